@@ -1,0 +1,38 @@
+"""Prediction intervals for any point forecaster that keep their coverage when the data drifts."""
+
+from aci_forecast import metrics, plugins
+from aci_forecast._calibrator import Calibrator
+from aci_forecast._checks import CalibrationWarning
+from aci_forecast._compare import compare, plot_comparison
+from aci_forecast._conformalize import conformalize
+from aci_forecast._registry import wrap
+from aci_forecast._result import Result
+from aci_forecast._scores import Score
+from aci_forecast._tables._frame import conformalize_frame, frame_result
+from aci_forecast.methods import ACI, FACI, SAOCP, SFOGD, AgACI, Auto, ConformalPI, Method, Split
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ACI",
+    "FACI",
+    "SAOCP",
+    "SFOGD",
+    "AgACI",
+    "Auto",
+    "CalibrationWarning",
+    "Calibrator",
+    "ConformalPI",
+    "Method",
+    "Result",
+    "Score",
+    "Split",
+    "compare",
+    "conformalize",
+    "conformalize_frame",
+    "frame_result",
+    "metrics",
+    "plot_comparison",
+    "plugins",
+    "wrap",
+]

@@ -1,0 +1,111 @@
+"""Aggregated adaptive conformal inference."""
+
+import math
+from dataclasses import dataclass
+
+from aci_forecast._jit import kernel
+from aci_forecast._types import Floats, Record
+from aci_forecast._walk import BOTH, LOWER, UPPER
+from aci_forecast.methods._aci import aci_step
+from aci_forecast.methods._base import Rule
+from aci_forecast.methods._constructors import OverRates, first_theta, threshold
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AgACI(OverRates):
+    """ACI at several learning rates, each bound mixed by Bernstein online aggregation.
+
+    It needs no tuning and has no coverage guarantee of its own. The aggregation's constants make
+    it depend slightly on the unit of the data. Reported weights are the mean of the two bounds'.
+
+    Parameters
+    ----------
+    gammas : sequence of float, optional
+        The experts' learning rates. By default 0.001, 0.002, ..., 0.128, times the largest
+        warm-up score if the constructor is linear.
+    constructor, start, window
+        As in `ACI`.
+
+    References
+    ----------
+    Zaffran, Féron, Goude, Josse and Dieuleveut (2022), Adaptive Conformal Predictions for
+    Time Series.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import aci_forecast as af
+    >>> y = np.random.default_rng(0).normal(size=300)
+    >>> af.conformalize(y, np.zeros(300), method=af.AgACI(), weights=True).weights.shape
+    (300, 8)
+    """
+
+    def _rule(self) -> Rule:
+        experts = (len(self._rates),)
+        aggregation = [(name, "f8", (2, *experts)) for name in ("p", "b", "v", "regret", "eta")]
+        return self._constructed(
+            _start,
+            _issue,
+            _learn,
+            settings={"gammas": self._rates, "default_rate": self.gammas is None},
+            state=(("thetas", "f8", experts), *aggregation),
+            memo=(("thresholds", "f8", experts),),
+            experts=self._rates,
+        )
+
+
+@kernel
+def _start(settings: Record, state: Record, past: Floats) -> None:
+    for k in range(len(state.thetas)):
+        state.thetas[k] = first_theta(settings, state)
+        for bound in range(2):
+            state.p[bound, k] = 1 / len(state.thetas)
+            state.b[bound, k] = 2.0**-20
+
+
+@kernel
+def _issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
+    first = threshold(settings, state, past, state.thetas[0])
+    lower = upper = theta = 0.0
+    for k in range(len(state.thetas)):
+        q = memo.thresholds[k] = threshold(settings, state, past, state.thetas[k])
+        # Mixing differences keeps the result exact when the experts agree, so ties stay ties.
+        lower += state.p[0, k] * (q - first)
+        upper += state.p[1, k] * (q - first)
+        memo.weights[k] = (state.p[int(state.side > 0), k] + state.p[int(state.side >= 0), k]) / 2
+        theta += memo.weights[k] * state.thetas[k]
+    memo.lower, memo.upper, memo.theta = first + lower, first + upper, theta
+
+
+@kernel
+def _aggregate(state: Record, bound: int, thresholds: Floats, q: float, gradient: float) -> None:
+    p, b, v = state.p[bound], state.b[bound], state.v[bound]
+    regret, eta = state.regret[bound], state.eta[bound]
+    best = -math.inf
+    for k in range(len(p)):
+        r = min(max(gradient * (q - thresholds[k]), -1e150), 1e150)  # Its square must be finite.
+        while b[k] < abs(r):  # The power of two just above the largest |r| so far.
+            b[k] *= 2
+        v[k] += r * r
+        eta[k] = min(1 / b[k], math.sqrt(math.log(len(p)) / v[k])) if v[k] > 0 else 1 / b[k]
+        regret[k] += (r - eta[k] * r * r + b[k] * (eta[k] * r > 0.5)) / 2
+        best = max(best, eta[k] * regret[k])
+    total = 0.0
+    for k in range(len(p)):
+        p[k] = eta[k] * math.exp(eta[k] * regret[k] - best)
+        total += p[k]
+    for k in range(len(p)):
+        p[k] /= total
+
+
+@kernel
+def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
+    tail = (1 - state.coverage) / (2 if state.side == BOTH else 1)
+    if state.side != UPPER:
+        _aggregate(state, 0, memo.thresholds, memo.lower, tail - (memo.below > memo.lower))
+    if state.side != LOWER:
+        _aggregate(state, 1, memo.thresholds, memo.upper, tail - (memo.above >= memo.upper))
+    for k in range(len(state.thetas)):
+        missed = memo.score > memo.thresholds[k]
+        state.thetas[k] += aci_step(settings, state, settings.gammas[k], missed)
+    return memo.score

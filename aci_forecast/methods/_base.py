@@ -1,0 +1,128 @@
+"""What a method is: frozen settings, and a rule that the engine drives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aci_forecast import _checks
+from aci_forecast._types import Fields, Floats, Record
+
+
+class Rule(NamedTuple):
+    """A method as the engine sees it. `make_walk` gives the contract of the three functions."""
+
+    start: Callable[..., None]
+    issue: Callable[..., None]
+    learn: Callable[..., float]
+    settings: dict[str, Any]
+    state: Fields = ()
+    memo: Fields = ()
+    experts: tuple[Any, ...] = ()  # One label for each entry of ``memo.weights``.
+    eager: bool = False  # Also called during warm-up.
+    ranks: bool = True  # Reads the window of past scores after warm-up.
+    compiled: bool = True
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Method:
+    """Base class of all methods. Subclass it to add your own in plain Python.
+
+    A subclass is a frozen dataclass of settings with three pure functions: `init`, `threshold` and
+    `update`. It handles one level of one step of one series. The engine does the rest: warm-up,
+    missing values, late feedback, sides, groups and saving.
+
+    Parameters
+    ----------
+    window : int or None, default 2000
+        How many past scores to keep. None keeps all.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> import numpy as np
+    >>> import aci_forecast as af
+    >>> @dataclass(frozen=True)
+    ... class Tracker(af.Method):
+    ...     rate: float = 0.05
+    ...
+    ...     def init(self, coverage, past):
+    ...         return [past.max(initial=0.0)]
+    ...
+    ...     def threshold(self, state, coverage, past):
+    ...         return state[0]
+    ...
+    ...     def update(self, state, coverage, past, score, issued):
+    ...         return state + self.rate * ((score > issued) - (1 - coverage))
+    >>> y = np.random.default_rng(0).normal(size=2000)
+    >>> result = af.conformalize(y, np.zeros(2000), method=Tracker())
+    >>> float(result.summary()["coverage"].round(1).item())
+    0.9
+    """
+
+    window: int | None = 2000
+
+    #: Raise this when the state changes its meaning. Saved streams are then rebuilt on loading.
+    revision: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        if self.window is not None:
+            _checks.whole("window", self.window, 1)
+
+    def __repr__(self) -> str:
+        changed = [f for f in fields(self) if getattr(self, f.name) != f.default]
+        settings = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in changed)
+        return f"{type(self).__name__}({settings})"
+
+    def init(self, coverage: float, past: Floats) -> ArrayLike:
+        """Return the state to start from, once warm-up is over.
+
+        Parameters
+        ----------
+        coverage : float
+            The share of scores that should be at most the threshold.
+        past : ndarray
+            The past scores, sorted and read-only. Empty if there is no warm-up.
+
+        Returns
+        -------
+        array_like
+            Numbers, always equally many.
+        """
+        return ()
+
+    def threshold(self, state: Floats, coverage: float, past: Floats) -> float:
+        """Return the largest score that the next interval should hold."""
+        raise NotImplementedError(f"{type(self).__name__} must define threshold().")
+
+    def update(
+        self, state: Floats, coverage: float, past: Floats, score: float, issued: float
+    ) -> ArrayLike:
+        """Return the state after a score, given the threshold that was issued for it."""
+        return state
+
+    def _rule(self) -> Rule:
+        size = np.size(self.init(0.9, np.ones(1)))
+
+        def start(settings: Record, state: Record, past: Floats) -> None:
+            state.values[:] = self.init(state.coverage, _frozen(past))
+
+        def issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
+            threshold = self.threshold(state.values.copy(), state.coverage, _frozen(past))
+            memo.theta = _checks.finite(f"The threshold of {self!r}", threshold)
+            memo.lower = memo.upper = max(memo.theta, state.floor)
+
+        def learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
+            state.values[:] = self.update(
+                state.values.copy(), state.coverage, _frozen(past), memo.score, memo.upper
+            )
+            return memo.score
+
+        return Rule(start, issue, learn, {}, (("values", "f8", (size,)),), compiled=False)
+
+
+def _frozen(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array

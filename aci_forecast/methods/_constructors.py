@@ -1,0 +1,120 @@
+"""Interval constructors, which turn a learnt ``theta`` into a threshold, and their settings."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from aci_forecast import _checks
+from aci_forecast._jit import kernel
+from aci_forecast._types import Floats, Record
+from aci_forecast._window import count_up_to, smallest
+from aci_forecast.methods._base import Method, Rule
+
+Constructor = Literal["quantile", "linear"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Constructed(Method):
+    """A method that learns a ``theta`` for the linear or the quantile constructor."""
+
+    constructor: Constructor = "quantile"
+    start: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.constructor not in ("quantile", "linear"):
+            raise ValueError(
+                f'constructor must be "quantile" or "linear", got {self.constructor!r}.'
+            )
+        if self.start is not None:
+            _checks.finite("start", self.start)
+
+    def _constructed(self, *kernels: Any, settings: dict[str, Any], **layout: Any) -> Rule:
+        """Return a rule whose settings are completed with those of the constructor."""
+        linear = self.constructor == "linear"
+        common = {"linear": linear, "start": given(self.start)}
+        start, issue, learn = kernels
+        return Rule(start, issue, learn, common | settings, ranks=not linear, **layout)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class OverRates(Constructed):
+    """A method that combines ACI experts with different learning rates."""
+
+    gammas: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.gammas is None:
+            return
+        if not hasattr(self.gammas, "__len__") or len(self.gammas) < 2:
+            raise ValueError(f"gammas must hold at least two learning rates, got {self.gammas!r}.")
+        rates = sorted(_checks.positive("gammas", gamma) for gamma in self.gammas)
+        object.__setattr__(self, "gammas", tuple(rates))
+
+    @property
+    def _rates(self) -> tuple[float, ...]:
+        return tuple(self.gammas or (0.001 * 2**k for k in range(8)))
+
+
+def given(value: float | None) -> float:
+    """Encode an optional setting for a kernel, where NaN stands for the default."""
+    return math.nan if value is None else float(value)
+
+
+@kernel
+def first_theta(settings: Record, state: Record) -> float:
+    """Return the ``theta`` to start from."""
+    if not math.isnan(settings.start):
+        return settings.start
+    return state.warm_quantile if settings.linear else state.coverage
+
+
+@kernel
+def unit(settings: Record, state: Record) -> float:
+    """Return D, the largest radius expected, which gives default learning rates their unit."""
+    return state.max_score if settings.linear else 1.0
+
+
+@kernel
+def threshold(settings: Record, state: Record, past: Floats, theta: float) -> float:
+    """Return the largest score that the interval for ``theta`` holds."""
+    return max(theta, state.floor) if settings.linear else smallest(past, len(past) * theta)
+
+
+@kernel
+def radius(settings: Record, past: Floats, score: float) -> float:
+    """Return a score on the scale of ``theta``."""
+    return score if settings.linear else count_up_to(past, score) / max(len(past), 1)
+
+
+@kernel
+def pinball(coverage: float, theta: float, radius: float) -> float:
+    """Return the loss whose expectation is least at the radii's ``coverage`` quantile."""
+    return max(coverage * (radius - theta), (1 - coverage) * (theta - radius))
+
+
+@kernel
+def surprise(state: Record, missed: bool) -> float:
+    """Return ``err - (1 - coverage)``, which averages to 0 when coverage is right."""
+    return missed - (1 - state.coverage)
+
+
+@kernel
+def answer(settings: Record, state: Record, memo: Record, past: Floats, theta: float) -> None:
+    """Issue the constructor's threshold for ``theta`` on both sides."""
+    memo.theta = theta
+    memo.lower = memo.upper = threshold(settings, state, past, theta)
+
+
+@kernel
+def start_theta(settings: Record, state: Record, past: Floats) -> None:
+    """Start a method that learns a single ``theta``."""
+    state.theta = first_theta(settings, state)
+
+
+@kernel
+def issue_theta(settings: Record, state: Record, memo: Record, past: Floats) -> None:
+    """Issue the interval of a method that holds its ``theta`` ready."""
+    answer(settings, state, memo, past, state.theta)

@@ -1,0 +1,129 @@
+"""Fully adaptive conformal inference, later renamed DtACI."""
+
+import math
+from dataclasses import dataclass
+
+from aci_forecast import _checks
+from aci_forecast._jit import kernel
+from aci_forecast._types import Floats, Record
+from aci_forecast.methods._aci import aci_step
+from aci_forecast.methods._base import Rule
+from aci_forecast.methods._constructors import (
+    OverRates,
+    answer,
+    first_theta,
+    pinball,
+    radius,
+    threshold,
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class FACI(OverRates):
+    """ACI at several learning rates, weighted by their recent pinball loss. Also called DtACI.
+
+    Its regret is small over every stretch of about ``span`` steps. Its coverage is proven only for
+    a randomised variant with shrinking parameters, though it is close to the level in practice.
+
+    Parameters
+    ----------
+    gammas : sequence of float, optional
+        The experts' learning rates, as in `AgACI`.
+    span : int, default 100
+        Length of the stretches over which to compete with the best expert.
+    constructor, start, window
+        As in `ACI`.
+
+    References
+    ----------
+    Gibbs and Candès (2022), Conformal Inference for Online Prediction with Arbitrary
+    Distribution Shifts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import aci_forecast as af
+    >>> y = np.random.default_rng(0).normal(size=300)
+    >>> method = af.FACI(gammas=[0.005, 0.05])
+    >>> af.conformalize(y, np.zeros(300), method=method, weights=True).weights[20]
+    array([0.5, 0.5])
+    """
+
+    span: int = 100
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.whole("span", self.span, 1, 100_000)
+
+    def _rule(self) -> Rule:
+        experts = (len(self._rates),)
+        return self._constructed(
+            _start,
+            _issue,
+            _learn,
+            settings={
+                "gammas": self._rates,
+                "default_rate": self.gammas is None,
+                "span": int(self.span),
+                "complexity": math.log(len(self._rates) * self.span) + 2,
+            },
+            state=(
+                ("thetas", "f8", experts),
+                ("weights", "f8", experts),
+                ("losses", "f8", experts),
+                ("steps", "i8"),
+                ("squares", "f8", (self.span if self.constructor == "linear" else 1,)),
+            ),
+            memo=(("thetas", "f8", experts), ("thresholds", "f8", experts)),
+            experts=self._rates,
+        )
+
+
+@kernel
+def _start(settings: Record, state: Record, past: Floats) -> None:
+    for k in range(len(state.thetas)):
+        state.thetas[k] = first_theta(settings, state)
+        state.weights[k] = 1 / len(state.thetas)
+
+
+@kernel
+def _issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
+    theta = 0.0
+    for k in range(len(state.thetas)):
+        memo.thetas[k], memo.weights[k] = state.thetas[k], state.weights[k]
+        memo.thresholds[k] = threshold(settings, state, past, state.thetas[k])
+        theta += state.weights[k] * state.thetas[k]
+    answer(settings, state, memo, past, theta)
+
+
+@kernel
+def _eta(settings: Record, state: Record, square: float) -> float:
+    """Return the weights' learning rate, given this step's weighted squared loss."""
+    c = state.coverage
+    if not settings.linear:
+        expected = c**2 * (1 - c) ** 3 + (1 - c) ** 2 * c**3
+        return math.sqrt(3 / settings.span * settings.complexity / expected)
+    state.squares[state.steps % settings.span] = square
+    state.steps += 1
+    total = state.squares.sum() * settings.span / min(state.steps, settings.span)
+    return math.sqrt(settings.complexity / total) if total > 0 else 0.0
+
+
+@kernel
+def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
+    experts = len(state.thetas)
+    r = radius(settings, past, memo.score)
+    square, least = 0.0, math.inf
+    for k in range(experts):
+        loss = state.losses[k] = pinball(state.coverage, memo.thetas[k], r)
+        square += state.weights[k] * loss * loss
+        least = min(least, loss)
+    eta, sigma, total = _eta(settings, state, square), 1 / (2 * settings.span), 0.0
+    for k in range(experts):
+        state.weights[k] *= math.exp(-eta * (state.losses[k] - least))
+        total += state.weights[k]
+    for k in range(experts):
+        state.weights[k] = (1 - sigma) * state.weights[k] / total + sigma / experts
+        missed = memo.score > memo.thresholds[k]
+        state.thetas[k] += aci_step(settings, state, settings.gammas[k], missed)
+    return memo.score

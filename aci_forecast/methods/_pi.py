@@ -1,0 +1,90 @@
+"""Conformal proportional-integral control."""
+
+import math
+from dataclasses import dataclass
+
+from aci_forecast import _checks
+from aci_forecast._jit import kernel
+from aci_forecast._types import Floats, Record
+from aci_forecast.methods._base import Method, Rule
+from aci_forecast.methods._constructors import given, surprise
+from aci_forecast.methods._split import start_at_zero
+
+_RECENT = 100
+_STEEPEST = 1.55  # Short of a right angle, so that bounds stay finite.
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ConformalPI(Method):
+    """Track the scores' quantile, and add a term that grows with the running coverage error.
+
+    This is conformal PID control without its score forecaster. The threshold is
+    ``p + gain * tan(E ln(n) / (n saturation))``, where ``E`` is the number of misses beyond those
+    expected in ``n`` steps. The tangent is capped, so the authors' guarantee, which lets intervals
+    become infinite, holds only while the cap is not reached.
+
+    Parameters
+    ----------
+    rate : float, default 0.1
+        Step of ``p``, as a share of the range of the last 100 scores.
+    gain : float, optional
+        Size of the integral term. By default the largest warm-up score.
+    saturation : float, default 0.5
+        Smaller values make the integral term react sooner.
+    window : int or None, default 2000
+        How much history a `Calibrator` keeps for its saved file.
+
+    References
+    ----------
+    Angelopoulos, Candès and Tibshirani (2023), Conformal PID Control for Time Series Prediction.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import aci_forecast as af
+    >>> y = np.random.default_rng(0).normal(size=2000) * np.linspace(1, 10, 2000)
+    >>> result = af.conformalize(y, np.zeros(2000), method=af.ConformalPI())
+    >>> float(result.summary()["coverage"].round(1).item())
+    0.9
+    """
+
+    rate: float = 0.1
+    gain: float | None = None
+    saturation: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.positive("rate", self.rate)
+        _checks.positive("saturation", self.saturation)
+        if self.gain is not None:
+            _checks.positive("gain", self.gain)
+
+    def _rule(self) -> Rule:
+        settings = {name: given(getattr(self, name)) for name in ("rate", "gain", "saturation")}
+        state = (("moved", "f8"), ("excess", "f8"), ("steps", "i8"), ("recent", "f8", (_RECENT,)))
+        return Rule(start_at_zero, _issue, _learn, settings, state, eager=True, ranks=False)
+
+
+@kernel
+def _issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
+    n = max(state.steps, 1)
+    angle = state.excess * math.log(n) / (n * settings.saturation)
+    gain = state.max_score if math.isnan(settings.gain) else settings.gain
+    integral = gain * math.tan(min(max(angle, -_STEEPEST), _STEEPEST))
+    memo.theta = state.warm_quantile + state.moved + integral
+    memo.lower = memo.upper = max(memo.theta, state.floor)
+
+
+@kernel
+def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
+    state.recent[state.count % _RECENT] = memo.score
+    # Hits at a time when every score is 0 say nothing about how wide to be once errors begin.
+    if memo.issued and state.max_score > 0:
+        low = high = memo.score
+        for score in state.recent[: state.count + 1]:
+            low, high = min(low, score), max(high, score)
+        error = surprise(state, memo.score > memo.upper)
+        state.moved += settings.rate * (high - low) * error
+        state.excess += error
+        state.steps += 1
+    return memo.score
