@@ -1,0 +1,103 @@
+"""Checks and conversions of darts' arguments."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from darts import TimeSeries
+
+import aci_forecast as af
+from aci_forecast import plugins
+from aci_forecast_darts._forecasts import Data
+
+
+def count(name: str, value: Any) -> int:
+    """Return a whole number of at least 1."""
+    if not isinstance(value, Integral) or value < 1:
+        raise ValueError(f"{name} must be a whole number of at least 1, got {value!r}.")
+    return int(value)
+
+
+def quantiles(given: Any, coverage: Any) -> list[float]:
+    """Return sorted quantiles, from either way of giving them."""
+    if given is None:
+        levels = np.atleast_1d(
+            af.Calibrator(coverage=0.9 if coverage is None else coverage).coverage
+        )
+        given = [0.5, *np.round((1 - levels) / 2, 10), *np.round((1 + levels) / 2, 10)]
+    elif coverage is not None:
+        raise ValueError("Give quantiles or coverage, not both.")
+    values = np.asarray(given)
+    values = np.unique(values) if values.ndim == 1 and values.dtype.kind == "f" else np.empty(0)
+    centred = len(values) == np.size(given) > 1 and np.allclose(
+        values + values[::-1], 1, rtol=0, atol=1e-11
+    )
+    if not (centred and 0.5 in values and values[0] > 0):
+        raise ValueError(
+            "quantiles must lie between 0 and 1, include 0.5 and be centred on it, such as "
+            f"[0.05, 0.5, 0.95]; got {given!r}."
+        )
+    return values.tolist()
+
+
+def windowed(method: str | af.Method, cal_length: int | None) -> af.Method:
+    """Return the method, with ``cal_length`` as its window if that is set."""
+    method = plugins.get_method(method)
+    return method if cal_length is None else replace(method, window=cal_length)
+
+
+def check_output(num_samples: int, predict_likelihood_parameters: bool) -> None:
+    """Refuse a request for both samples and quantiles."""
+    if count("num_samples", num_samples) > 1 and predict_likelihood_parameters:
+        raise ValueError(
+            f"num_samples must be 1 with predict_likelihood_parameters, got {num_samples}."
+        )
+
+
+def check_training(retrain: Any, fitted: bool, training: dict[str, Any]) -> None:
+    """Refuse arguments that only act when the base is retrained, if it is not."""
+    if not retrain and not fitted:
+        raise ValueError("retrain=False needs a fitted base. Call fit first, or retrain it.")
+    for name, value in training.items():
+        if value and not retrain:
+            raise ValueError(
+                f"{name} has no effect unless the base is retrained. Pass retrain=True."
+            )
+
+
+def listed(series: Any) -> list[TimeSeries]:
+    """Return one or several series as a list."""
+    items = list(series) if isinstance(series, Sequence) else [series]
+    if not items or not all(isinstance(item, TimeSeries) for item in items):
+        raise TypeError(
+            f"series must be a TimeSeries or a list of them, got {type(series).__name__}."
+        )
+    return items
+
+
+def batch(series: Any, *companions: Any) -> list[Data]:
+    """Pair each series with its covariates and weights."""
+    columns: list[list[Any]] = [listed(series)]
+    for name, value in zip(Data._fields[1:], companions, strict=True):
+        columns.append(
+            [value] * len(columns[0]) if value is None or isinstance(value, str) else listed(value)
+        )
+        _require_one_each(name, len(columns[-1]), len(columns[0]))
+    return [Data(*row) for row in zip(*columns, strict=True)]
+
+
+def rule(name: str, value: Any, i: int, total: int) -> Any:
+    """Return the ``groups`` or ``spread`` of the i-th series."""
+    if not isinstance(value, list | tuple):
+        return value
+    _require_one_each(name, len(value), total)
+    return value[i]
+
+
+def _require_one_each(name: str, found: int, wanted: int) -> None:
+    if found != wanted:
+        raise ValueError(
+            f"{name} must hold one entry for each of the {wanted} series, got {found}."
+        )

@@ -1,0 +1,490 @@
+import copy
+
+import numpy as np
+import pandas as pd
+import pytest
+from darts import TimeSeries, concatenate, metrics
+from darts.ad import ForecastingAnomalyModel, NormScorer
+from darts.dataprocessing.transformers import Scaler
+from darts.models import (
+    ARIMA,
+    ConformalNaiveModel,
+    ConformalQRModel,
+    ExponentialSmoothing,
+    LightGBMModel,
+    LinearRegressionModel,
+    NaiveDrift,
+    NaiveEnsembleModel,
+    NaiveSeasonal,
+    RegressionEnsembleModel,
+    SKLearnModel,
+    Theta,
+)
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.linear_model import LinearRegression
+
+import aci_forecast as af
+from aci_forecast_darts import AdaptiveConformalModel
+from support import noise
+
+QUANTILES = [0.05, 0.5, 0.95]
+Q = {"predict_likelihood_parameters": True}
+FULL = {"forecast_horizon": 3, "last_points_only": False}
+TIMES = pd.date_range("2024-01-01", periods=300, freq="h", name="hour")
+SERIES = TimeSeries(
+    TIMES, 50 + 3 * np.sin(np.arange(300) * np.pi / 12) + noise(300), components="load"
+)
+COVARIATE = TimeSeries(pd.date_range(TIMES[0], periods=320, freq="h"), noise(320, seed=1))
+
+
+def linear(series=SERIES, **options):
+    return LinearRegressionModel(lags=4, **options).fit(series[:100])
+
+
+def stacked(forecasts):
+    return np.array([forecast.values() for forecast in forecasts])
+
+
+def core_bounds(series, forecasts, shift=0, **options):
+    """Lower and upper bounds from the core, for forecasts at consecutive origins."""
+    first = series.get_index_at_point(forecasts[0].start_time()) - shift
+    values = np.pad(stacked(forecasts)[..., 0], [(0, 0), (shift, 0)], constant_values=np.nan)
+    result = af.conformalize(series.values()[first : first + len(values), 0], values, **options)
+    return np.stack([result.lower, result.upper], axis=-1)[:, shift:]
+
+
+@pytest.mark.parametrize("shift", [0, 2])
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "saocp", "symmetric": False}, {"score": "log", "limits": (0, 53)}]
+)
+def test_bounds_equal_the_cores(shift, options):
+    base = linear(output_chunk_length=3, output_chunk_shift=shift)
+    found = stacked(af.wrap(base, **options).historical_forecasts(SERIES, **FULL, **Q))
+    expected = core_bounds(
+        SERIES,
+        base.historical_forecasts(SERIES, start=100, retrain=False, **FULL),
+        shift,
+        **options,
+    )
+    assert_array_equal(found[..., ::2], expected[22 + shift :])
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize("cal_stride", [1, 2])
+@pytest.mark.parametrize("last_points_only", [True, False])
+def test_split_is_a_drop_in_for_conformal_naive(symmetric, cal_stride, last_points_only):
+    series = (
+        concatenate([SERIES, SERIES * 2 + 1], axis=1)
+        .with_static_covariates(pd.Series({"a": 1}))
+        .with_metadata({"b": 2})
+    )
+    settings = {
+        "symmetric": symmetric,
+        "cal_length": 40,
+        "cal_stride": cal_stride,
+        "random_state": 1,
+    }
+    ours = AdaptiveConformalModel(linear(series), QUANTILES, method="split", **settings)
+    theirs = ConformalNaiveModel(linear(series), QUANTILES, **settings)
+    call = {"start": 200, "stride": 4, "forecast_horizon": 4, "last_points_only": last_points_only}
+    for output in (Q, {"num_samples": 5}):
+        pairs = [tuple(m.predict(4, series, **output) for m in (ours, theirs))]
+        a, b = (m.historical_forecasts(series, **call, **output) for m in (ours, theirs))
+        for found, expected in pairs + (
+            [(a, b)] if last_points_only else list(zip(a, b, strict=True))
+        ):
+            assert found.time_index.equals(expected.time_index)
+            assert (found.time_dim, found.shape, found.metadata) == (
+                expected.time_dim,
+                expected.shape,
+                expected.metadata,
+            )
+            assert (list(found.components), found.has_static_covariates) == (
+                list(expected.components),
+                expected.has_static_covariates,
+            )
+            if output is Q:
+                assert_allclose(found.values(), expected.values())
+
+
+def test_quantile_score_agrees_with_conformal_qr():
+    base = linear(likelihood="quantile", quantiles=QUANTILES, random_state=0)
+    settings = {"cal_length": 60, "cal_num_samples": 3000}
+    ours = AdaptiveConformalModel(base, method="split", score="quantile", **settings).predict(
+        1, SERIES, **Q
+    )
+    assert_allclose(
+        ours.values(),
+        ConformalQRModel(base, QUANTILES, **settings).predict(1, SERIES, **Q).values(),
+        atol=0.2,
+    )
+
+
+@pytest.mark.parametrize(
+    "series", [SERIES, TimeSeries(pd.RangeIndex(10, 610, 2), SERIES.values().astype("f4"))]
+)
+def test_shared_behaviour(series):
+    base = linear(series)
+    model = af.wrap(base)
+    full = model.historical_forecasts(series, overlap_end=True, **FULL, **Q)
+    bare = base.historical_forecasts(
+        series, start=122, start_format="position", retrain=False, overlap_end=True, **FULL
+    )
+    assert [f.start_time() for f in full] == [f.start_time() for f in bare]
+    assert full[0].dtype == series.dtype
+    assert_allclose(stacked(full)[..., 1], stacked(bare)[..., 0], rtol=1e-6)
+    assert model.historical_forecasts(series, overlap_end=True, stride=5, **FULL, **Q) == full[::5]
+    assert model.historical_forecasts(series, **FULL, **Q) == full[:-3]
+    last = model.historical_forecasts(series, forecast_horizon=3, overlap_end=True, **Q)
+    assert_allclose(last.values(), stacked(full)[:, -1], rtol=1e-6)
+    assert last.end_time() == full[-1].end_time()
+    assert model.predict(3, series, **Q) == full[-1]
+    assert model.historical_forecasts(series, start="end", **FULL, **Q) == full[-1:]
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        {"start": 200},
+        {"start": TIMES[200]},
+        {"start": -100, "start_format": "position"},
+        {"start": 0.67},
+    ],
+)
+def test_start_in_any_form(start):
+    assert af.wrap(linear()).historical_forecasts(SERIES, **start).start_time() == TIMES[200]
+
+
+def test_an_early_start_warns_and_moves_on_by_whole_strides():
+    with pytest.warns(af.CalibrationWarning, match="whole strides"):
+        assert (
+            af.wrap(linear()).historical_forecasts(SERIES, start=10, stride=7).start_time()
+            == TIMES[122]
+        )
+
+
+def test_list_in_list_out():
+    model, series = af.wrap(linear()), [SERIES, SERIES[:250] + 1]
+    assert model.predict(3, series, **Q) == [model.predict(3, one, **Q) for one in series]
+    assert model.historical_forecasts(series[:1], **Q) == [model.historical_forecasts(SERIES, **Q)]
+    found = model.historical_forecasts(series, apply_globally=True, **Q)
+    assert found == model.historical_forecasts([one[:250] for one in series], **Q)
+    assert [len(result.summary()) for result in model.result_] == [1, 1]
+
+
+LOCAL = [
+    NaiveSeasonal(24),
+    Theta(),
+    ExponentialSmoothing(),
+    ARIMA(1, 0, 0),
+    NaiveEnsembleModel([NaiveDrift(), NaiveSeasonal()]),
+]
+
+
+@pytest.mark.parametrize("base", LOCAL, ids=lambda base: type(base).__name__)
+@pytest.mark.filterwarnings("ignore")
+def test_local_models(base):
+    series, model = SERIES[:90], af.wrap(base.untrained_model(), warmup=5, cal_start=65)
+    found = model.historical_forecasts(series, start=80, **FULL, **Q)
+    assert_allclose(
+        stacked(found)[..., 1], stacked(base.historical_forecasts(series, start=80, **FULL))[..., 0]
+    )
+    assert_allclose(
+        model.fit(series).predict(3, **Q).values()[:, 1], base.fit(series).predict(3).values()[:, 0]
+    )
+
+
+def test_a_retrained_base_starts_a_bounded_way_back():
+    model = af.wrap(NaiveDrift())
+    model.historical_forecasts(SERIES, start=280)
+    assert model.result_.to_frame().index[0] == TIMES[180]
+    assert model.historical_forecasts(SERIES[:60]).start_time() < TIMES[30]
+
+
+def every_third(counter, pred_time, train_series, past_covariates, future_covariates):
+    return counter % 3 == 0
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"retrain": 4, "stride": 3},
+        {"retrain": every_third, "stride": 2},
+        {"retrain": True, "train_length": 50, "sample_weight": "linear"},
+        {"retrain": 10, "data_transformers": {"series": Scaler()}},
+    ],
+)
+def test_retraining_arguments_act_as_on_the_bare_base(arguments):
+    base = LinearRegressionModel(lags=2, lags_past_covariates=2, lags_future_covariates=[0])
+    call = {"past_covariates": COVARIATE, "future_covariates": COVARIATE, "start": 260} | arguments
+    found = af.wrap(base, cal_start=230).historical_forecasts(SERIES, **call, **Q)
+    expected = base.historical_forecasts(SERIES, **call)
+    assert found.time_index.equals(expected.time_index)
+    assert_allclose(found.values()[:, 1], expected.values()[:, 0])
+
+
+def test_transformers_fitted_per_series():
+    series, scaler = [SERIES, SERIES * 100], Scaler()
+    base = LinearRegressionModel(lags=4).fit(scaler.fit_transform([one[:100] for one in series]))
+    small, large = af.wrap(base, cal_start=100).historical_forecasts(
+        series, data_transformers={"series": scaler}, **Q
+    )
+    assert_allclose(large.values(), 100 * small.values())
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"train_length": 50},
+        {"sample_weight": "linear"},
+        {"fit_kwargs": {"n_jobs_multioutput_wrapper": 1}},
+        {"stride": 3},
+        {"start": 400},
+        {"start_format": "label"},
+        {"forecast_horizon": 0},
+        {"num_samples": 2, **Q},
+    ],
+    ids=str,
+)
+def test_what_cannot_be_honoured_is_refused(arguments):
+    with pytest.raises(ValueError, match=next(iter(arguments))):
+        af.wrap(linear(), cal_stride=2).historical_forecasts(SERIES, **{"stride": 2} | arguments)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"quantiles": [0.1, 0.9]},
+        {"quantiles": [0.1, 0.5, 0.8]},
+        {"coverage": 90},
+        {"cal_length": 0},
+        {"score": "quantile"},
+    ],
+)
+def test_bad_options_are_named(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        af.wrap(linear(), **options)
+
+
+def test_extra_trees_keep_their_coverage_from_the_first_interval():
+    series = TimeSeries.from_values(noise(700))
+    base = SKLearnModel(lags=4, model=ExtraTreesRegressor(20, random_state=0)).fit(series[:400])
+    found = af.wrap(base).historical_forecasts(series, **Q)
+    assert found.start_time() == 420
+    assert metrics.mic(series, found[:100], q_interval=(0.05, 0.95)) > 0.83
+
+
+def test_fit_holds_out_honest_errors_and_uses_all_the_data():
+    series, base = (
+        TimeSeries.from_values(noise(500)),
+        SKLearnModel(lags=4, model=ExtraTreesRegressor(20, random_state=0)),
+    )
+    lower, median, upper = af.wrap(base.untrained_model()).fit(series).predict(1, **Q).values()[0]
+    assert median == base.fit(series).predict(1).values().item()
+    assert 2.5 < upper - lower < 5
+
+
+def test_fit_on_several_series_remembers_each_end():
+    series = [SERIES, SERIES * 2]
+    model = af.wrap(LinearRegressionModel(lags=4)).fit([series[0][:200], series[1][:150]])
+    assert [f.start_time() for f in model.historical_forecasts(series)] == [TIMES[200], TIMES[150]]
+
+
+def test_too_little_or_unknown_calibration_data_is_said():
+    with pytest.raises(ValueError, match=r"Too little calibration data.*cal_start"):
+        af.wrap(linear()).predict(3)
+    with pytest.raises(ValueError, match="at least 12 observations"):
+        af.wrap(linear()).predict(12, SERIES[:110])
+    with pytest.warns(af.CalibrationWarning, match="fewer scores than warmup"):
+        assert (np.diff(af.wrap(linear()).predict(2, SERIES[:115], **Q).values()) > 0).all()
+    with pytest.warns(af.CalibrationWarning, match="unknown.*cal_start"):
+        af.wrap(LinearRegressionModel(lags=4).fit([SERIES[:100]] * 2)).predict(3, SERIES)
+
+
+class Counting(LinearRegression):
+    rows = 0
+
+    def predict(self, X):
+        Counting.rows += len(X)
+        return super().predict(X)
+
+
+def test_each_origin_is_forecast_once():
+    base = SKLearnModel(lags=4, model=Counting()).fit(SERIES[:100])
+    model, Counting.rows = af.wrap(base), 0
+    model.predict(1, SERIES[:250])
+    assert Counting.rows == 151
+    grown = model.predict(1, SERIES[:255], **Q)
+    assert Counting.rows == 156
+    assert_allclose(grown.values(), af.wrap(base).predict(1, SERIES[:255], **Q).values())
+
+
+def test_remembered_forecasts_are_dropped_when_the_past_or_the_base_changes():
+    base = linear()
+    model, values = af.wrap(base, cal_start=150), SERIES.values()
+    model.predict(2, SERIES)
+    values[280] += 5
+    for change in (lambda: None, lambda: base.fit([SERIES[:40], SERIES[100:150]])):
+        change()
+        fresh = af.wrap(base, cal_start=150)
+        assert model.predict(2, SERIES.with_values(values), **Q) == fresh.predict(
+            2, SERIES.with_values(values), **Q
+        )
+
+
+@pytest.mark.parametrize(
+    "base",
+    [
+        linear(),
+        LightGBMModel(lags=4, n_estimators=5, verbose=-1).fit(SERIES[:100]),
+        NaiveSeasonal(),
+    ],
+    ids=["linear", "lightgbm", "local"],
+)
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+def test_missing_observations_spoil_no_interval(base):
+    values = SERIES.values()
+    values[[150, 200, 201]] = np.nan
+    found = af.wrap(base).historical_forecasts(SERIES.with_values(values), start=140, **Q)
+    assert len(found) == 160
+    assert np.isfinite(found.values()).all()
+
+
+def test_quantiles_and_samples_never_cross():
+    base = linear(SERIES - 5)  # Biased, so that one-sided bounds lie beyond the point forecast.
+    model = af.wrap(
+        base, coverage=[0.2, 0.5, 0.9], method="sfogd", symmetric=False, cal_start=0, random_state=0
+    )
+    quantiles = model.historical_forecasts(SERIES, **Q).values()
+    samples = model.historical_forecasts(SERIES, num_samples=20).all_values()[:, 0]
+    assert (np.diff(quantiles) >= 0).all()
+    assert ((quantiles[:, :1] <= samples) & (samples <= quantiles[:, -1:])).all()
+
+
+def test_random_state_repeats_the_samples():
+    first, second = (af.wrap(linear(), random_state=3) for _ in range(2))
+    assert first.predict(2, SERIES, num_samples=4) == second.predict(2, SERIES, num_samples=4)
+    assert first.predict(2, SERIES, num_samples=4) != first.predict(2, SERIES, num_samples=4)
+
+
+def test_groups_and_spread():
+    base, spread = linear(), COVARIATE.map(np.exp)
+    model = af.wrap(base, groups=lambda index: index.hour < 12, spread=spread, score="scaled")
+    found = stacked(model.historical_forecasts(SERIES, start=200, last_points_only=False, **Q))
+    options = {
+        "groups": TIMES[100:].hour < 12,
+        "spread": spread.values()[100:300],
+        "score": "scaled",
+    }
+    bare = base.historical_forecasts(SERIES, start=100, retrain=False, last_points_only=False)
+    assert_array_equal(found[..., ::2], core_bounds(SERIES, bare, **options)[100:])
+
+
+def test_backtest_and_residuals_with_darts_metrics():
+    model, interval = af.wrap(linear()), {"q_interval": (0.05, 0.95)}
+    scores = model.backtest(
+        SERIES,
+        metric=[metrics.mic, metrics.miw, metrics.miws, metrics.mql],
+        metric_kwargs=[interval] * 3 + [{"q": 0.5}],
+        **Q,
+    )
+    ours = model.result_.summary()[["coverage", "mean_width", "interval_score"]]
+    assert_allclose(scores[:3], ours.iloc[0])
+    each = model.residuals(SERIES, metric=metrics.iws, metric_kwargs=interval, **Q)
+    assert each.values().mean() == pytest.approx(scores[2])
+
+
+def test_gridsearch():
+    grid = {"model": [linear()], "method": ["aci", "split"], "random_state": [0]}
+    _, best, error = AdaptiveConformalModel.gridsearch(grid, SERIES, forecast_horizon=1, start=250)
+    assert best["method"] in grid["method"]
+    assert 0 < error < 10
+
+
+def test_inside_ensembles_and_anomaly_models(tmp_path):
+    def members():
+        return [af.wrap(LinearRegressionModel(lags=lags), random_state=0) for lags in (2, 4)]
+
+    ensemble = NaiveEnsembleModel(members()).fit(SERIES)
+    ensemble.save(str(tmp_path / "ensemble.pkl"))
+    assert NaiveEnsembleModel.load(str(tmp_path / "ensemble.pkl")).predict(
+        1, **Q
+    ) == ensemble.predict(1, **Q)
+    assert len(RegressionEnsembleModel(members(), 30).fit(SERIES).predict(3)) == 3
+    values = SERIES.values()
+    values[250] += 30
+    detector = ForecastingAnomalyModel(af.wrap(linear(), random_state=0), NormScorer())
+    scores = detector.fit(SERIES, start=150).score(SERIES.with_values(values), start=150)
+    assert scores.to_series().idxmax() == TIMES[250]
+
+
+@pytest.mark.parametrize("clean", [False, True])
+@pytest.mark.parametrize("fitted_by", ["user", "wrapper"])
+def test_save_and_safe_load(tmp_path, clean, fitted_by):
+    model = af.wrap(linear(), method=af.FACI(span=50), limits=(0, None), groups="month")
+    model = model.fit(SERIES[:200]) if fitted_by == "wrapper" else model
+    expected = model.predict(3, SERIES, **Q)
+    model.save(path := tmp_path / "model.pkl", clean=clean)
+    assert AdaptiveConformalModel.load(path).predict(3, SERIES, **Q) == expected
+    assert (SERIES.values()[:5].tobytes() in path.read_bytes()) != clean
+
+
+def test_untrained_model_keeps_the_settings_only():
+    model = af.wrap(linear(), method="aci", cal_length=50)
+    fresh = model.untrained_model()
+    with pytest.raises(ValueError, match="must be fit"):
+        fresh.predict(1, SERIES)
+    assert (fresh.method, fresh.cal_length) == ("aci", 50)
+    assert copy.deepcopy(model).predict(1, SERIES, **Q) == model.predict(1, SERIES, **Q)
+
+
+def test_private_names_of_darts_are_forwarded():
+    base = linear()
+    for name in (
+        "_model_encoder_settings",
+        "_target_window_lengths",
+        "_fit_called",
+        "_supports_non_retrainable_historical_forecasts",
+    ):
+        assert getattr(af.wrap(base), name) == getattr(base, name)
+    assert af.wrap(base)._clean().model.training_series is None
+
+
+def test_split_half_widths_on_a_line():
+    found = (
+        af.wrap(NaiveSeasonal(), method="split")
+        .fit(TimeSeries.from_values(np.arange(60)))
+        .predict(3, **Q)
+    )
+    assert_array_equal(np.diff(found.values())[:, 0], [1, 2, 3])
+
+
+@pytest.mark.parametrize("clean", [False, True])
+@pytest.mark.filterwarnings("ignore")
+def test_a_torch_base(tmp_path, clean):
+    pytest.importorskip("pytorch_lightning", reason="torch is tested by .ci/run")
+    from darts.models import DLinearModel
+
+    quiet = {
+        "accelerator": "cpu",
+        "enable_progress_bar": False,
+        "enable_model_summary": False,
+        "logger": False,
+    }
+    series = SERIES.astype(np.float32)
+    base = DLinearModel(8, 3, kernel_size=3, n_epochs=1, random_state=0, pl_trainer_kwargs=quiet)
+    model = af.wrap(base).fit(series[:250])
+    expected = model.predict(3, series, **Q)
+    assert_allclose(expected.values()[:, 1], base.predict(3, series).values()[:, 0], rtol=1e-5)
+    model.save(path := tmp_path / "model.pkl", clean=clean)
+    loaded = AdaptiveConformalModel.load(path, pl_trainer_kwargs=quiet)
+    assert loaded.predict(3, series, **Q) == expected
+    assert len(model.untrained_model().fit(series[:150]).predict(3)) == 3
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_calibration_starts_where_the_base_first_works():
+    model = af.wrap(ExponentialSmoothing(), warmup=5)  # It needs two days of hours.
+    assert model.historical_forecasts(SERIES[:60], start=55).start_time() == TIMES[55]
+    assert model.result_.to_frame().index[0] == TIMES[48]
