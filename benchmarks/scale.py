@@ -1,0 +1,108 @@
+"""Latency, threads, start-up and memory at scale. Arguments select cases by name."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import aci_forecast as af
+from measure import best_time, report, resident, timed_with_peak, worker
+
+FIRST_RESULT = "import aci_forecast as af; af.conformalize(range(99), [0] * 99)"
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(size=shape)
+
+
+def stream():
+    calibrator, values = af.Calibrator(), noise(10_000).tolist()
+
+    def steps():
+        for y in values:
+            calibrator.predict(0.0)
+            calibrator.update(y)
+
+    early, memory = best_time(steps, 10), resident()
+    for _ in range(80):
+        steps()
+    late = best_time(steps, 10)
+    report("One live predict and update, Auto", 1e6 * early / len(values), 25, " µs")
+    report("Cost of a step after a million / at the start", late / early, 1.2, "x")
+    report("Memory added by steps 100,000 to a million", (resident() - memory) / 1e6, 1, " MB")
+
+
+def threads():
+    y, forecast = noise(2000, 200), noise(2000, 200, 12)
+    for method in ("auto", "aci"):
+        run = partial(af.conformalize, y, forecast, method=method)
+        one, two = (best_time(partial(run, n_jobs=jobs)) for jobs in (1, 2))
+        report(f"Two threads / one, {method}", one / two, 1.7, "x", at_most=False)
+
+
+def panel():
+    y, forecast = noise(10_000, 200), noise(10_000, 200, 12)
+    af.conformalize(y[:2], forecast[:2])
+    before = resident()
+    _, added = timed_with_peak(partial(af.conformalize, y, forecast))
+    data = y.nbytes + 3 * forecast.nbytes
+    report("10,000 x 200 x 12: process peak / inputs and bounds", (before + added) / data, 2, "x")
+
+
+def backtest_table(series, origins=250, horizon=8):
+    ids, cutoff, step = np.indices((series, origins, horizon)).reshape(3, -1)
+    days = pd.date_range("2020-01-01", periods=origins + horizon)
+    target = cutoff + step + 1
+    y = noise(series, len(days))[ids, target]
+    columns = {"unique_id": ids, "cutoff": days[cutoff], "ds": days[target], "y": y}
+    return pd.DataFrame(columns).assign(forecast=noise(len(ids)))
+
+
+def table_cost(table):
+    af.conformalize_frame(backtest_table(2))
+    seconds, added = timed_with_peak(partial(af.conformalize_frame, table))
+    return seconds, 1 + added / table.memory_usage(deep=True).sum()
+
+
+def tables():
+    small = backtest_table(500)
+    table_cost(small)
+    small_time = best_time(partial(af.conformalize_frame, small), 3)
+    large = backtest_table(5000)
+    seconds, peak = table_cost(large)
+    seconds = min(seconds, best_time(partial(af.conformalize_frame, large), 2))
+    report("Table of 10 million rows", seconds, 30, " s")
+    report("  peak memory, the table included / the table's", peak, 3, "x")
+    report("  time / that of 1 million rows", seconds / small_time, 12, "x")
+
+
+def ragged():
+    long = pd.DataFrame({"unique_id": -1, "ds": np.r_[np.arange(1_000_000), 10**12]})
+    short = pd.DataFrame({"unique_id": np.arange(1_000_000) // 5, "ds": np.arange(1_000_000) % 5})
+    _, peak = table_cost(pd.concat([long, short]).assign(y=noise(2_000_001), forecast=0.0))
+    report("One long series, 200,000 short, a stray time: peak / table", peak, 10, "x")
+
+
+def startup():
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+
+        def python(code):
+            return partial(
+                subprocess.run, [sys.executable, "-c", code], env=environment, check=True
+            )
+
+        report("Python's start and the import", best_time(python("import aci_forecast")), 0.7, " s")
+        report("First result, compiling Auto", best_time(python(FIRST_RESULT), 1), 15, " s")
+        report("First result in a later process", best_time(python(FIRST_RESULT)), 1.5, " s")
+
+
+if __name__ == "__main__":
+    for case in (stream, threads, panel, tables, ragged, startup):
+        if case.__name__ in (sys.argv[1:] or [case.__name__]):
+            with worker() as process:
+                process.submit(case).result()
