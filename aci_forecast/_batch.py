@@ -44,9 +44,11 @@ def threaded(
 
 def blocks(cost: Ints, budget: int) -> list[slice]:
     """Cut a sequence into runs whose cost is about ``budget``. A costlier item stands alone."""
+    if cost.sum() <= budget:
+        return [slice(0, len(cost))] if len(cost) else []
     before = np.cumsum(cost) - cost
     cuts = np.flatnonzero((np.diff(before // budget) > 0) | (cost[1:] > budget)) + 1
-    return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(cost)]) if len(cost)]
+    return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(cost)])]
 
 
 def lane_blocks(program: Program, delay: Ints, rows: Ints, groups: int) -> list[slice]:

@@ -12,7 +12,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Kernels never allocate, so they can do without reference counts, which cost more than most rules.
 _FLAGS = {"_nrt": False, "error_model": "numpy"}
 _unregistered: list[Callable[..., Any]] = []
-_sources: set[str] = set()
+_sources = {__file__}
 _lock = threading.Lock()
 
 
@@ -21,6 +21,34 @@ def kernel(function: _Function) -> _Function:
     _unregistered.append(function)
     _sources.add(function.__code__.co_filename)
     return function
+
+
+def move(array: Any, to: int, start: int, count: int) -> None:
+    """Copy ``count`` items within an array. Compiled, it is one call of C's memmove."""
+    array[to : to + count] = array[start : start + count]
+
+
+@cache
+def _register_move() -> None:
+    # numba's own slice assignment would allocate a buffer for ranges that overlap.
+    from numba import types
+    from numba.core.cgutils import raw_memmove
+    from numba.extending import intrinsic, overload
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        to, start = (builder.gep(array.data, [index]) for index in values[1:3])
+        raw_memmove(builder, to, start, values[3], array.itemsize)
+
+    @intrinsic
+    def memmove(_: Any, array: Any, to: Any, start: Any, count: Any) -> Any:
+        return types.void(array, types.intp, types.intp, types.intp), emit
+
+    overload(move, jit_options=_FLAGS | {"forceinline": True}, strict=False)(
+        lambda array, to, start, count: (
+            lambda array, to, start, count: memmove(array, to, start, count)
+        )
+    )
 
 
 @cache
@@ -35,6 +63,7 @@ def compiled(function: _Function, variant: str = "") -> _Function:
     from numba.extending import register_jitable
 
     with _lock:
+        _register_move()
         while _unregistered:
             register_jitable(forceinline=True, **_FLAGS)(_unregistered.pop())
 

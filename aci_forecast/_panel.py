@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from aci_forecast import _batch
 from aci_forecast._engine import Detail, Lanes, Program
@@ -104,7 +104,8 @@ def ahead(values: Any, horizon: int, fill: Any) -> Any:
     """View ``(series, time)`` values as ``[s, t, k] = values[s, t + k]``."""
     padded = np.full((len(values), values.shape[1] + horizon), fill, values.dtype)
     padded[:, :-horizon] = values
-    return sliding_window_view(padded, horizon, axis=1)[:, :-1]
+    strides = (*padded.strides, padded.itemsize)
+    return as_strided(padded, (*values.shape, horizon), strides, writeable=False)
 
 
 def _extended(index: Any, more: int, positions: Ints) -> Any:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from aci_forecast._jit import kernel
+from aci_forecast._jit import kernel, move
 from aci_forecast._types import Floats
 
 
@@ -12,11 +12,17 @@ from aci_forecast._types import Floats
 def count_up_to(ranked: Floats, value: float) -> int:
     """Count the sorted scores that are at most ``value``."""
     low, size = 0, len(ranked)
-    while size > 1:  # Bisection without branches: they would be mispredicted half the time.
-        half = size >> 1
-        low += half * int(ranked[np.uintp(low + half - 1)] <= value)
-        size -= half
-    return low + int(size == 1 and ranked[low] <= value)
+    # Seven independent comparisons narrow the range eightfold. That beats bisection, whose branches
+    # are mispredicted half the time. Unsigned indices spare the check for negative ones.
+    while size > 8:
+        part, passed = size >> 3, 0
+        for j in range(1, 8):
+            passed += int(ranked[np.uintp(low + j * part - 1)] <= value)
+        low, size = low + passed * part, size - 7 * part
+    passed = 0
+    for j in range(size):
+        passed += int(ranked[np.uintp(low + j)] <= value)
+    return low + passed
 
 
 @kernel
@@ -37,13 +43,10 @@ def remember(ranked: Floats, arrived: Floats, seen: int, window: int, score: flo
         slot = seen % window
         gap = count_up_to(ranked[:window], arrived[slot]) - 1
         place = count_up_to(ranked[:window], score)
-    # Only the scores between the gap and the new place move. Unsigned indices need no
-    # wrap-around check, which lets the compiler turn each loop into a block copy.
+    # Only the scores between the gap and the new place move.
     if place > gap:
         place -= 1
-        for i in range(gap, place):
-            ranked[np.uintp(i)] = ranked[np.uintp(i + 1)]
+        move(ranked, gap, gap + 1, place - gap)
     else:
-        for i in range(gap, place, -1):
-            ranked[np.uintp(i)] = ranked[np.uintp(i - 1)]
+        move(ranked, place + 1, place, gap - place)
     ranked[place] = arrived[slot] = score

@@ -127,7 +127,7 @@ def sktime_update(ours, share):
     rows = (y[t : t + 1] for t in range(1000, len(y)))
 
     def work():
-        for _ in range(int(100 * share)):
+        for _ in range(int(20 * share)):
             model.update(next(rows), update_params=False)
             model.predict_interval() if ours else model.predict()
 
@@ -191,7 +191,7 @@ def race(ours, peer):
             side.submit(prepare, *c).result() for side, c in zip(sides, (ours, peer), strict=True)
         ]
         best = [seconds for seconds, _ in runs]
-        rounds = [min(int(20 / seconds), 15) for seconds in best]
+        rounds = [min(int(20 / seconds), 40) for seconds in best]
         for turn in range(max(rounds)):
             for i, side in enumerate(sides):
                 if turn < rounds[i]:

@@ -4,6 +4,8 @@ All its inputs are differences in the unit of the score, and each row is divided
 nothing here depends on the data's unit.
 """
 
+import math
+
 from aci_forecast._jit import kernel
 from aci_forecast._types import Fields, Floats, Record
 
@@ -78,14 +80,15 @@ def predict(state: Record, memo: Record) -> None:
 def regress(state: Record, memo: Record, error: float) -> None:
     """Add one row, then improve the coefficients by one sweep of coordinate descent."""
     x, gram, gradient, beta = memo.x, state.gram, state.gradient, state.beta
-    residual = abs(error - memo.centre) / memo.scale
+    per_scale = 1 / memo.scale
+    residual = abs(error - memo.centre) * per_scale
     weight = 1 / max(residual / _FULL_WEIGHT, 1.0)
-    error, guess = error / memo.scale, memo.guess / memo.scale
+    error, guess = error * per_scale, memo.guess * per_scale
     state.agreement = _FORGETTING * state.agreement + weight * guess * error
     state.boldness = _FORGETTING * state.boldness + weight * guess * guess
 
     for i in range(len(x)):
-        x[i] /= memo.scale
+        x[i] *= per_scale
         error -= beta[i] * x[i]
     for i in range(len(x)):
         weighted = weight * x[i]
@@ -93,9 +96,10 @@ def regress(state: Record, memo: Record, error: float) -> None:
         for j in range(len(x)):
             gram[i, j] = _FORGETTING * gram[i, j] + weighted * x[j]
 
-    ridge = _RIDGE * state.overlap**1.5  # Errors further ahead overlap, and so say less.
+    # Errors further ahead overlap, and so say less.
+    ridge = _RIDGE * state.overlap * math.sqrt(state.overlap)
     for i in range(len(x)):
-        change = (gradient[i] - ridge * beta[i]) / (gram[i, i] + ridge)
+        change = (gradient[i] - ridge * beta[i]) * (1 / (gram[i, i] + ridge))
         beta[i] += change
         for j in range(len(x)):
             gradient[j] -= change * gram[i, j]

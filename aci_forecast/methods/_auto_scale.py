@@ -4,8 +4,6 @@ It is a blend of running means, times a blend of seasonal factors. Both blends l
 by exponentiated gradient on the Laplace likelihood.
 """
 
-import math
-
 from aci_forecast._jit import kernel
 from aci_forecast._types import Fields, Floats, Record
 from aci_forecast.methods._auto_centre import clear, clip
@@ -98,7 +96,8 @@ def _reweigh(weights: Floats, options: Floats, chosen: float, push: float) -> No
     """Favour the options above the chosen blend if ``push`` is positive, else those below."""
     total = 0.0
     for k in range(len(weights)):
-        weights[k] *= math.exp(clip(push * (options[k] / chosen - 1), -1.0, 1.0))
+        step = clip(push / chosen * options[k] - push, -1.0, 1.0)
+        weights[k] *= 1 + step * (1 + step * (1 / 2 + step * (1 / 6)))  # Nearly exp, far cheaper.
         total += weights[k]
     for k in range(len(weights)):
         weights[k] = (1 - _SHARE) / total * weights[k] + _SHARE / len(weights)
