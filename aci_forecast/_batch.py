@@ -18,7 +18,7 @@ _Answer = TypeVar("_Answer")
 Support = tuple[bool, bool]
 
 # Small enough to stay in the processor's cache, large enough to hide Python's overhead.
-_BLOCK_BYTES = 4_000_000
+_BLOCK_BYTES = 8_000_000
 
 
 def thread_count(n_jobs: Any) -> int:

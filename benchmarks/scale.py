@@ -40,7 +40,8 @@ def threads():
     y, forecast = noise(2000, 200), noise(2000, 200, 12)
     for method in ("auto", "aci"):
         run = partial(af.conformalize, y, forecast, method=method)
-        one, two = (best_time(partial(run, n_jobs=jobs)) for jobs in (1, 2))
+        turns = [[best_time(partial(run, n_jobs=jobs), 1) for jobs in (1, 2)] for _ in range(10)]
+        one, two = np.min(turns, axis=0)
         report(f"Two threads / one, {method}", one / two, 1.7, "x", at_most=False)
 
 
