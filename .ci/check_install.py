@@ -40,7 +40,7 @@ with tempfile.TemporaryDirectory() as folder:
     for requirement, examples in (
         (str(wheel), [*CORE_EXAMPLES, WITHOUT_EXTRAS]),
         (f"{wheel}[sktime,darts]", EXAMPLES),
-        (f"aci-forecast[sktime,darts] @ git+{ROOT.as_uri()}", EXAMPLES),
+        (f"git+{ROOT.as_uri()}", EXAMPLES),  # The frameworks are there by now.
     ):
         _run(python, "-m", "pip", "install", requirement)
         for code in examples:
