@@ -1,4 +1,4 @@
-"""Timing and memory, each case in a process of its own."""
+"""Seeded input, timing and memory, each case in a process of its own."""
 
 import multiprocessing
 import threading
@@ -6,7 +6,12 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
 import psutil
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(size=shape)
 
 
 def best_time(work, repeats=5):

@@ -10,13 +10,9 @@ import numpy as np
 import pandas as pd
 
 import aci_forecast as af
-from measure import best_time, report, resident, timed_with_peak, worker
+from measure import best_time, noise, report, resident, timed_with_peak, worker
 
 FIRST_RESULT = "import aci_forecast as af; af.conformalize(range(99), [0] * 99)"
-
-
-def noise(*shape):
-    return np.random.default_rng(0).normal(size=shape)
 
 
 def stream():

@@ -12,11 +12,7 @@ import numpy as np
 import pandas as pd
 
 import aci_forecast as af
-from measure import best_time, timed_with_peak, worker
-
-
-def noise(*shape):
-    return np.random.default_rng(0).normal(size=shape)
+from measure import best_time, noise, timed_with_peak, worker
 
 
 def hourly(length):

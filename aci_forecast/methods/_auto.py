@@ -154,7 +154,7 @@ def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float
         state.visits[slot] += 1
 
     size, limit = abs(error), math.inf
-    if memo.era == state.era and memo.scale > 1e-300:
+    if memo.era == state.era and memo.scale > 1e-300:  # Its reciprocal must be finite.
         limit = _TYPO * max(memo.blend, memo.scale)
         size = abs(error - memo.centre)
         scale.reweigh(state, memo, size)

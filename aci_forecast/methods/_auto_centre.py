@@ -99,6 +99,7 @@ def regress(state: Record, memo: Record, error: float) -> None:
     # Errors further ahead overlap, and so say less.
     ridge = _RIDGE * state.overlap * math.sqrt(state.overlap)
     for i in range(len(x)):
+        # The reciprocal does not wait for the previous coordinate, as a division would.
         change = (gradient[i] - ridge * beta[i]) * (1 / (gram[i, i] + ridge))
         beta[i] += change
         for j in range(len(x)):

@@ -21,6 +21,10 @@ class Plan:
     handover: int = 0  # Origins before this are forecast by the twin, which has not seen them.
     remedy: str = "Pass a longer series."
 
+    def for_base(self, first: int) -> int:
+        """Return the first calibration origin from ``first`` on that is not the twin's."""
+        return max(first, self.handover + (first - self.handover) % self.schedule.cal_stride)
+
 
 @dataclass(frozen=True)
 class Backtest:
@@ -71,9 +75,13 @@ class Backtest:
             )
         return Plan(data, schedule, schedule.aligned(0))
 
+    def _unused_end(self, plan: Plan) -> int:
+        """Return how many origins at the end of the series get no forecast."""
+        return 0 if self.request.overlap_end else plan.schedule.delay
+
     def too_short(self, plan: Plan, first: int) -> ValueError:
         """Return the error for a series that gives no interval."""
-        lead = plan.schedule.lead(1) + (0 if self.request.overlap_end else plan.schedule.delay)
+        lead = plan.schedule.lead(1) + self._unused_end(plan)
         have = max(len(plan.data.series) - first, 0)
         return ValueError(
             f"Too little calibration data: an interval needs at least {max(lead, have + 1)} "
@@ -83,7 +91,7 @@ class Backtest:
     def forecasts(self, plans: Sequence[Plan]) -> list[Forecasts]:
         """Forecast every calibration origin once."""
         for plan in plans:
-            end = len(plan.data.series) - (0 if self.request.overlap_end else plan.schedule.delay)
+            end = len(plan.data.series) - self._unused_end(plan)
             if plan.first + plan.schedule.lead(1) > end:
                 raise self.too_short(plan, plan.first)
         others, retrain = self.request.others, self.request.retrain
@@ -103,11 +111,11 @@ class Backtest:
 
     def _from(self, plan: Plan, first: int) -> Forecasts:
         request, schedule, length = self._request(plan), plan.schedule, len(plan.data.series)
-        end = length - (0 if request.overlap_end else schedule.delay)
+        end = length - self._unused_end(plan)
         parts = []
         if first < plan.handover:
             parts.append(request.up_to(self.twin, plan.data, first, min(plan.handover, length + 1)))
-            first = plan.handover + (first - plan.handover) % request.stride
+            first = plan.for_base(first)
         if first <= end:
             parts += request.run_from_earliest(
                 self.model, [plan.data], first, end - schedule.lead(1)
@@ -116,10 +124,7 @@ class Backtest:
 
     def _together(self, plans: Sequence[Plan]) -> list[Forecasts]:
         request, batch = self._request(plans[0]), [plan.data for plan in plans]
-        firsts = [
-            max(plan.first, plan.handover + (plan.first - plan.handover) % request.stride)
-            for plan in plans
-        ]
+        firsts = [plan.for_base(plan.first) for plan in plans]
         if len({first % request.stride for first in firsts}) > 1:
             request = replace(request, stride=1)
         latest = min(len(plan.data.series) - plan.schedule.lead(1) for plan in plans)

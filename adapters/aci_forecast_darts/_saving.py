@@ -41,11 +41,11 @@ def save(wrapper: Any, path: Any, clean: bool, **pickle_arguments: Any) -> None:
     ForecastingModel.save(wrapper, path, clean=clean, **pickle_arguments)
 
 
-def load(path: Any, kind: type, trusted: bool, **torch_arguments: Any) -> Any:
+def load(path: Any, kind: Any, trusted: bool, **torch_arguments: Any) -> Any:
     """Read a wrapper and its side files."""
     with safe_globals([kind, *method_classes()]):
         wrapper = ForecastingModel.load(path, trusted=trusted)
-    if not issubclass(type(wrapper), kind):
+    if not isinstance(wrapper, kind):
         raise ValueError(f"path must hold a {kind.__name__}, got a {type(wrapper).__name__}.")
     held = {"model": wrapper.model, "twin": wrapper.twin}
     for role, model, file in _side_files(wrapper, path):

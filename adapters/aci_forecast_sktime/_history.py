@@ -96,7 +96,6 @@ class History:
         np.maximum.at(other.last, instance, tick)
         old = tick <= self.last[instance]
         before = self._y[instance[old], tick[old]]
-        values = values.copy()
         values[old] = np.where(np.isnan(values[old]), before, values[old])
         revised = instance[old][((values[old] != before) & ~np.isnan(values[old])).any(axis=1)]
         room, needed = self._y.shape[1], other.last.max() + 1

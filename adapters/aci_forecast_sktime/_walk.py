@@ -32,14 +32,13 @@ class Walk:
         self.base, self.settings, self.history, self.starts = base, settings, history, starts
         shape = (base.steps[-1], len(history.columns), 1 + 2 * len(base.band_levels))
         self.records = [Record(i, start + 1, shape, settings) for i, start in enumerate(starts)]
-        self.latest: list[Origin] = []  # Each instance's newest origin.
         self.waiting: list[Origin] = []  # Origins whose forecasts need rows of X that are to come.
 
         # The last origins go first: a base that cannot be fitted at all fails with its own error.
         ends = {
             t: base.advance(history, None, t, self._members(history, t)) for t in set(history.last)
         }
-        self.latest = [ends[tick] for tick in history.last]
+        self.latest = [ends[tick] for tick in history.last]  # Each instance's newest origin.
         ticks = sorted(
             {t for pair in zip(starts, history.last, strict=True) for t in range(*pair)} - set(ends)
         )
