@@ -1,15 +1,20 @@
-"""Saved streams that every later release must open.
+"""Saved streams and results that every later release must open.
 
-Run this file with a folder name to add the fixtures of a new format version. Leave old ones alone.
+To add the fixtures of a new format version, run this file with a folder name. It writes only the
+files that are missing, so old ones stay as their release saved them.
 """
 
+import gzip
 import json
+import pickle
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import aci_forecast as af
+from support import NAMES
 
 FOLDER = Path(__file__).parent / "data" / "saved"
 Y = 10 + np.sin(np.arange(70) ** 2.0)
@@ -23,13 +28,90 @@ def continuation(calibrator):
     return [result.lower.ravel().tolist(), result.upper.ravel().tolist()]
 
 
-if __name__ == "__main__":
-    folder, expected = FOLDER / sys.argv[1], {}
-    folder.mkdir(parents=True)
-    for name in ("auto", "aci", "agaci", "faci", "sfogd", "saocp", "pi", "split"):
+# Panels that have outlived their window, so that their history alone could not restore them.
+PANELS = {
+    "auto": {"method": af.Auto(window=9, period=5)},
+    "auto-sides-groups": {"method": af.Auto(window=9), "symmetric": False, "score": "log"},
+    "auto-band": {"method": af.Auto(window=9), "score": "quantile"},
+    "agaci-groups": {"method": af.AgACI(window=9), "warmup": 3},
+    "faci-band": {"method": af.FACI(window=9), "score": "quantile", "symmetric": False},
+    "pi-spread": {"method": af.ConformalPI(window=9), "score": "scaled"},
+}
+
+
+def panel_data(name, rows):
+    time, step = np.arange(130)[rows, None], np.arange(3)
+    y = np.array([10 + np.sin(time[:, 0] ** 2.0), 50 + 9 * np.cos(time[:, 0] ** 3.0)])
+    y[0, time[:, 0] % 17 == 0] = np.nan
+    forecast = np.array([10.1 + 0.1 * np.cos(time + step), 49 + np.sin(time * step)])
+    data = {"y": y, "forecast": forecast}
+    if "groups" in name:
+        data["groups"] = np.broadcast_to(np.where((time + step) % 2, "odd", "even"), forecast.shape)
+    if "band" in name:
+        data |= {"lower": 0.95 * forecast, "upper": 1.1 * forecast}
+    if "spread" in name:
+        data["spread"] = forecast / 10
+    return data
+
+
+def panel_stream(name):
+    calibrator = af.Calibrator(coverage=[0.873137, 0.6123], horizon=3, n_series=2, **PANELS[name])
+    calibrator.catch_up(**panel_data(name, slice(100)))
+    calibrator.predict(**{k: v[:, 0] for k, v in panel_data(name, [100]).items() if k != "y"})
+    return calibrator
+
+
+def panel_continuation(calibrator, name):
+    calibrator.update(panel_data(name, [100])["y"][:, 0])
+    result = calibrator.catch_up(**panel_data(name, slice(101, 107)))
+    return [result.lower.ravel().tolist(), result.upper.ravel().tolist()]
+
+
+def results():
+    table = pd.DataFrame({"ds": range(70), "y": Y, "forecast": 10.1})
+    return {
+        "arrays": af.conformalize(Y, FORECAST, method="faci", groups=np.arange(70) % 2),
+        "table": af.frame_result(table, coverage=[0.6, 0.9]),
+    }
+
+
+def digest(result):
+    """What a user would look at: each figure of the summary, and the last parameter."""
+    return [*result.summary().to_numpy().ravel().tolist(), *result.theta[-1].ravel().tolist()]
+
+
+def _dump(value, path):
+    path.write_bytes(gzip.compress(pickle.dumps(value), mtime=0))
+
+
+def _write_streams(folder):
+    for name in NAMES:
         calibrator = af.Calibrator(method=name, coverage=0.873137, horizon=2, limits=(0, None))
         calibrator.catch_up(Y[:60], FORECAST[:60], at="2024-03-01")
         calibrator.predict(FORECAST[60])
         calibrator.save(folder / f"{name}.aci")
-        expected[name] = continuation(calibrator)
-    (folder / "expected.json").write_text(json.dumps(expected))
+        yield name, continuation(calibrator)
+
+
+def _write_pickled_streams(folder):
+    for name in PANELS:
+        _dump(calibrator := panel_stream(name), folder / f"{name}.pkl.gz")
+        yield name, panel_continuation(calibrator, name)
+
+
+def _write_pickled_results(folder):
+    for name, result in results().items():
+        _dump(result, folder / f"{name}.pkl.gz")
+        yield name, digest(result)
+
+
+if __name__ == "__main__":
+    writers = {
+        ".": _write_streams,
+        "calibrators": _write_pickled_streams,
+        "results": _write_pickled_results,
+    }
+    for part, write in writers.items():
+        if not (expected := FOLDER / sys.argv[1] / part / "expected.json").exists():
+            expected.parent.mkdir(parents=True, exist_ok=True)
+            expected.write_text(json.dumps(dict(write(expected.parent))))

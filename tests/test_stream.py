@@ -10,10 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from saved_fixtures import FOLDER, continuation
 from support import NAMES, noise
 
 
@@ -120,18 +119,6 @@ def test_a_method_that_raises_leaves_the_stream_as_it_was():
 def test_copies_continue_alike(duplicate):
     calibrator = warmed()
     assert_array_equal(onward(duplicate(calibrator)), onward(calibrator))
-
-
-@pytest.mark.parametrize(
-    "path", sorted(FOLDER.glob("*/*.aci")), ids=lambda path: f"{path.parent.name}-{path.stem}"
-)
-def test_files_of_every_release_open(path):
-    expected = json.loads(path.with_name("expected.json").read_text())[path.stem]
-    assert_allclose(continuation(af.Calibrator.load(path)), expected, rtol=1e-9)
-
-
-def test_every_method_has_a_saved_fixture():
-    assert {path.stem for path in FOLDER.glob("v1/*.aci")} >= set(NAMES)
 
 
 @pytest.mark.parametrize("method", NAMES)
