@@ -11,7 +11,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from aci_forecast._seasons import as_dates
+from aci_forecast._calendar._seasons import as_dates
 from aci_forecast._types import Floats
 
 Column = nw.Series[Any]

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from aci_forecast import _batch, _checks, _registry
-from aci_forecast._conformalize import calibrate
-from aci_forecast._options import Options
-from aci_forecast._result import Result
-from aci_forecast._scores import Score
+from aci_forecast._arrays._conformalize import calibrate
+from aci_forecast._diagnostics._result import Result
+from aci_forecast._engine import _batch
+from aci_forecast._errors._scores import Score
+from aci_forecast._inputs import _checks
+from aci_forecast._inputs._options import Options
+from aci_forecast._plugins import _registry
 from aci_forecast.methods import Method
 
 if TYPE_CHECKING:

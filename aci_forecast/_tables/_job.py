@@ -7,9 +7,9 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from aci_forecast import _groups
-from aci_forecast._conformalize import calibrate
-from aci_forecast._options import Options
+from aci_forecast._arrays._conformalize import calibrate
+from aci_forecast._inputs import _groups
+from aci_forecast._inputs._options import Options
 from aci_forecast._tables import _columns
 from aci_forecast._tables._layout import Layout
 from aci_forecast._tables._source import TableSource

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast import _batch
-from aci_forecast._checks import MAX_HORIZON
-from aci_forecast._tables import _columns, _grid
+from aci_forecast._calendar import _grid
+from aci_forecast._engine import _batch
+from aci_forecast._inputs._checks import MAX_HORIZON
+from aci_forecast._tables import _columns
 from aci_forecast._tables._columns import Column
 from aci_forecast._types import Floats, Ints
 

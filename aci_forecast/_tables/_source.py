@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aci_forecast import _batch, _seasons
-from aci_forecast._engine import Detail, Lanes, Program
-from aci_forecast._options import Options
+from aci_forecast._calendar import _seasons
+from aci_forecast._engine import _batch
+from aci_forecast._engine._engine import Detail, Lanes, Program
+from aci_forecast._engine._walk import Issued
+from aci_forecast._inputs._options import Options
 from aci_forecast._tables._layout import Layout
 from aci_forecast._types import Floats, Ints
-from aci_forecast._walk import Issued
 
 
 @dataclass
 class TableSource:
-    """Arrays in the table's own row order. It fulfils `aci_forecast._result.Source`."""
+    """Arrays in the table's own row order. It is the `Source` of a result."""
 
     layout: Layout
     y: Floats

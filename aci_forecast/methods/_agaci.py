@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from aci_forecast._jit import kernel
+from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._walk import BOTH, LOWER, UPPER
 from aci_forecast._types import Floats, Record
-from aci_forecast._walk import BOTH, LOWER, UPPER
 from aci_forecast.methods._aci import aci_step
 from aci_forecast.methods._base import Rule
 from aci_forecast.methods._constructors import OverRates, first_theta, threshold

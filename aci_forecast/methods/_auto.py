@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from aci_forecast import _checks
-from aci_forecast._jit import kernel
+from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._walk import BOTH, LOWER, UPPER
+from aci_forecast._errors import _centre as centre
+from aci_forecast._errors import _scale as scale
+from aci_forecast._errors._centre import clip
+from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Record
-from aci_forecast._walk import BOTH, LOWER, UPPER
-from aci_forecast.methods import _auto_centre as centre
-from aci_forecast.methods import _auto_scale as scale
-from aci_forecast.methods._auto_centre import clip
 from aci_forecast.methods._base import Method, Rule
 from aci_forecast.methods._constructors import surprise
 

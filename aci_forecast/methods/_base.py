@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aci_forecast import _checks
+from aci_forecast._inputs import _checks
 from aci_forecast._types import Fields, Floats, Record
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from aci_forecast import _checks
-from aci_forecast._jit import kernel
+from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._window import count_up_to, smallest
+from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Record
-from aci_forecast._window import count_up_to, smallest
 from aci_forecast.methods._base import Method, Rule
 
 Constructor = Literal["quantile", "linear"]

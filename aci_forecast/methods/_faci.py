@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from aci_forecast import _checks
-from aci_forecast._jit import kernel
+from aci_forecast._engine._jit import kernel
+from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._aci import aci_step
 from aci_forecast.methods._base import Rule

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aci_forecast._jit import kernel
+from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._window import smallest
 from aci_forecast._types import Floats, Record
-from aci_forecast._window import smallest
 from aci_forecast.methods._base import Method, Rule
 
 

@@ -1,0 +1,99 @@
+"""Intervals for forecasts that already exist."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from aci_forecast._arrays._reading import as_panel
+from aci_forecast._diagnostics._result import Result, Source
+from aci_forecast._engine import _batch
+from aci_forecast._engine._engine import Detail
+from aci_forecast._errors._scores import Score
+from aci_forecast._inputs import _checks
+from aci_forecast._inputs._options import Options
+from aci_forecast.methods import Method
+
+
+def conformalize(
+    y: ArrayLike,
+    forecast: ArrayLike,
+    *,
+    method: str | Method = "auto",
+    coverage: float | Sequence[float] = 0.9,
+    warmup: int = 20,
+    symmetric: bool = True,
+    score: str | Score = "absolute",
+    limits: tuple[float | None, float | None] | None = None,
+    groups: ArrayLike | None = None,
+    spread: ArrayLike | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    weights: bool = False,
+    n_jobs: int | None = None,
+) -> Result:
+    """Walk through past forecasts, and give each the interval that was knowable at the time.
+
+    Parameters
+    ----------
+    y : array_like of shape (time,) or (series, time)
+        Observations, NaN where missing. A Series or DataFrame has time down its rows. Pandas
+        inputs are aligned by index, over the rows that ``y`` or ``forecast`` has.
+    forecast : array_like
+        Point forecasts in ``y``'s shape, or that and a last axis of steps: ``forecast[t, k]``
+        predicts ``y[t + k]`` and was made before ``y[t]`` was seen.
+    method : str or Method, default "auto"
+        "auto", "aci", "agaci", "faci", "sfogd", "saocp", "pi", "split", or an instance.
+    coverage : float or sequence of float, default 0.9
+        The share of observations to hold. A sequence adds a last axis to the bounds.
+    warmup : int, default 20
+        How many scores each step collects before its first interval. Bounds are NaN until then.
+    symmetric : bool, default True
+        If False, each side is calibrated on its own to miss half as often.
+    score : str or Score, default "absolute"
+        "absolute", "log", "log1p", "scaled" (needs ``spread``), "quantile" (needs ``lower`` and
+        ``upper``), or your own.
+    limits : (float or None, float or None), optional
+        The smallest and the largest value that is possible.
+    groups : array_like, optional
+        A label for each observation, in the shape of ``y`` or of time alone. Each label is
+        calibrated, and warms up, on its own. To label targets past the end of ``y``, use
+        ``forecast``'s shape.
+    spread : array_like, optional
+        The expected size of each forecast's error, up to a factor.
+    lower, upper : array_like, optional
+        The model's own bounds in ``forecast``'s shape, or that and a last axis of levels.
+    weights : bool, default False
+        Whether to record the experts' weights.
+    n_jobs : int, optional
+        Threads to use; all cores by default. The result does not depend on it.
+
+    Returns
+    -------
+    Result
+        With ``lower`` and ``upper`` in ``forecast``'s shape.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import aci_forecast as af
+    >>> y = np.random.default_rng(0).normal(size=2000) * np.linspace(1, 5, 2000)
+    >>> result = af.conformalize(y, np.zeros(2000), coverage=[0.8, 0.9])
+    >>> result.lower.shape
+    (2000, 2)
+    >>> result.summary()["coverage"].round(1).tolist()
+    [0.8, 0.9]
+    """
+    options = Options.of(method, coverage, warmup, symmetric, score, limits)
+    threads = _batch.thread_count(n_jobs)
+    panel = as_panel(
+        options, y, forecast, {"spread": spread, "lower": lower, "upper": upper}, groups
+    )
+    return calibrate(options, panel, _checks.flag("weights", weights), threads)
+
+
+def calibrate(options: Options, source: Source, weights: bool, threads: int) -> Result:
+    """Calibrate checked data, and warn if its history is too short for the level."""
+    issued, thin = source.run(options, Detail.WEIGHTS if weights else Detail.BOUNDS, threads)
+    if thin:
+        options.warn_thin()
+    return Result(options, source, issued)

@@ -1,0 +1,135 @@
+"""Check arrays and pandas objects, and lay them out as a panel."""
+
+from typing import Any
+
+import numpy as np
+
+from aci_forecast._arrays._panel import Panel, ahead
+from aci_forecast._inputs import _checks, _groups
+from aci_forecast._inputs._options import Options
+from aci_forecast._types import Floats, Ints
+
+
+def _align(named: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+    """Put pandas inputs on one index and one set of series. Return them and that index."""
+    import pandas as pd
+
+    framed = {name: value for name, value in named.items() if _checks.is_pandas(value)}
+    leader, index = next((name, value.index) for name, value in framed.items())
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
+        raise ValueError(
+            f"{leader} must be in time order, got an unsorted index. Use sort_index()."
+        )
+    others = {name: value for name, value in framed.items() if not value.index.equals(index)}
+    for name, value in others.items():
+        if not (index.is_unique and value.index.is_unique):
+            raise ValueError(f"{name} cannot be aligned with {leader}: an index repeats a label.")
+        shared = value.index.isin(index)
+        if len(value) and not shared.any():
+            raise ValueError(f"{name} must share index labels with {leader}, got none in common.")
+        if name == "forecast" and not shared.all():
+            index = index.union(value.index)
+    if others:
+        framed = {name: value.reindex(index) for name, value in framed.items()}
+    if isinstance(y := framed.get("y"), pd.DataFrame):
+        for name, value in framed.items():
+            if isinstance(value, pd.DataFrame) and not value.columns.equals(y.columns):
+                if set(value.columns) != set(y.columns):
+                    raise ValueError(f"{name} must have y's columns {list(y)}, got {list(value)}.")
+                framed[name] = value[y.columns]
+    return named | framed, index
+
+
+def as_panel(
+    options: Options,
+    y: Any,
+    forecast: Any,
+    inputs: dict[str, Any],
+    groups: Any,
+    known_groups: list[Any] | None = None,
+) -> Panel:
+    """Check the data of `conformalize`, copy it and lay it out."""
+    named = {"y": y, "forecast": forecast, **options.needed(**inputs), "groups": groups}
+    index = names = None
+    if any(map(_checks.is_pandas, named.values())):
+        named, index = _align(named)
+    groups = named.pop("groups")
+    arrays = {name: options.numbers(name, value) for name, value in named.items()}
+    observed, predicted = arrays.pop("y"), arrays.pop("forecast")
+    if observed.ndim not in (1, 2):
+        raise ValueError(f"y must have shape (time,) or (series, time), got {observed.shape}.")
+    if predicted.shape[: observed.ndim] != observed.shape or predicted.ndim > observed.ndim + 1:
+        raise ValueError(
+            f"forecast must have y's shape {observed.shape}, or that and a last axis of steps; "
+            f"got {predicted.shape}."
+        )
+    has_series, has_steps = observed.ndim == 2, predicted.ndim > observed.ndim
+    if has_steps:
+        _checks.whole(
+            "The number of steps in forecast", predicted.shape[-1], 1, _checks.MAX_HORIZON
+        )
+    table = next((named[k] for k in ("y", "forecast") if _checks.is_pandas(named[k])), None)
+    time_first = has_series and table is not None
+    if table is not None:
+        names = table.columns if time_first else _name_of(named["y"])
+
+    def by_series(array: Any) -> Any:
+        return array.swapaxes(0, 1) if time_first else array if has_series else array[None]
+
+    def by_step(array: Any) -> Any:
+        return by_series(array) if has_steps else by_series(array)[:, :, None]
+
+    panel = Panel(
+        y=by_series(observed),
+        forecast=by_step(predicted),
+        inputs={
+            name: by_step(per_level(options, name, values, predicted.shape))
+            for name, values in arrays.items()
+        },
+        has_series=has_series,
+        has_steps=has_steps,
+        time_first=time_first,
+        index=index,
+        names=names,
+    )
+    if groups is not None:
+        codes, panel.group_labels = _groups.encode(groups, known_groups or [])
+        if codes.shape == predicted.shape:
+            panel.group = by_step(codes)
+        elif codes.shape in (observed.shape, panel.y.shape[1:]):
+            codes = by_series(codes) if codes.shape == observed.shape else codes
+            _label_targets(panel, np.broadcast_to(codes, panel.y.shape))
+        else:
+            raise ValueError(
+                f"groups must have the shape of y {observed.shape}, of forecast {predicted.shape} "
+                f"or of time alone, got {codes.shape}."
+            )
+    return panel
+
+
+def _name_of(y: Any) -> Any:
+    import pandas as pd
+
+    name = getattr(y, "name", None)
+    return None if name is None else pd.Index([name])
+
+
+def _label_targets(panel: Panel, codes: Ints) -> None:
+    """Give each forecast its target's label. Past the end, the label is missing."""
+    horizon, unknown = panel.forecast.shape[2], 0
+    if horizon > 1:
+        code, panel.group_labels = _groups.encode([None], panel.group_labels)
+        unknown = code[0]
+    panel.group = ahead(codes, horizon, unknown)
+
+
+def per_level(options: Options, name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
+    """Return a score's input in the forecasts' shape, with a last axis of one or of all levels."""
+    if values.ndim == 0 or values.shape == shape:
+        return np.broadcast_to(values, shape)[..., None]
+    if values.shape == (*shape, len(options.levels)):
+        return values
+    raise ValueError(
+        f"{name} must have forecast's shape {shape}, or that and a last axis of "
+        f"{len(options.levels)} levels; got {values.shape}."
+    )

@@ -1,0 +1,36 @@
+"""Where released pickles find the classes that have moved since.
+
+A pickle names the module of each class that it holds. Each old name below stands in for the module
+that holds those classes today, which is imported only if a pickle asks for it.
+"""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+_MOVED = {
+    "_calibrator": "_streams._calibrator",
+    "_checks": "_inputs._checks",
+    "_curve": "_plugins._curve",
+    "_options": "_inputs._options",
+    "_panel": "_arrays._panel",
+    "_result": "_diagnostics._result",
+    "_scores": "_errors._scores",
+    "_tables._grid": "_calendar._grid",
+    "_walk": "_engine._walk",
+}
+
+
+class _Moved(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # Tools that look through all modules must not trigger imports.
+            raise AttributeError(name)
+        new = _MOVED[self.__name__.removeprefix("aci_forecast.")]
+        return getattr(import_module(f"aci_forecast.{new}"), name)
+
+
+def register() -> None:
+    """Make the old module names importable."""
+    for old in _MOVED:
+        sys.modules[f"aci_forecast.{old}"] = _Moved(f"aci_forecast.{old}")

@@ -1,0 +1,1 @@
+"""Checks of the options and values that every entry point takes."""

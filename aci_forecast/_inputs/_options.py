@@ -1,0 +1,146 @@
+"""The options that every entry point shares, checked once."""
+
+import math
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aci_forecast._errors._scores import SCORES, BuiltinScore, Score
+from aci_forecast._inputs import _checks
+from aci_forecast._plugins._registry import get_method, get_score
+from aci_forecast._types import Floats
+from aci_forecast.methods import Method
+
+_LARGEST = sys.float_info.max
+_ABSOLUTE = SCORES["absolute"]
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. Make them with `Options.of`."""
+
+    method: Method
+    coverage: float | tuple[float, ...]
+    warmup: int
+    symmetric: bool
+    score: Score
+    limits: tuple[float | None, float | None]
+
+    @classmethod
+    def of(
+        cls,
+        method: Any = "auto",
+        coverage: Any = 0.9,
+        warmup: Any = 20,
+        symmetric: Any = True,
+        score: Any = "absolute",
+        limits: Any = None,
+    ) -> "Options":
+        """Check the options as a user gave them."""
+        return cls(
+            get_method(method),
+            _coverage(coverage),
+            _checks.whole("warmup", warmup, 0),
+            _checks.flag("symmetric", symmetric),
+            get_score(score),
+            _limits(limits),
+        )
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The levels, also when there is just one."""
+        return self.coverage if isinstance(self.coverage, tuple) else (self.coverage,)
+
+    @property
+    def level_axis(self) -> tuple[int, ...]:
+        """What the levels add to the shape of the bounds."""
+        return (len(self.coverage),) if isinstance(self.coverage, tuple) else ()
+
+    @property
+    def side_levels(self) -> Floats:
+        """The level at which each level's learners run."""
+        levels = np.array(self.levels)
+        return levels if self.symmetric else (1 + levels) / 2
+
+    @property
+    def finite_limits(self) -> tuple[float, float]:
+        """The limits, with the largest float standing for none."""
+        low, high = self.limits
+        return -_LARGEST if low is None else low, _LARGEST if high is None else high
+
+    def domain(self, name: str) -> tuple[float, str]:
+        """Return what an input must exceed, and a complaint with a gap for the offending value."""
+        floor, advice = -math.inf, ""
+        if name == "spread":
+            floor = 0
+        elif isinstance(self.score, BuiltinScore):
+            floor, advice = self.score.above, self.score.advice
+        if floor == -math.inf:
+            return floor, ""
+        return (
+            floor,
+            f"must be above {floor} for score={self.score.name!r}, got {{}}. {advice}".strip(),
+        )
+
+    def numbers(self, name: str, values: Any) -> Floats:
+        """Return a copy of an input as floats, if the score can take them."""
+        array = _checks.floats(name, values)
+        if self.score is _ABSOLUTE:
+            return array
+        floor, wanted = self.domain(name)
+        if wanted and np.count_nonzero(array <= floor):
+            raise ValueError(f"{name} {wanted.format(_checks.first_where(array, array <= floor))}")
+        return array
+
+    def needed(self, **inputs: Any) -> dict[str, Any]:
+        """Return the inputs that the score needs, and refuse any that it would ignore."""
+        for name, value in inputs.items():
+            if value is None and name in self.score.needs:
+                raise ValueError(f"score={self.score.name!r} needs {name}=, which was not given.")
+            if value is not None and name not in self.score.needs:
+                wanted = "scaled" if name == "spread" else "quantile"
+                raise ValueError(
+                    f"{name} was given, but score={self.score.name!r} does not use it. "
+                    f"Pass score={wanted!r}."
+                )
+        return {name: inputs[name] for name in self.score.needs}
+
+    def warn_thin(self) -> None:
+        """Warn that the highest level needs more scores than there are."""
+        side = self.side_levels.max()
+        _checks.warn(
+            f"The history cannot support coverage={max(self.levels):g} yet: that takes at "
+            f"least {math.ceil(side / (1 - side) - 1e-6)} scores for each step. Until then, "
+            "intervals may be too narrow."
+        )
+
+
+def _coverage(coverage: Any) -> float | tuple[float, ...]:
+    if isinstance(coverage, np.ndarray):
+        coverage = coverage.tolist()
+    if isinstance(coverage, str) or not hasattr(coverage, "__len__"):
+        return _checks.level(coverage)
+    if not 1 <= len(coverage) <= _checks.MAX_LEVELS:
+        raise ValueError(
+            f"coverage must hold 1 to {_checks.MAX_LEVELS} levels, got {len(coverage)}."
+        )
+    levels = tuple(_checks.level(level) for level in coverage)
+    if len(set(levels)) < len(levels):
+        raise ValueError(f"coverage must hold each level once, got {list(levels)}.")
+    return levels
+
+
+def _limits(limits: Any) -> tuple[float | None, float | None]:
+    if limits is None:
+        return None, None
+    if not isinstance(limits, tuple | list | np.ndarray) or len(limits) != 2:
+        raise TypeError(f"limits must be a pair (low, high), either may be None; got {limits!r}.")
+    low, high = (
+        None if limit is None or limit == sign * np.inf else _checks.finite("limits", limit)
+        for limit, sign in zip(limits, (-1, 1), strict=True)
+    )
+    if low is not None and high is not None and low >= high:
+        raise ValueError(f"limits must be (low, high) with low < high, got {limits!r}.")
+    return low, high

@@ -1,0 +1,1 @@
+"""The way in for live data, and the files that it is saved to."""

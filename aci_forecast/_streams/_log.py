@@ -1,0 +1,81 @@
+"""The recent inputs of a stream: its pending forecasts, and enough past to rebuild a method."""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from aci_forecast._arrays._panel import Panel
+
+
+class History:
+    """Observations and forecasts of the last ``keep`` time steps or a few more.
+
+    Each array is stored by the time forecast, so ``due[name][row]`` holds the forecasts that one
+    observation settles. ``made[name][row]`` views the same memory by time of issue.
+    """
+
+    def __init__(self, series: int, horizon: int, widths: dict[str, int], keep: int | None) -> None:
+        self.horizon, self.keep = horizon, keep
+        self.row = 0  # The row of the next observation.
+        due: dict[str, Any] = {
+            name: np.empty((0, series, horizon, n)) for name, n in widths.items()
+        }
+        due["forecast"], due["group"] = np.empty((2, 0, series, horizon, 1))
+        due["y"] = np.empty((0, series, 1, 1))
+        self.due = due
+        self.reserve(1)
+
+    def reserve(self, more: int) -> None:
+        """Make room to record so many more time steps, forgetting what is too old."""
+        if self.row + more + self.horizon <= len(self.due["y"]):
+            return
+        # Forecasts are kept for `horizon` steps longer than scores, which arrive that much later.
+        first = 0 if self.keep is None else max(self.row - self.keep - self.horizon, 0)
+        self.row -= first
+        size = self.row + max(more, self.row // 4 + 16) + self.horizon
+        for name, old in self.due.items():
+            self.due[name] = np.full((size, *old.shape[1:]), np.nan)
+            kept = old[first : first + self.row + self.horizon]
+            self.due[name][: len(kept)] = kept
+        self.made = {name: _by_issue(array) for name, array in self.due.items()}
+
+    def append(self, arrays: dict[str, Any], steps: int) -> None:
+        """Record ``(time of issue, series, step, width)`` arrays, and move on by ``steps``."""
+        self.reserve(steps + 1)
+        for name, array in arrays.items():
+            self.made[name][self.row : self.row + len(array)] = array
+        self.row += steps
+
+    def recent(self, steps: int | None = None) -> dict[str, Any]:
+        """Return the last time steps by time of issue, and after them the present one."""
+        if steps is None:
+            steps = self.row if self.keep is None else self.keep + self.horizon
+        rows = slice(max(self.row - steps, 0), self.row + 1)
+        return {name: array[rows] for name, array in self.made.items()}
+
+
+def _by_issue(due: Any) -> Any:
+    time, series, step, width = due.strides
+    shape = (len(due) - due.shape[2] + 1, *due.shape[1:])
+    return as_strided(due, shape, (time, series, step + time, width))
+
+
+def as_arrays(panel: Panel) -> dict[str, Any]:
+    """Return a panel's data in the layout of `History.append`."""
+    group = np.zeros(panel.forecast.shape) if panel.group is None else panel.group
+    arrays = {
+        "y": panel.y[..., None, None],
+        "forecast": panel.forecast[..., None],
+        "group": group[..., None],
+        **panel.inputs,
+    }
+    return {name: array.swapaxes(0, 1) for name, array in arrays.items()}
+
+
+def as_panel(arrays: dict[str, Any]) -> Panel:
+    """Undo `as_arrays`."""
+    arrays = {name: array.swapaxes(0, 1) for name, array in arrays.items()}
+    y, forecast = arrays.pop("y")[..., 0, 0], arrays.pop("forecast")[..., 0]
+    group = np.nan_to_num(arrays.pop("group")[..., 0]).astype(np.int64)
+    return Panel(y, forecast, arrays, group)

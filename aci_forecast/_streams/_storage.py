@@ -1,0 +1,166 @@
+"""The saved form of a stream: a JSON header and plain arrays, in one zip file without pickle."""
+
+import json
+import os
+import shutil
+import uuid
+import zipfile
+import zlib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aci_forecast._errors._scores import Score
+from aci_forecast._inputs._options import Options
+from aci_forecast._plugins import _registry
+from aci_forecast._streams._stream import Stream
+from aci_forecast.methods import Method
+
+FORMAT = "aci-forecast calibrator"
+VERSION = 1
+_STATE = ("learners", "memos", "windows")
+Saved = tuple[dict[str, Any], dict[str, Any]]
+
+
+def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """Replace the file in one step, so that a reader or a crash never meets half of it."""
+    text = json.dumps({"format": FORMAT, "version": VERSION, **header}, default=_plain, indent=1)
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                archive.writestr("header.json", text)
+                for name, array in arrays.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.save(member, array, allow_pickle=False)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"To be saved, settings must be numbers, text or lists of them; got {value!r}.")
+
+
+def read(path: Path) -> Saved:
+    """Return a file's header and arrays."""
+    with path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                header = json.loads(archive.read("header.json"))
+                if header["format"] != FORMAT or archive.testzip() is not None:
+                    raise ValueError("wrong format or checksum")
+                if header["version"] <= VERSION:
+                    names = [name for name in archive.namelist() if name.endswith(".npy")]
+                    return header, {
+                        n[:-4]: np.load(archive.open(n), allow_pickle=False) for n in names
+                    }
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            KeyError,
+            OSError,
+            RuntimeError,
+            TypeError,
+            ValueError,
+        ) as error:
+            raise unreadable(path) from error
+    raise ValueError(
+        f"{path} has format version {header['version']}, from a newer release; this one reads up "
+        f"to version {VERSION}. Upgrade aci-forecast."
+    )
+
+
+def unreadable(path: Path) -> ValueError:
+    """Return the error for a file that cannot be a whole saved stream."""
+    return ValueError(f"{path} is not a file saved by Calibrator.save, or is truncated or damaged.")
+
+
+def describe(options: Options) -> dict[str, Any]:
+    """Return the options as JSON."""
+    method = options.method
+    known = _registry.METHODS
+    known = known if type(method) in known.values() else _registry.all_methods()
+    name = next((name for name, kind in known.items() if kind is type(method)), None)
+    return {
+        "method": name or type(method).__name__,
+        "settings": _settings(method),
+        "coverage": options.coverage,
+        "warmup": options.warmup,
+        "symmetric": options.symmetric,
+        "score": options.score.name,
+        "limits": options.limits,
+    }
+
+
+def _settings(method: Method) -> dict[str, Any]:
+    settings = {field.name: getattr(method, field.name) for field in fields(method)}
+    return json.loads(json.dumps(settings, default=_plain))
+
+
+def revive(saved: dict[str, Any], method: type[Method] | None, score: Score | None) -> Options:
+    """Undo `describe`. A method or score that no plugin offers has to be supplied."""
+    try:
+        kind = method or type(_registry.get_method(saved["method"]))
+        score = score or _registry.get_score(saved["score"])
+    except ValueError as error:
+        raise LookupError(
+            f"The file uses method {saved['method']!r} and score {saved['score']!r}. Install the "
+            "plugin that offers them, or pass your own to load() as method= or score=."
+        ) from error
+    settings: Any = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in saved["settings"].items()
+    }
+    rest = {name: saved[name] for name in ("coverage", "warmup", "symmetric", "limits")}
+    return Options.of(method=kind(**settings), score=score, **rest)
+
+
+def pack(stream: Stream) -> Saved:
+    """Return everything that a stream has learnt and has pending."""
+    header = {"time": stream.time, "revision": stream.program.options.method.revision}
+    arrays = {f"history/{name}": array.copy() for name, array in stream.history.recent().items()}
+    return header, arrays | {
+        f"state/{name}": getattr(stream.engine, name).copy() for name in _STATE
+    }
+
+
+def unpack(stream: Stream, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """Fill a new stream. State that today's method cannot use is rebuilt from the history."""
+    engine, time = stream.engine, header["time"]
+    history = {name: arrays[f"history/{name}"] for name in stream.history.due}
+    learners, memos, windows = (arrays[f"state/{name}"] for name in _STATE)
+    _require(0 <= len(history["y"]) - 1 <= time)
+    _require(not ((history["group"] < 0) | (history["group"] >= stream.groups)).any())
+    if (
+        header["revision"] != stream.program.options.method.revision
+        or learners.dtype.descr != engine.learners.dtype.descr
+        or memos.dtype.descr != engine.memos.dtype.descr
+    ):
+        stream.rebuild(history, time)
+        return
+    # Compiled kernels do not check their indices, so check what they will index with.
+    _require(learners.shape[:1] + learners.shape[2:] == engine.memos.shape[:3])
+    _require(memos.shape == engine.memos.shape and windows.shape[:-1] == (*learners.shape, 2))
+    _require((learners["delay"] == engine.delay[:, None, None, None]).all())
+    _require(((memos["group"] >= 0) & (memos["group"] < learners.shape[1])).all())
+    _require(((learners["seen"] >= 0) & (learners["seen"] <= time)).all())
+    engine.learners = np.ascontiguousarray(learners).view(engine.learners.dtype).copy()
+    engine.memos = np.ascontiguousarray(memos).view(engine.memos.dtype).copy()
+    engine.windows = np.array(windows, float, order="C")
+    stream.history.append(history, len(history["y"]) - 1)
+    stream.time = time
+
+
+def _require(condition: Any) -> None:
+    if not condition:
+        raise ValueError("The saved arrays do not fit the saved options.")
