@@ -94,7 +94,7 @@ CASES = {
     "band": Case(NaiveForecaster(), {"score": "quantile", "coverage": [0.5, 0.7]}),
     "never refitted": Case(reduction(), {"method": "sfogd", "refit": False}),
     "refitted now and then": Case(reduction(), {"method": "pi", "refit": 4}),
-    "holes": Case(TrendForecaster(), {"method": "saocp"}, Y.mask(DAYS == DAYS[31]).drop(DAYS[5])),
+    "holes": Case(TrendForecaster(), {"method": "saocp"}, Y.mask(DAYS[31] == DAYS).drop(DAYS[5])),
     "zoned days": Case(
         NaiveForecaster(),
         {"limits": (0, 60)},
