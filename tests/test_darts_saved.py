@@ -1,0 +1,54 @@
+import json
+import pickle
+from importlib.metadata import version
+from types import SimpleNamespace
+
+import pytest
+from numpy.testing import assert_allclose
+
+from darts_fixtures import CASES, FOLDER, LIBRARIES, continuation, opened
+
+RELEASED = FOLDER / "v1" / "darts"
+EXPECTED = json.loads((RELEASED / "expected.json").read_text())
+
+
+class WithoutOurClasses(pickle.Unpickler):
+    def find_class(self, module, name):
+        ours = module.startswith("aci_forecast")
+        return SimpleNamespace if ours else super().find_class(module, name)
+
+
+def skip_if_others_cannot_read_their_part(path):
+    """A fixture holds pickles of darts and what it builds on, whose formats are not ours to keep.
+
+    With the versions that wrote it nothing is skipped, and neither is a fault of our own classes.
+    """
+    libraries = (*LIBRARIES, "torch") if path.stem == "torch" else LIBRARIES
+    changed = [name for name in libraries if version(name) != EXPECTED["versions"][name]]
+    if not changed:
+        return
+    try:
+        with path.open("rb") as file:
+            base = WithoutOurClasses(file).load().model
+        if path.stem == "torch":
+            type(base).load(f"{path}.model.pt")
+    except Exception as error:
+        pytest.skip(f"this version of {', '.join(changed)} cannot read the base: {error!r}")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "torch")) for n in CASES]
+)
+def test_what_the_first_release_saved_continues_as_it_did_there(name):
+    if name == "torch":
+        pytest.importorskip("pytorch_lightning", reason="torch is tested by .ci/run")
+    skip_if_others_cannot_read_their_part(path := RELEASED / f"{name}.pkl")
+    found = continuation(opened(path), CASES[name][1])
+    for call, expected in EXPECTED[name].items():
+        assert_allclose(found[call], expected, rtol=1e-4 if name == "torch" else 1e-9, err_msg=call)
+
+
+def test_a_base_can_be_read_without_our_classes():
+    skip_if_others_cannot_read_their_part(path := RELEASED / "twin.pkl")
+    with path.open("rb") as file:
+        assert len(WithoutOurClasses(file).load().model.predict(2)) == 2
