@@ -171,7 +171,7 @@ def _set(table, row, column, value):
         (lambda t: _set(t, 9, "forecast", np.inf), "'forecast', row 9: must be finite"),
         (lambda t: _set(t, 9, "ds", pd.NaT), "'ds', row 9: is empty"),
         (
-            lambda t: t.assign(ds=t.ds.dt.strftime("%d/%m/%Y")),
+            lambda t: t.head(9).assign(ds=t.ds.dt.strftime("%d/%m/%Y")),
             "'ds', row 0: .*day-first or month-first",
         ),
         (

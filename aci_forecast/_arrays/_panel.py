@@ -80,13 +80,15 @@ class Panel:
         """Return the labels and values of every forecast, in order of series, time and step."""
         import pandas as pd
 
+        from aci_forecast._calendar._regular import times_at
+
         series, time, step = np.indices(self.forecast.shape).reshape(3, -1)
-        count, length, horizon = self.forecast.shape
+        count, length, _ = self.forecast.shape
         index = pd.RangeIndex(length) if self.index is None else self.index
         names = pd.RangeIndex(count) if self.names is None else self.names
         columns = {
             "series": names.to_flat_index().take(series),
-            "time": _extended(index.to_flat_index(), horizon - 1, time + step),
+            "time": times_at(index.to_flat_index(), time + step),
             "step": step + 1,
             "y": self.targets().ravel(),
             "forecast": self.forecast.ravel(),
@@ -106,22 +108,3 @@ def ahead(values: Any, horizon: int, fill: Any) -> Any:
     padded[:, :-horizon] = values
     strides = (*padded.strides, padded.itemsize)
     return as_strided(padded, (*values.shape, horizon), strides, writeable=False)
-
-
-def _extended(index: Any, more: int, positions: Ints) -> Any:
-    """Look positions up in an index that is continued past its end where its rhythm is known."""
-    import pandas as pd
-
-    if more == 0 or len(index) == 0:
-        return index.take(positions)
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        freq = index.freq or (index.inferred_freq if len(index) > 2 else None)
-        make = pd.date_range if isinstance(index, pd.DatetimeIndex) else pd.period_range
-        future = make(index[-1], periods=more + 1, freq=freq)[1:] if freq else None
-    elif index.dtype.kind in "iu":
-        stride = index[-1] - index[-2] if len(index) > 1 else 1
-        future = pd.Index(index[-1] + stride * np.arange(1, more + 1))
-    else:
-        future = None
-    index = index if future is None else index.append(future)
-    return pd.Series(index).reindex(positions).array

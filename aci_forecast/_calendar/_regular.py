@@ -94,3 +94,21 @@ def _frequency(times: pd.DatetimeIndex) -> Any:
             "y must have a regular time index, gaps allowed; got no frequency that fits."
         )
     return min(fitting, key=len).freq
+
+
+def times_at(index: pd.Index, positions: Any) -> Any:
+    """Look positions up in an index that is continued past its end where its rhythm is known."""
+    more = positions.max(initial=-1) + 1 - len(index)
+    if more <= 0:
+        return index.take(positions)
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        freq = index.freq or (index.inferred_freq if len(index) > 2 else None)
+        make = pd.date_range if isinstance(index, pd.DatetimeIndex) else pd.period_range
+        future = make(index[-1], periods=more + 1, freq=freq)[1:] if freq else None
+    elif index.dtype.kind in "iu":
+        stride = index[-1] - index[-2] if len(index) > 1 else 1
+        future = pd.Index(index[-1] + stride * np.arange(1, more + 1))
+    else:
+        future = None
+    index = index if future is None else index.append(future)
+    return pd.Series(index).reindex(positions).array

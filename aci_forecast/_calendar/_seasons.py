@@ -5,22 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from aci_forecast._calendar._times import as_dates
 from aci_forecast._types import Floats, Ints
 from aci_forecast.methods import Auto, Method
 from aci_forecast.methods._auto import MAX_PERIOD
 
 DAY = 86_400.0
 MONTH = DAY * 365.2425 / 12
-
-
-def as_dates(times: Any) -> Any:
-    """Return a PeriodIndex as the dates that start its periods; any other index as it is."""
-    import pandas as pd
-
-    if not isinstance(times, pd.PeriodIndex):
-        return times
-    # to_timestamp would overflow outside the years 1677 to 2262.
-    return pd.DatetimeIndex(times.asfreq("us", "start").asi8.view("datetime64[us]"))
 
 
 def wall_seconds(times: Any) -> Floats:
@@ -51,6 +42,17 @@ def period_of(unit: Floats, weekdays_only: Any) -> Ints:
     whole = np.rint(steps)
     usable = (np.abs(steps - whole) < 1e-6) & (whole > 1) & (whole <= MAX_PERIOD)
     return np.where(usable, whole, 0).astype(np.int64)
+
+
+def period_of_times(times: Any) -> int:
+    """Return the period of a pandas index of dates; 0 if it has none, or for anything else."""
+    import pandas as pd
+
+    if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex) or len(times) < 2:
+        return 0
+    wall = wall_seconds(as_dates(times[:15]))
+    unit = nominal(np.sort(np.diff(wall))[[(len(wall) - 1) // 2]])
+    return int(period_of(unit, weeks_and_weekdays(wall)[1].max() < 5)[0])
 
 
 def with_period(method: Method, period: int) -> Method:

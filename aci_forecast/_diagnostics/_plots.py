@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aci_forecast._calendar._seasons import as_dates
+from aci_forecast._calendar._times import as_dates
 from aci_forecast._diagnostics._summary import scored
 from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats

@@ -55,15 +55,7 @@ def get_method(method: str | Method, times: Any = None) -> Method:
     >>> get_method("auto", pd.date_range("2024-01-01", periods=10, freq="15min"))
     Auto(period=96)
     """
-    import pandas as pd
-
-    method = _registry.get_method(method)
-    if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex) or len(times) < 2:
-        return method
-    wall = _seasons.wall_seconds(_seasons.as_dates(times[:15]))
-    unit = _seasons.nominal(np.sort(np.diff(wall))[[(len(wall) - 1) // 2]])
-    weekdays_only = _seasons.weeks_and_weekdays(wall)[1].max() < 5
-    return _seasons.with_period(method, _seasons.period_of(unit, weekdays_only)[0])
+    return _seasons.with_period(_registry.get_method(method), _seasons.period_of_times(times))
 
 
 def get_score(score: str | Score) -> Score:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aci_forecast._arrays import _reading
+from aci_forecast._calendar._times import read_time
 from aci_forecast._diagnostics._result import Result
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks, _groups
@@ -177,7 +177,7 @@ class Calibrator:
                 f"y must be one observation of shape {self._y_shape}, got {values.shape}. "
                 "For many time steps at once, use catch_up."
             )
-        stamp = self._last_seen if at is None else _stamp(at)
+        stamp = self._last_seen if at is None else read_time("at", at)
         if at is None or self._is_new(stamp):
             self._stream.observe(values.reshape(-1, 1, 1))
             self._last_seen = stamp
@@ -234,7 +234,7 @@ class Calibrator:
                 f"forecast must hold {self._n_series or 1} series and {self._horizon} steps, "
                 f"got {count} and {horizon}."
             )
-        stamp = self._last_seen if at is None else _stamp(at)
+        stamp = self._last_seen if at is None else read_time("at", at)
         if at is not None and not self._is_new(stamp):
             raise ValueError(f"at must be later than last_seen, {self._last_seen}; got {stamp}.")
         labels = panel.group_labels or self._labels
@@ -307,7 +307,9 @@ class Calibrator:
     def _unpack(self, options: Options, header: dict[str, Any], arrays: dict[str, Any]) -> None:
         self._begin(options, header["horizon"], header["n_series"])
         self._labels = list(header["groups"])
-        self._last_seen = None if header["last_seen"] is None else _stamp(header["last_seen"])
+        self._last_seen = (
+            None if header["last_seen"] is None else read_time("at", header["last_seen"])
+        )
         self._stream.groups = len(self._labels)
         _storage.unpack(self._stream, header, arrays)
 
@@ -316,21 +318,3 @@ class Calibrator:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._unpack(*state)
-
-
-def _stamp(at: Any) -> Any:
-    """Return a time as an int or a Timestamp."""
-    if isinstance(at, Integral):
-        return int(at)
-    import pandas as pd
-
-    try:
-        if not _checks.is_number(at):
-            stamp = (
-                at.start_time if isinstance(at, pd.Period) else pd.to_datetime(at, format="ISO8601")
-            )
-            if isinstance(stamp, pd.Timestamp):
-                return stamp
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(f"at must be a whole number, a date or ISO text like 2024-03-01; got {at!r}.")

@@ -1,6 +1,5 @@
 """Read single columns of any table as NumPy arrays, or say which row is wrong and why."""
 
-import datetime as dt
 import re
 from collections.abc import Callable
 from decimal import Decimal
@@ -11,14 +10,13 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from aci_forecast._calendar._seasons import as_dates
+from aci_forecast._calendar import _times
 from aci_forecast._types import Floats
 
 Column = nw.Series[Any]
 
 _SLICE = 250_000  # Text becomes Python objects only so many rows at a time.
 _NUMBER = re.compile(r"\s*[-+(]?[$€£]?[\d.,][\d.,\s']*([eE][-+]?\d+)?[%)]?\s*")
-_DAY_AND_MONTH = re.compile(r"\s*(0?[1-9]|1[0-2])[-/.](0?[1-9]|1[0-2])[-/.]\d{2,4}\b")
 
 
 def refuse(name: Any, row: int, problem: str, kind: type[Exception] = ValueError) -> NoReturn:
@@ -31,7 +29,7 @@ def factorize(column: Column) -> tuple[Any, pd.Index]:
     if column.implementation.is_pandas():
         codes, values = pd.factorize(column.to_native())
         plain = np.asarray(values) if isinstance(values, pd.CategoricalIndex) else values
-        return codes.astype(np.int32), pd.Index(plain)
+        return codes.astype(np.int32), pd.Index(plain, dtype=plain.dtype, tupleize_cols=False)
     if column.dtype in (nw.Categorical, nw.Enum):
         column = column.cast(nw.String)
     codes, found, seen = np.empty(len(column), np.int32), [], 0
@@ -104,53 +102,13 @@ def numbers(column: Column) -> Floats:
 def times(column: Column) -> tuple[Any, pd.Index]:
     """Return codes as `factorize` does, into an integer index or a DatetimeIndex."""
     codes, values = factorize(column)
-    if isinstance(values.dtype, pd.ArrowDtype):
-        values = pd.Index(values.tolist())
-    if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
-        return codes, as_dates(values)
-    if values.inferred_type in ("integer", "floating", "mixed-integer-float", "empty"):
-        if values.inferred_type != "integer" and (
-            bad := _first(codes, values, lambda v: v % 1 != 0)
-        ):
-            refuse(column.name, bad[0], f"must hold whole numbers or dates, got {bad[1]}.")
-        return codes, values.astype(np.int64)
-    filled = np.array([not _is_blank(value) for value in values])
-    codes = recode(codes, np.where(filled, filled.cumsum() - 1, -1))
-    return codes, _dates(column.name, codes, values[filled])
-
-
-def _date(value: Any) -> dt.datetime | None:
-    """Read a date object, or text that starts with the year. Anything else is None."""
-    if isinstance(value, dt.date):
-        return value if isinstance(value, dt.datetime) else dt.datetime.combine(value, dt.time())
-    if not isinstance(value, str):
-        return None
-    text = value.strip().replace("/", "-")
+    if values.dtype.kind == "O":
+        filled = np.array([not _is_blank(value) for value in values], bool)
+        codes, values = recode(codes, np.where(filled, filled.cumsum() - 1, -1)), values[filled]
     try:
-        return dt.datetime.fromisoformat(text + "-01" * bool(re.fullmatch(r"\d{4}-\d\d", text)))
-    except ValueError:
-        return None
-
-
-def _dates(name: Any, codes: Any, values: pd.Index) -> pd.DatetimeIndex:
-    dates: list[Any] = [_date(value) for value in values]
-    if None in dates:
-        fix = "Convert the column to dates, or write them as YYYY-MM-DD."
-        if bad := _first(codes, values, lambda v: _DAY_AND_MONTH.match(str(v))):
-            refuse(name, bad[0], f"{bad[1]!r} could be day-first or month-first. {fix}")
-        row, value = _first(codes, values, lambda v: _date(v) is None) or (0, None)
-        if str(value).strip().isdigit():
-            refuse(name, row, f"{value!r} is a number stored as text. Convert it.", TypeError)
-        refuse(name, row, f"must hold whole numbers, dates or ISO text, got {value!r}. {fix}")
-    offsets = [date.utcoffset() for date in dates]
-    local = np.array([date.replace(tzinfo=None) for date in dates], "datetime64[us]")
-    if all(offset is None for offset in offsets):
-        return pd.DatetimeIndex(local)
-    if bad := _first(codes, values, lambda v: (_date(v) or dt.datetime.min).utcoffset() is None):
-        refuse(name, bad[0], f"{bad[1]!r} has no time zone, but other rows have one.")
-    instants = pd.DatetimeIndex(local - np.array(offsets, "timedelta64[us]"), tz="UTC")
-    # In summer time, winter's midnights still fall on their own day.
-    return instants.tz_convert(dt.timezone(max(offsets)))
+        return codes, _times.read_times(values)
+    except _times.UnreadableTime as error:
+        refuse(column.name, (codes == error.position).argmax(), error.problem, error.kind)
 
 
 def shared_times(columns: list[Column]) -> tuple[list[Any], pd.Index]:
