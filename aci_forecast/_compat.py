@@ -18,7 +18,7 @@ _MOVED = {
     "_result": "_diagnostics._result",
     "_scores": "_errors._scores",
     "_tables._grid": "_calendar._grid",
-    "_walk": "_engine._walk",
+    "_walk": "_engine._records",
 }
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from aci_forecast._arrays._reading import as_panel
 from aci_forecast._diagnostics._result import Result, Source
 from aci_forecast._engine import _batch
-from aci_forecast._engine._engine import Detail
+from aci_forecast._engine._program import Detail
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks
 from aci_forecast._inputs._options import Options

@@ -1,14 +1,17 @@
 """Equally long series as dense ``(series, time, step)`` arrays."""
 
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from aci_forecast._engine import _batch
-from aci_forecast._engine._engine import Detail, Lanes, Program
-from aci_forecast._engine._walk import Issued
+from aci_forecast._engine import _batch, _schedule
+from aci_forecast._engine._program import Detail, Program
+from aci_forecast._engine._records import Issued
+from aci_forecast._engine._schedule import Schedule
+from aci_forecast._engine._state import Block
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
 
@@ -33,19 +36,18 @@ class Panel:
         program = Program(options)
         count, length, horizon = shape = self.forecast.shape
         out = program.room(shape, detail)
-        series, step = np.divmod(np.arange(count * horizon if length else 0), horizon)
-        targets = self.targets()
+        steps, groups = np.arange(1, horizon + 1), len(self.group_labels) or 1
+        cost = program.lane_bytes(steps, np.full(horizon, length), groups).sum()
+        schedule = cache(partial(_schedule.dense, length=length, horizon=horizon))
 
-        def run_block(block: slice) -> _batch.Support:
-            lanes = self.lanes(series[block], step[block], targets)
-            issued, support = _batch.run_fresh(program, lanes, detail == Detail.WEIGHTS)
+        def run_block(series: slice) -> _batch.Support:
+            block = self.block(series, schedule(series.stop - series.start))
+            issued, support = _batch.run_fresh(program, block, detail == Detail.WEIGHTS)
             for whole, part in zip(out[:detail], issued, strict=False):
-                by_lane = part.reshape(len(lanes.delay), length, *part.shape[1:])
-                whole[series[block], :, step[block]] = by_lane
+                whole[series] = part.reshape(whole[series].shape)
             return support
 
-        groups = len(self.group_labels) or 1
-        blocks = _batch.lane_blocks(program, step + 1, np.full(len(step), length), groups)
+        blocks = _batch.series_blocks(np.full(count if length else 0, cost))
         return out, _batch.too_thin(_batch.threaded(run_block, blocks, threads))
 
     def restore(self, array: Any) -> Any:
@@ -58,22 +60,21 @@ class Panel:
         """Return the observation that each forecast is for."""
         return ahead(self.y, self.forecast.shape[2], np.nan)
 
-    def lanes(self, series: Ints, step: Ints, targets: Floats, first_time: int = 0) -> Lanes:
-        """Return the lanes with these series and steps, counted from 0."""
-        length = self.y.shape[1]
-        rows = len(series) * length
+    def block(self, series: slice, schedule: Schedule) -> Block:
+        """Return some of the series, with one row per forecast."""
+        count, length, horizon = self.forecast[series].shape
+        rows = count * length * horizon
 
-        def pick(array: Any, width: int = 1) -> Any:
-            return np.ascontiguousarray(array[series, :, step]).reshape(rows, width)
+        def pick(array: Any) -> Any:
+            return np.ascontiguousarray(array).reshape(rows, *array.shape[3:] or (1,))
 
-        return Lanes(
-            delay=step + 1,
-            starts=np.arange(len(series) + 1) * length,
-            time=np.tile(np.arange(first_time, first_time + length), len(series)),
-            group=np.zeros(rows, np.int64) if self.group is None else pick(self.group).ravel(),
-            y=pick(targets),
-            forecast=pick(self.forecast),
-            inputs={name: pick(values, values.shape[3]) for name, values in self.inputs.items()},
+        return Block(
+            lanes=_schedule.dense_lanes(count, horizon, length),
+            schedule=schedule,
+            group=np.zeros(rows, np.int64) if self.group is None else self.group[series].flatten(),
+            y=pick(ahead(self.y[series], horizon, np.nan)),
+            forecast=pick(self.forecast[series]),
+            inputs={name: pick(values[series]) for name, values in self.inputs.items()},
         )
 
     def columns(self) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
-from aci_forecast._engine._engine import Detail
-from aci_forecast._engine._walk import Issued
+from aci_forecast._engine._program import Detail
+from aci_forecast._engine._records import Issued
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats
 from aci_forecast.methods import Method

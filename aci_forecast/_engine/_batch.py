@@ -1,4 +1,4 @@
-"""Run many lanes from a fresh start, in small blocks spread over threads."""
+"""Run many series from a fresh start, in small blocks spread over threads."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from aci_forecast._engine._engine import Engine, Lanes, Program
-from aci_forecast._engine._walk import Issued
+from aci_forecast._engine._program import Program
+from aci_forecast._engine._records import Issued
+from aci_forecast._engine._state import Block, Engine
 from aci_forecast._inputs import _checks
 from aci_forecast._types import Ints
 
@@ -51,16 +52,16 @@ def blocks(cost: Ints, budget: int) -> list[slice]:
     return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(cost)])]
 
 
-def lane_blocks(program: Program, delay: Ints, rows: Ints, groups: int) -> list[slice]:
-    """Cut lanes into the blocks that run together."""
-    return blocks(program.lane_bytes(delay, rows, groups), _BLOCK_BYTES)
+def series_blocks(cost: Ints) -> list[slice]:
+    """Cut series into the blocks that run together, given the bytes that each needs."""
+    return blocks(cost, _BLOCK_BYTES)
 
 
-def run_fresh(program: Program, lanes: Lanes, weights: bool) -> tuple[Issued, Support]:
-    """Run one block of lanes on an engine of its own."""
-    engine = Engine(program, lanes.delay)
-    engine.reserve(int(np.diff(lanes.starts).max()), int(lanes.group.max(initial=0)) + 1)
-    return engine.run(lanes, weights), engine.support()
+def run_fresh(program: Program, block: Block, weights: bool) -> tuple[Issued, Support]:
+    """Run one block on an engine of its own."""
+    scores, groups = np.bincount(block.schedule.lane).max(), block.group.max() + 1
+    engine = Engine(program, block.lanes, int(scores), int(groups))
+    return engine.run(block, weights), engine.support()
 
 
 def overall(supports: Sequence[Support]) -> Support:

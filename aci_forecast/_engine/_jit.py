@@ -57,7 +57,7 @@ def _source_digest() -> int:
     return zlib.crc32(b"".join(file.read_bytes() for file in files if file.is_file()))
 
 
-def compiled(function: _Function, variant: str = "") -> _Function:
+def compiled(function: _Function, variant: str = "", keep: bool = True) -> _Function:
     """Return the compiled form of a function that is only ever called with one signature."""
     import numba
     from numba.extending import register_jitable
@@ -73,6 +73,16 @@ def compiled(function: _Function, variant: str = "") -> _Function:
     suffix = zlib.crc32(variant.encode(), _source_digest())
     function.__qualname__ = f"{function.__name__}_{suffix:08x}"
     try:
-        return numba.njit(function, cache=True, nogil=True, **_FLAGS)
+        return numba.njit(function, cache=keep, nogil=True, **_FLAGS)
     except RuntimeError:  # Neither the install folder nor the user's cache is writable.
         return numba.njit(function, nogil=True, **_FLAGS)
+
+
+def unchecked(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """Return a compiled function's machine code for arguments of exactly these types.
+
+    It skips numba's look at their types, which takes longer than a live step's arithmetic.
+    """
+    import numba
+
+    return function.compile(tuple(map(numba.typeof, arguments)))

@@ -1,11 +1,12 @@
-"""Auto's scale: the expected size of the next centred error.
+"""The scale: the expected size of the next centred error.
 
 It is a blend of running means, times a blend of seasonal factors. Both blends learn their weights
 by exponentiated gradient on the Laplace likelihood.
 """
 
+from aci_forecast._engine._arithmetic import clear, clip
 from aci_forecast._engine._jit import kernel
-from aci_forecast._errors._centre import clear, clip
+from aci_forecast._engine._records import numbers
 from aci_forecast._types import Fields, Floats, Record
 
 #: Each of the three shorter means is offered twice: in proportion to the model's own band (as it
@@ -19,40 +20,47 @@ CANDIDATES = (
     "medium x level",
     "fast x level",
 )
-_PRIOR = (0.2, 0.07, 0.1, 0.05, 0.25, 0.25, 0.08)
-_RATES = (0.0005, 0.008, 0.04, 0.25)
-_LARGEST_RATIO = 8.0
+_FIRST_WEIGHTS = (0.2, 0.07, 0.1, 0.05, 0.25, 0.25, 0.08)  # Of the candidates.
+_RATES = (0.0005, 0.008, 0.04, 0.25)  # Of the long-run, slow, medium and fast means.
+_SEASONAL_WEIGHT = 0.2  # What all periods together start with. The rest is on no season at all.
+_BLEND_RATE = 0.1  # How fast the candidates' weights move.
+_SEASON_BLEND_RATE = 0.25  # How fast the periods' weights move.
+_PHASE_RATE = 0.04  # Of the seasonal factors.
+_FLAT_VISITS = 2  # A seasonal factor starts as if it had been 1 so many times.
+_LARGEST_RATIO = 8.0  # No single error, band or forecast counts as more than so many usual ones.
+_SMALLEST_CANDIDATE = 0.1  # As a share of the slow mean.
+_ABSURD = 1000  # A band or forecast so many times its mean moves the mean no further.
 _SHARE = 1e-4  # Of the weight is spread evenly at each step, so that no candidate dies.
 
 
-def layout(periods: int, slots: int) -> tuple[Fields, Fields]:
-    """Return the fields that the scale adds to the state and to the memo."""
+def layout(periods: int, phases: int) -> tuple[Fields, Fields]:
+    """Return the fields of the scale's state, and those that it adds to a prediction."""
     state = (
-        *((name, "f8", (len(_RATES),)) for name in ("sizes", "bands", "levels")),
+        *((name, "f8", (len(_RATES),)) for name in ("sizes", "bands", "points")),
         ("weights", "f8", (len(CANDIDATES),)),
         ("season_weights", "f8", (periods + 1,)),
-        ("excess_by_slot", "f8", (slots,)),
+        ("excess_by_phase", "f8", (phases,)),
     )
-    memo = (
+    prediction = (
         ("candidates", "f8", (len(CANDIDATES),)),
         ("factors", "f8", (periods + 1,)),
-        *((name, "f8") for name in ("blend", "season", "scale")),
+        *numbers("blend", "season", "scale"),
     )
-    return state, memo
+    return state, prediction
 
 
 @kernel
 def reset(state: Record) -> None:
     """Forget everything."""
-    for means in (state.sizes, state.bands, state.levels):
+    for means in (state.sizes, state.bands, state.points):
         clear(means)
-    clear(state.excess_by_slot)
-    for k, weight in enumerate(_PRIOR):
+    clear(state.excess_by_phase)
+    for k, weight in enumerate(_FIRST_WEIGHTS):
         state.weights[k] = weight
     periods = len(state.season_weights) - 1
     for p in range(periods):
-        state.season_weights[p] = 0.2 / periods
-    state.season_weights[periods] = 0.8  # No season at all.
+        state.season_weights[p] = _SEASONAL_WEIGHT / periods
+    state.season_weights[periods] = 1 - _SEASONAL_WEIGHT
 
 
 @kernel
@@ -62,8 +70,8 @@ def usual_size(state: Record) -> float:
 
 
 @kernel
-def _band(memo: Record) -> float:
-    return abs(memo.own_below + memo.own_above)
+def _band(prediction: Record) -> float:
+    return abs(prediction.point_below + prediction.point_above)
 
 
 @kernel
@@ -72,23 +80,22 @@ def _ratio(value: float, mean: float) -> float:
 
 
 @kernel
-def predict(state: Record, memo: Record) -> None:
-    """Set ``memo.scale``, which is 0 while there has been no error."""
-    candidates, factors = memo.candidates, memo.factors
+def predict(state: Record, prediction: Record) -> None:
+    """Set ``prediction.scale``, which is 0 while there has been no error."""
+    candidates, factors = prediction.candidates, prediction.factors
     candidates[0] = state.sizes[0]
     for k in range(1, 4):
-        candidates[k] = state.sizes[k] * _ratio(_band(memo), state.bands[k])
-        candidates[k + 3] = state.sizes[k] * _ratio(abs(memo.level), state.levels[k])
+        candidates[k] = state.sizes[k] * _ratio(_band(prediction), state.bands[k])
+        candidates[k + 3] = state.sizes[k] * _ratio(abs(prediction.point), state.points[k])
     blend = 0.0
     for k in range(len(candidates)):
-        candidates[k] = max(candidates[k], 0.1 * usual_size(state))
-        memo.weights[k] = state.weights[k]
+        candidates[k] = max(candidates[k], _SMALLEST_CANDIDATE * usual_size(state))
         blend += state.weights[k] * candidates[k]
     season, factors[-1] = state.season_weights[-1], 1.0
-    for p, slot in enumerate(memo.slots):
-        factors[p] = 1 + state.excess_by_slot[slot]
+    for p, phase in enumerate(prediction.phases):
+        factors[p] = 1 + state.excess_by_phase[phase]
         season += state.season_weights[p] * factors[p]
-    memo.blend, memo.season, memo.scale = blend, season, blend * season
+    prediction.blend, prediction.season, prediction.scale = blend, season, blend * season
 
 
 @kernel
@@ -104,28 +111,30 @@ def _reweigh(weights: Floats, options: Floats, chosen: float, push: float) -> No
 
 
 @kernel
-def reweigh(state: Record, memo: Record, size: float) -> None:
-    """Judge the issued scale by the size of the centred error that came."""
-    push = (_ratio(size, memo.scale) - 1) / state.overlap
-    _reweigh(state.weights, memo.candidates, memo.blend, 0.1 * push)
-    _reweigh(state.season_weights, memo.factors, memo.season, 0.25 * push)
-    excess = _ratio(size, memo.blend) - 1
-    for slot in memo.slots:
-        rate = max(0.04, 1 / (state.visits[slot] + 2))
-        state.excess_by_slot[slot] += rate * (excess - state.excess_by_slot[slot])
+def reweigh(model: Record, prediction: Record, size: float) -> None:
+    """Judge the predicted scale by the size of the centred error that came."""
+    state = model.scale
+    push = (_ratio(size, prediction.scale) - 1) / model.overlap
+    _reweigh(state.weights, prediction.candidates, prediction.blend, _BLEND_RATE * push)
+    _reweigh(state.season_weights, prediction.factors, prediction.season, _SEASON_BLEND_RATE * push)
+    excess = _ratio(size, prediction.blend) - 1
+    for phase in prediction.phases:
+        rate = max(_PHASE_RATE, 1 / (model.visits[phase] + _FLAT_VISITS))
+        state.excess_by_phase[phase] += rate * (excess - state.excess_by_phase[phase])
 
 
 @kernel
 def _follow(means: Floats, k: int, rate: float, value: float) -> None:
     """Move a running mean toward a value, but not toward an absurd one."""
-    means[k] += rate * ((min(value, 1000 * means[k]) if means[k] > 0 else value) - means[k])
+    means[k] += rate * ((min(value, _ABSURD * means[k]) if means[k] > 0 else value) - means[k])
 
 
 @kernel
-def observe(state: Record, memo: Record, size: float) -> None:
+def observe(model: Record, prediction: Record, size: float) -> None:
     """Move the running means on, given an error's size with the season taken out."""
+    state = model.scale
     for k, slowest in enumerate(_RATES):
-        rate = max(slowest, 1 / state.age)
+        rate = max(slowest, 1 / model.age)
         state.sizes[k] += rate * (size - state.sizes[k])
-        _follow(state.bands, k, rate, _band(memo))
-        _follow(state.levels, k, rate, abs(memo.level))
+        _follow(state.bands, k, rate, _band(prediction))
+        _follow(state.points, k, rate, abs(prediction.point))

@@ -99,7 +99,7 @@ def floats(name: str, values: Any) -> Floats:
         raise ValueError(f"{name} must be a rectangular array, got uneven rows.") from error
     if array.dtype.kind not in "fiub":
         array = _numbers_from_objects(name, array)
-    array = array.astype(np.float64)
+    array = array.astype(np.float64, order="C")
     if np.count_nonzero(np.isinf(array)):
         raise ValueError(
             f"{name} must be finite or NaN (missing), got {first_where(array, np.isinf(array))}."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._diagnostics._result import Result
-from aci_forecast._engine._engine import Detail
+from aci_forecast._engine._program import Detail
 from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats
 from aci_forecast.methods import Split

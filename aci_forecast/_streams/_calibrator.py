@@ -14,7 +14,7 @@ from aci_forecast._diagnostics._result import Result
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks, _groups
 from aci_forecast._inputs._options import Options
-from aci_forecast._streams import _log, _storage
+from aci_forecast._streams import _log, _packing, _storage
 from aci_forecast._streams._stream import Stream
 from aci_forecast._types import Floats
 from aci_forecast.methods import Method
@@ -295,7 +295,7 @@ class Calibrator:
         return calibrator
 
     def _pack(self) -> _storage.Saved:
-        header, arrays = _storage.pack(self._stream)
+        header, arrays = _packing.pack(self._stream)
         stamp = self._last_seen
         return header | {
             "horizon": self._horizon,
@@ -311,7 +311,7 @@ class Calibrator:
             None if header["last_seen"] is None else read_time("at", header["last_seen"])
         )
         self._stream.groups = len(self._labels)
-        _storage.unpack(self._stream, header, arrays)
+        _packing.unpack(self._stream, header, arrays)
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self._options, *self._pack()

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import as_strided
 from aci_forecast._arrays._panel import Panel
 
 
-class History:
+class Log:
     """Observations and forecasts of the last ``keep`` time steps or a few more.
 
     Each array is stored by the time forecast, so ``due[name][row]`` holds the forecasts that one
@@ -62,7 +62,7 @@ def _by_issue(due: Any) -> Any:
 
 
 def as_arrays(panel: Panel) -> dict[str, Any]:
-    """Return a panel's data in the layout of `History.append`."""
+    """Return a panel's data in the layout of `Log.append`."""
     group = np.zeros(panel.forecast.shape) if panel.group is None else panel.group
     arrays = {
         "y": panel.y[..., None, None],

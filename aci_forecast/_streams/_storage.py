@@ -1,4 +1,4 @@
-"""The saved form of a stream: a JSON header and plain arrays, in one zip file without pickle."""
+"""The file of a stream: a JSON header and plain arrays, in one zip file without pickle."""
 
 import json
 import os
@@ -15,12 +15,10 @@ import numpy as np
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs._options import Options
 from aci_forecast._plugins import _registry
-from aci_forecast._streams._stream import Stream
 from aci_forecast.methods import Method
 
 FORMAT = "aci-forecast calibrator"
-VERSION = 1
-_STATE = ("learners", "memos", "windows")
+VERSION = 2
 Saved = tuple[dict[str, Any], dict[str, Any]]
 
 
@@ -123,44 +121,3 @@ def revive(saved: dict[str, Any], method: type[Method] | None, score: Score | No
     }
     rest = {name: saved[name] for name in ("coverage", "warmup", "symmetric", "limits")}
     return Options.of(method=kind(**settings), score=score, **rest)
-
-
-def pack(stream: Stream) -> Saved:
-    """Return everything that a stream has learnt and has pending."""
-    header = {"time": stream.time, "revision": stream.program.options.method.revision}
-    arrays = {f"history/{name}": array.copy() for name, array in stream.history.recent().items()}
-    return header, arrays | {
-        f"state/{name}": getattr(stream.engine, name).copy() for name in _STATE
-    }
-
-
-def unpack(stream: Stream, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """Fill a new stream. State that today's method cannot use is rebuilt from the history."""
-    engine, time = stream.engine, header["time"]
-    history = {name: arrays[f"history/{name}"] for name in stream.history.due}
-    learners, memos, windows = (arrays[f"state/{name}"] for name in _STATE)
-    _require(0 <= len(history["y"]) - 1 <= time)
-    _require(not ((history["group"] < 0) | (history["group"] >= stream.groups)).any())
-    if (
-        header["revision"] != stream.program.options.method.revision
-        or learners.dtype.descr != engine.learners.dtype.descr
-        or memos.dtype.descr != engine.memos.dtype.descr
-    ):
-        stream.rebuild(history, time)
-        return
-    # Compiled kernels do not check their indices, so check what they will index with.
-    _require(learners.shape[:1] + learners.shape[2:] == engine.memos.shape[:3])
-    _require(memos.shape == engine.memos.shape and windows.shape[:-1] == (*learners.shape, 2))
-    _require((learners["delay"] == engine.delay[:, None, None, None]).all())
-    _require(((memos["group"] >= 0) & (memos["group"] < learners.shape[1])).all())
-    _require(((learners["seen"] >= 0) & (learners["seen"] <= time)).all())
-    engine.learners = np.ascontiguousarray(learners).view(engine.learners.dtype).copy()
-    engine.memos = np.ascontiguousarray(memos).view(engine.memos.dtype).copy()
-    engine.windows = np.array(windows, float, order="C")
-    stream.history.append(history, len(history["y"]) - 1)
-    stream.time = time
-
-
-def _require(condition: Any) -> None:
-    if not condition:
-        raise ValueError("The saved arrays do not fit the saved options.")

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._engine._engine import Engine, Program, masked
-from aci_forecast._engine._walk import Issued
+from aci_forecast._engine import _schedule
+from aci_forecast._engine._program import Program, masked
+from aci_forecast._engine._records import Issued
+from aci_forecast._engine._state import Engine
 from aci_forecast._inputs._options import Options
 from aci_forecast._streams import _log
-from aci_forecast._streams._log import History
+from aci_forecast._streams._log import Log
 from aci_forecast._types import Floats, Ints
 
 
@@ -17,20 +19,18 @@ class Stream:
 
     def __init__(self, options: Options, series: int, horizon: int) -> None:
         self.program = Program(options)
-        self.series, self.step = np.divmod(np.arange(series * horizon), horizon)
-        self.engine = Engine(self.program, self.step + 1)
+        self.engine = Engine(self.program, _schedule.dense_lanes(series, horizon, horizon))
         self._needs = options.score.needs
         widths = dict.fromkeys(self._needs, len(options.levels))
-        self.history = History(series, horizon, widths, options.method.window)
+        self.log = Log(series, horizon, widths, options.method.window)
         self.time = 0
         self.groups = 1
 
         # Everything that is the same from one step to the next is made once.
-        lanes = len(self.step)
+        self._lanes = lanes = series * horizon
         self._shape = (series, horizon, -1)
-        self._starts = np.arange(lanes + 1)
         self._zeros = np.zeros(lanes, np.int64)
-        self._issue_times = -self.step
+        self._issuing, self._settling = _schedule.one_step(series, horizon)
         self._nothing = np.full((lanes, 1), np.nan)
         self._out = self.program.blank(lanes)
 
@@ -38,7 +38,7 @@ class Stream:
         self, forecast: Floats, inputs: dict[str, Floats], group: Ints | None
     ) -> tuple[Floats, Floats]:
         """Return ``(lane, level)`` bounds, and record the forecasts as pending."""
-        made, row = self.history.made, self.history.row
+        made, row = self.log.made, self.log.row
         try:
             lower, upper, thin = self._issue(
                 forecast, inputs, self._zeros if group is None else group
@@ -46,7 +46,7 @@ class Stream:
             if thin:
                 self.program.options.warn_thin()
         except Exception:
-            self._restore_memos()
+            self._restore_pending()
             raise
         made["forecast"][row] = forecast.reshape(self._shape)
         if self.groups > 1:
@@ -63,15 +63,14 @@ class Stream:
             forecast = masked(forecast, inputs)
         if self.groups > 1:
             self.engine.reserve(self.time, self.groups)
-        cues = program.cues(forecast, inputs)
-        rows = (self._starts, self._zeros, group, *cues, nothing, nothing)
-        thin = self.engine.walk(rows, self._out, self.time)
+        rows = (group, *program.points(forecast, inputs), nothing, nothing)
+        thin = self.engine.step(self._issuing, rows, self._out, self.time)
         return *program.bounds(self._out, forecast, inputs), thin
 
-    def _restore_memos(self) -> None:
+    def _restore_pending(self) -> None:
         """Issue again what was last issued at this time, if anything, over a failed attempt."""
-        made, lanes = self.history.made, len(self.step)
-        present = {name: made[name][self.history.row] for name in made if name != "y"}
+        made, lanes = self.log.made, self._lanes
+        present = {name: made[name][self.log.row] for name in made if name != "y"}
         inputs = {name: np.array(values).reshape(lanes, -1) for name, values in present.items()}
         forecast, group = inputs.pop("forecast"), inputs.pop("group")
         if not np.isnan(forecast).all():
@@ -79,8 +78,8 @@ class Stream:
 
     def observe(self, y: Floats) -> None:
         """Settle the forecasts for one ``(series, 1, 1)`` observation, and move on."""
-        history, nothing, lanes = self.history, self._nothing, len(self.step)
-        due, row = history.due, history.row
+        log, nothing, lanes = self.log, self._nothing, self._lanes
+        due, row = log.due, log.row
         forecast, inputs = due["forecast"][row], {}
         if self._needs:
             inputs = {name: due[name][row] for name in self._needs}
@@ -88,41 +87,41 @@ class Stream:
         below, above = self.program.scores(y, forecast, inputs)
         self.engine.reserve(self.time + 1, self.groups)
         scores = below.reshape(lanes, -1), above.reshape(lanes, -1)
-        rows = (self._starts, self._issue_times, self._zeros, nothing, nothing, nothing, *scores)
-        self.engine.walk(rows, self._out, self.time)
+        rows = (self._zeros, nothing, nothing, nothing, *scores)
+        self.engine.step(self._settling, rows, self._out, self.time)
         due["y"][row] = y
-        history.row += 1
-        history.reserve(1)
+        log.row += 1
+        log.reserve(1)
         self.time += 1
 
     def extend(self, arrays: dict[str, Any], weights: bool = False) -> Issued:
-        """Issue and observe many time steps, given as for `History.append`."""
-        steps, horizon = len(arrays["y"]), self.history.horizon
+        """Issue and observe many time steps, given as for `Log.append`."""
+        steps, horizon = len(arrays["y"]), self.log.horizon
         # Earlier forecasts come along, to be settled by the new observations but not issued again.
-        pending = {name: a[:-1] for name, a in self.history.recent(horizon - 1).items()}
+        pending = {name: a[:-1] for name, a in self.log.recent(horizon - 1).items()}
         pending["y"] = np.full_like(pending["y"], np.nan)
         joined = {
             name: np.concatenate([old, np.broadcast_to(arrays[name], (steps, *old.shape[1:]))])
             for name, old in pending.items()
         }
         panel, lead = _log.as_panel(joined), len(pending["y"])
-        lanes = panel.lanes(self.series, self.step, panel.targets(), self.time - lead)
+        shape = (len(panel.y), lead + steps, horizon)
+        block = panel.block(slice(None), _schedule.dense(*shape, self.time - lead))
         self.engine.reserve(self.time + steps, self.groups)
-        before = (self.engine.learners.copy(), self.engine.memos.copy(), self.engine.windows.copy())
+        before = self.engine.snapshot()
         try:
-            issued = self.engine.run(lanes, weights, since=self.time)
+            issued = self.engine.run(block, weights, since=self.time)
         except Exception:
-            self.engine.learners, self.engine.memos, self.engine.windows = before
+            self.engine.state = before
             raise
-        self.history.append(arrays, steps)
+        self.log.append(arrays, steps)
         self.time += steps
-        shape = (len(panel.y), horizon, lead + steps)
-        return Issued(*(a.reshape(*shape, *a.shape[1:]).swapaxes(1, 2)[:, lead:] for a in issued))
+        return Issued(*(a.reshape(*shape, *a.shape[1:])[:, lead:] for a in issued))
 
     def rebuild(self, arrays: dict[str, Any], time: int) -> None:
-        """Bring a new stream to ``time`` by replaying the output of `History.recent`."""
+        """Bring a new stream to ``time`` by replaying the output of `Log.recent`."""
         self.time = time - (len(arrays["y"]) - 1)
         self.extend({name: array[:-1] for name, array in arrays.items()})
-        self.history.append({name: array[-1:] for name, array in arrays.items()}, 0)
+        self.log.append({name: array[-1:] for name, array in arrays.items()}, 0)
         self.engine.reserve(self.time, self.groups)
-        self._restore_memos()
+        self._restore_pending()

@@ -3,10 +3,16 @@
 from dataclasses import dataclass
 
 from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import Rule
 from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._base import Rule
-from aci_forecast.methods._constructors import Constructed, issue_theta, start_theta, surprise, unit
+from aci_forecast.methods._constructors import (
+    Constructed,
+    excess_miss,
+    issue_theta,
+    start_theta,
+    unit,
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,7 +54,7 @@ class ACI(Constructed):
         if self.gamma is not None:
             _checks.positive("gamma", self.gamma)
 
-    def _rule(self) -> Rule:
+    def _kernels(self) -> Rule:
         settings = {"gamma": float(self.gamma or 0.01), "default_rate": self.gamma is None}
         return self._constructed(
             start_theta, issue_theta, _learn, settings=settings, state=(("theta", "f8"),)
@@ -59,10 +65,10 @@ class ACI(Constructed):
 def aci_step(settings: Record, state: Record, gamma: float, missed: bool) -> float:
     """Return how far one hit or miss moves ``theta``."""
     rate = gamma * unit(settings, state) if settings.default_rate else gamma
-    return rate * surprise(state, missed)
+    return rate * excess_miss(state, missed)
 
 
 @kernel
-def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
-    state.theta += aci_step(settings, state, settings.gamma, memo.score > memo.upper)
-    return memo.score
+def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
+    state.theta += aci_step(settings, state, settings.gamma, pending.score > pending.upper)
+    return pending.score

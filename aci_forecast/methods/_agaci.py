@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._walk import BOTH, LOWER, UPPER
+from aci_forecast._engine._records import BOTH, LOWER, UPPER, Rule
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._aci import aci_step
-from aci_forecast.methods._base import Rule
 from aci_forecast.methods._constructors import OverRates, first_theta, threshold
 
 
@@ -40,7 +39,7 @@ class AgACI(OverRates):
     (300, 8)
     """
 
-    def _rule(self) -> Rule:
+    def _kernels(self) -> Rule:
         experts = (len(self._rates),)
         aggregation = [(name, "f8", (2, *experts)) for name in ("p", "b", "v", "regret", "eta")]
         return self._constructed(
@@ -49,7 +48,7 @@ class AgACI(OverRates):
             _learn,
             settings={"gammas": self._rates, "default_rate": self.gammas is None},
             state=(("thetas", "f8", experts), *aggregation),
-            memo=(("thresholds", "f8", experts),),
+            pending=(("thresholds", "f8", experts),),
             experts=self._rates,
         )
 
@@ -64,17 +63,19 @@ def _start(settings: Record, state: Record, past: Floats) -> None:
 
 
 @kernel
-def _issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
+def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
     first = threshold(settings, state, past, state.thetas[0])
     lower = upper = theta = 0.0
     for k in range(len(state.thetas)):
-        q = memo.thresholds[k] = threshold(settings, state, past, state.thetas[k])
+        q = pending.thresholds[k] = threshold(settings, state, past, state.thetas[k])
         # Mixing differences keeps the result exact when the experts agree, so ties stay ties.
         lower += state.p[0, k] * (q - first)
         upper += state.p[1, k] * (q - first)
-        memo.weights[k] = (state.p[int(state.side > 0), k] + state.p[int(state.side >= 0), k]) / 2
-        theta += memo.weights[k] * state.thetas[k]
-    memo.lower, memo.upper, memo.theta = first + lower, first + upper, theta
+        pending.weights[k] = (
+            state.p[int(state.side > 0), k] + state.p[int(state.side >= 0), k]
+        ) / 2
+        theta += pending.weights[k] * state.thetas[k]
+    pending.lower, pending.upper, pending.theta = first + lower, first + upper, theta
 
 
 @kernel
@@ -99,13 +100,17 @@ def _aggregate(state: Record, bound: int, thresholds: Floats, q: float, gradient
 
 
 @kernel
-def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
+def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
     tail = (1 - state.coverage) / (2 if state.side == BOTH else 1)
     if state.side != UPPER:
-        _aggregate(state, 0, memo.thresholds, memo.lower, tail - (memo.below > memo.lower))
+        _aggregate(
+            state, 0, pending.thresholds, pending.lower, tail - (pending.below > pending.lower)
+        )
     if state.side != LOWER:
-        _aggregate(state, 1, memo.thresholds, memo.upper, tail - (memo.above >= memo.upper))
+        _aggregate(
+            state, 1, pending.thresholds, pending.upper, tail - (pending.above >= pending.upper)
+        )
     for k in range(len(state.thetas)):
-        missed = memo.score > memo.thresholds[k]
+        missed = pending.score > pending.thresholds[k]
         state.thetas[k] += aci_step(settings, state, settings.gammas[k], missed)
-    return memo.score
+    return pending.score

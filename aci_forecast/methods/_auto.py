@@ -1,26 +1,34 @@
-"""The default method: a learnt centre and scale, held to the level by ACI."""
+"""The default method: the error model's centre and scale, held to the level by ACI."""
 
 import math
 from dataclasses import dataclass
 
+from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._walk import BOTH, LOWER, UPPER
-from aci_forecast._errors import _centre as centre
-from aci_forecast._errors import _scale as scale
-from aci_forecast._errors._centre import clip
+from aci_forecast._engine._records import BOTH, LOWER, UPPER, Rule, numbers
+from aci_forecast._errors._model import USUAL_PERIODS
+from aci_forecast._errors._scale import CANDIDATES
 from aci_forecast._inputs import _checks
-from aci_forecast._types import Floats, Record
-from aci_forecast.methods._base import Method, Rule
-from aci_forecast.methods._constructors import surprise
+from aci_forecast._types import Record
+from aci_forecast.methods._builtin import Builtin
+from aci_forecast.methods._constructors import excess_miss
 
 MAX_PERIOD = 10_000
-_PERIODS = (7, 12, 24, 48, 52)
-_TYPO = 14.0  # An error of so many scales is not believed until the next one confirms it.
-_CEILING = 6.0  # This far above its start, the drive covers twice the largest error ever seen.
+
+# A mildly heavy-tailed error of mean size 1 exceeds _RADIUS * u**_TAIL with probability exp(-u).
+_RADIUS, _TAIL = 1.12, 0.72
+_CEILING = 6.0  # This far above its start, u covers twice the largest error ever seen.
+_GAMMA = 0.025  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
+_USUAL_MISS_RATE = 0.1
+_EARLY_GAMMA = 9  # Over the count of scores, this is added to the rate...
+_EARLY_SCORES = 30  # ...as if so many had come before the first.
+_SKEW_STEP = 0.03  # A miss moves the interval's middle so many radii toward its side.
+_SKEW_MEMORY = 0.996  # The share of that move which is left after each score.
+_LARGEST_SKEW = 0.8  # In radii.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Auto(Method):
+class Auto(Builtin):
     """Predict each error's centre and size, and correct the coverage by ACI. Nothing to tune.
 
     The published methods react only to hits and misses. Auto also uses the errors' bias,
@@ -56,111 +64,67 @@ class Auto(Method):
         if self.period is not None:
             _checks.whole("period", self.period, 1, MAX_PERIOD)
 
-    def _rule(self) -> Rule:
-        extra = () if self.period in (None, 1, *_PERIODS) else (int(self.period or 0),)
-        periods = (*_PERIODS, *extra)
-        # One slot per phase of each period. Rounding up lets similar periods share compiled code.
-        slots = 1 << sum(periods).bit_length() if extra else sum(periods)
-        centre_state, centre_memo = centre.layout(len(periods), slots)
-        scale_state, scale_memo = scale.layout(len(periods), slots)
-        scalars = ("drive", "ceiling", "lean", "peak", "last_size", "overlap", "pace")
-        state = (
-            *((name, "f8") for name in scalars),
-            *((name, "i8") for name in ("age", "era", "quiet")),
-            ("visits", "f8", (slots,)),
-            *centre_state,
-            *scale_state,
-        )
-        memo = (("era", "i8"), ("slots", "i8", (len(periods),)), *centre_memo, *scale_memo)
-        settings = {"periods": periods}
+    def _kernels(self) -> Rule:
+        extra = () if self.period in (None, 1, *USUAL_PERIODS) else (int(self.period or 0),)
         return Rule(
-            _start, _issue, _learn, settings, state, memo, scale.CANDIDATES, eager=True, ranks=False
+            _start,
+            _issue,
+            _learn,
+            settings={},
+            state=numbers("surprisal", "ceiling", "skew", "peak", "overlap", "rate_factor"),
+            experts=CANDIDATES,
+            periods=(*USUAL_PERIODS, *extra),
+            eager=True,
+            ranks=False,
         )
 
 
 @kernel
-def _start(settings: Record, state: Record, past: Floats) -> None:
+def _start(settings: Record, state: Record, outlook: Record) -> None:
     miss_rate = 1 - state.coverage
-    # ACI steers drive = -ln(1 - theta), which has no upper end to run into.
-    state.drive = -math.log(miss_rate if state.side == BOTH else 2 * miss_rate)
-    state.ceiling = state.drive + _CEILING
+    # ACI steers the surprisal of a miss, u = -ln(1 - theta), which has no upper end to run into.
+    state.surprisal = -math.log(miss_rate if state.side == BOTH else 2 * miss_rate)
+    state.ceiling = state.surprisal + _CEILING
     state.overlap = math.sqrt(state.delay)
-    state.pace = math.sqrt(0.1 / miss_rate) / state.overlap
-    scale.reset(state)
+    state.rate_factor = math.sqrt(_USUAL_MISS_RATE / miss_rate) / state.overlap
 
 
 @kernel
-def _issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
-    first_slot = 0
-    for p, period in enumerate(settings.periods):
-        memo.slots[p] = first_slot + memo.time % period
-        first_slot += period
-    memo.era = state.era
-    scale.predict(state, memo)
-    centre.predict(state, memo)
-
-    # The quantile of a mildly heavy-tailed error whose mean size is 1.
-    radius = memo.scale * 1.12 * max(state.drive, 0.0) ** 0.72
-    radius *= 1 + state.overlap / (state.age + 2)  # A scale from few errors is unsure.
-    middle = memo.centre + state.lean * radius
-    fade = clip(1 + state.drive, 0.0, 1.0)  # At the very bottom only the forecast is left.
-    memo.lower = memo.own_below + fade * max(radius - middle, 0.0)
-    memo.upper = memo.own_above + fade * max(radius + middle, 0.0)
-    if state.drive >= state.ceiling:
-        memo.lower, memo.upper = max(memo.lower, 2 * state.peak), max(memo.upper, 2 * state.peak)
-    memo.theta = 1 - math.exp(-state.drive)
+def _issue(settings: Record, state: Record, pending: Record, outlook: Record) -> None:
+    u = state.surprisal
+    radius = outlook.scale * _RADIUS * max(u, 0.0) ** _TAIL * outlook.inflation
+    middle = outlook.centre + state.skew * radius
+    fade = clip(1 + u, 0.0, 1.0)  # At the very bottom only the forecast is left.
+    pending.lower = pending.point_below + fade * max(radius - middle, 0.0)
+    pending.upper = pending.point_above + fade * max(radius + middle, 0.0)
+    if u >= state.ceiling:
+        pending.lower = max(pending.lower, 2 * state.peak)
+        pending.upper = max(pending.upper, 2 * state.peak)
+    pending.theta = 1 - math.exp(-u)
 
 
 @kernel
-def _steer(state: Record, memo: Record) -> None:
-    """Take an ACI step on the interval as it was issued, and lean toward the side that misses."""
+def _steer(state: Record, pending: Record, outlook: Record) -> None:
+    """Take an ACI step on the interval as it was issued, and skew it to the side that misses."""
     lower, upper = state.side != UPPER, state.side != LOWER
-    below, above = lower and memo.below > memo.lower, upper and memo.above > memo.upper
-    has_width = (lower and memo.lower > memo.own_below) or (upper and memo.upper > memo.own_above)
+    below = lower and pending.below > pending.lower
+    above = upper and pending.above > pending.upper
+    has_width = (lower and pending.lower > pending.point_below) or (
+        upper and pending.upper > pending.point_above
+    )
     # Neither a hit at the narrowest width nor a long run of exact forecasts is a reason to narrow.
-    dormant = state.quiet >= 20 and memo.above == memo.own_above
+    dormant = outlook.dormant and pending.above == pending.point_above
     if below or above or (has_width and not dormant):
-        gamma = (0.025 + 9 / (30 + state.count)) * state.pace
-        state.drive += gamma * surprise(state, below or above)
+        gamma = (_GAMMA + _EARLY_GAMMA / (_EARLY_SCORES + state.count)) * state.rate_factor
+        state.surprisal += gamma * excess_miss(state, below or above)
     if state.side == BOTH:
-        nudge = 0.03 / state.overlap * (int(above) - int(below))
-        state.lean = clip(0.996 * state.lean + nudge, -0.8, 0.8)
+        nudge = _SKEW_STEP / state.overlap * (int(above) - int(below))
+        state.skew = clip(_SKEW_MEMORY * state.skew + nudge, -_LARGEST_SKEW, _LARGEST_SKEW)
 
 
 @kernel
-def _restart_if_quiet(state: Record, error: float) -> None:
-    """Start afresh once errors have long been tiny, as after a burst of typos or a new regime."""
-    if abs(error) >= scale.usual_size(state) / 20:
-        state.quiet = 0
-        return
-    state.quiet += 1 if error == 0 else 4  # Runs of zeros are normal in sparse counts.
-    if state.quiet >= 200:
-        state.quiet = state.age = 0
-        state.era += 1
-        centre.clear(state.visits)
-        centre.reset(state)
-        scale.reset(state)
-
-
-@kernel
-def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
-    if memo.issued:
-        _steer(state, memo)
-    state.peak = max(state.peak, memo.below, memo.above)
-    error = (memo.above - memo.own_above) / 2 - (memo.below - memo.own_below) / 2
-    _restart_if_quiet(state, error)
-    state.age += 1
-    for slot in memo.slots:
-        state.visits[slot] += 1
-
-    size, limit = abs(error), math.inf
-    if memo.era == state.era and memo.scale > 1e-300:  # Its reciprocal must be finite.
-        limit = _TYPO * max(memo.blend, memo.scale)
-        size = abs(error - memo.centre)
-        scale.reweigh(state, memo, size)
-        centre.regress(state, memo, clip(error, -1e6 * limit, 1e6 * limit))
-        size /= memo.season
-    scale.observe(state, memo, min(size, max(limit, state.last_size)))
-    centre.observe(state, memo, error, limit)
-    state.last_size = size
+def _learn(settings: Record, state: Record, pending: Record, outlook: Record) -> float:
+    if pending.issued:
+        _steer(state, pending, outlook)
+    state.peak = max(state.peak, pending.below, pending.above)
     return math.nan

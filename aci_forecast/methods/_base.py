@@ -1,38 +1,24 @@
-"""What a method is: frozen settings, and a rule that the engine drives."""
+"""What a method is: frozen settings and three pure functions."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from aci_forecast._engine._records import Rule
 from aci_forecast._inputs import _checks
-from aci_forecast._types import Fields, Floats, Record
-
-
-class Rule(NamedTuple):
-    """A method as the engine sees it. `make_walk` gives the contract of the three functions."""
-
-    start: Callable[..., None]
-    issue: Callable[..., None]
-    learn: Callable[..., float]
-    settings: dict[str, Any]
-    state: Fields = ()
-    memo: Fields = ()
-    experts: tuple[Any, ...] = ()  # One label for each entry of ``memo.weights``.
-    eager: bool = False  # Also called during warm-up.
-    ranks: bool = True  # Reads the window of past scores after warm-up.
-    compiled: bool = True
+from aci_forecast._types import Floats
+from aci_forecast.methods._plugged import compiled_rule, plain_rule
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Method:
-    """Base class of all methods. Subclass it to add your own in plain Python.
+    """Base class of all methods. Subclass it to add your own.
 
     A subclass is a frozen dataclass of settings with three pure functions: `init`, `threshold` and
     `update`. It handles one level of one step of one series. The engine does the rest: warm-up,
-    missing values, late feedback, sides, groups and saving.
+    missing values, late feedback, sides, groups and saving. The built-in methods answer the same
+    three functions, so a subclass can build on one of them.
 
     Parameters
     ----------
@@ -66,6 +52,10 @@ class Method:
 
     #: Raise this when the state changes its meaning. Saved streams are then rebuilt on loading.
     revision: ClassVar[int] = 1
+
+    #: Set this to have numba compile the three functions. Of ``self`` they can then read only
+    #: settings that are numbers or tuples of numbers.
+    compiled: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.window is not None:
@@ -104,25 +94,4 @@ class Method:
         return state
 
     def _rule(self) -> Rule:
-        size = np.size(self.init(0.9, np.ones(1)))
-
-        def start(settings: Record, state: Record, past: Floats) -> None:
-            state.values[:] = self.init(state.coverage, _frozen(past))
-
-        def issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
-            threshold = self.threshold(state.values.copy(), state.coverage, _frozen(past))
-            memo.theta = _checks.finite(f"The threshold of {self!r}", threshold)
-            memo.lower = memo.upper = max(memo.theta, state.floor)
-
-        def learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
-            state.values[:] = self.update(
-                state.values.copy(), state.coverage, _frozen(past), memo.score, memo.upper
-            )
-            return memo.score
-
-        return Rule(start, issue, learn, {}, (("values", "f8", (size,)),), compiled=False)
-
-
-def _frozen(array: Floats) -> Floats:
-    array.flags.writeable = False
-    return array
+        return compiled_rule(self) if self.compiled else plain_rule(self)

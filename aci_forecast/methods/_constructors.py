@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import Rule
 from aci_forecast._engine._window import count_up_to, smallest
 from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._base import Method, Rule
+from aci_forecast.methods._builtin import Builtin
 
 Constructor = Literal["quantile", "linear"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Constructed(Method):
+class Constructed(Builtin):
     """A method that learns a ``theta`` for the linear or the quantile constructor."""
 
     constructor: Constructor = "quantile"
@@ -96,16 +97,16 @@ def pinball(coverage: float, theta: float, radius: float) -> float:
 
 
 @kernel
-def surprise(state: Record, missed: bool) -> float:
+def excess_miss(state: Record, missed: bool) -> float:
     """Return ``err - (1 - coverage)``, which averages to 0 when coverage is right."""
     return missed - (1 - state.coverage)
 
 
 @kernel
-def answer(settings: Record, state: Record, memo: Record, past: Floats, theta: float) -> None:
+def answer(settings: Record, state: Record, pending: Record, past: Floats, theta: float) -> None:
     """Issue the constructor's threshold for ``theta`` on both sides."""
-    memo.theta = theta
-    memo.lower = memo.upper = threshold(settings, state, past, theta)
+    pending.theta = theta
+    pending.lower = pending.upper = threshold(settings, state, past, theta)
 
 
 @kernel
@@ -115,6 +116,6 @@ def start_theta(settings: Record, state: Record, past: Floats) -> None:
 
 
 @kernel
-def issue_theta(settings: Record, state: Record, memo: Record, past: Floats) -> None:
+def issue_theta(settings: Record, state: Record, pending: Record, past: Floats) -> None:
     """Issue the interval of a method that holds its ``theta`` ready."""
-    answer(settings, state, memo, past, state.theta)
+    answer(settings, state, pending, past, state.theta)

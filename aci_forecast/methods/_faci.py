@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import Rule
 from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._aci import aci_step
-from aci_forecast.methods._base import Rule
 from aci_forecast.methods._constructors import (
     OverRates,
     answer,
@@ -55,7 +55,7 @@ class FACI(OverRates):
         super().__post_init__()
         _checks.whole("span", self.span, 1, 100_000)
 
-    def _rule(self) -> Rule:
+    def _kernels(self) -> Rule:
         experts = (len(self._rates),)
         return self._constructed(
             _start,
@@ -74,7 +74,7 @@ class FACI(OverRates):
                 ("steps", "i8"),
                 ("squares", "f8", (self.span if self.constructor == "linear" else 1,)),
             ),
-            memo=(("thetas", "f8", experts), ("thresholds", "f8", experts)),
+            pending=(("thetas", "f8", experts), ("thresholds", "f8", experts)),
             experts=self._rates,
         )
 
@@ -87,13 +87,13 @@ def _start(settings: Record, state: Record, past: Floats) -> None:
 
 
 @kernel
-def _issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
+def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
     theta = 0.0
     for k in range(len(state.thetas)):
-        memo.thetas[k], memo.weights[k] = state.thetas[k], state.weights[k]
-        memo.thresholds[k] = threshold(settings, state, past, state.thetas[k])
+        pending.thetas[k], pending.weights[k] = state.thetas[k], state.weights[k]
+        pending.thresholds[k] = threshold(settings, state, past, state.thetas[k])
         theta += state.weights[k] * state.thetas[k]
-    answer(settings, state, memo, past, theta)
+    answer(settings, state, pending, past, theta)
 
 
 @kernel
@@ -110,12 +110,12 @@ def _eta(settings: Record, state: Record, square: float) -> float:
 
 
 @kernel
-def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
+def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
     experts = len(state.thetas)
-    r = radius(settings, past, memo.score)
+    r = radius(settings, past, pending.score)
     square, least = 0.0, math.inf
     for k in range(experts):
-        loss = state.losses[k] = pinball(state.coverage, memo.thetas[k], r)
+        loss = state.losses[k] = pinball(state.coverage, pending.thetas[k], r)
         square += state.weights[k] * loss * loss
         least = min(least, loss)
     eta, sigma, total = _eta(settings, state, square), 1 / (2 * settings.span), 0.0
@@ -124,6 +124,6 @@ def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float
         total += state.weights[k]
     for k in range(experts):
         state.weights[k] = (1 - sigma) * state.weights[k] / total + sigma / experts
-        missed = memo.score > memo.thresholds[k]
+        missed = pending.score > pending.thresholds[k]
         state.thetas[k] += aci_step(settings, state, settings.gammas[k], missed)
-    return memo.score
+    return pending.score

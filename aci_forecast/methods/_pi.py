@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import Rule
 from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._base import Method, Rule
-from aci_forecast.methods._constructors import given, surprise
+from aci_forecast.methods._builtin import Builtin
+from aci_forecast.methods._constructors import excess_miss, given
 from aci_forecast.methods._split import start_at_zero
 
 _RECENT = 100
@@ -15,7 +16,7 @@ _STEEPEST = 1.55  # Short of a right angle, so that bounds stay finite.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ConformalPI(Method):
+class ConformalPI(Builtin):
     """Track the scores' quantile, and add a term that grows with the running coverage error.
 
     This is conformal PID control without its score forecaster. The threshold is
@@ -59,32 +60,32 @@ class ConformalPI(Method):
         if self.gain is not None:
             _checks.positive("gain", self.gain)
 
-    def _rule(self) -> Rule:
+    def _kernels(self) -> Rule:
         settings = {name: given(getattr(self, name)) for name in ("rate", "gain", "saturation")}
         state = (("moved", "f8"), ("excess", "f8"), ("steps", "i8"), ("recent", "f8", (_RECENT,)))
         return Rule(start_at_zero, _issue, _learn, settings, state, eager=True, ranks=False)
 
 
 @kernel
-def _issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
+def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
     n = max(state.steps, 1)
     angle = state.excess * math.log(n) / (n * settings.saturation)
     gain = state.max_score if math.isnan(settings.gain) else settings.gain
     integral = gain * math.tan(min(max(angle, -_STEEPEST), _STEEPEST))
-    memo.theta = state.warm_quantile + state.moved + integral
-    memo.lower = memo.upper = max(memo.theta, state.floor)
+    pending.theta = state.warm_quantile + state.moved + integral
+    pending.lower = pending.upper = max(pending.theta, state.floor)
 
 
 @kernel
-def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
-    state.recent[state.count % _RECENT] = memo.score
+def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
+    state.recent[state.count % _RECENT] = pending.score
     # Hits at a time when every score is 0 say nothing about how wide to be once errors begin.
-    if memo.issued and state.max_score > 0:
-        low = high = memo.score
+    if pending.issued and state.max_score > 0:
+        low = high = pending.score
         for score in state.recent[: state.count + 1]:
             low, high = min(low, score), max(high, score)
-        error = surprise(state, memo.score > memo.upper)
+        error = excess_miss(state, pending.score > pending.upper)
         state.moved += settings.rate * (high - low) * error
         state.excess += error
         state.steps += 1
-    return memo.score
+    return pending.score

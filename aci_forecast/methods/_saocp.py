@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import Rule
 from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._base import Rule
 from aci_forecast.methods._constructors import answer, pinball, radius, start_theta, threshold
 from aci_forecast.methods._sfogd import ScaleFree, max_radius, sfogd_step
 
@@ -49,7 +49,7 @@ class SAOCP(ScaleFree):
         super().__post_init__()
         _checks.whole("lifetime", self.lifetime, 1, 1000)
 
-    def _rule(self) -> Rule:
+    def _kernels(self) -> Rule:
         room = ((self.lifetime // 2 + 2) * _DOUBLINGS,)
         return self._constructed(
             start_theta,
@@ -90,16 +90,16 @@ def _mix(state: Record) -> float:
 
 
 @kernel
-def _issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
-    answer(settings, state, memo, past, state.theta)
+def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
+    answer(settings, state, pending, past, state.theta)
     for k in range(_REPORTED):
-        memo.weights[k] = 0.0
+        pending.weights[k] = 0.0
     total_bet, total = _total_bet(state), 0.0
     for k in range(state.alive):
-        memo.weights[min(state.doublings[k], _REPORTED - 1)] += _stake(state, k, total_bet)
+        pending.weights[min(state.doublings[k], _REPORTED - 1)] += _stake(state, k, total_bet)
         total += _stake(state, k, total_bet)
     for k in range(_REPORTED):
-        memo.weights[k] = memo.weights[k] / total if total > 0 else 1.0 * (k == 0)
+        pending.weights[k] = pending.weights[k] / total if total > 0 else 1.0 * (k == 0)
 
 
 @kernel
@@ -127,14 +127,14 @@ def _recruit(state: Record) -> None:
 
 
 @kernel
-def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
+def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
     c = state.coverage
     largest_loss = max_radius(settings, state) * max(c, 1 - c)
     if largest_loss == 0:  # Every score so far was 0, so there is no scale to learn on.
-        return memo.score
+        return pending.score
     _retire(settings, state)
     _recruit(state)
-    r = radius(settings, past, memo.score)
+    r = radius(settings, past, pending.score)
     loss = pinball(c, _mix(state), r)
     for k in range(state.alive):
         gain = (loss - pinball(c, state.thetas[k], r)) / largest_loss
@@ -145,9 +145,9 @@ def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float
         state.v[k] += gain * state.w[k]
         state.age[k] += 1
         state.w[k] = state.z[k] / state.age[k] * (1 + state.v[k])
-        missed = memo.score > threshold(settings, state, past, state.thetas[k])
+        missed = pending.score > threshold(settings, state, past, state.thetas[k])
         state.thetas[k], state.squares[k] = sfogd_step(
             settings, state, state.thetas[k], state.squares[k], missed
         )
     state.theta = _mix(state)
-    return memo.score
+    return pending.score

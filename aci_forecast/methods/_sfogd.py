@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass
 
 from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import Rule
 from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._base import Rule
 from aci_forecast.methods._constructors import (
     Constructed,
     Constructor,
+    excess_miss,
     given,
     issue_theta,
     start_theta,
-    surprise,
     unit,
 )
 
@@ -68,7 +68,7 @@ class SFOGD(ScaleFree):
     array([0., 1.])
     """
 
-    def _rule(self) -> Rule:
+    def _kernels(self) -> Rule:
         state = (("theta", "f8"), ("squares", "f8"))
         return self._constructed(
             start_theta, issue_theta, _learn, settings=self._settings, state=state
@@ -89,14 +89,14 @@ def sfogd_step(
     gamma = settings.gamma
     if math.isnan(gamma):
         gamma = max_radius(settings, state) / math.sqrt(3)
-    gradient = -surprise(state, missed)
+    gradient = -excess_miss(state, missed)
     squares += gradient * gradient
     floor = state.floor if settings.linear else 0.0
     return max(floor, theta - gamma * gradient / math.sqrt(squares)), squares
 
 
 @kernel
-def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
-    missed = memo.score > memo.upper
+def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
+    missed = pending.score > pending.upper
     state.theta, state.squares = sfogd_step(settings, state, state.theta, state.squares, missed)
-    return memo.score
+    return pending.score

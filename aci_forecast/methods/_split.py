@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import Rule
 from aci_forecast._engine._window import smallest
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._base import Method, Rule
+from aci_forecast.methods._builtin import Builtin
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Split(Method):
+class Split(Builtin):
     """The ``ceil((n + 1) coverage)``-th smallest of the ``n`` past scores, or else the largest.
 
     It covers as promised when the scores are exchangeable, and takes no notice of its own misses.
@@ -34,7 +35,7 @@ class Split(Method):
     15.0
     """
 
-    def _rule(self) -> Rule:
+    def _kernels(self) -> Rule:
         return Rule(start_at_zero, _issue, _learn, {})
 
 
@@ -44,13 +45,13 @@ def start_at_zero(settings: Record, state: Record, past: Floats) -> None:
 
 
 @kernel
-def _issue(settings: Record, state: Record, memo: Record, past: Floats) -> None:
+def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
     # Rounding keeps a product such as 100 * 0.55 from landing just above its whole number.
     rank = np.rint((len(past) + 1) * state.coverage * 1e8) / 1e8
-    memo.lower = memo.upper = smallest(past, rank)
-    memo.theta = state.coverage
+    pending.lower = pending.upper = smallest(past, rank)
+    pending.theta = state.coverage
 
 
 @kernel
-def _learn(settings: Record, state: Record, memo: Record, past: Floats) -> float:
-    return memo.score
+def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
+    return pending.score

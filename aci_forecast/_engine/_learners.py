@@ -1,0 +1,104 @@
+"""The method's stage of the walk: one learner per level and side, its warm-up and its window."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import BOTH, LOWER, UPPER, Issued, Rows
+from aci_forecast._engine._window import remember, smallest
+from aci_forecast._types import Floats, Record
+
+_ROUNDING = 1e-14  # Errors below this share of the forecasts' size are noise, not a scale.
+
+
+@kernel
+def supports(scores: Any, coverage: Any) -> Any:
+    """Tell whether a new score falls below the largest of so many with the wanted chance."""
+    return scores >= (scores + 1) * coverage - 1e-8
+
+
+@kernel
+def at_level(values: Floats, row: int, level: int) -> float:
+    """Read an array that has one column, or one per level."""
+    return values[row, min(level, values.shape[1] - 1)]
+
+
+@kernel
+def note_forecast(pending: Record, rows: Rows, row: int, level: int) -> None:
+    """Keep what the learner will need when the forecast's score arrives."""
+    pending.group = rows.group[row]
+    pending.point = rows.point[row, 0]
+    pending.point_below = at_level(rows.point_below, row, level)
+    pending.point_above = at_level(rows.point_above, row, level)
+
+
+@kernel
+def issue(
+    start: Callable[..., None],
+    answer: Callable[..., None],
+    settings: Record,
+    state: Record,
+    pending: Record,
+    given: Any,
+) -> None:
+    """Have a learner answer, if its warm-up is over or it wants to see that too."""
+    pending.issued = state.count >= settings.warmup
+    if pending.issued or settings.eager:
+        if not state.started:
+            start(settings, state, given)
+            state.started = True
+        answer(settings, state, pending, given)
+
+
+@kernel
+def settle(
+    learn: Callable[..., float],
+    settings: Record,
+    state: Record,
+    pending: Record,
+    window: Floats,
+    given: Any,
+) -> None:
+    """Teach a learner the scores ``pending.below`` and ``pending.above``."""
+    below, above = pending.below, pending.above
+    score = max(below, above) if state.side == BOTH else (below, above)[int(state.side > 0)]
+    pending.score = score
+    if state.count < settings.warmup or state.max_score == 0:
+        state.noise = max(state.noise, _ROUNDING * abs(pending.point))
+        largest = max(state.max_score, abs(score))
+        state.max_score = largest if largest > state.noise else 0.0
+    if pending.issued or settings.eager:
+        score = learn(settings, state, pending, given)
+    if not math.isnan(score):
+        remember(window[0], window[1], state.seen, settings.window, score)
+        state.seen += 1
+    state.count += 1
+    if state.count == settings.warmup:
+        past = window[0, : min(state.seen, settings.window)]
+        state.warm_quantile = smallest(past, len(past) * state.coverage)
+
+
+@kernel
+def report(out: Issued, row: int, level: int, side: int, state: Record, pending: Record) -> None:
+    """Write out a learner's answer."""
+    if state.side != UPPER:
+        out.lower[row, level] = pending.lower
+    if state.side != LOWER:
+        out.upper[row, level] = pending.upper
+    out.theta[row, level, side] = pending.theta
+
+
+@kernel
+def report_weights(out: Issued, row: int, level: int, side: int, weights: Floats) -> None:
+    """Write out the experts' weights, if they were asked for."""
+    for k in range(out.weights.shape[3]):
+        out.weights[row, level, side, k] = weights[k]
+
+
+@kernel
+def report_nothing(out: Issued, row: int, level: int, side: int) -> None:
+    """Write out that there is no interval."""
+    out.lower[row, level] = out.upper[row, level] = out.theta[row, level, side] = math.nan
+    for k in range(out.weights.shape[3]):
+        out.weights[row, level, side, k] = math.nan

@@ -1,0 +1,140 @@
+"""The records that the walk keeps, and what it needs to know of a method.
+
+A *lane* is one step ahead of one series. The score of its forecast arrives ``delay`` time steps
+after the forecast was made. Each lane has one *learner* per group, level and side, and a ring of
+*slots* in which its intervals are *pending* until their score is in.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aci_forecast._types import Fields, Floats, Ints
+
+LOWER, BOTH, UPPER = -1, 0, 1
+
+#: Stands for no limit to a count of scores.
+ENDLESS = 2**62
+
+SETTINGS: Fields = (
+    ("warmup", "i8"),
+    ("window", "i8"),
+    ("eager", "?"),  # The method also wants to see the warm-up.
+    ("widest", "i8"),  # The column of the highest level, whose band the error model reads.
+)
+LANE: Fields = (("series", "i8"), ("delay", "i8"), ("first_slot", "i8"), ("slots", "i8"))
+LEARNER: Fields = (
+    ("coverage", "f8"),
+    ("delay", "i8"),
+    ("side", "i8"),
+    ("floor", "f8"),  # The smallest threshold that makes sense: 0, or -inf for signed scores.
+    ("count", "i8"),  # Scores that have arrived.
+    ("seen", "i8"),  # Scores that have joined the window.
+    ("noise", "f8"),
+    ("max_score", "f8"),  # D: the largest warm-up score in size, else the first that is not 0.
+    ("warm_quantile", "f8"),
+    ("started", "i8"),
+)
+PENDING: Fields = (
+    ("group", "i8"),
+    ("issued", "i8"),  # 0 during warm-up, when the user gets NaN.
+    ("point", "f8"),
+    ("point_below", "f8"),
+    ("point_above", "f8"),
+    ("lower", "f8"),  # The method's answer: two thresholds and the parameter behind them.
+    ("upper", "f8"),
+    ("theta", "f8"),
+    ("below", "f8"),  # What came of it. ``score`` is the side that this learner answers for.
+    ("above", "f8"),
+    ("score", "f8"),
+)
+
+
+class State(NamedTuple):
+    """All that the walk knows of some series. Each array but ``windows`` holds records."""
+
+    lanes: Any  # (lane,)
+    models: Any  # (lane, group): the error model; empty for a method without one
+    predictions: Any  # (slot,): what the error model said of each pending forecast
+    learners: Any  # (lane, group, level, side)
+    pending: Any  # (slot, level, side)
+    windows: Floats  # (lane, group, level, side, 2, score): sorted, and in order of arrival
+
+
+class Rows(NamedTuple):
+    """One row per forecast. Two-dimensional arrays have one column, or one per level."""
+
+    group: Ints
+    point: Floats  # The forecast in the score's unit. NaN asks for no interval.
+    point_below: Floats  # The scores of an observation equal to the point forecast.
+    point_above: Floats
+    below: Floats  # The scores of the real observation. NaN teaches nothing.
+    above: Floats
+
+
+class Issued(NamedTuple):
+    """What the walk writes for each row; NaN where it issues nothing."""
+
+    lower: Floats  # (row, level)
+    upper: Floats
+    theta: Floats  # (row, level, side)
+    weights: Floats  # (row, level, side, expert); no experts unless they were asked for
+
+
+class Rule(NamedTuple):
+    """A method as the walk sees it: three kernels, and the fields that they use.
+
+    ``start(settings, state, given)`` runs before a learner's first interval.
+    ``issue(settings, state, pending, given)`` writes its answer to ``pending`` and changes nothing
+    else. ``learn(settings, state, pending, given)`` gets that record back with the score, and
+    returns the value that joins the window of past scores, or NaN for none.
+
+    ``given`` is that window, sorted. A method with ``periods`` runs on the error model, and is
+    given its outlook instead.
+    """
+
+    start: Callable[..., None]
+    issue: Callable[..., None]
+    learn: Callable[..., float]
+    settings: dict[str, Any]
+    state: Fields = ()
+    pending: Fields = ()
+    experts: tuple[Any, ...] = ()  # One label for each reported weight.
+    periods: tuple[int, ...] = ()  # The seasons that the error model tries.
+    eager: bool = False  # Also called during warm-up.
+    ranks: bool = True  # Reads the window of past scores after warm-up.
+    compiled: bool = True
+    builtin: bool = True  # It never raises, and its machine code can be kept on disk.
+
+    def learner_type(self) -> np.dtype[Any]:
+        """Return the type of a learner's record."""
+        return record_type(LEARNER + self.state)
+
+    def pending_type(self) -> np.dtype[Any]:
+        """Return the type of a pending interval's record."""
+        experts = 0 if self.periods else len(self.experts)
+        return record_type((*PENDING, ("weights", "f8", (max(experts, 1),)), *self.pending))
+
+    def packed_settings(self, warmup: int, window: int, widest: int = 0) -> Any:
+        """Return an array of one record, with the engine's settings and the method's own."""
+        own = self.settings | ({"periods": self.periods} if self.periods else {})
+        values = (warmup, window, self.eager, widest, *own.values())
+        return np.array([values], record_type(SETTINGS + fields_of(own)))
+
+
+@cache
+def record_type(fields: Fields) -> np.dtype[Any]:
+    """Return one object per layout, which numba then recognises without comparing its fields."""
+    return np.dtype(list(fields), align=True)
+
+
+def fields_of(values: dict[str, Any]) -> Fields:
+    """Return fields that can hold these values."""
+    return tuple((name, np.asarray(v).dtype, np.shape(v)) for name, v in values.items())
+
+
+def numbers(*names: str) -> Fields:
+    """Return a field of one float for each name."""
+    return tuple((name, "f8") for name in names)

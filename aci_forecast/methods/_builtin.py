@@ -1,0 +1,98 @@
+"""The base of the built-in methods, which are written as kernels and answer as any method does."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
+from numpy.typing import ArrayLike
+
+from aci_forecast._engine import _learners
+from aci_forecast._engine._records import BOTH, ENDLESS, UPPER, Rule
+from aci_forecast._errors._model import OUTLOOK
+from aci_forecast._types import Floats, Record
+from aci_forecast.methods._base import Method
+
+_CONTRACT = ("init", "threshold", "update")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Builtin(Method):
+    """A method whose `init`, `threshold` and `update` run its kernels, one call at a time.
+
+    The engine skips those three and compiles the kernels, unless a subclass overrides one of them.
+    """
+
+    def _kernels(self) -> Rule:
+        raise NotImplementedError
+
+    def _rule(self) -> Rule:
+        own = all(getattr(type(self), name) is getattr(Builtin, name) for name in _CONTRACT)
+        return self._kernels() if own else super()._rule()
+
+    def init(self, coverage: float, past: Floats) -> ArrayLike:
+        """Return the state to start from, taking ``past`` for the warm-up."""
+        learner = _Learner(self._kernels(), coverage, warmup=len(past))
+        for score in past:
+            learner.settle(past, score, learner.issue(past))
+        learner.issue(past)
+        return learner.values()
+
+    def threshold(self, state: Floats, coverage: float, past: Floats) -> float:
+        """Return the largest score that the next interval should hold."""
+        return _Learner(self._kernels(), coverage, values=state).issue(past)
+
+    def update(
+        self, state: Floats, coverage: float, past: Floats, score: float, issued: float
+    ) -> ArrayLike:
+        """Return the state after a score, given the threshold that was issued for it."""
+        learner = _Learner(self._kernels(), coverage, values=state)
+        learner.issue(past)
+        learner.settle(past, score, issued)
+        return learner.values()
+
+
+def _record(array: Any) -> Record:
+    return array.view(np.recarray)[0]
+
+
+class _Learner:
+    """One learner outside the walk. It sees scores without their sides."""
+
+    def __init__(self, rule: Rule, coverage: float, warmup: int = 0, values: Any = None) -> None:
+        self.rule, kind = rule, rule.learner_type()
+        self.settings = _record(rule.packed_settings(warmup, ENDLESS))
+        self.pending = _record(np.zeros(1, rule.pending_type()))
+        self._array = np.zeros(1, kind)
+        if values is not None:
+            self._array[:] = unstructured_to_structured(np.array([values], float), kind)
+        self.state = _record(self._array)
+        self.state.coverage, self.state.delay = coverage, 1
+        self.state.side = BOTH if rule.periods else UPPER
+
+    def _given(self, past: Floats) -> Any:
+        if not self.rule.periods:
+            return past
+        outlook = _record(np.zeros(1, OUTLOOK))  # There is no error model here.
+        outlook.scale, outlook.inflation = np.abs(past).sum() / max(len(past), 1), 1.0
+        return outlook
+
+    def issue(self, past: Floats) -> float:
+        rule, state = self.rule, self.state
+        state.floor = -np.inf if np.min(past, initial=0) < 0 else 0.0  # Are the scores signed?
+        _learners.issue(
+            rule.start, rule.issue, self.settings, state, self.pending, self._given(past)
+        )
+        return float(self.pending.upper)
+
+    def settle(self, past: Floats, score: float, issued: float) -> None:
+        pending, state = self.pending, self.state
+        pending.below = pending.above = score
+        pending.lower = pending.upper = issued
+        window = np.zeros((2, len(past) + 1))
+        state.seen = min(state.seen, len(past))
+        window[0, : state.seen] = past[: state.seen]
+        _learners.settle(self.rule.learn, self.settings, state, pending, window, self._given(past))
+
+    def values(self) -> Floats:
+        return structured_to_unstructured(self._array, np.float64)[0]
