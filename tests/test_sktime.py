@@ -6,11 +6,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
-from sklearn.linear_model import LinearRegression
 from sklearn.preprocessing import StandardScaler
 from sktime.base import load
 from sktime.forecasting.base import ForecastingHorizon
-from sktime.forecasting.compose import ForecastingPipeline, make_reduction
+from sktime.forecasting.compose import ForecastingPipeline
 from sktime.forecasting.dummy_global import DummyGlobalForecaster
 from sktime.forecasting.ets import AutoETS
 from sktime.forecasting.model_evaluation import evaluate
@@ -32,42 +31,8 @@ from sktime.transformations.difference import Differencer
 from sktime.utils.plotting import plot_series
 
 import aci_forecast as af
+from sktime_support import DAYS, FH, X, Y, before, between, core_bounds, hierarchy, reduction, wrap
 from support import last_value, noise
-
-FH = [1, 2, 3]
-DAYS = pd.period_range("2020-01-01", periods=120, freq="D")
-Y = pd.Series(50 + noise(120).cumsum(), DAYS, name="sales")
-X = pd.DataFrame({"price": noise(120, seed=1)}, DAYS)
-
-
-def wrap(base=None, **options):
-    return af.wrap(base or NaiveForecaster(), **{"calibration_window": 30} | options)
-
-
-def reduction(**options):
-    return make_reduction(LinearRegression(), window_length=2, **options)
-
-
-def core_bounds(y, first, **options):
-    """The bounds after y for last-value forecasts from row ``first`` on, in sktime's layout."""
-    y = np.r_[y, np.nan]
-    result = af.conformalize(y[first:], last_value(pd.Series(y).ffill(), 3)[first:], **options)
-    return np.column_stack([result.lower[-1], result.upper[-1]])
-
-
-def hierarchy(values, times=DAYS):
-    index = pd.MultiIndex.from_product(
-        [["n", "s"], ["a", "b", "c"], times], names=["region", "shop", "day"]
-    )
-    return pd.DataFrame(values, index)
-
-
-def before(table, row):
-    return table[table.index.get_level_values(-1) < DAYS[row]]
-
-
-def between(table, start, stop):
-    return before(table, stop).drop(before(table, start).index)
 
 
 @pytest.mark.parametrize(
@@ -425,7 +390,7 @@ def test_the_period_comes_from_the_index():
 
 
 @pytest.mark.parametrize(
-    "options", [{"coverage": 90}, {"refit": "often"}, {"calibration_window": 0}, {"groups": "x"}]
+    "options", [{"coverage": 90}, {"refit": "often"}, {"calibration_window": -1}, {"groups": "x"}]
 )
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):

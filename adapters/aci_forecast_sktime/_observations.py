@@ -1,0 +1,208 @@
+"""Everything that the wrapper has been given, by series and tick, and the way back to labels.
+
+A *tick* is a time's position in the calendar. A series is known by its *key*, the labels before the
+time in its index, which is ``()`` for a lone series. *Members* are positions in the list of keys.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aci_forecast import plugins
+from aci_forecast_sktime._labels import Key, as_frame, keys_of, match_columns
+
+TOTAL = "__total"  # What sktime's hierarchies call the sum over a level.
+_SPAN = 2**32  # The rows of X are numbered member * _SPAN + tick.
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The rows of y and X so far. It never changes: more rows make a new one."""
+
+    calendar: plugins.Calendar
+    levels: list[Any]  # The names of the index levels, the time last.
+    keys: list[Key]
+    columns: pd.Index
+    is_series: bool  # Whether y came as a pandas Series.
+    first: Any  # Each member's first and last tick.
+    last: Any
+    y: Any  # (member, tick, column), NaN where nothing was observed.
+    X: Any  # A DataFrame of just the rows that were given, or None.
+
+    @classmethod
+    def of(cls, y: Any, X: pd.DataFrame | None) -> "Observations":
+        """Read the data of ``fit``."""
+        calendar = _calendar(y, X)
+        member, keys = keys_of(y.index)
+        tick = calendar.ticks(y.index.get_level_values(-1), "y")
+        first, last = (
+            pd.Series(tick).groupby(member).agg(end).to_numpy() for end in ("min", "max")
+        )
+        frame, is_series = as_frame(y), isinstance(y, pd.Series)
+        values = np.full((len(keys), tick.max() + 1, frame.shape[1]), np.nan)
+        values[member, tick] = _numbers(frame)
+        levels = list(y.index.names)
+        data = cls(calendar, levels, keys, frame.columns, is_series, first, last, values, None)
+        return data if X is None else data.with_only(X)
+
+    @cached_property
+    def _members(self) -> dict[Key, int]:
+        return {key: member for member, key in enumerate(self.keys)}
+
+    def member(self, key: Key) -> int:
+        """Return a key's position, or -1 if y has no such series."""
+        return self._members.get(key, -1)
+
+    def parts(self, key: Key) -> list[int]:
+        """Return the members that add up to a series: itself, or the leaves of a base's total."""
+        if key in self._members:
+            return [self._members[key]]
+        return [
+            member
+            for member, leaf in enumerate(self.keys)
+            if TOTAL not in leaf and all(k in (TOTAL, v) for k, v in zip(key, leaf, strict=True))
+        ]
+
+    def end(self, key: Key) -> int:
+        """Return the last tick that all parts of a series have reached."""
+        return int(min((self.last[part] for part in self.parts(key)), default=self.last.max()))
+
+    def locate(self, index: pd.Index, name: str) -> tuple[Any, Any]:
+        """Return each row's member and tick; -1 for a foreign series, or before the calendar."""
+        if index.nlevels != len(self.levels):
+            raise ValueError(
+                f"{name} must have {len(self.levels)} index levels, got {index.nlevels}."
+            )
+        codes, keys = keys_of(index)
+        members = np.array([self.member(key) for key in keys])
+        if name == "y" and (members < 0).any():
+            raise ValueError(f"y must hold series seen in fit, got {keys[members.argmin()]!r}.")
+        return members[codes], self.calendar.ticks(index.get_level_values(-1), name)
+
+    def values_of(self, y: Any) -> Any:
+        """Return the ``(row, column)`` values of a later y, ordered as in fit."""
+        frame = as_frame(y)
+        order = match_columns(self.columns, frame.columns)
+        if (order < 0).any() or frame.shape[1] != len(order):
+            raise ValueError(f"y must have the columns {list(self.columns)}, got {list(frame)}.")
+        return _numbers(frame)[:, order]
+
+    def with_y(self, y: Any) -> tuple["Observations", list[int]]:
+        """Return the data with these rows too, and the members whose past they revise."""
+        member, tick = self.locate(y.index, "y")
+        kept = tick >= self.first[member]
+        member, tick, values = member[kept], tick[kept], self.values_of(y)[kept]
+        last = self.last.copy()
+        np.maximum.at(last, member, tick)
+        grown = np.full((len(last), last.max() + 1, len(self.columns)), np.nan)
+        grown[:, : self.y.shape[1]] = self.y
+        before, seen = grown[member, tick], tick <= self.last[member]
+        grown[member, tick] = np.where(np.isnan(values), before, values)
+        revised = seen & ((values != before) & ~np.isnan(values)).any(axis=1)
+        if not (found := self.has_X(member, tick) | seen).all():
+            time = self.calendar.at(tick[~found][:1])[0]
+            raise ValueError(
+                f"X must have a row for each new row of y, as in fit; got none for {time}."
+            )
+        return replace(self, last=last, y=grown), np.unique(member[revised]).tolist()
+
+    def with_only(self, X: pd.DataFrame | None) -> "Observations":
+        """Return the data with this X in place of its own."""
+        if X is not None:
+            member, tick = self.locate(X.index, "X")
+            X = X.set_axis(member * _SPAN + tick)[(member >= 0) & (tick >= 0)].sort_index()
+        return replace(self, X=X)
+
+    def with_X(self, X: pd.DataFrame | None, whole: bool = True) -> "Observations":
+        """Return the data with these rows of X too, if it has an X at all.
+
+        Unless X must be ``whole``, only the columns that both have are kept.
+        """
+        if X is None or self.X is None:
+            return self
+        if whole and set(X.columns) != set(self.X.columns):
+            raise ValueError(f"X must have the columns {list(self.X)}, got {list(X)}.")
+        new, shared = self.with_only(X).X, [name for name in self.X if name in X]
+        old = self.X[~self.X.index.isin(new.index)]
+        filled = [part[shared] for part in (old, new) if len(part)]
+        return replace(self, X=pd.concat(filled).sort_index()) if filled else self
+
+    def until(self, last: Any) -> "Observations":
+        """Return the data as if the members ended at these ticks."""
+        return replace(self, last=last)
+
+    def observed(self, key: Key, start: int, stop: int) -> Any:
+        """Return a series' ``(tick, column)`` observations, NaN where there are none."""
+        parts, values = self.parts(key), np.full((stop - start, len(self.columns)), np.nan)
+        ticks = np.arange(start, min(stop, self.end(key) + 1))
+        begun = (ticks >= self.first[parts, None])[..., None]
+        total = self.y[parts, start : start + len(ticks)].sum(axis=0, where=begun)
+        values[: len(ticks)] = np.where(begun.any(axis=0), total, np.nan)
+        return values
+
+    def has_X(self, member: Any, tick: Any) -> Any:
+        """Tell for each row whether X is there for it. Without an X, none is ever lacking."""
+        rows = np.asarray(member) * _SPAN + np.asarray(tick)
+        if self.X is None:
+            return np.ones(rows.shape, bool)
+        return self.X.index.get_indexer(rows.ravel()).reshape(rows.shape) >= 0
+
+    def has_row(self, member: int, tick: int) -> bool:
+        """Tell whether a base can be given a row for a time without making up its X."""
+        return (
+            self.X is None or self.has_X(member, tick) or not np.isnan(self.y[member, tick]).all()
+        )
+
+    def X_rows(self, members: Sequence[int], start: Any, stop: Any) -> tuple[Any, Any]:
+        """Return the member and tick of X's rows in a range of ticks, or in one for each member."""
+        rows, offset = self.X.index.to_numpy(), np.asarray(members) * _SPAN
+        ends = (rows.searchsorted(offset + end) for end in (start, _SPAN if stop is None else stop))
+        return np.divmod(np.concatenate([rows[i:j] for i, j in zip(*ends, strict=True)]), _SPAN)
+
+    def X_at(self, member: Any, tick: Any) -> pd.DataFrame:
+        """Return the rows of X at or before these. Ask `has_X` which are their own."""
+        rows, start = self.X.index.to_numpy(), np.asarray(member) * _SPAN
+        at = np.maximum(np.searchsorted(rows, start + tick, "right") - 1, rows.searchsorted(start))
+        return self.X.iloc[np.minimum(at, len(rows) - 1)]
+
+    def index(self, keys: Sequence[Key], series: Any, times: Any, tick: Any) -> pd.Index:
+        """Return the index of rows, given their positions in ``keys`` and a reader of ticks."""
+        if not keys[0]:
+            return times(tick)
+        labels, ticks = pd.MultiIndex.from_tuples(keys), np.unique(tick)
+        return pd.MultiIndex(
+            [*labels.levels, times(ticks)],
+            [*(codes[series] for codes in labels.codes), np.searchsorted(ticks, tick)],
+            names=self.levels,
+        ).remove_unused_levels()
+
+    def dress(self, values: Any, index: pd.Index, columns: pd.Index) -> Any:
+        """Return ``(row, column)`` values as a Series or a DataFrame, like the y of fit."""
+        if self.is_series and len(columns) == 1 and index.nlevels == 1:
+            return pd.Series(values[:, 0], index, name=columns[0])
+        return pd.DataFrame(values, index, columns)
+
+
+def _numbers(y: pd.DataFrame) -> Any:
+    values = y.to_numpy(float, na_value=np.nan)
+    if np.isinf(values).any():
+        raise ValueError("y must be finite or NaN (missing), got an infinite value.")
+    return values
+
+
+def _calendar(y: Any, X: pd.DataFrame | None) -> plugins.Calendar:
+    """Return y's calendar, begun early enough for rows of X before y, which a base may lag."""
+    times = y.index.get_level_values(-1)
+    calendar = plugins.Calendar(times)
+    if X is not None:
+        early = X.index.get_level_values(-1)
+        early = early[calendar.ticks(early, "X") < 0]
+        if len(early):
+            longer = plugins.Calendar(early.append(times))
+            if np.ptp(longer.ticks(times, "y") - calendar.ticks(times, "y")) == 0:
+                return longer
+    return calendar
