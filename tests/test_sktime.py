@@ -375,7 +375,7 @@ def test_short_history_warns_or_says_what_it_needs():
     model = af.wrap(NaiveForecaster(), coverage=0.5).fit(Y[:10], fh=range(1, 13))
     with pytest.raises(ValueError, match=r"12 steps ahead.*at least 16 observations"):
         model.predict_interval()
-    with pytest.warns(af.CalibrationWarning, match="fewer than warmup"):
+    with pytest.warns(af.CalibrationWarning, match="fewer scores than warmup"):
         assert (np.diff(model.predict_interval([1, 2], coverage=0.5)) > 0).all()
 
 

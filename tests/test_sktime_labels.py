@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn.linear_model import LinearRegression
-from sklearn.preprocessing import StandardScaler
 from sktime.forecasting.compose import (
     ColumnEnsembleForecaster,
     DirectReductionForecaster,
@@ -16,10 +15,8 @@ from sktime.forecasting.compose import (
 )
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.reconcile import ReconcilerForecaster
-from sktime.forecasting.sarimax import SARIMAX
 from sktime.forecasting.trend import TrendForecaster
 from sktime.split import ExpandingWindowSplitter
-from sktime.transformations.adapt import TabularToSeriesAdaptor
 from sktime.transformations.hierarchical.aggregate import Aggregator
 
 import aci_forecast as af
@@ -154,10 +151,21 @@ def test_one_series_x_never_stands_in_for_anothers():
         few(reduction()).fit(y, pd.concat({"a": X[:30]}), fh=[1])
 
 
-def test_fit_hands_the_base_the_rows_of_x_around_y_too():
-    base = TabularToSeriesAdaptor(StandardScaler()) ** SARIMAX(order=(0, 1, 0))
-    scaler = few(base).fit(Y[5:30], X[:33], fh=[1]).forecaster_.steps_[0][1].transformer_
-    assert scaler.n_samples_seen_ == 33
+class Aligning(YfromX):
+    def _fit(self, y, X, fh):
+        self.times_ = X.index
+        return super()._fit(y, X.loc[y.index], fh)
+
+
+def test_rows_of_x_around_y_reach_a_base_that_takes_them():
+    model = few(Aligning(LinearRegression())).fit(Y[5:30], X[:33], fh=[1])
+    assert model.forecaster_.times_.equals(DAYS[:33])
+
+
+def test_rows_of_x_around_y_are_kept_for_later_if_the_base_does_not():
+    base = YfromX(LinearRegression())
+    expected = base.fit(Y[5:30], X[5:30], fh=[1]).predict(X=X[30:31])
+    assert_series_equal(few(base).fit(Y[5:30], X[:33], fh=[1]).predict(), expected)
 
 
 def test_a_base_that_needs_all_of_x_is_scored_once_it_is_there():

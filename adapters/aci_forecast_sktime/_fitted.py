@@ -35,13 +35,7 @@ class Fitted:
         withheld = () if template.get_tag("capability:exogenous") else None
         base = Base(template, (), settings.band_levels, refit_every, False, withheld)
         base = replace(base, steps=_tracked(base, _wanted(data, steps)))
-        try:
-            main = _begin(base, settings, data)
-        except (TypeError, ValueError):
-            # Labels that are meant for `groups` must not put off a base that takes only numbers.
-            if withheld is None or not _holds_labels(data.X, settings.groups):
-                raise
-            main = _begin(replace(base, withheld=(settings.groups,)), settings, data)
+        main = _begin(base, settings, data)
         origin = next(origin for origin in main.latest if origin)
         return cls(main, _probes.staleness(main.base, data, origin) if refit_every > 1 else None)
 
@@ -110,13 +104,22 @@ class Fitted:
 
 
 def _begin(base: Base, settings: Settings, data: Observations) -> Backtest:
-    return Backtest.begin(replace(base, local=_probes.is_local(base, data)), settings, data)
-
-
-def _holds_labels(X: pd.DataFrame | None, column: Any) -> bool:
-    if X is None or not isinstance(column, str) or column not in X:
-        return False
-    return not pd.api.types.is_numeric_dtype(X[column])
+    """Give the base all of X. If it refuses, leave out what is there for the wrapper's sake."""
+    choices = [base]
+    if base.tables(data, ()).has_X:
+        member, tick = data.X_rows(range(len(data.keys)), 0, None)
+        if ((tick < data.first[member]) | (tick > data.last[member])).any():
+            choices.append(replace(base, trims_X=True))
+        if settings.groups in list(data.X.select_dtypes(exclude=["number", "bool"])):
+            choices += [replace(choice, withheld=(settings.groups,)) for choice in choices]
+    refusals = []
+    for choice in choices:
+        try:
+            local = _probes.is_local(choice, data)
+            return Backtest.begin(replace(choice, local=local), settings, data)
+        except (TypeError, ValueError) as error:
+            refusals.append(error)
+    raise refusals[-1]
 
 
 def _wanted(data: Observations, steps: Steps) -> set[int]:

@@ -49,6 +49,7 @@ class Base:
     refit_every: float
     local: bool  # Whether it treats each series on its own, and so can be fitted on one at a time.
     withheld: tuple[Any, ...] | None  # The columns of X that it does not get; None for all.
+    trims_X: bool = False  # Whether it is fitted on just the rows of X that y has.
 
     @property
     def fitted_per_step(self) -> bool:
@@ -57,7 +58,7 @@ class Base:
 
     def tables(self, data: Observations, members: tuple[int, ...]) -> Tables:
         """Return the source of the y and X of some members."""
-        return Tables(data, members, self.local, self.withheld)
+        return Tables(data, members, self.local, self.withheld, self.trims_X)
 
     def advance(self, data: Observations, previous: Origin | None, origin: Origin) -> Origin:
         """Bring the base to an origin, by an update if that is allowed. ``previous`` is kept."""

@@ -18,6 +18,7 @@ class Tables:
     members: tuple[int, ...]
     alone: bool  # Whether the one member goes as a plain series, without its labels.
     withheld: tuple[Any, ...] | None  # The columns of X that the base must not see; None for all.
+    trims_X: bool  # Whether the rows of X before and after y's are kept from it.
 
     @property
     def has_X(self) -> bool:
@@ -54,6 +55,8 @@ class Tables:
         index = self._index(member[~left_out], tick[~left_out])
         y = data.dress(values[~left_out][:, begun], index, data.columns[begun])
         closed = gap & ~left_out
+        if self.trims_X:
+            start, all_X = np.maximum(start, data.first[list(self.members)]), False
         return y, self.X(start, None if all_X else stop, also=(member[closed], tick[closed]))
 
     def X(self, start: Any = 0, stop: Any = None, also: Any = ((), ())) -> Any:
