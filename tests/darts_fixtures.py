@@ -15,16 +15,10 @@ from darts import TimeSeries, models
 
 import aci_forecast as af
 from aci_forecast_darts import AdaptiveConformalModel
+from darts_support import QUIET, Q
 
 FOLDER = Path(__file__).parent / "data" / "saved"
 LIBRARIES = ("darts", "numpy", "pandas", "scikit-learn")
-QUIET = {
-    "accelerator": "cpu",
-    "enable_progress_bar": False,
-    "enable_model_summary": False,
-    "logger": False,
-}
-Q = {"predict_likelihood_parameters": True}
 
 
 def wavy(phase, length=170):

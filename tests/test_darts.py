@@ -17,33 +17,27 @@ from darts.models import (
     NaiveEnsembleModel,
     NaiveSeasonal,
     RegressionEnsembleModel,
-    SKLearnModel,
     Theta,
 )
+from darts.utils.utils import SeasonalityMode
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.ensemble import ExtraTreesRegressor
-from sklearn.linear_model import LinearRegression
 
 import aci_forecast as af
 from aci_forecast_darts import AdaptiveConformalModel
-from support import noise
-
-QUANTILES = [0.05, 0.5, 0.95]
-Q = {"predict_likelihood_parameters": True}
-FULL = {"forecast_horizon": 3, "last_points_only": False}
-TIMES = pd.date_range("2024-01-01", periods=300, freq="h", name="hour")
-SERIES = TimeSeries(
-    TIMES, 50 + 3 * np.sin(np.arange(300) * np.pi / 12) + noise(300), components="load"
+from darts_support import (
+    COVARIATE,
+    FULL,
+    LIGHTNING,
+    QUANTILES,
+    QUIET,
+    SERIES,
+    TIMES,
+    Q,
+    linear,
+    network,
+    scored,
+    stacked,
 )
-COVARIATE = TimeSeries(pd.date_range(TIMES[0], periods=320, freq="h"), noise(320, seed=1))
-
-
-def linear(series=SERIES, **options):
-    return LinearRegressionModel(lags=4, **options).fit(series[:100])
-
-
-def stacked(forecasts):
-    return np.array([forecast.values() for forecast in forecasts])
 
 
 def core_bounds(series, forecasts, shift=0, **options):
@@ -173,17 +167,20 @@ def test_list_in_list_out():
     assert [len(result.summary()) for result in model.result_] == [1, 1]
 
 
+STATSMODELS = pytest.mark.filterwarnings(
+    "ignore::statsmodels.tools.sm_exceptions.ModelWarning", "ignore:`extrapolate_trend"
+)
 LOCAL = [
     NaiveSeasonal(24),
     Theta(),
-    ExponentialSmoothing(),
-    ARIMA(1, 0, 0),
+    pytest.param(ExponentialSmoothing(), marks=pytest.mark.slow),
+    pytest.param(ARIMA(1, 0, 0), marks=pytest.mark.slow),
     NaiveEnsembleModel([NaiveDrift(), NaiveSeasonal()]),
 ]
 
 
 @pytest.mark.parametrize("base", LOCAL, ids=lambda base: type(base).__name__)
-@pytest.mark.filterwarnings("ignore")
+@STATSMODELS
 def test_local_models(base):
     series, model = SERIES[:90], af.wrap(base.untrained_model(), warmup=5, cal_start=65)
     found = model.historical_forecasts(series, start=80, **FULL, **Q)
@@ -211,6 +208,8 @@ def every_third(counter, pred_time, train_series, past_covariates, future_covari
     [
         {"retrain": 4, "stride": 3},
         {"retrain": every_third, "stride": 2},
+        {"retrain": 7, "stride": 3, "start": None},
+        {"retrain": every_third, "start": None, "train_length": 200},
         {"retrain": True, "train_length": 50, "sample_weight": "linear"},
         {"retrain": 10, "data_transformers": {"series": Scaler()}},
     ],
@@ -220,8 +219,146 @@ def test_retraining_arguments_act_as_on_the_bare_base(arguments):
     call = {"past_covariates": COVARIATE, "future_covariates": COVARIATE, "start": 260} | arguments
     found = af.wrap(base, cal_start=230).historical_forecasts(SERIES, **call, **Q)
     expected = base.historical_forecasts(SERIES, **call)
+    if call["start"] is None:
+        expected = expected[found.start_time() :]
     assert found.time_index.equals(expected.time_index)
     assert_allclose(found.values()[:, 1], expected.values()[:, 0])
+
+
+def test_a_fitted_base_serves_until_a_function_first_asks_to_retrain():
+    def at_noon(counter, pred_time, train_series, past_covariates, future_covariates):
+        return pred_time.hour == 12
+
+    base, call = linear(), {"retrain": at_noon, "start": 265, "stride": 1}
+    found = af.wrap(base).historical_forecasts(SERIES, **call, **Q)
+    assert_allclose(found.values()[:, 1], base.historical_forecasts(SERIES, **call).values()[:, 0])
+
+
+def test_series_that_train_together_get_the_bare_bases_forecasts():
+    base, series = LinearRegressionModel(lags=2), [SERIES[:80], SERIES[5:90] * 2]
+    call = {"retrain": 5, "start": 60, "apply_globally": True}
+    found = af.wrap(base).historical_forecasts(series, **call, **Q)
+    assert_allclose(
+        stacked(found)[..., 1], stacked(base.historical_forecasts(series, **call))[..., 0]
+    )
+
+
+@pytest.mark.parametrize("cal_stride", [3, 7])
+def test_strides_start_from_the_origin_that_darts_starts_from(cal_stride):
+    base = LinearRegressionModel(lags=5).fit(SERIES[:100] + 1)
+    found = af.wrap(base, cal_start=0, cal_stride=cal_stride).historical_forecasts(
+        SERIES, stride=21
+    )
+    theirs = ConformalNaiveModel(base, QUANTILES, cal_stride=cal_stride)
+    assert found.time_index.isin(
+        theirs.historical_forecasts(SERIES, stride=cal_stride).time_index
+    ).all()
+
+
+class Brittle(NaiveDrift):
+    """Fails on series of some lengths."""
+
+    fits, lengths = 0, ()
+
+    def fit(self, series, verbose=None):
+        Brittle.fits += 1
+        if len(series) in Brittle.lengths:
+            raise RuntimeError("no luck")
+        return super().fit(series)
+
+
+def test_a_failure_at_an_origin_that_only_calibrates_costs_only_that_origin(monkeypatch):
+    monkeypatch.setattr(Brittle, "lengths", [55])
+    model = af.wrap(Brittle(), cal_start=20)
+    for call in (
+        lambda: model.fit(SERIES[:60]).predict(1),
+        lambda: model.historical_forecasts(SERIES[:70], start=60),
+    ):
+        call()
+        assert TIMES[20:60].difference(scored(model)).tolist() == [TIMES[55]]
+
+
+def test_a_base_that_always_fails_is_not_tried_at_every_origin(monkeypatch):
+    monkeypatch.setattr(Brittle, "lengths", range(300))
+    monkeypatch.setattr(Brittle, "fits", 0)
+    with pytest.raises(RuntimeError, match="no luck"):
+        af.wrap(Brittle()).historical_forecasts(SERIES)
+    assert Brittle.fits == 2
+
+
+@pytest.mark.parametrize("name", ["past_covariates", "future_covariates"])
+@pytest.mark.parametrize("base", [linear(), NaiveDrift().fit(SERIES)], ids=["global", "local"])
+def test_covariates_that_the_base_does_not_use_are_refused(base, name):
+    with pytest.raises(ValueError, match=name):
+        af.wrap(base).predict(1, SERIES, **{name: COVARIATE})
+
+
+HOURS = {"cyclic": {"future": ["hour"]}}
+
+
+@pytest.mark.parametrize("covariate", [None, COVARIATE])
+def test_covariates_kept_from_training_are_used_without_their_encodings(covariate):
+    base = LinearRegressionModel(lags=4, lags_future_covariates=[0], add_encoders=HOURS)
+    model = af.wrap(base.fit(SERIES[:100], future_covariates=covariate))
+    assert_allclose(
+        model.predict(2, SERIES, **Q).values()[:, 1], base.predict(2, SERIES).values()[:, 0]
+    )
+    assert len(scored(model)) == 201
+
+
+@pytest.mark.slow
+@STATSMODELS
+@pytest.mark.parametrize("encoders", [None, HOURS])
+def test_a_local_base_needs_only_the_covariates_of_the_future(encoders):
+    from darts.models import KalmanForecaster
+
+    for base in (ARIMA(1, 0, 0, add_encoders=encoders), KalmanForecaster(add_encoders=encoders)):
+        base.fit(SERIES[:80], future_covariates=COVARIATE[:80])
+        model = af.wrap(base, cal_start=70, warmup=5)
+        found = model.predict(2, future_covariates=COVARIATE[80:82], **Q)
+        expected = base.predict(2, future_covariates=COVARIATE)
+        assert_allclose(found.values()[:, 1], expected.values()[:, 0])
+        assert len(scored(model)) == 11
+
+
+@pytest.mark.parametrize("score", ["absolute", "quantile"])
+def test_the_median_is_the_point_forecast_and_not_that_of_samples(score):
+    base = linear(likelihood="poisson", random_state=0)
+    found = af.wrap(base, score=score, cal_num_samples=50).predict(3, SERIES, **Q)
+    assert_allclose(found.values()[:, 1], base.predict(3, SERIES).values()[:, 0])
+
+
+def test_the_series_of_a_list_that_is_refused_is_named():
+    series = [SERIES, SERIES, SERIES[-2:]]
+    for call in (lambda m: m.predict(1, series), lambda m: m.historical_forecasts(series)):
+        with pytest.raises(ValueError, match="series at index 2"):
+            call(af.wrap(linear()))
+
+
+def test_intervals_are_described_as_darts_describes_them():
+    quantiles = [0.05, 0.2, 0.5, 0.8, 0.95]
+    ours, theirs = af.wrap(linear(), quantiles=quantiles), ConformalNaiveModel(linear(), quantiles)
+    assert ours.q_interval == theirs.q_interval
+    assert_array_equal(ours.interval_range, theirs.interval_range)
+
+
+def test_samples_keep_the_hierarchy():
+    parts = [SERIES.with_columns_renamed("load", name) * k for k, name in enumerate("abc", 1)]
+    series = concatenate(parts, axis=1).with_hierarchy({"a": ["c"], "b": ["c"]})
+    assert af.wrap(linear(series)).predict(1, series).hierarchy == series.hierarchy
+
+
+@pytest.mark.parametrize(
+    "base",
+    [LinearRegressionModel(lags=4), NaiveDrift(), Theta(season_mode=SeasonalityMode.NONE)],
+    ids=str,
+)
+@STATSMODELS
+def test_fit_takes_missing_observations(base):
+    values = SERIES[:150].values()
+    values[[60, 149]] = np.nan
+    model = af.wrap(base.untrained_model(), cal_start=125).fit(SERIES[:150].with_values(values))
+    assert (np.diff(model.predict(2, **Q).values()) > 0).all()
 
 
 def test_transformers_fitted_per_series():
@@ -241,6 +378,7 @@ def test_transformers_fitted_per_series():
         {"fit_kwargs": {"n_jobs_multioutput_wrapper": 1}},
         {"stride": 3},
         {"start": 400},
+        {"retrain": "weekly"},
         {"start_format": "label"},
         {"forecast_horizon": 0},
         {"num_samples": 2, **Q},
@@ -265,72 +403,6 @@ def test_what_cannot_be_honoured_is_refused(arguments):
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         af.wrap(linear(), **options)
-
-
-def test_extra_trees_keep_their_coverage_from_the_first_interval():
-    series = TimeSeries.from_values(noise(700))
-    base = SKLearnModel(lags=4, model=ExtraTreesRegressor(20, random_state=0)).fit(series[:400])
-    found = af.wrap(base).historical_forecasts(series, **Q)
-    assert found.start_time() == 420
-    assert metrics.mic(series, found[:100], q_interval=(0.05, 0.95)) > 0.83
-
-
-def test_fit_holds_out_honest_errors_and_uses_all_the_data():
-    series, base = (
-        TimeSeries.from_values(noise(500)),
-        SKLearnModel(lags=4, model=ExtraTreesRegressor(20, random_state=0)),
-    )
-    lower, median, upper = af.wrap(base.untrained_model()).fit(series).predict(1, **Q).values()[0]
-    assert median == base.fit(series).predict(1).values().item()
-    assert 2.5 < upper - lower < 5
-
-
-def test_fit_on_several_series_remembers_each_end():
-    series = [SERIES, SERIES * 2]
-    model = af.wrap(LinearRegressionModel(lags=4)).fit([series[0][:200], series[1][:150]])
-    assert [f.start_time() for f in model.historical_forecasts(series)] == [TIMES[200], TIMES[150]]
-
-
-def test_too_little_or_unknown_calibration_data_is_said():
-    with pytest.raises(ValueError, match=r"Too little calibration data.*cal_start"):
-        af.wrap(linear()).predict(3)
-    with pytest.raises(ValueError, match="at least 12 observations"):
-        af.wrap(linear()).predict(12, SERIES[:110])
-    with pytest.warns(af.CalibrationWarning, match="fewer scores than warmup"):
-        assert (np.diff(af.wrap(linear()).predict(2, SERIES[:115], **Q).values()) > 0).all()
-    with pytest.warns(af.CalibrationWarning, match="unknown.*cal_start"):
-        af.wrap(LinearRegressionModel(lags=4).fit([SERIES[:100]] * 2)).predict(3, SERIES)
-
-
-class Counting(LinearRegression):
-    rows = 0
-
-    def predict(self, X):
-        Counting.rows += len(X)
-        return super().predict(X)
-
-
-def test_each_origin_is_forecast_once():
-    base = SKLearnModel(lags=4, model=Counting()).fit(SERIES[:100])
-    model, Counting.rows = af.wrap(base), 0
-    model.predict(1, SERIES[:250])
-    assert Counting.rows == 151
-    grown = model.predict(1, SERIES[:255], **Q)
-    assert Counting.rows == 156
-    assert_allclose(grown.values(), af.wrap(base).predict(1, SERIES[:255], **Q).values())
-
-
-def test_remembered_forecasts_are_dropped_when_the_past_or_the_base_changes():
-    base = linear()
-    model, values = af.wrap(base, cal_start=150), SERIES.values()
-    model.predict(2, SERIES)
-    values[280] += 5
-    for change in (lambda: None, lambda: base.fit([SERIES[:40], SERIES[100:150]])):
-        change()
-        fresh = af.wrap(base, cal_start=150)
-        assert model.predict(2, SERIES.with_values(values), **Q) == fresh.predict(
-            2, SERIES.with_values(values), **Q
-        )
 
 
 @pytest.mark.parametrize(
@@ -461,29 +533,21 @@ def test_split_half_widths_on_a_line():
 
 
 @pytest.mark.parametrize("clean", [False, True])
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
+@LIGHTNING
 def test_a_torch_base(tmp_path, clean):
-    pytest.importorskip("pytorch_lightning", reason="torch is tested by .ci/run")
-    from darts.models import DLinearModel
-
-    quiet = {
-        "accelerator": "cpu",
-        "enable_progress_bar": False,
-        "enable_model_summary": False,
-        "logger": False,
-    }
-    series = SERIES.astype(np.float32)
-    base = DLinearModel(8, 3, kernel_size=3, n_epochs=1, random_state=0, pl_trainer_kwargs=quiet)
+    series, base = SERIES.astype(np.float32), network()
     model = af.wrap(base).fit(series[:250])
     expected = model.predict(3, series, **Q)
     assert_allclose(expected.values()[:, 1], base.predict(3, series).values()[:, 0], rtol=1e-5)
     model.save(path := tmp_path / "model.pkl", clean=clean)
-    loaded = AdaptiveConformalModel.load(path, pl_trainer_kwargs=quiet)
+    loaded = AdaptiveConformalModel.load(path, pl_trainer_kwargs=QUIET)
     assert loaded.predict(3, series, **Q) == expected
     assert len(model.untrained_model().fit(series[:150]).predict(3)) == 3
 
 
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
+@STATSMODELS
 def test_calibration_starts_where_the_base_first_works():
     model = af.wrap(ExponentialSmoothing(), warmup=5)  # It needs two days of hours.
     assert model.historical_forecasts(SERIES[:60], start=55).start_time() == TIMES[55]

@@ -1,12 +1,15 @@
 import json
 import pickle
+import pickletools
 from importlib.metadata import version
 from types import SimpleNamespace
 
 import pytest
 from numpy.testing import assert_allclose
 
+import aci_forecast as af
 from darts_fixtures import CASES, FOLDER, LIBRARIES, continuation, opened
+from darts_support import LIGHTNING, SERIES, linear
 
 RELEASED = FOLDER / "v1" / "darts"
 EXPECTED = json.loads((RELEASED / "expected.json").read_text())
@@ -39,6 +42,7 @@ def skip_if_others_cannot_read_their_part(path):
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "torch")) for n in CASES]
 )
+@LIGHTNING
 def test_what_the_first_release_saved_continues_as_it_did_there(name):
     if name == "torch":
         pytest.importorskip("pytorch_lightning", reason="torch is tested by .ci/run")
@@ -52,3 +56,17 @@ def test_a_base_can_be_read_without_our_classes():
     skip_if_others_cannot_read_their_part(path := RELEASED / "twin.pkl")
     with path.open("rb") as file:
         assert len(WithoutOurClasses(file).load().model.predict(2)) == 2
+
+
+def test_the_state_names_no_class_of_ours_but_the_wrapper():
+    model = af.wrap(linear()).fit(SERIES[:200])
+    model.predict(2, SERIES)
+    words = [argument for _, argument, _ in pickletools.genops(pickle.dumps(model))]
+    ours = [word for word in words if isinstance(word, str) and word.startswith("aci_forecast")]
+    assert ours == [type(model).__module__]
+
+
+def test_a_newer_format_is_refused():
+    model = af.wrap(linear())
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
+        model.__setstate__(model.__getstate__() | {"format": 99})

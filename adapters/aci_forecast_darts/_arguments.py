@@ -1,6 +1,7 @@
 """Checks and conversions of darts' arguments."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -10,7 +11,9 @@ from darts import TimeSeries
 
 import aci_forecast as af
 from aci_forecast import plugins
-from aci_forecast_darts._forecasts import Data
+from aci_forecast_darts import _bases, _private
+from aci_forecast_darts._forecasts import Data, as_arguments
+from aci_forecast_darts._origins import position
 
 
 def count(name: str, value: Any) -> int:
@@ -23,9 +26,8 @@ def count(name: str, value: Any) -> int:
 def quantiles(given: Any, coverage: Any) -> list[float]:
     """Return sorted quantiles, from either way of giving them."""
     if given is None:
-        levels = np.atleast_1d(
-            af.Calibrator(coverage=0.9 if coverage is None else coverage).coverage
-        )
+        checked = plugins.check_options(coverage=0.9 if coverage is None else coverage)
+        levels = np.array(checked["coverage"])
         given = [0.5, *np.round((1 - levels) / 2, 10), *np.round((1 + levels) / 2, 10)]
     elif coverage is not None:
         raise ValueError("Give quantiles or coverage, not both.")
@@ -88,12 +90,45 @@ def batch(series: Any, *companions: Any) -> list[Data]:
     return [Data(*row) for row in zip(*columns, strict=True)]
 
 
+def with_stored_covariates(model: Any, data: Data) -> Data:
+    """Add the covariates that a model kept from its training, as its own ``predict`` would."""
+    past, future = _private.stored_covariates(_bases.keeper(model))
+    if data.future_covariates is not None:
+        is_own = future is not None and data.series is model.training_series
+        future = _completed(data.future_covariates, future) if is_own else data.future_covariates
+    return Data(data.series, data.past_covariates or past, future)
+
+
+def _completed(given: TimeSeries, stored: TimeSeries) -> TimeSeries:
+    # A local model is given only the future's covariates, and calibration needs the past's too.
+    follows = stored.start_time() < given.start_time() <= stored.end_time() + stored.freq
+    if not (follows and stored.components.equals(given.components)):
+        return given
+    return stored[: position(stored, given.start_time())].append(given)
+
+
+def on_shared_times(data: list[Data]) -> list[Data]:
+    """Cut all series to the times that they share, and their companions likewise."""
+    return batch(*_private.on_shared_times(**as_arguments(data)))
+
+
 def rule(name: str, value: Any, i: int, total: int) -> Any:
     """Return the ``groups`` or ``spread`` of the i-th series."""
     if not isinstance(value, list | tuple):
         return value
     _require_one_each(name, len(value), total)
     return value[i]
+
+
+@contextmanager
+def naming(index: int, total: int) -> Iterator[None]:
+    """Say which series of a list a refusal is about."""
+    try:
+        yield
+    except ValueError as error:
+        if total == 1:
+            raise
+        raise ValueError(f"For the series at index {index}, taken alone: {error}") from error
 
 
 def _require_one_each(name: str, found: int, wanted: int) -> None:

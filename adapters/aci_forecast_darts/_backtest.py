@@ -1,168 +1,162 @@
-"""Walk the base through a series: on which origins, with which model, and with what warnings."""
+"""The forecasts of a backtest: the bare base's own, and earlier ones to calibrate on."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
-from aci_forecast import plugins
-from aci_forecast_darts import _private, _training
-from aci_forecast_darts._forecasts import Data, Forecasts, Request, joined
-from aci_forecast_darts._memory import Memory
-from aci_forecast_darts._schedule import SCORES, Schedule, origin_at
+from aci_forecast_darts import _arguments
+from aci_forecast_darts._forecasts import Data, Forecasts, merged, outcome
+from aci_forecast_darts._origins import Plan, Schedule, split, stretches, time_at
+from aci_forecast_darts._setup import Evidence, Setup
 
 
-@dataclass(frozen=True)
-class Plan:
-    """Where one series' calibration starts."""
+def backtest(
+    setup: Setup,
+    batch: Sequence[Data],
+    starts: Sequence[int | None],
+    stride: int,
+    overlap_end: bool,
+) -> list[Evidence]:
+    """Forecast every calibration origin once."""
+    # Pooled training, and transformers fitted per series, need all series in one call.
+    if (
+        "apply_globally" if setup.request.retrain else "data_transformers"
+    ) in setup.request.options:
+        return _together(setup, batch, starts, stride, overlap_end)
+    found = []
+    for i, (data, start) in enumerate(zip(batch, starts, strict=True)):
+        with _arguments.naming(i, len(batch)):
+            found += _together(setup, [data], [start], stride, overlap_end)
+    return found
 
-    data: Data
-    schedule: Schedule
-    first: int
-    handover: int = 0  # Origins before this are forecast by the twin, which has not seen them.
-    remedy: str = "Pass a longer series."
 
-    def for_base(self, first: int) -> int:
-        """Return the first calibration origin from ``first`` on that is not the twin's."""
-        return max(first, self.handover + (first - self.handover) % self.schedule.cal_stride)
-
-
-@dataclass(frozen=True)
-class Backtest:
-    """One call's walk over the base."""
-
-    model: Any
-    twin: Any
-    marks: dict[str, Any] | None
-    cal_start: Any
-    request: Request
-    show_warnings: bool
-
-    def plan(self, data: Data, schedule: Schedule) -> Plan:
-        """Choose the first calibration origin."""
-        series = data.series
-        if self.cal_start is not None:
-            is_position = isinstance(self.cal_start, int)
-            first = origin_at(
-                "cal_start", self.cal_start, "position" if is_position else "value", series
-            )
-            return Plan(
-                data, schedule, schedule.aligned(first or 0), remedy="Set an earlier cal_start."
-            )
-        if self.request.retrain:
-            lead = schedule.lead(max(SCORES, schedule.scores))
-            return Plan(
-                data,
-                schedule,
-                schedule.aligned(0 if schedule.start is None else schedule.start - lead),
-            )
-        if not _private.learns(self.model):
-            return Plan(data, schedule, schedule.aligned(0))
-        ends = _training.trained(self.model, self.marks, series)
-        scaled = "data_transformers" in self.request.others
-        if ends and (
-            ends.certain or scaled or ends.twin + schedule.lead(schedule.scores) <= len(series)
-        ):
-            remedy = (
-                "Calibration starts after the base's training data, on which errors are too small. "
-                "Pass a series that goes on after it, call this wrapper's fit, or set cal_start."
-            )
-            return Plan(data, schedule, schedule.aligned(ends.twin), ends.base, remedy)
-        if self.show_warnings:
-            plugins.warn(
-                "The end of the base's training data is unknown for this series, so calibration "
-                "starts at its beginning. Errors on training data make intervals too narrow: set "
-                "cal_start to the first time the base was not trained on (0 if it saw none)."
-            )
-        return Plan(data, schedule, schedule.aligned(0))
-
-    def _unused_end(self, plan: Plan) -> int:
-        """Return how many origins at the end of the series get no forecast."""
-        return 0 if self.request.overlap_end else plan.schedule.delay
-
-    def too_short(self, plan: Plan, first: int) -> ValueError:
-        """Return the error for a series that gives no interval."""
-        lead = plan.schedule.lead(1) + self._unused_end(plan)
-        have = max(len(plan.data.series) - first, 0)
-        return ValueError(
-            f"Too little calibration data: an interval needs at least {max(lead, have + 1)} "
-            f"observations from position {first} of the series on, got {have}. {plan.remedy}"
+def _together(
+    setup: Setup,
+    batch: Sequence[Data],
+    starts: Sequence[int | None],
+    stride: int,
+    overlap_end: bool,
+) -> list[Evidence]:
+    schedules = [
+        setup.schedule(
+            data.series, setup.request.possible(setup.base, data, overlap_end), start, stride
         )
-
-    def forecasts(self, plans: Sequence[Plan]) -> list[Forecasts]:
-        """Forecast every calibration origin once."""
-        for plan in plans:
-            end = len(plan.data.series) - self._unused_end(plan)
-            if plan.first + plan.schedule.lead(1) > end:
-                raise self.too_short(plan, plan.first)
-        others, retrain = self.request.others, self.request.retrain
-        # Pooled training, and transformers fitted per series, need all series in one call.
-        if len(plans) > 1 and (
-            others.get("apply_globally") or ("data_transformers" in others and not retrain)
-        ):
-            return self._together(plans)
-        return [self._from(plan, plan.first) for plan in plans]
-
-    def _request(self, plan: Plan) -> Request:
-        if not _private.forecasts_without_retraining(self.model):
-            return self.request  # darts itself refuses anything but retrain=True.
-        return replace(
-            self.request, retrain=plan.schedule.retrainer(self.request.retrain, plan.data.series)
-        )
-
-    def _from(self, plan: Plan, first: int) -> Forecasts:
-        request, schedule, length = self._request(plan), plan.schedule, len(plan.data.series)
-        end = length - self._unused_end(plan)
-        parts = []
-        if first < plan.handover:
-            parts.append(request.up_to(self.twin, plan.data, first, min(plan.handover, length + 1)))
-            first = plan.for_base(first)
-        if first <= end:
-            parts += request.run_from_earliest(
-                self.model, [plan.data], first, end - schedule.lead(1)
-            )
-        return joined(parts)
-
-    def _together(self, plans: Sequence[Plan]) -> list[Forecasts]:
-        request, batch = self._request(plans[0]), [plan.data for plan in plans]
-        firsts = [plan.for_base(plan.first) for plan in plans]
-        if len({first % request.stride for first in firsts}) > 1:
-            request = replace(request, stride=1)
-        latest = min(len(plan.data.series) - plan.schedule.lead(1) for plan in plans)
-        found = request.run_from_earliest(self.model, batch, min(firsts), latest)
-        return [
-            part.where(
-                (part.origins >= first) & ((part.origins - first) % self.request.stride == 0)
-            )
-            for part, first in zip(found, firsts, strict=True)
-        ]
-
-    def remembered(self, plan: Plan, memory: Memory, room: int) -> Forecasts:
-        """Forecast up to the end of the series, skipping the origins that an earlier call made."""
-        old = memory.recall(self.model, plan.data, self.request, plan.first)
-        if old is None:
-            (forecasts,) = self.forecasts([plan])
-        elif old.origins[-1] == len(plan.data.series):
-            forecasts = old
-        else:
-            forecasts = joined([old, self._from(plan, int(old.origins[-1]) + self.request.stride)])
-        memory.store(self.model, plan.data, self.request, forecasts, room)
-        return forecasts
-
-    def returned(self, plan: Plan, forecasts: Forecasts) -> Any:
-        """Return the origins that get intervals, and say so if they are not those asked for."""
-        schedule, series, made = plan.schedule, plan.data.series, forecasts.origins
-        if schedule.start is not None and len(made) and schedule.start > made[-1]:
+        for data, start in zip(batch, starts, strict=True)
+    ]
+    for schedule in schedules:
+        if (schedule.start or 0) >= schedule.possible.stop:
             raise ValueError(
-                f"The base can forecast up to position {made[-1]} of the series, but the forecasts "
-                f"were to start at {schedule.start}. Check start and the length of the covariates."
+                f"The base can forecast up to position {schedule.possible[-1]} of the series, but "
+                f"the forecasts were to start at {schedule.start}. Check start, overlap_end and "
+                "the length of the covariates."
             )
-        origins = schedule.returned(made, plan.handover if schedule.start is None else 0)
-        if len(origins) == 0:
-            raise self.too_short(plan, made[0] if len(made) else plan.first)
-        if self.show_warnings and schedule.start is not None and origins[0] != schedule.start:
-            time = series.start_time() + int(origins[0]) * series.freq
-            plugins.warn(
-                f"`start` is before the first origin with enough calibration data, so it moves on "
-                f"by whole strides to {time}. {plan.remedy}"
-            )
-        return origins
+    return (_retrained if setup.request.retrain else _fitted)(setup, batch, schedules)
+
+
+def _fitted(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -> list[Evidence]:
+    request, base, twin = setup.request, setup.base, setup.twin_for(schedules[0])
+    # A series that a transformer scales cannot be recognised by its values.
+    by_time = "data_transformers" in request.options
+    plans = [setup.plan(d.series, s, by_time) for d, s in zip(batch, schedules, strict=True)]
+    held_out = [
+        split(s.grid(p.first), p.handover)[0] for s, p in zip(schedules, plans, strict=True)
+    ]
+    early = twin.forecasts(request, base, batch, held_out) if twin else [Forecasts()] * len(batch)
+    for i, schedule in enumerate(schedules):
+        first = plans[i].first if len(early[i].origins) else plans[i].handover
+        # A backtest that lies within the training data has no other errors to rest on.
+        if not schedule.has_score(first) and (schedule.start or 0) < first and not plans[i].doubt:
+            plans[i], early[i] = schedule.on_training_data(), Forecasts()
+    later = [split(s.grid(p.first), p.handover)[1] for s, p in zip(schedules, plans, strict=True)]
+    found = [
+        _evidence(data, schedule, plan, merged(*runs), schedule.start)
+        for data, schedule, plan, *runs in zip(
+            batch, schedules, plans, early, request.run(base, batch, later), strict=True
+        )
+    ]
+    in_sample = [
+        (stretches(one.origins[one.origins < one.plan.handover], schedule.stride) or [range(0)])[0]
+        for one, schedule in zip(found, schedules, strict=True)
+    ]
+    issued = request.run(base, batch, in_sample)
+    return [one._replace(issued=own) for one, own in zip(found, issued, strict=True)]
+
+
+def _retrained(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -> list[Evidence]:
+    request, schedule = setup.request, schedules[0]  # Series that train together share their times.
+    plan = setup.plan(batch[0].series, schedule, by_time=False)
+    grid = schedule.grid(plan.first)
+    early, later = split(grid, schedule.bare_start)
+    if request.retrain == 1:
+        runs, anchor, every = _from_first_that_works(setup, batch, later), schedule.start, 1
+    else:
+        # When it retrains depends on where it starts, so this run starts where the bare one does.
+        anchor = schedule.bare_start
+        retrain = _spread_out(request.retrain, schedule.stride // schedule.cal_stride)
+        own = range(anchor, grid.stop, grid.step)
+        runs = replace(request, retrain=retrain).run(setup.base, batch, [own] * len(batch))
+        runs = [run.where(run.origins >= plan.first) for run in runs]
+        every = len(early) if callable(retrain) else retrain
+    stops = range(len(early), 0, -max(every, 1))
+    fits = [early[max(stop - every, 0) : stop] for stop in stops]
+    before = request.run_with_new_fits(setup.base, batch, fits)
+    return [
+        _evidence(data, schedule, plan, merged(*both), anchor)
+        for data, *both in zip(batch, before, runs, strict=True)
+    ]
+
+
+def _from_first_that_works(setup: Setup, batch: Sequence[Data], origins: range) -> list[Forecasts]:
+    """Skip the first origins if the base fails there: some need more data than they declare."""
+
+    def run(own: range) -> list[Forecasts]:
+        return setup.request.run(setup.base, batch, [own] * len(batch))
+
+    for i in range(len(origins)):
+        if not isinstance(first := outcome(run, origins[i : i + 1]), Exception):
+            return [merged(*both) for both in zip(first, run(origins[i + 1 :]), strict=True)]
+        if i == 0:
+            run(
+                origins[-1:]
+            )  # If the most data does not help either, this raises the base's error.
+    return run(origins[:0])
+
+
+def _spread_out(retrain: Any, per_stride: int) -> int | Callable[..., bool]:
+    """Return a ``retrain`` that acts as the user's would, though each stride has more origins."""
+    if not (callable(retrain) or (isinstance(retrain, Integral) and int(retrain) > 0)):
+        raise ValueError(f"retrain must be a bool, a positive int or a function, got {retrain!r}.")
+    if not callable(retrain):
+        return int(retrain) * per_stride
+
+    def decide(
+        counter: int,
+        pred_time: Any,
+        train_series: Any,
+        past_covariates: Any,
+        future_covariates: Any,
+    ) -> bool:
+        strides, between = divmod(counter, per_stride)
+        data = (train_series, past_covariates, future_covariates)
+        return not between and retrain(strides, pred_time, *data)
+
+    return retrain if per_stride == 1 else decide
+
+
+def _evidence(
+    data: Data, schedule: Schedule, plan: Plan, forecasts: Forecasts, anchor: int | None
+) -> Evidence:
+    """Choose the origins to return, and say so if they are not those asked for."""
+    series, made, start = data.series, forecasts.origins, schedule.start
+    plan = plan.explained(forecasts.excuse)
+    origins = schedule.returned(made, plan.handover if start is None else 0, anchor)
+    if len(origins) == 0:
+        raise schedule.too_short(len(series), made[0] if len(made) else plan.first, plan.remedy)
+    if start is not None and origins[0] != start:
+        moved = (
+            "`start` is before the first origin with enough calibration data, so it moves on by "
+            f"whole strides to {time_at(series, origins[0])}."
+        )
+        plan = plan._replace(doubt=f"{moved} {plan.doubt or plan.remedy}")
+    return Evidence(series, forecasts, origins, plan)

@@ -1,77 +1,118 @@
-"""Remember the base's forecasts, so that `predict` on a grown series makes only the new ones."""
+"""Remember what `predict` has forecast: to save making it again, and to outlast a refit."""
 
+from collections.abc import Iterable
+from itertools import count
 from typing import Any, NamedTuple
 
-import numpy as np
-from darts import TimeSeries
+from aci_forecast_darts._forecasts import Data, Forecasts
+from aci_forecast_darts._traces import Catalogue, overlap, trace_of
 
-from aci_forecast_darts._forecasts import Data, Forecasts, Request
-from aci_forecast_darts._training import fingerprint
+_REVISED = 0.95  # A series that agrees with an earlier one this often is that one, revised.
+_BYTES = 2**28  # Beyond this size the entries that were used longest ago are forgotten.
 
 
-class _Entry(NamedTuple):
-    data: Data
-    request: Request
-    fitted: list[Any]
-    forecasts: Forecasts
+class Entry(NamedTuple):
+    """One series' forecasts of one horizon, in plain values."""
+
+    trace: Any
+    covariates: list[Any]  # Their traces.
+    statics: str
+    settings: str  # What else the forecasts depend on.
+    refits: int  # Which fit of the base forecast the origins from the handover on.
+    handover: int
+    since: int  # The earliest fit that any of the forecasts may come from.
+    honest: bool  # Whether no model had been trained on what it forecast.
+    origins: Any
+    values: Any
+    probe: Any  # What the base's own ``predict`` gave at the end of the series,
+    seed: int  # with this seed.
+
+    @property
+    def size(self) -> int:
+        """Its bytes."""
+        return sum(array.nbytes for array in (self.trace, self.values, *self.covariates))
+
+
+def describe(data: Data) -> dict[str, Any]:
+    """Return the fields of an entry that say which data it is about."""
+    statics = data.series.static_covariates_values(copy=False)
+    return {
+        "trace": trace_of(data.series),
+        "covariates": [trace_of(data.past_covariates), trace_of(data.future_covariates)],
+        "statics": repr(None if statics is None else statics.tolist()),
+    }
+
+
+class Match(NamedTuple):
+    """An entry as it bears on the series at hand, in that series' positions."""
+
+    key: int
+    entry: Entry
+    forecasts: Forecasts  # Those that were made from this series' own past.
+    handover: int
+    end: int  # Where the entry's series ended.
+    same_series: bool  # Whether this is the entry's series, perhaps revised.
+    unchanged: bool  # Whether all that they share is equal, covariates included.
+    starts_earlier: bool  # Whether this series reaches further back.
 
 
 class Memory:
-    """Forecasts by series and horizon. No answer depends on what it holds."""
+    """Entries, from the one used longest ago to the latest."""
 
-    def __init__(self) -> None:
-        self._entries: dict[tuple[Any, ...], _Entry] = {}
+    def __init__(self, entries: Iterable[Entry] = ()) -> None:
+        self._entries: dict[int, Entry] = {}
+        self._catalogue, self._keys, self._size = Catalogue(), count(), 0
+        for entry in entries:
+            self.store(entry)
 
-    @staticmethod
-    def _key(data: Data, request: Request) -> tuple[Any, ...]:
-        return fingerprint(data.series), request.horizon, len(data.series) % request.stride
+    def plain(self) -> list[dict[str, Any]]:
+        """Return the fields of each entry."""
+        return [entry._asdict() for entry in self._entries.values()]
 
-    def recall(self, model: Any, data: Data, request: Request, first: int) -> Forecasts | None:
-        """Return what is remembered from origin ``first`` on, if it still holds."""
-        entry = self._entries.get(self._key(data, request))
-        if (
-            entry is None
-            or entry.request != request
-            or not all(map(_extends, data[:3], entry.data[:3]))
-        ):
-            return None
-        now = _fitted(model)
-        if len(now) != len(entry.fitted) or any(
-            a is not b for a, b in zip(now, entry.fitted, strict=True)
-        ):
-            return None
-        kept = entry.forecasts.where(entry.forecasts.origins >= first)
-        return kept if len(kept.origins) else None
+    def recall(self, about: dict[str, Any]) -> list[Match]:
+        """Return the entries that share a past with some data, the closest and latest first."""
+        matches = [
+            _match(key, self._entries[key], about)
+            for key in self._catalogue.search(about["trace"])
+            if self._entries[key].statics == about["statics"]
+        ]
+        return sorted(matches, key=lambda m: (m.unchanged, m.same_series, m.key), reverse=True)
 
-    def store(
-        self, model: Any, data: Data, request: Request, forecasts: Forecasts, room: int
-    ) -> None:
-        """Remember forecasts, and forget the oldest entries beyond ``room``."""
-        key = self._key(data, request)
-        copies = Data(*(None if part is None else part.copy() for part in data[:3]))
-        self._entries.pop(key, None)
-        self._entries[key] = _Entry(copies, request, _fitted(model), forecasts)
-        while len(self._entries) > room:
-            del self._entries[next(iter(self._entries))]
+    def store(self, entry: Entry, replacing: int | None = None) -> None:
+        """Add an entry, perhaps in place of another."""
+        if replacing in self._entries:
+            self._forget(replacing)
+        key = next(self._keys)
+        self._entries[key] = entry
+        self._catalogue.add(key, entry.trace)
+        self._size += entry.size
 
+    def trim(self, needed: int) -> None:
+        """Keep within the size, but keep the latest few entries whatever theirs."""
+        while self._size > _BYTES and len(self._entries) > needed:
+            self._forget(next(iter(self._entries)))
 
-def _fitted(model: Any) -> list[Any]:
-    """Return objects that a new fit replaces, which shows a base refitted behind our back."""
-    inner = getattr(getattr(model, "model", None), "__dict__", {})
-    own = [model.training_series, *(value for name, value in inner.items() if name.endswith("_"))]
-    return own + [
-        part for member in getattr(model, "forecasting_models", []) for part in _fitted(member)
-    ]
+    def _forget(self, key: int) -> None:
+        entry = self._entries.pop(key)
+        self._catalogue.remove(key, entry.trace)
+        self._size -= entry.size
 
 
-def _extends(new: TimeSeries | None, old: TimeSeries | None) -> bool:
-    if new is None or old is None:
-        return new is old
-    statics = new.static_covariates_values(), old.static_covariates_values()
-    return (
-        (new.start_time(), new.freq) == (old.start_time(), old.freq)
-        and np.array_equal(
-            new.all_values(copy=False)[: len(old)], old.all_values(copy=False), equal_nan=True
-        )
-        and np.array_equal(*statics)
+def _match(key: int, entry: Entry, about: dict[str, Any]) -> Match:
+    shared = overlap(entry.trace, about["trace"])
+    offset, same_series = int(shared.new[0] - shared.old[0]), shared.agreement >= _REVISED
+    # Two series that start alike share the forecasts made before they part.
+    parting = shared.new[shared.agrees][-1] + 1 if same_series else shared.new[~shared.agrees][0]
+    forecasts = Forecasts(entry.origins + offset, entry.values)
+    pairs = zip(entry.covariates, about["covariates"], strict=True)
+    return Match(
+        key,
+        entry,
+        forecasts.where(forecasts.origins <= parting),
+        entry.handover + offset,
+        entry.trace.shape[1] + offset,
+        same_series,
+        shared.agreement == 1
+        and all(a.size == b.size == 0 or overlap(a, b).agreement == 1 for a, b in pairs),
+        offset > 0,
     )

@@ -7,19 +7,23 @@ from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from darts import TimeSeries, slice_intersect
-from darts.models.forecasting.forecasting_model import ForecastingModel, GlobalForecastingModel
+from darts import TimeSeries
+from darts.models.forecasting.forecasting_model import ForecastingModel
 from darts.utils.likelihood_models.base import Likelihood, LikelihoodType, quantile_names
 from darts.utils.serialization import add_safe_globals
 from darts.utils.utils import random_method, sample_from_quantiles
 
 import aci_forecast as af
 from aci_forecast import plugins
-from aci_forecast_darts import _arguments, _output, _private, _saving, _training
-from aci_forecast_darts._backtest import Backtest, Plan
-from aci_forecast_darts._forecasts import Forecasts, Request
+from aci_forecast_darts import _arguments, _bases, _fitting, _output, _private, _saving
+from aci_forecast_darts._backtest import backtest
+from aci_forecast_darts._forecasts import Request
 from aci_forecast_darts._memory import Memory
-from aci_forecast_darts._schedule import SCORES, Schedule, origin_at
+from aci_forecast_darts._origins import SCORES, origin_at
+from aci_forecast_darts._prediction import predict
+from aci_forecast_darts._setup import Evidence, Setup
+from aci_forecast_darts._training import Training
+from aci_forecast_darts._twin import Twin
 
 _Series: TypeAlias = TimeSeries | Sequence[TimeSeries]
 _Rule: TypeAlias = TimeSeries | Sequence[TimeSeries] | str | Callable[[pd.Index], Any] | None
@@ -109,21 +113,18 @@ class AdaptiveConformalModel(_private.Holder):
         self.cal_length = None if cal_length is None else _arguments.count("cal_length", cal_length)
         self.cal_num_samples = _arguments.count("cal_num_samples", cal_num_samples)
         self.random_state = random_state
-        self._marks: dict[str, Any] | None = None
-        self._forget()
-        af.Calibrator(**self._options)  # Refuses bad options now rather than after a backtest.
+        self.result_: af.Result | list[af.Result] | None = None
+        self._training, self._memory = Training.of(model), Memory()
+        self._twin: Twin | None = None
+        plugins.check_options(**self._options)  # Now, rather than after a backtest.
         if self._needs_band and not model.supports_probabilistic_prediction:
             raise ValueError(f"score needs a probabilistic base, got {type(model).__name__}.")
-
-    def _forget(self) -> None:
-        self._memory = Memory()
-        self.result_: af.Result | list[af.Result] | None = None
 
     @property
     def _options(self) -> dict[str, Any]:
         return {
             "method": _arguments.windowed(self.method, self.cal_length),
-            "coverage": [round(1 - 2 * q, 10) for q in self.quantiles if q < 0.5],
+            "coverage": [round(1 - 2 * low, 10) for low, _ in self.q_interval],
             "warmup": self.warmup,
             "symmetric": self.symmetric,
             "score": self.score,
@@ -135,11 +136,20 @@ class AdaptiveConformalModel(_private.Holder):
         return "lower" in plugins.get_score(self.score).needs
 
     @property
-    def _is_reusable(self) -> bool:
-        """Whether one fit of the base is meant to serve many origins."""
-        return isinstance(
-            self.model, GlobalForecastingModel
-        ) and _private.forecasts_without_retraining(self.model)
+    def q_interval(self) -> list[tuple[float, float]]:
+        """The lower and the upper quantile of each interval, the widest first."""
+        half = len(self.quantiles) // 2
+        return list(zip(self.quantiles[:half], self.quantiles[:half:-1], strict=True))
+
+    @property
+    def interval_range(self) -> Any:
+        """The coverage of each interval in `q_interval`."""
+        return np.array([high - low for low, high in self.q_interval])
+
+    @property
+    def twin(self) -> ForecastingModel | None:
+        """The copy of the base that `fit` trained on less data, if there is one."""
+        return None if self._twin is None else self._twin.model
 
     @property
     def likelihood(self) -> Likelihood:
@@ -158,8 +168,8 @@ class AdaptiveConformalModel(_private.Holder):
     ) -> Self:
         """Fit the base on all of the data.
 
-        Unless ``cal_start`` is set, a global base is fitted twice: a twin that has not seen the
-        last 100 points or so provides honest errors there, so that `predict` works at once.
+        A global base is fitted twice: a twin that has not seen the last 100 points or so provides
+        honest errors there. What `predict` has learnt from earlier fits is kept.
 
         Parameters
         ----------
@@ -167,26 +177,26 @@ class AdaptiveConformalModel(_private.Holder):
             Passed to the base's ``fit``.
         """
         covariates = {"past_covariates": past_covariates, "future_covariates": future_covariates}
-        arguments = covariates | kwargs | ({} if verbose is None else {"verbose": verbose})
-        whole = _arguments.listed(series)
-        parts, twin = whole, None
-        if self._is_reusable and _private.learns(self.model) and self.cal_start is None:
-            wanted = max(SCORES, self.cal_length or 0) * self.cal_stride + (
-                self.model.output_chunk_length or 0
-            )
-            needed = self.model.min_train_series_length
-            parts = [s[: max(len(s) - min(wanted, len(s) // 2), needed)] for s in whole]
-            data = parts[0] if isinstance(series, TimeSeries) else parts
-            twin = _private.fit(self.model.untrained_model(), data, **arguments)
-        _private.fit(self.model, series, **arguments)
-        self.training_series = self.past_covariate_series = self.future_covariate_series = None
-        super().fit(series, **covariates)
-        self.twin, self._marks = (
-            twin,
-            _training.mark(self.model, list(zip(parts, whole, strict=True))),
-        )
-        self._forget()
-        return self
+        given = covariates | kwargs | {"verbose": verbose}
+        arguments = {
+            name: value for name, value in given.items() if value is not None or name in kwargs
+        }
+        holdout = max(SCORES, self.cal_length or 0) * self.cal_stride
+        holdout += self.model.output_chunk_length or 0
+        self._catch_up()
+        twin = _fitting.fit(self.model, self._training, series, arguments, self.cal_start, holdout)
+        self._forget_last_fit()
+        self._twin = twin
+        return super().fit(series, **covariates)
+
+    def _catch_up(self) -> None:
+        """Drop what held for an earlier fit, if the user has fitted the base directly."""
+        if self._training.catch_up(self.model):
+            self._forget_last_fit()
+
+    def _forget_last_fit(self) -> None:
+        self._twin = self.result_ = None
+        self.__dict__.update(dict.fromkeys(_saving.TRAINING_DATA))
 
     def predict(
         self,
@@ -213,33 +223,29 @@ class AdaptiveConformalModel(_private.Holder):
         """
         if not _private.is_fitted(self.model):
             raise ValueError("The model must be fit before calling predict().")
-        if series is None:
-            owner = self.model if self.training_series is None else self
-            series = owner.training_series
+        _arguments.check_output(num_samples, predict_likelihood_parameters)
+        setup = self._setup(
+            _arguments.count("n", n),
+            not _bases.is_reusable(self.model),
+            random_state,
+            {"predict_kwargs": kwargs},
+        )
+        implied = series is None
+        if implied:
+            series = _bases.keeper(self).training_series
             if series is None:
                 raise ValueError(
                     "series must be given unless the model was fitted on a single one."
                 )
-            past_covariates = past_covariates or owner.past_covariate_series
-            future_covariates = future_covariates or owner.future_covariate_series
-        _arguments.check_output(num_samples, predict_likelihood_parameters)
-        others = {"verbose": verbose, "predict_kwargs": kwargs, "random_state": random_state}
-        walk = self._backtest(
-            _arguments.count("n", n), not self._is_reusable, others, show_warnings
-        )
         batch = _arguments.batch(series, past_covariates, future_covariates, None)
-        plans = [
-            walk.plan(data, self._schedule(len(data.series), self.cal_stride, n)) for data in batch
-        ]
-        found = [
-            walk.remembered(plan, self._memory, 8 * len(plans) * self.cal_stride) for plan in plans
-        ]
-        samples = None if predict_likelihood_parameters else num_samples
+        found = predict(
+            setup, self._memory, batch, implied, verbose=verbose, show_warnings=show_warnings
+        )
         single = isinstance(series, TimeSeries)
-        answers = [
-            a[0]
-            for a in self._answer(walk, plans, found, samples, single, random_state=random_state)
-        ]
+        values = self._calibrate(setup, found, single, show_warnings)
+        if not predict_likelihood_parameters:
+            values = self._draw(values, num_samples, random_state=random_state)
+        answers = [a for (a,) in self._dress(setup, found, values, predict_likelihood_parameters)]
         return answers[0] if single else answers
 
     def historical_forecasts(
@@ -275,7 +281,7 @@ class AdaptiveConformalModel(_private.Holder):
         the first with ``warmup`` scores; an earlier ``start`` moves on by whole strides and warns.
         """
         if retrain is None:
-            retrain = not (self._is_reusable and _private.is_fitted(self.model))
+            retrain = not (_bases.is_reusable(self.model) and _private.is_fitted(self.model))
         training = {
             "train_length": train_length,
             "val_length": val_length,
@@ -289,37 +295,35 @@ class AdaptiveConformalModel(_private.Holder):
             raise ValueError(
                 f"stride must be a multiple of cal_stride={self.cal_stride}, got {stride}."
             )
-        others = training | {
-            "apply_globally": apply_globally,
-            "verbose": verbose,
-            "data_transformers": data_transformers,
-            "predict_kwargs": predict_kwargs,
-            "random_state": random_state,
-        }
-        horizon = _arguments.count("forecast_horizon", forecast_horizon)
-        walk = self._backtest(
-            horizon,
+        setup = self._setup(
+            _arguments.count("forecast_horizon", forecast_horizon),
             retrain,
-            others,
-            show_warnings,
+            random_state,
+            training
+            | {
+                "apply_globally": apply_globally and bool(retrain),
+                "verbose": verbose,
+                "data_transformers": data_transformers,
+                "predict_kwargs": predict_kwargs,
+            },
+            enable_optimization=enable_optimization,
             last_points_only=last_points_only,
-            overlap_end=overlap_end or (isinstance(start, str) and start == "end"),
         )
-        walk.request.others["enable_optimization"] = enable_optimization
-        targets = slice_intersect(_arguments.listed(series)) if apply_globally else series
-        plans = [
-            walk.plan(
-                data,
-                self._schedule(
-                    origin_at("start", start, start_format, data.series), stride, horizon
-                ),
-            )
-            for data in _arguments.batch(targets, past_covariates, future_covariates, sample_weight)
-        ]
-        samples = None if predict_likelihood_parameters else num_samples
+        batch = _arguments.batch(series, past_covariates, future_covariates, sample_weight)
+        batch = _arguments.on_shared_times(batch) if apply_globally else batch
+        starts = [origin_at("start", start, start_format, data.series) for data in batch]
+        overlap_end = overlap_end or (isinstance(start, str) and start == "end")
+        found = backtest(setup, batch, starts, stride, overlap_end)
         single = isinstance(series, TimeSeries)
-        answers = self._answer(
-            walk, plans, walk.forecasts(plans), samples, single, random_state=random_state
+        values = self._calibrate(setup, found, single, show_warnings)
+        if not predict_likelihood_parameters:
+            values = self._draw(values, num_samples, random_state=random_state)
+        answers = self._dress(
+            setup,
+            found,
+            values,
+            predict_likelihood_parameters,
+            stride if last_points_only else None,
         )
         return answers[0] if single else answers
 
@@ -331,69 +335,91 @@ class AdaptiveConformalModel(_private.Holder):
         """Return residuals as darts does. ``retrain`` defaults as in `historical_forecasts`."""
         return super().residuals(*args, retrain=retrain, **kwargs)
 
-    def _backtest(
-        self, horizon: int, retrain: Any, others: dict[str, Any], show_warnings: bool, **shape: bool
-    ) -> Backtest:
-        base, band = self.model, []
-        if self._needs_band:
-            band = [side for q in self.quantiles if q < 0.5 for side in (q, 1 - q)]
-        # Asked for one sample, a local statistical model gives its point forecast; others, a draw.
-        draws = (
-            self._needs_band
-            or base.likelihood is not None
-            or isinstance(base, GlobalForecastingModel)
-        )
-        samples = self.cal_num_samples if draws and base.supports_probabilistic_prediction else 1
-        seed = self.random_state if others["random_state"] is None else others["random_state"]
-        given = {name: value for name, value in others.items() if value} | {"random_state": seed}
-        request = Request(
-            horizon, self.cal_stride, retrain, samples, (0.5, *band), others=given, **shape
-        )
-        return Backtest(base, self.twin, self._marks, self.cal_start, request, show_warnings)
-
-    def _schedule(self, start: int | None, stride: int, horizon: int) -> Schedule:
-        scores = max(self.warmup, self.cal_length or 1)
-        return Schedule(start, stride, self.cal_stride, horizon + self.output_chunk_shift, scores)
-
-    @random_method
-    def _answer(
+    def _setup(
         self,
-        walk: Backtest,
-        plans: list[Plan],
-        found: list[Forecasts],
-        samples: int | None,
-        single: bool,
-        random_state: int | None = None,
+        horizon: int,
+        retrain: Any,
+        random_state: int | None,
+        options: dict[str, Any],
+        last_points_only: bool = False,
+        enable_optimization: bool = True,
+    ) -> Setup:
+        self._catch_up()
+        base = self.model
+        dropout = (options["predict_kwargs"] or {}).get("mc_dropout", False)
+        request = Request(
+            horizon,
+            base.output_chunk_shift,
+            retrain,
+            self.cal_num_samples if base.supports_probabilistic_prediction else 1,
+            dropout or _bases.draws_at_random(base),
+            sum(self.q_interval, ()) if self._needs_band else (),
+            self.random_state if random_state is None else random_state,
+            last_points_only,
+            {name: value for name, value in options.items() if value}
+            | {"enable_optimization": enable_optimization},
+        )
+        scores = max(self.warmup, self.cal_length or 1)
+        return Setup(
+            base,
+            self._twin,
+            self._training,
+            request,
+            self.cal_start,
+            self.cal_stride,
+            scores,
+            False,
+        )
+
+    def _calibrate(
+        self, setup: Setup, found: list[Evidence], single: bool, show_warnings: bool
     ) -> list[Any]:
-        """Calibrate each series' forecasts, and return them as quantiles or as so many samples."""
-        results, answers = [], []
-        for i, (plan, forecasts) in enumerate(zip(plans, found, strict=True)):
-            series, schedule, steps = plan.data.series, plan.schedule, forecasts.values.shape[1]
-            origins = walk.returned(plan, forecasts)
+        """Return each series' quantiles, and keep its result."""
+        results, values = [], []
+        for i, evidence in enumerate(found):
             rules = {
-                name: _arguments.rule(name, getattr(self, name), i, len(plans))
+                name: _arguments.rule(name, getattr(self, name), i, len(found))
                 for name in ("groups", "spread")
             }
-            results.append(
-                _output.calibrate(series, forecasts, schedule.delay, rules, self._options)
-            )
-            rows = origins - forecasts.origins[0]
-            values = _output.quantile_values(
-                results[-1], rows, steps, self.quantiles, walk.show_warnings
-            )
-            if samples is None:
-                names = self.likelihood.component_names(series=series)
-                values = values.reshape(len(origins), steps, -1, 1)
-            else:
-                drawn = sample_from_quantiles(
-                    values.reshape(-1, *values.shape[2:]), np.array(self.quantiles), samples
+            with _arguments.naming(i, len(found)):
+                results.append(
+                    _output.calibrate(evidence, setup.request.delay, rules, self._options)
                 )
-                names, values = None, drawn.reshape(len(origins), steps, -1, samples)
-            stride = schedule.stride if walk.request.last_points_only else None
-            answers.append(
-                _output.as_series(series, values, origins + schedule.delay - steps, stride, names)
-            )
+                values.append(
+                    _output.quantile_values(
+                        results[-1], evidence, self.quantiles, self.limits, show_warnings
+                    )
+                )
+        if show_warnings and (doubt := next((e.plan.doubt for e in found if e.plan.doubt), "")):
+            plugins.warn(doubt)
         self.result_ = results[0] if single else results
+        return values
+
+    @random_method
+    def _draw(self, values: list[Any], count: int, random_state: int | None = None) -> list[Any]:
+        """Replace the last axis of each series' quantiles by samples."""
+        quantiles = np.array(self.quantiles)
+        return [
+            sample_from_quantiles(one.reshape(-1, *one.shape[2:]), quantiles, count).reshape(
+                *one.shape[:3], count
+            )
+            for one in values
+        ]
+
+    def _dress(
+        self,
+        setup: Setup,
+        found: list[Evidence],
+        values: list[Any],
+        as_quantiles: bool,
+        stride: int | None = None,
+    ) -> list[Any]:
+        """Return each series' values as TimeSeries."""
+        answers = []
+        for (series, _, origins, *_), one in zip(found, values, strict=True):
+            names = self.likelihood.component_names(series=series) if as_quantiles else None
+            starts = origins + setup.request.delay - one.shape[1]
+            answers.append(_output.as_series(series, one, starts, stride, names))
         return answers
 
     def untrained_model(self) -> Self:
@@ -401,12 +427,14 @@ class AdaptiveConformalModel(_private.Holder):
         return type(self)(**self.model_params | {"model": self.model.untrained_model()})
 
     def __getstate__(self) -> dict[str, Any]:
-        state = self.__dict__ | {"_marks": _training.current_marks(self.model, self._marks)}
-        return {name: value for name, value in state.items() if name not in ("_memory", "result_")}
+        self._catch_up()
+        return _saving.plain_state(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._forget()
+        self.__dict__.update(_saving.attributes(state))
+
+    def _clean(self) -> Self:
+        return _saving.holding(self, lambda role, model: _private.cleaned(model), clean=True)
 
     def save(self, path: Any = None, clean: bool = False, **pkl_kwargs: Any) -> None:
         """Save the wrapper. A torch base goes into further files whose names start with ``path``.

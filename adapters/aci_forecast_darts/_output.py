@@ -9,7 +9,7 @@ from darts.utils.utils import generate_index
 
 import aci_forecast as af
 from aci_forecast import plugins
-from aci_forecast_darts._forecasts import Forecasts
+from aci_forecast_darts._setup import Evidence
 
 
 def timeline(series: TimeSeries, more: int) -> pd.Index:
@@ -19,18 +19,14 @@ def timeline(series: TimeSeries, more: int) -> pd.Index:
 
 
 def calibrate(
-    series: TimeSeries,
-    forecasts: Forecasts,
-    delay: int,
-    rules: dict[str, Any],
-    options: dict[str, Any],
+    evidence: Evidence, delay: int, rules: dict[str, Any], options: dict[str, Any]
 ) -> af.Result:
     """Return a result of shape ``(time, component, step)`` whose first row is the first origin.
 
     The forecasts fill the last steps up to ``delay``. Steps skipped by ``output_chunk_shift`` and
     origins skipped by a stride stay NaN, so the core delays each score by the right time.
     """
-    origins, values = forecasts
+    series, (origins, values, _) = evidence.series, evidence.forecasts
     first, stop = origins[0], max(len(series), origins[-1] + 1)
     times = timeline(series, delay + 1)
     grid = np.full((stop - first, series.width, delay, values.shape[-1]), np.nan)
@@ -40,18 +36,14 @@ def calibrate(
     y = pd.DataFrame(observed, times[first : len(series)], series.components).reindex(
         times[first:stop]
     )
-    data: dict[str, Any] = {"forecast": grid[..., 0]}
-    if grid.shape[-1] > 1:
-        data |= {"lower": grid[..., 1::2], "upper": grid[..., 2::2]}
+    data: dict[str, Any] = plugins.forecast_inputs(grid)
     for name, rule in rules.items():
         if rule is not None:
             by_time = _per_time(name, rule, times[first : stop + delay - 1])
-            by_step = np.lib.stride_tricks.sliding_window_view(by_time, delay, axis=0)
-            data[name] = np.broadcast_to(by_step, data["forecast"].shape)
+            data[name] = np.broadcast_to(plugins.by_step(by_time, delay), grid.shape[:-1])
     if series.width == 1:
         y, data = y.iloc[:, 0], {name: array[:, 0] for name, array in data.items()}
-    options = options | {"method": plugins.get_method(options["method"], times)}
-    return af.conformalize(y, **data, **options)
+    return af.conformalize(y, **data, **plugins.check_options(times=times, **options))
 
 
 def _per_time(name: str, rule: Any, times: pd.Index) -> Any:
@@ -62,29 +54,32 @@ def _per_time(name: str, rule: Any, times: pd.Index) -> Any:
 
 
 def quantile_values(
-    result: af.Result, rows: Any, steps: int, quantiles: list[float], show_warnings: bool
+    result: af.Result, evidence: Evidence, quantiles: list[float], limits: Any, show_warnings: bool
 ) -> Any:
-    """Return ``(origin, step, component, quantile)`` values for the last steps of some rows."""
+    """Return ``(origin, step, component, quantile)`` values at the origins that are returned."""
+    forecasts, issued = evidence.forecasts, evidence.issued
+    steps, width = forecasts.values.shape[1:3]
+    wanted = (
+        evidence.origins - forecasts.origins[0],
+        *[slice(None)] * (width > 1),
+        slice(-steps, None),
+    )
 
-    def pick(array: Any, axes: int) -> Any:
-        array = array[rows] if array.ndim == axes else array[rows][:, None]
-        return array[:, :, -steps:].swapaxes(1, 2)
+    def by_step(array: Any) -> Any:
+        return array.swapaxes(1, 2) if width > 1 else array[:, :, None]
 
-    point, lower, upper = pick(result.forecast, 3), pick(result.lower, 4), pick(result.upper, 4)
+    point = by_step(result.forecast[wanted])
     if np.isnan(point).any():
         raise ValueError("The base gave NaN forecasts. Check its covariates for missing values.")
-    if np.isnan(lower).any():
-        lower, upper = (pick(side, 4) for side in plugins.fill_warmup(result))
-        if np.isnan(lower).any():
-            raise ValueError(
-                "Some intervals have nothing to rest on: each needs at least 1 earlier observation "
-                "of its step that is not NaN, and a spread for its time if the score takes one."
-            )
-        if show_warnings:
-            plugins.warn(
-                "Some intervals rest on fewer scores than warmup, so they are split conformal ones "
-                "from the few there are. Pass more data after the training data, or lower warmup."
-            )
+    remedy = evidence.plan.remedy
+    lower, upper = map(
+        by_step, plugins.usable_bounds(result, wanted, remedy=remedy, show_warnings=show_warnings)
+    )
+    if count := len(issued.origins):  # The twin's intervals move to the base's forecasts.
+        offset = issued.values[..., :1] - point[:count, ..., None]
+        point[:count] = issued.values[..., 0]
+        for side in (lower, upper):
+            side[:count] = np.clip(side[:count] + offset, *(limits or (None, None)))
     levels = np.atleast_1d(result.coverage)
     curve = plugins.QuantileCurve(
         point, {c: (lower[..., i], upper[..., i]) for i, c in enumerate(levels)}
@@ -95,17 +90,20 @@ def quantile_values(
 def as_series(
     series: TimeSeries, values: Any, starts: Any, stride: int | None, components: Any
 ) -> Any:
-    """Return ``(origin, step, column, sample)`` values as one TimeSeries per origin.
+    """Return ``(origin, step, component, quantile or sample)`` values, one TimeSeries per origin.
 
     With a ``stride`` they are one step each, and are joined into one TimeSeries. Without
-    ``components`` they are samples, which keep the series' components and static covariates.
+    ``components`` they are samples, which keep the series' components and what goes with them.
     """
     values = np.ascontiguousarray(values, series.dtype)
+    if components is not None:
+        values = values.reshape(*values.shape[:2], -1, 1)
     steps = values.shape[1]
     times = timeline(series, max(int(starts[-1]) + steps - len(series), 0))
     labels = {
         "components": series.components if components is None else pd.Index(components),
         "static_covariates": series.static_covariates if components is None else None,
+        "hierarchy": series.hierarchy if components is None else None,
         "metadata": series.metadata,
         "copy": False,
     }

@@ -1,9 +1,13 @@
 """Every private name of darts that the adapter relies on, and plain delegation to the base."""
 
-import copy
-from typing import Any, Self
+from typing import Any
 
+from darts import TimeSeries
 from darts.models.forecasting.forecasting_model import ForecastingModel, GlobalForecastingModel
+from darts.utils.historical_forecasts.utils import (
+    _get_historical_forecasts_setup,
+    _slice_intersect_series,
+)
 
 
 def is_fitted(model: ForecastingModel) -> bool:
@@ -21,10 +25,82 @@ def learns(model: ForecastingModel) -> bool:
     return bool(model._requires_training)
 
 
-def fit(model: ForecastingModel, series: Any, **arguments: Any) -> ForecastingModel:
-    """Fit a model of any kind, with the covariates that it supports."""
-    model._fit_wrapper(series=series, **arguments)
+def cleaned(model: ForecastingModel) -> ForecastingModel:
+    """Return a model without its training data."""
+    return model._clean()
+
+
+def fit_token(model: ForecastingModel) -> tuple[Any, ...]:
+    """Return objects that darts replaces in each ``fit``, even in one on several series."""
+    return model, model.training_series, model.encoders
+
+
+def fit(model: ForecastingModel, **data: Any) -> ForecastingModel:
+    """Fit a model of any kind, as darts' backtests do."""
+    model._fit_wrapper(**data)
     return model
+
+
+def predict(model: ForecastingModel, **arguments: Any) -> TimeSeries:
+    """Call the ``predict`` of a model of any kind, as darts' backtests do."""
+    return model._predict_wrapper(**arguments)
+
+
+def stored_covariates(model: ForecastingModel) -> list[TimeSeries | None]:
+    """Return the past and future covariates that a model was given, without its own encodings."""
+    encoders = model.encoders
+    drop = encoders._drop_encoded_components
+    return [
+        drop(model.past_covariate_series, encoders.past_components),
+        drop(model.future_covariate_series, encoders.future_components),
+    ]
+
+
+def forecastable(model: ForecastingModel, **arguments: Any) -> tuple[Any, Any]:
+    """Return the times of the first and the last origin of a backtest without a ``start``."""
+    fixed = {"series_idx": 0, "start": None, "start_format": "value", "stride": 1}
+    return _get_historical_forecasts_setup(model, show_warnings=False, **fixed, **arguments)[0]
+
+
+def on_shared_times(**lists: Any) -> tuple[Any, ...]:
+    """Cut lists of series, covariates and weights as ``apply_globally`` does."""
+    return _slice_intersect_series(**lists)
+
+
+def drop_masks(model: Any) -> None:
+    """Make a TFT build its masks anew: those left by a backtest make its next ``fit`` raise."""
+    if hasattr(model.model, "batch_size_last"):
+        model.model.batch_size_last = -1
+
+
+def detach_network(original: Any, clone: Any) -> None:
+    """Give a torch model's deep copy the weights it lost, and take away all its output."""
+    from pytorch_lightning import callbacks
+
+    # Only these change what is learnt. Others may write files or report to a tuner.
+    steering = (
+        callbacks.EarlyStopping,
+        callbacks.GradientAccumulationScheduler,
+        callbacks.StochasticWeightAveraging,
+    )
+    silent = dict.fromkeys(
+        ("logger", "enable_checkpointing", "enable_model_summary", "enable_progress_bar"), False
+    )
+    for trainer in (
+        clone.trainer_params,
+        given := clone._model_params.get("pl_trainer_kwargs") or {},
+    ):
+        kept = [call for call in trainer.get("callbacks", []) if isinstance(call, steering)]
+        trainer.update(silent, callbacks=kept, profiler=None)
+    clone.save_checkpoints = False
+    clone._model_params.update(
+        pl_trainer_kwargs=given, save_checkpoints=False, log_tensorboard=False, force_reset=False
+    )
+    if original.model_created:
+        # Built anew, because a trained network may hold tensors that cannot be deep-copied.
+        clone.model = clone._init_model().to(original.model.dtype)
+        clone.model.load_state_dict(original.model.state_dict())
+        clone.trainer = original.trainer  # Until it gets its own: darts saves weights through one.
 
 
 def _delegated(name: str) -> Any:
@@ -59,7 +135,6 @@ class Holder(GlobalForecastingModel):
     def __init__(self, model: ForecastingModel) -> None:
         super().__init__(add_encoders=None)
         self.model = model
-        self.twin: ForecastingModel | None = None
         # darts keeps a deep copy of each argument, which would hold on to the training series.
         self._model_params["model"] = model
 
@@ -70,13 +145,3 @@ class Holder(GlobalForecastingModel):
     @_fit_called.setter
     def _fit_called(self, value: bool) -> None:
         """Ignore darts' own bookkeeping: the base alone knows whether it is fitted."""
-
-    def _holding(self, model: ForecastingModel, twin: ForecastingModel | None) -> Self:
-        other = copy.copy(self)
-        other.model, other.twin = model, twin
-        other._model_params = self._model_params | {"model": model}
-        return other
-
-    def _clean(self) -> Self:
-        twin = None if self.twin is None else self.twin._clean()
-        return super()._clean()._holding(self.model._clean(), twin)

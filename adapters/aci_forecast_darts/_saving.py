@@ -1,14 +1,98 @@
-"""Save and load the wrapper under darts' safe loading, with side files for torch networks."""
+"""The wrapper's saved state, and files that load safely, with side files for torch networks."""
 
+import inspect
 import os
-import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import pandas as pd
+from darts import TimeSeries
 from darts.models.forecasting.forecasting_model import ForecastingModel
 from darts.utils.serialization import safe_globals
 
 import aci_forecast as af
+from aci_forecast_darts import _bases, _private
+from aci_forecast_darts._memory import Entry, Memory
+from aci_forecast_darts._traces import ticks
+from aci_forecast_darts._training import Seen, Training, opening
+from aci_forecast_darts._twin import Twin
+
+#: Raise it, and add a migration and fixtures, whenever the state changes.
+FORMAT = 2
+#: Where a darts model keeps the data of its last fit.
+TRAINING_DATA = (
+    "training_series",
+    "past_covariate_series",
+    "future_covariate_series",
+    "static_covariates",
+)
+
+
+def plain_state(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Return a wrapper's attributes with none of this package's private classes among them."""
+    state = {name: value for name, value in attributes.items() if name != "result_"}
+    training, twin = state["_training"], state["_twin"]
+    return state | {
+        "format": FORMAT,
+        "twin": twin and twin.model,
+        "_twin": twin
+        and {
+            "seen": twin.seen.plain(),
+            "holdout": twin.holdout,
+            "arguments": twin.arguments if _is_plain(twin.arguments) else None,
+        },
+        "_training": {"seen": training.seen and training.seen.plain(), "refits": training.refits},
+        "_memory": state["_memory"].plain(),
+    }
+
+
+def attributes(state: dict[str, Any]) -> dict[str, Any]:
+    """Undo `plain_state`, of this format or an earlier one."""
+    state = dict(state)
+    version = state.pop("format", 1)
+    if version > FORMAT:
+        raise ValueError(
+            f"This wrapper was saved in format {version}, and this release reads up to {FORMAT}. "
+            "Upgrade aci-forecast."
+        )
+    if version == 1:
+        state |= _from_format_1(state.pop("_marks"), state)
+    model, twin, training = state.pop("twin"), state["_twin"], state["_training"]
+    seen = training["seen"] and Seen(**training["seen"])
+    return state | {
+        "result_": None,
+        "_twin": twin and Twin(model, **twin | {"seen": Seen(**twin["seen"])}),
+        "_training": Training(state["model"], seen, training["refits"]),
+        "_memory": Memory(Entry(**entry) for entry in state["_memory"]),
+    }
+
+
+def _from_format_1(marks: dict[str, Any] | None, state: dict[str, Any]) -> dict[str, Any]:
+    """Convert the ends of the twin's and the base's training series, named by how they open."""
+    if marks is None:
+        return {"_twin": None, "_training": {"seen": None, "refits": 0}, "_memory": []}
+    twin, base = (
+        {
+            "has_dates": isinstance(times, pd.DatetimeIndex),
+            "by_opening": dict(zip(marks["ends"], ticks(times).tolist(), strict=True)),
+        }
+        for times in map(pd.Index, zip(*marks["ends"].values(), strict=True))
+    )
+    series = state["model"].training_series
+    if series is not None and opening(series) in marks["ends"]:
+        base["sketches"] = Seen.of([series]).sketches
+    has_twin = state["twin"] is not None
+    return {
+        "_twin": {"seen": twin} if has_twin else None,
+        "_training": {"seen": base, "refits": int(has_twin)},
+        "_memory": [],
+    }
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+    return value is None or isinstance(value, TimeSeries | str | int | float)
 
 
 def method_classes(root: type[af.Method] = af.Method) -> Iterator[type]:
@@ -18,36 +102,57 @@ def method_classes(root: type[af.Method] = af.Method) -> Iterator[type]:
         yield from method_classes(kind)
 
 
-def _is_torch(model: Any) -> bool:
-    module = sys.modules.get("darts.models.forecasting.torch_forecasting_model")
-    return module is not None and isinstance(model, module.TorchForecastingModel)
+def holding(wrapper: Any, change: Callable[[str, Any], Any], clean: bool = False) -> Any:
+    """Return a shallow copy in which ``change(role, model)`` replaces the base and the twin.
 
-
-def _side_files(wrapper: Any, path: Any) -> Iterator[tuple[str, Any, str]]:
-    """Yield each held model that a pickle cannot carry whole, with its role and file."""
+    If ``clean``, the copy keeps no training data of its own.
+    """
+    state = wrapper.__getstate__()
     for role in ("model", "twin"):
-        model = getattr(wrapper, role)
-        if _is_torch(model) or any(map(_is_torch, getattr(model, "forecasting_models", []))):
-            name = path if isinstance(path, str | os.PathLike) else getattr(path, "name", None)
-            if not isinstance(name, str | os.PathLike):
-                raise ValueError(f"path must name a file when the base uses torch, got {path!r}.")
-            yield role, model, f"{os.fspath(name)}.{role}.pt"
+        state[role] = state[role] and change(role, state[role])
+    state["_model_params"] = wrapper.model_params | {"model": state["model"]}
+    if clean:
+        state |= dict.fromkeys(TRAINING_DATA)
+        state["_twin"] = state["_twin"] and state["_twin"] | {"arguments": None}
+    other = object.__new__(type(wrapper))
+    other.__setstate__(state)
+    return other
+
+
+def _uses_torch(model: Any) -> bool:
+    return any(map(_bases.is_torch, _bases.parts(model)))
+
+
+def _side_file(path: Any, role: str) -> str:
+    name = path if isinstance(path, str | os.PathLike) else getattr(path, "name", None)
+    if not isinstance(name, str | os.PathLike):
+        raise ValueError(f"path must name a file when the base uses torch, got {path!r}.")
+    return f"{os.fspath(name)}.{role}.pt"
 
 
 def save(wrapper: Any, path: Any, clean: bool, **pickle_arguments: Any) -> None:
-    """Write the wrapper and its side files."""
-    for _, model, file in _side_files(wrapper, path):
-        model.save(file, clean=clean)
-    ForecastingModel.save(wrapper, path, clean=clean, **pickle_arguments)
+    """Write the wrapper. A model that uses torch goes into side files, and leaves its class."""
+
+    def put_aside(role: str, model: Any) -> Any:
+        if not _uses_torch(model):
+            return _private.cleaned(model) if clean else model
+        model.save(_side_file(path, role), clean=clean)
+        return type(model)
+
+    ForecastingModel.save(holding(wrapper, put_aside, clean), path, **pickle_arguments)
 
 
 def load(path: Any, kind: Any, trusted: bool, **torch_arguments: Any) -> Any:
     """Read a wrapper and its side files."""
+
+    def fetch(role: str, held: Any) -> Any:
+        # Where later formats leave the class, format 1 left a model without its weights.
+        if not (inspect.isclass(held) or _uses_torch(held)):
+            return held
+        return held.load(_side_file(path, role), trusted=trusted, **torch_arguments)
+
     with safe_globals([kind, *method_classes()]):
         wrapper = ForecastingModel.load(path, trusted=trusted)
     if not isinstance(wrapper, kind):
         raise ValueError(f"path must hold a {kind.__name__}, got a {type(wrapper).__name__}.")
-    held = {"model": wrapper.model, "twin": wrapper.twin}
-    for role, model, file in _side_files(wrapper, path):
-        held[role] = type(model).load(file, trusted=trusted, **torch_arguments)
-    return wrapper._holding(**held)
+    return holding(wrapper, fetch)

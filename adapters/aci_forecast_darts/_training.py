@@ -1,65 +1,126 @@
-"""Where the base's training data ends, so that calibration can start after it."""
+"""What data a model was trained on, so that calibration can start after it."""
 
+import operator
 import zlib
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from darts import TimeSeries
-from darts.utils.utils import n_steps_between
+
+from aci_forecast_darts import _bases, _private
+from aci_forecast_darts._traces import Catalogue, overlap, sketch, ticks, trace_of
+
+_RECOGNISED = 0.75  # The share of a sketch that must agree, which leaves room for revisions.
 
 
-class Trained(NamedTuple):
-    """Positions in one series. Each is the first origin whose targets a model has not seen."""
-
-    twin: int
-    base: int
-    certain: bool  # False if the ends are those of other series.
-
-
-def position(series: TimeSeries, time: Any) -> int:
-    """Return a time's position, which may lie outside the series."""
-    return int(n_steps_between(end=time, start=series.start_time(), freq=series.freq))
-
-
-def fingerprint(series: TimeSeries) -> str:
-    """Identify a series by how it begins, which stays the same as it grows."""
+def opening(series: TimeSeries) -> str:
+    """Return how a series begins, by which files of format 1 name their training series."""
     head = np.ascontiguousarray(series.all_values(copy=False)[:8], np.float32)
     return f"{series.start_time()}/{series.freq_str}/{zlib.crc32(head.tobytes())}"
 
 
-def mark(model: Any, pairs: list[tuple[TimeSeries, TimeSeries]]) -> dict[str, Any]:
-    """Note, in plain values, where each ``(twin's, base's)`` pair of training series ends."""
-    ends = {fingerprint(whole): (part.end_time(), whole.end_time()) for part, whole in pairs}
-    return {"ends": ends, "remembered": _remembered(model)}
+@dataclass(frozen=True)
+class Seen:
+    """The series that a model was trained on."""
+
+    has_dates: bool
+    sketches: list[Any] = field(default_factory=list)  # Each ends where its series did.
+    by_opening: dict[str, int] = field(default_factory=dict)  # Ends, from a file of format 1.
+
+    @classmethod
+    def of(cls, series: Sequence[TimeSeries], earlier: "Seen | None" = None) -> "Seen":
+        """Note some series, and those earlier ones that they do not continue."""
+        traces, has_dates = [trace_of(one) for one in series], series[0].has_datetime_index
+        sketches = [sketch(trace) for trace in traces]
+        if earlier is None or earlier.has_dates != has_dates:
+            return cls(has_dates, sketches)
+        continued = {i for t in traces for i in earlier._like(t) if earlier._ends[i] <= t[0, -1]}
+        kept = [one for i, one in enumerate(earlier.sketches) if i not in continued]
+        return cls(has_dates, kept + sketches, earlier.by_opening)
+
+    def plain(self) -> dict[str, Any]:
+        """Return the arguments that build this again."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def _ends(self) -> Any:
+        return np.array([one[0, -1] for one in self.sketches] + list(self.by_opening.values()))
+
+    @cached_property
+    def _catalogue(self) -> Catalogue:
+        catalogue = Catalogue()
+        for i, one in enumerate(self.sketches):
+            catalogue.add(i, one)
+        return catalogue
+
+    def _like(self, trace: Any) -> list[int]:
+        found = self._catalogue.search(trace)
+        return [i for i in found if overlap(self.sketches[i], trace).agreement >= _RECOGNISED]
+
+    def first_unseen(self, series: TimeSeries) -> tuple[int, bool] | None:
+        """Return the first origin after training, and whether that is certain.
+
+        Of several series that this may be, the one that ended last counts. The origin is past the
+        series' own last one if training went on beyond it. None says that times cannot be compared.
+        """
+        if series.has_datetime_index != self.has_dates:
+            return None
+        ends = [self._ends[i] for i in self._like(trace_of(series))]
+        if self.by_opening and opening(series) in self.by_opening:
+            ends.append(self.by_opening[opening(series)])
+        end, times = max(ends, default=self._ends.max()), ticks(series.time_index)
+        origin = int(np.searchsorted(times, end, side="right") + (end > times[-1]))
+        return origin, bool(ends) or origin == 0
 
 
-def _remembered(model: Any) -> str | None:
-    series = model.training_series
-    return None if series is None else f"{fingerprint(series)}/{len(series)}"
+def _stored_series(model: Any) -> list[Any]:
+    return [part.training_series for part in _bases.learners(model)]
 
 
-def current_marks(model: Any, marks: dict[str, Any] | None) -> dict[str, Any] | None:
-    """Return the marks, or new ones if there are none or the base has been fitted since."""
-    if model.training_series is None or (marks and marks["remembered"] == _remembered(model)):
-        return marks
-    return mark(model, [(model.training_series,) * 2])
+class Training:
+    """Follows a base through its fits, whoever makes them.
 
+    Attributes
+    ----------
+    seen : Seen or None
+        None if what the base was trained on is not known.
+    refits : int
+        How often it was fitted since it was wrapped.
+    """
 
-def trained(model: Any, marks: dict[str, Any] | None, series: TimeSeries) -> Trained | None:
-    """Return where training ended within a series, or None if that is not known."""
-    marks = current_marks(model, marks)
-    if marks is None:
-        return None
-    own = marks["ends"].get(fingerprint(series))
-    ends = own or tuple(map(max, zip(*marks["ends"].values(), strict=True)))
-    if hasattr(ends[0], "year") != series.has_datetime_index:
-        return None
-    twin, base = (max(position(series, end) + 1, 0) for end in ends)
-    return Trained(twin, base, own is not None or _overlaps(model.training_series, series))
+    def __init__(self, model: Any, seen: Seen | None, refits: int) -> None:
+        self.seen, self.refits = seen, refits
+        self._watch(model)
 
+    @classmethod
+    def of(cls, model: Any) -> "Training":
+        """Start from the series that darts keeps after a fit on a single one."""
+        stored = _stored_series(model)
+        known = stored and all(series is not None for series in stored)
+        return cls(model, Seen.of(stored) if known else None, 0)
 
-def _overlaps(training: TimeSeries | None, series: TimeSeries) -> bool:
-    if training is None or training.freq != series.freq or training.width != series.width:
-        return False
-    mine, theirs = series.slice_intersect_values(training), training.slice_intersect_values(series)
-    return mine.shape == theirs.shape and bool(np.allclose(mine, theirs, equal_nan=True))
+    def _watch(self, model: Any) -> None:
+        self._token = [item for part in _bases.parts(model) for item in _private.fit_token(part)]
+        self._stored = _stored_series(model)
+        self._cumulative = _bases.builds_on_earlier_fits(model)
+
+    def note_fit(self, model: Any, series: Sequence[TimeSeries] | None) -> None:
+        """Take note of a fit on some series, or on unknown ones."""
+        self.seen = Seen.of(series, self.seen if self._cumulative else None) if series else None
+        self.refits += 1
+        self._watch(model)
+
+    def catch_up(self, model: Any) -> bool:
+        """Take note of a fit that the user has made since the last look, and say if there was."""
+        token, before = self._token, self._stored
+        now = [item for part in _bases.parts(model) for item in _private.fit_token(part)]
+        if len(now) == len(token) and all(map(operator.is_, now, token)):
+            return False
+        # After a fit on several series darts keeps none, or the one from an earlier fit.
+        stored = _stored_series(model)
+        new = [one for one in stored if not any(one is old for old in before)]
+        self.note_fit(model, stored if new and None not in stored else None)
+        return True

@@ -1,0 +1,48 @@
+"""Fit the base as the user would, and a twin beside it."""
+
+from typing import Any
+
+from darts import TimeSeries
+
+from aci_forecast_darts import _arguments, _bases
+from aci_forecast_darts._forecasts import filled, has_holes, outcome
+from aci_forecast_darts._origins import starts_within
+from aci_forecast_darts._training import Training
+from aci_forecast_darts._twin import Twin
+
+
+def fit(
+    base: Any,
+    training: Training,
+    series: Any,
+    arguments: dict[str, Any],
+    cal_start: Any,
+    holdout: int,
+) -> Twin | None:
+    """Fit the base, and return a twin if one is needed and can be sound."""
+    whole, earlier = _arguments.listed(series), None
+    wants_twin = (
+        _bases.is_reusable(base)
+        and bool(_bases.learners(base))
+        and any(starts_within(cal_start, one) for one in whole)
+    )
+    if wants_twin and _bases.builds_on_earlier_fits(base):
+        if training.seen is None:  # Any holdout may be data that it has seen.
+            wants_twin = False
+        else:
+            earlier = _bases.detached(base), training.seen
+    taken = _fit_across_holes(base, series, arguments)
+    training.note_fit(base, whole)
+    return Twin.fit(base, arguments | {"series": taken}, holdout, earlier) if wants_twin else None
+
+
+def _fit_across_holes(base: Any, series: Any, arguments: dict[str, Any]) -> list[TimeSeries]:
+    """Fit the base, and return the series it took: with holes filled if it refuses them."""
+    whole = _arguments.listed(series)
+    if any(map(has_holes, whole)):
+        if not isinstance(outcome(lambda: base.fit(series, **arguments)), Exception):
+            return whole
+        whole = [filled(one) for one in whole]
+        series = whole[0] if isinstance(series, TimeSeries) else whole
+    base.fit(series, **arguments)
+    return whole

@@ -1,0 +1,67 @@
+"""What a prediction and a backtest both start from, and what both end with."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from darts import TimeSeries
+
+from aci_forecast_darts import _bases
+from aci_forecast_darts._forecasts import Forecasts, Request
+from aci_forecast_darts._origins import Plan, Schedule, Unseen, origin_at
+from aci_forecast_darts._training import Training
+from aci_forecast_darts._twin import Twin
+
+
+class Evidence(NamedTuple):
+    """All that one series' intervals are made from."""
+
+    series: TimeSeries
+    forecasts: Forecasts  # Those that are scored.
+    origins: Any  # Those of their origins that are returned.
+    plan: Plan
+    issued: Forecasts = Forecasts()  # The base's, at returned origins where a twin's are scored.
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The base, what is asked of it, and the settings that choose the origins."""
+
+    base: Any
+    twin: Twin | None
+    training: Training
+    request: Request
+    cal_start: Any
+    cal_stride: int
+    scores: int  # How many scores an interval should rest on.
+    has_prior: bool  # Whether the method gives intervals without any.
+
+    def schedule(
+        self, series: TimeSeries, possible: range, start: int | None, stride: int
+    ) -> Schedule:
+        """Return the origins of one series."""
+        counts = "position" if isinstance(self.cal_start, Integral) else "value"
+        cal_start = origin_at("cal_start", self.cal_start, counts, series)
+        delay = self.request.delay
+        return Schedule(possible, start, stride, cal_start, self.cal_stride, delay, self.scores)
+
+    def twin_for(self, schedule: Schedule) -> Twin | None:
+        """Return the twin whose holdout suits the horizon."""
+        return self.twin and self.twin.for_lead(self.base, schedule.lead(self.scores))
+
+    def unseen(self, series: TimeSeries, schedule: Schedule) -> Unseen | None:
+        """Return where training ended within a series, or None if that is not known."""
+        found = self.training.seen and self.training.seen.first_unseen(series)
+        if not found:
+            return None
+        twin = self.twin_for(schedule)
+        first, _ = (twin and twin.seen.first_unseen(series)) or found
+        return Unseen(min(first, found[0]), *found, refitted=self.training.refits > 0)
+
+    def plan(self, series: TimeSeries, schedule: Schedule, by_time: bool) -> Plan:
+        """Choose the first calibration origin. ``by_time`` is that of `Schedule.after_training`."""
+        if self.request.retrain:
+            return schedule.with_new_fits()
+        if not _bases.learners(self.base):
+            return schedule.from_the_start()
+        return schedule.after_training(self.unseen(series, schedule), by_time)

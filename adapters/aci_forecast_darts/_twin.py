@@ -1,0 +1,127 @@
+"""A copy of the base that has not seen the end of the data, and so has honest errors there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from darts import TimeSeries
+
+from aci_forecast_darts import _bases
+from aci_forecast_darts._forecasts import Data, Forecasts, Request, outcome
+from aci_forecast_darts._origins import SCORES
+from aci_forecast_darts._training import Seen
+
+_KEPT_LENGTH = 0.5  # The twin trains on at least this share of each series,
+_KEPT_SAMPLES = 0.4  # on this share of its training samples,
+_SAMPLES_PER_FEATURE = 2  # and a regression on this many in all: with fewer, errors explode.
+_WORSE_THAN_NAIVE = 2  # A twin is unlike the base if it errs this many times more than "no change"
+_WORSE_THAN_BASE = 3  # and this many times more than the base does.
+_UNLIKE = "The twin's errors are far larger than the base's, so they were left out."
+_NOT_SHARED = ("verbose", "load_best")  # The twin is silent, and has no checkpoint to load.
+
+
+@dataclass(frozen=True)
+class Twin:
+    """A twin, and what it takes to fit another for a horizon that its holdout is too short for."""
+
+    model: Any
+    seen: Seen
+    holdout: int = 0  # How many points were to be held out of each series.
+    arguments: dict[str, Any] | None = None  # Those of ``fit``, with a list as ``series``.
+    _others: dict[int, "Twin | None"] = field(default_factory=dict)  # By holdout.
+
+    @classmethod
+    def fit(
+        cls,
+        base: Any,
+        arguments: dict[str, Any],
+        holdout: int,
+        earlier: tuple[Any, Seen] | None = None,
+    ) -> "Twin | None":
+        """Fit a twin of a fitted base, or return None if there can be no sound one.
+
+        Parameters
+        ----------
+        base : darts forecasting model
+        arguments : dict
+            Those that the base was fitted with, with a list as ``series``.
+        holdout : int
+            How many points to hold out of each series, if it can spare them.
+        earlier : (model, Seen), optional
+            If the base built on an earlier fit: a copy from before, and what that had seen.
+        """
+        model, seen = earlier or (None, None)
+        whole = arguments["series"]
+        lengths = _lengths(base, whole, holdout, seen)
+        # A Lightning trainer that has run once trains no second model.
+        if lengths == [len(one) for one in whole] or arguments.get("trainer") is not None:
+            return None
+        parts = [one[:length] for one, length in zip(whole, lengths, strict=True)]
+        model = model or _bases.harmless(base).untrained_model()
+        shared = {name: value for name, value in arguments.items() if name not in _NOT_SHARED}
+        if isinstance(outcome(lambda: model.fit(**_as_given(shared, parts))), Exception):
+            return None
+        return cls(model, Seen.of(parts, seen), holdout, None if earlier else arguments)
+
+    def for_lead(self, base: Any, lead: int) -> "Twin":
+        """Return a twin whose holdout spans ``lead`` origins, or this one if none is longer."""
+        if lead <= self.holdout or self.arguments is None:
+            return self
+        holdout = self.holdout + SCORES * (1 + (lead - self.holdout) // SCORES)
+        if holdout not in self._others:
+            now, then = (
+                _lengths(base, self.arguments["series"], n) for n in (self.holdout, holdout)
+            )
+            self._others[holdout] = None if now == then else self.fit(base, self.arguments, holdout)
+        return self._others[holdout] or self
+
+    def forecasts(
+        self, request: Request, base: Any, batch: Sequence[Data], origins: Sequence[range]
+    ) -> list[Forecasts]:
+        """Forecast the holdout of each series whose errors can stand in for the base's."""
+        found = request.run_if_able(self.model, batch, origins)
+        suspects = [
+            own if _is_worse_than_naive(part, data.series, request.delay) else own[:0]
+            for data, part, own in zip(batch, found, origins, strict=True)
+        ]
+        return [
+            Forecasts(excuse=_UNLIKE)
+            if part.err_more(_WORSE_THAN_BASE, rival, data.series, request.delay)
+            else part
+            for data, part, rival in zip(
+                batch, found, request.run_if_able(base, batch, suspects), strict=True
+            )
+        ]
+
+
+def _lengths(
+    base: Any, series: Sequence[TimeSeries], holdout: int, seen: Seen | None = None
+) -> list[int]:
+    """Return how much of each series a twin is trained on."""
+    lengths = np.array([len(one) for one in series])
+    samples = np.maximum(lengths - base.min_train_series_length + 1, 0)
+    spare = np.minimum((1 - _KEPT_LENGTH) * lengths, (1 - _KEPT_SAMPLES) * samples)
+    held = np.minimum(holdout, spare)
+    features = max(
+        len(getattr(part, "lagged_feature_names", None) or ()) for part in _bases.parts(base)
+    )
+    room = max(samples.sum() - _SAMPLES_PER_FEATURE * features, 0)
+    kept = lengths - (held * room / held.sum() if held.sum() > room else held).astype(int)
+    if seen is not None:
+        ends = [(seen.first_unseen(one) or (len(one),))[0] for one in series]
+        kept = np.clip(ends, kept, lengths)
+    return kept.tolist()
+
+
+def _as_given(arguments: dict[str, Any], parts: list[TimeSeries]) -> dict[str, Any]:
+    """Put in the series to train on; bare if its covariates are, as ensembles insist."""
+    companions = [arguments.get(name) for name in Data._fields[1:]]
+    listed = len(parts) > 1 or any(isinstance(one, list | tuple) for one in companions)
+    return arguments | {"series": parts if listed else parts[0]}
+
+
+def _is_worse_than_naive(found: Forecasts, series: TimeSeries, delay: int) -> bool:
+    last = series.values(copy=False)[np.maximum(found.origins - 1, 0), None, :, None]
+    naive = found._replace(values=np.repeat(last, found.values.shape[1], axis=1))
+    return found.err_more(_WORSE_THAN_NAIVE, naive, series, delay)
