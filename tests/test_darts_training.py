@@ -170,6 +170,14 @@ def test_a_refit_on_a_list_is_noticed_before_anything_was_predicted():
         model.historical_forecasts(SERIES)
 
 
+def test_a_fit_that_fails_changes_nothing():
+    model = af.wrap(LinearRegressionModel(lags=4)).fit(SERIES)
+    expected = model.predict(2, **Q)
+    with pytest.raises(ValueError, match="series"):
+        model.fit(SERIES[:3])
+    assert model.predict(2, **Q) == expected
+
+
 def test_series_that_start_alike_are_told_apart():
     short, long = (TimeSeries.from_values(np.r_[np.zeros(40), noise(360, seed=s)]) for s in (1, 2))
     for order in (slice(None), slice(None, None, -1)):

@@ -19,39 +19,20 @@ def backtest(
     overlap_end: bool,
 ) -> list[Evidence]:
     """Forecast every calibration origin once."""
-    # Pooled training, and transformers fitted per series, need all series in one call.
-    if (
-        "apply_globally" if setup.request.retrain else "data_transformers"
-    ) in setup.request.options:
-        return _together(setup, batch, starts, stride, overlap_end)
-    found = []
+    request, schedules, found = setup.request, [], []
     for i, (data, start) in enumerate(zip(batch, starts, strict=True)):
         with _arguments.naming(i, len(batch)):
-            found += _together(setup, [data], [start], stride, overlap_end)
+            possible = request.possible(setup.base, data, overlap_end)
+            schedules.append(setup.schedule(data.series, possible, start, stride))
+    forecast = _retrained if request.retrain else _fitted
+    # Pooled training, and transformers fitted per series, need all series in one call.
+    binding = "apply_globally" if request.retrain else "data_transformers"
+    if binding in request.options:
+        return forecast(setup, batch, schedules)
+    for i, (data, schedule) in enumerate(zip(batch, schedules, strict=True)):
+        with _arguments.naming(i, len(batch)):
+            found += forecast(setup, [data], [schedule])
     return found
-
-
-def _together(
-    setup: Setup,
-    batch: Sequence[Data],
-    starts: Sequence[int | None],
-    stride: int,
-    overlap_end: bool,
-) -> list[Evidence]:
-    schedules = [
-        setup.schedule(
-            data.series, setup.request.possible(setup.base, data, overlap_end), start, stride
-        )
-        for data, start in zip(batch, starts, strict=True)
-    ]
-    for schedule in schedules:
-        if (schedule.start or 0) >= schedule.possible.stop:
-            raise ValueError(
-                f"The base can forecast up to position {schedule.possible[-1]} of the series, but "
-                f"the forecasts were to start at {schedule.start}. Check start, overlap_end and "
-                "the length of the covariates."
-            )
-    return (_retrained if setup.request.retrain else _fitted)(setup, batch, schedules)
 
 
 def _fitted(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -> list[Evidence]:
@@ -59,16 +40,14 @@ def _fitted(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -> l
     # A series that a transformer scales cannot be recognised by its values.
     by_time = "data_transformers" in request.options
     plans = [setup.plan(d.series, s, by_time) for d, s in zip(batch, schedules, strict=True)]
-    held_out = [
-        split(s.grid(p.first), p.handover)[0] for s, p in zip(schedules, plans, strict=True)
-    ]
+    held_out, _ = zip(*map(Schedule.shares, schedules, plans), strict=True)
     early = twin.forecasts(request, base, batch, held_out) if twin else [Forecasts()] * len(batch)
     for i, schedule in enumerate(schedules):
         first = plans[i].first if len(early[i].origins) else plans[i].handover
         # A backtest that lies within the training data has no other errors to rest on.
         if not schedule.has_score(first) and (schedule.start or 0) < first and not plans[i].doubt:
             plans[i], early[i] = schedule.on_training_data(), Forecasts()
-    later = [split(s.grid(p.first), p.handover)[1] for s, p in zip(schedules, plans, strict=True)]
+    _, later = zip(*map(Schedule.shares, schedules, plans), strict=True)
     found = [
         _evidence(data, schedule, plan, merged(*runs), schedule.start)
         for data, schedule, plan, *runs in zip(

@@ -38,11 +38,19 @@ def fit(
 
 def _fit_across_holes(base: Any, series: Any, arguments: dict[str, Any]) -> list[TimeSeries]:
     """Fit the base, and return the series it took: with holes filled if it refuses them."""
+
+    def attempt(data: Any) -> None:
+        before = dict(vars(base))
+        try:
+            base.fit(data, **arguments)
+        except Exception:
+            base.__dict__ = before  # darts has already noted a series that it has not learnt.
+            raise
+
     whole = _arguments.listed(series)
-    if any(map(has_holes, whole)):
-        if not isinstance(outcome(lambda: base.fit(series, **arguments)), Exception):
-            return whole
+    if not any(map(has_holes, whole)):
+        attempt(series)
+    elif isinstance(outcome(attempt, series), Exception):
         whole = [filled(one) for one in whole]
-        series = whole[0] if isinstance(series, TimeSeries) else whole
-    base.fit(series, **arguments)
+        attempt(whole[0] if isinstance(series, TimeSeries) else whole)
     return whole

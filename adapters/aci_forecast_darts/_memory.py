@@ -55,6 +55,11 @@ class Match(NamedTuple):
     unchanged: bool  # Whether all that they share is equal, covariates included.
     starts_earlier: bool  # Whether this series reaches further back.
 
+    @property
+    def horizon(self) -> int:
+        """How many steps the forecasts have."""
+        return self.entry.values.shape[1]
+
 
 class Memory:
     """Entries, from the one used longest ago to the latest."""

@@ -119,6 +119,14 @@ class Schedule:
     delay: int  # How long after its origin a forecast's last step is observed.
     scores: int  # How many scores an interval should rest on.
 
+    def __post_init__(self) -> None:
+        if (self.start or 0) >= self.possible.stop:
+            raise ValueError(
+                f"The base can forecast up to position {self.possible[-1]} of the series, but the "
+                f"forecasts were to start at {self.start}. Check start, overlap_end and the length "
+                "of the covariates."
+            )
+
     def lead(self, scores: int) -> int:
         """Return the distance from the first calibration origin to one with so many scores."""
         return (scores - 1 - (-self.delay // self.cal_stride)) * self.cal_stride
@@ -136,6 +144,10 @@ class Schedule:
     def grid(self, first: int) -> range:
         """Return the calibration origins from ``first`` on."""
         return range(self._from(first, self.cal_stride), self.possible.stop, self.cal_stride)
+
+    def shares(self, plan: Plan) -> tuple[range, range]:
+        """Return a plan's calibration origins before the handover, and the base's."""
+        return split(self.grid(plan.first), plan.handover)
 
     def has_score(self, first: int) -> bool:
         """Tell whether calibrating from ``first`` on gives the last origin a score at each step."""

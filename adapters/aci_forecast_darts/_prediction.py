@@ -34,6 +34,11 @@ def predict(
     return [evidence for _, evidence in done]
 
 
+def _is_same(a: Any, b: Any) -> bool:
+    rounding = max(np.finfo(np.result_type(one, np.float16)).eps for one in (a, b))
+    return bool(np.abs(a - b).max() <= _ROUNDING * rounding * np.abs(b).max())
+
+
 class _Prediction:
     """One series in one call of ``predict``."""
 
@@ -75,36 +80,25 @@ class _Prediction:
         return [
             match
             for match in self.matches
-            if match.same_series
-            and match.end <= self.end
-            and self._steps(match) == self.request.horizon
+            if match.same_series and match.end <= self.end and match.horizon == self.request.horizon
         ]
-
-    @staticmethod
-    def _steps(match: Match) -> int:
-        return match.entry.values.shape[1]
 
     def _is_current(self, match: Match) -> bool:
         return match.entry.refits == self.setup.training.refits
 
     def _answers_as_before(self, match: Match) -> bool:
         if (match.end, match.entry.seed) == (self.end, self.request.random_state):
-            return self._is_same(self.newest.values, match.entry.probe)
+            return _is_same(self.newest.values, match.entry.probe)
         request = replace(self.request, random_state=match.entry.seed)
         again = request.predict(self.setup.base, self.data.before(match.end), **_QUIET)
-        return self._is_same(again.values, match.entry.probe)
-
-    @staticmethod
-    def _is_same(a: Any, b: Any) -> bool:
-        rounding = max(np.finfo(np.result_type(one, np.float16)).eps for one in (a, b))
-        return bool(np.abs(a - b).max() <= _ROUNDING * rounding * np.abs(b).max())
+        return _is_same(again.values, match.entry.probe)
 
     def evidence(self) -> Evidence:
         """Forecast the origins that are not remembered."""
         kept, other_horizons = self._from_earlier_fits()
         plan = self._plan(merged(kept, other_horizons))
-        held_out, later = split(self.schedule.grid(plan.first), min(plan.handover, self.end))
-        before = split(self.schedule.grid(self.schedule.cal_start or 0), later.start)[0]
+        held_out, later = self.schedule.shares(plan)
+        before, _ = split(self.schedule.grid(self.schedule.cal_start or 0), plan.handover)
         known = merged(self.cached.on(held_out), kept.on(before))
         forecasts = merged(
             self._by_base(later), known, self._by_twin(held_out, known), other_horizons.on(before)
@@ -123,7 +117,7 @@ class _Prediction:
                 values = match.forecasts.values[:, :horizon]
                 missing = [(0, 0), (0, horizon - values.shape[1]), (0, 0), (0, 0)]
                 padded = np.pad(values, missing, constant_values=np.nan)
-                runs[self._steps(match) >= horizon].append(match.forecasts._replace(values=padded))
+                runs[match.horizon >= horizon].append(match.forecasts._replace(values=padded))
         return merged(*runs[True]), merged(*runs[False])
 
     def _plan(self, kept: Forecasts) -> Plan:
@@ -162,7 +156,7 @@ class _Prediction:
         found = merged(known, *(request.run_if_able(base, [self.data], [gap])[0] for gap in gaps))
         # Rounding aside, the backtest's value stays, so that both give the same last interval.
         last = found.values[found.origins == self.end]
-        same = len(last) and self._is_same(last, self.newest.values)
+        same = len(last) and _is_same(last, self.newest.values)
         return found if same else merged(self.newest, found)
 
     def _by_twin(self, origins: range, known: Forecasts) -> Forecasts:
