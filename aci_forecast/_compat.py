@@ -17,7 +17,7 @@ _MOVED = {
     "_panel": "_arrays._panel",
     "_result": "_diagnostics._result",
     "_scores": "_errors._scores",
-    "_tables._grid": "_calendar._grid",
+    "_tables._grid": "_calendar._clock",
     "_walk": "_engine._records",
 }
 

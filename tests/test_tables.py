@@ -182,8 +182,6 @@ def _set(table, row, column, value):
         (lambda t: t.drop(columns="y"), "target_col must name one of the columns"),
         (lambda t: t.drop(columns="forecast"), "must have a column of forecasts"),
         (lambda t: t.set_index("unique_id"), "reset_index"),
-        (lambda t: t.rename(columns={"cutoff": "Cutoff "}), "pass it as cutoff_col"),
-        (lambda t: pl.from_pandas(t).lazy(), "collect"),
         (lambda t: t.to_numpy(), "table must be"),
     ],
 )

@@ -1,7 +1,6 @@
 """Intervals for a long table of forecasts."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from aci_forecast._arrays._conformalize import calibrate
@@ -10,7 +9,6 @@ from aci_forecast._engine import _batch
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks
 from aci_forecast._inputs._options import Options
-from aci_forecast._plugins import _registry
 from aci_forecast.methods import Method
 
 if TYPE_CHECKING:
@@ -20,6 +18,8 @@ if TYPE_CHECKING:
 def conformalize_frame(
     table: Any,
     *,
+    backtest: Any = None,
+    history: Any = None,
     method: str | Method = "auto",
     coverage: float | Sequence[float] = 0.9,
     warmup: int = 20,
@@ -27,10 +27,12 @@ def conformalize_frame(
     score: str | Score = "absolute",
     limits: tuple[float | None, float | None] | None = None,
     models: str | Sequence[str] | None = None,
-    id_col: str | None = "unique_id",
+    id_col: str | Sequence[str] | None = "unique_id",
     time_col: str = "ds",
     cutoff_col: str | None = "cutoff",
     target_col: str = "y",
+    freq: Any = None,
+    step_col: str | None = None,
     groups: str | None = None,
     spread: str | None = None,
     lower: str | Sequence[str] | None = None,
@@ -39,25 +41,35 @@ def conformalize_frame(
 ) -> Any:
     """Add intervals to a long table of forecasts, such as StatsForecast's ``cross_validation``.
 
-    A forecast learns only from rows of its own series and step whose time is at most its cutoff.
+    A forecast learns only from rows of its own series whose time is at most its cutoff.
     Rows may come in any order, and a row whose observation is not known yet gets an interval too.
 
     Parameters
     ----------
     table : pandas, polars, pyarrow, Dask or Spark table
-        One row per series, cutoff and time forecast. Dask and Spark tables stay lazy.
+        One row per series, cutoff and time forecast. A lazy table stays lazy.
+    backtest : table, optional
+        Earlier forecasts of the same models to learn from, such as ``cross_validation`` returns.
+    history : table, optional
+        The id, the time and the observation. Its values count over those of the other tables.
+        With ``backtest`` or ``history``, ``table`` needs no observations and no cutoffs: its
+        forecasts then start from each series' last observation.
     method, coverage, warmup, symmetric, score, limits
         As in `conformalize`. `Auto` takes its period from the times.
     models : str or list of str, optional
         The columns of point forecasts. By default every numeric column with no other role.
-    id_col : str or None, default "unique_id"
-        The series. If the table has no such column, it is one series.
+    id_col : str, list of str or None, default "unique_id"
+        The series. If the table has no column "unique_id", it is one series.
     time_col : str, default "ds"
-        The time forecast: whole numbers, dates, periods or ISO text.
+        The time forecast: whole numbers, dates, periods, or dates as text.
     cutoff_col : str or None, default "cutoff"
         The last time that the forecaster saw. Without it, forecasts are one step ahead.
     target_col : str, default "y"
         The observation.
+    freq : str, pandas offset or int, optional
+        The length of a step, such as "D", "B" or "MS". By default each series' first times show it.
+    step_col : str, optional
+        A column that says how many steps ahead each row is, from 1.
     groups, spread : str, optional
         Columns that hold these arguments of `conformalize`.
     lower, upper : str or list of str, optional
@@ -70,6 +82,7 @@ def conformalize_frame(
     -------
     table
         Of the same type, plus ``<model>-lo-90`` and ``<model>-hi-90`` for each model and level.
+        A missing bound is NaN in pandas and Dask, and null elsewhere.
         Columns of those names are replaced. A local table keeps its row order and index.
 
     Examples
@@ -81,32 +94,12 @@ def conformalize_frame(
         ds   y  forecast  forecast-lo-90  forecast-hi-90
     29  29 NaN      10.0             8.0            12.0
     """
-    from aci_forecast._tables._job import as_frame, is_local
+    arguments = dict(locals())
+    from aci_forecast._tables import _lazy
 
-    job = _job(
-        method=method,
-        coverage=coverage,
-        warmup=warmup,
-        symmetric=symmetric,
-        score=score,
-        limits=limits,
-        models=models,
-        id_col=id_col,
-        time_col=time_col,
-        cutoff_col=cutoff_col,
-        target_col=target_col,
-        groups=groups,
-        spread=spread,
-        lower=lower,
-        upper=upper,
-        n_jobs=n_jobs,
-    )
-    if not is_local(table):
-        plan = (replace(job, threads=1) if n_jobs is None else job).plan
-        lazy = _registry.first_answer("aci_forecast_spread_table", table=table, plan=plan)
-        if lazy is not None:
-            return lazy
-    return job.resolved(as_frame(table))(table)
+    job, tables = _request(**arguments)
+    lazy = _lazy.with_bounds(job, tables, one_thread=n_jobs is None)
+    return job(**tables) if lazy is None else lazy
 
 
 def frame_result(
@@ -127,7 +120,7 @@ def frame_result(
     Returns
     -------
     Result
-        Its arrays follow the table's rows.
+        Its arrays follow the rows of ``table``. Summaries and plots cover the backtest too.
 
     Examples
     --------
@@ -137,21 +130,28 @@ def frame_result(
     >>> af.frame_result(table, method="split").summary()["mean_width"].tolist()
     [4.0]
     """
-    from aci_forecast._tables._job import as_frame
-
-    arguments: dict[str, Any] = (conformalize_frame.__kwdefaults__ or {}) | {"models": model}
-    frame = as_frame(table)
-    job = _job(**arguments | options).resolved(frame)
-    if len(job.models) > 1:
-        raise ValueError(f"model must name one of the forecast columns {job.models}, got None.")
-    ((_, source),) = job.sources(frame, copy=True)
+    defaults = conformalize_frame.__kwdefaults__ or {}
+    if unknown := sorted(options.keys() - defaults.keys()):
+        raise TypeError(f"frame_result() got an unexpected keyword argument {unknown[0]!r}")
+    job, given = _request(table=table, **defaults | {"models": model} | options)
+    tables = job.read(**given)
+    if len(models := tables[0].roles.models) > 1:
+        raise ValueError(f"model must name one of the forecast columns {models}, got None.")
+    (source,) = job.sources(tables, copy=True)
     return calibrate(job.options, source, _checks.flag("weights", weights), job.threads)
 
 
-def _job(*, n_jobs: int | None, **arguments: Any) -> "Job":
+def _request(**arguments: Any) -> tuple["Job", dict[str, Any]]:
+    """Sort the arguments of `conformalize_frame` into a job and the tables that were given."""
+    from aci_forecast._calendar._rhythm import read_freq
     from aci_forecast._tables._job import Job
+    from aci_forecast._tables._roles import Roles
 
-    shared = ("method", "coverage", "warmup", "symmetric", "score", "limits")
-    options = Options.of(**{name: arguments.pop(name) for name in shared})
-    inputs = {name: arguments.pop(name) for name in ("spread", "lower", "upper")}
-    return Job(options, inputs=inputs, threads=_batch.thread_count(n_jobs), **arguments)
+    def take(*names: str) -> dict[str, Any]:
+        return {name: arguments.pop(name) for name in names}
+
+    tables = take("table") | {k: v for k, v in take("backtest", "history").items() if v is not None}
+    options = Options.of(**take("method", "coverage", "warmup", "symmetric", "score", "limits"))
+    freq, threads = arguments.pop("freq"), _batch.thread_count(arguments.pop("n_jobs"))
+    roles = Roles(inputs=take("spread", "lower", "upper"), **arguments)
+    return Job(options, roles, None if freq is None else read_freq(freq), threads), tables

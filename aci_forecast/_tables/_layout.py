@@ -1,118 +1,164 @@
-"""Check a table's keys, and sort its rows into lanes."""
+"""Sort the rows of a call into lanes: one for each series and step, in order of origin."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._calendar import _grid
+from aci_forecast._calendar import _grid, _rhythm
+from aci_forecast._calendar._clock import Clock
 from aci_forecast._engine import _batch
+from aci_forecast._inputs import _checks
 from aci_forecast._inputs._checks import MAX_HORIZON
-from aci_forecast._tables import _columns
-from aci_forecast._tables._columns import Column
-from aci_forecast._types import Floats, Ints
+from aci_forecast._tables import _ids, _observations
+from aci_forecast._tables._rows import Fault, Rows
+from aci_forecast._types import Ints
 
 _ROWS_AT_ONCE = 100_000
-_Fault = tuple[int, Any, str]  # Row, column, problem.
+
+
+class _Placed(NamedTuple):
+    """What sorting some series found."""
+
+    lanes: Ints  # Rows of size, step and period.
+    faults: list[Fault]
+    unclear: Ints  # Series whose steps may have been misread.
+    left_out: Ints  # Rows of the table that have no place in a lane.
 
 
 class Layout:
-    """The lanes of a table: lane ``i`` holds the rows ``order[starts[i]:starts[i + 1]]``.
+    """The lanes of a call: lane ``i`` holds the rows ``order[starts[i]:starts[i + 1]]``.
 
     Rows are placed a few series at a time, which keeps the working memory small.
     """
 
-    def __init__(
-        self,
-        ids: Column | None,
-        cutoff: Column | None,
-        target: Column,
-        y: tuple[Any, Floats],
-        empty: Any,
-        threads: int,
-    ) -> None:
-        self._y_name, self._y = y
-        self._time_name = target.name
-        self._cutoff_name = None if cutoff is None else cutoff.name
-        self._key_names = [column.name for column in (ids, cutoff, target) if column is not None]
-        self.series, self.names = np.zeros(len(target), np.int32), None
-        if ids is not None:
-            self.series, self.names = _columns.factorize(ids)
-        codes, self.times = _columns.shared_times([target] if cutoff is None else [target, cutoff])
-        self.target, self._cutoff = codes[0], codes[1] if cutoff is not None else None
-        self._clock = _grid.Clock.of(self.times)
+    order: Any
+    shown: int | None = None  # The first so many rows are the table's own; None if all are.
 
-        rows = self._usable_rows({ids.name: self.series} if ids is not None else {}, empty)
-        sizes = np.bincount(self.series[rows])
+    def __init__(self, rows: Rows, freq: Any, threads: int) -> None:
+        self.series, self.names = rows.series, rows.names
+        self.target, self.times = rows.target, rows.times
+        self.shown = int(rows.ends[0])
+        usable = np.flatnonzero(rows.usable).astype(np.int32 if rows.ends[-1] < 2**31 else np.int64)
+        sizes = np.bincount(self.series[usable])
         ends = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
-        self.order = rows[np.argsort(self.series[rows], kind="stable")]
+        self.order = usable[np.argsort(self.series[usable], kind="stable")]
         self.origin = np.empty(len(self.order), np.int64)
-        parts = [
-            slice(ends[b.start], ends[b.stop]) for b in _batch.blocks(np.diff(ends), _ROWS_AT_ONCE)
-        ]
-        placed = _batch.threaded(self._place, parts, threads)
-        if faults := [fault for _, found in placed for fault in found]:
-            row, name, problem = min(faults, key=lambda fault: fault[0])
-            _columns.refuse(name, row, problem)
-        lanes = np.hstack([np.zeros((3, 0), np.int64), *(lanes for lanes, _ in placed)])
-        self.starts = np.append(lanes[0], len(self.order))
+        del usable
+
+        clock = Clock.of(self.times)
+        step = _rhythm.step_of(freq, self.times) if freq is not None and len(self.order) else None
+        blocks = _batch.blocks(np.diff(ends), _ROWS_AT_ONCE)
+        parts = [slice(ends[block.start], ends[block.stop]) for block in blocks]
+        placed = _batch.threaded(lambda part: self._place(rows, part, clock, step), parts, threads)
+        if faults := [fault for found in placed for fault in found.faults]:
+            rows.refuse(min(faults, key=lambda fault: fault.row))
+        if not (kept := self.order >= 0).all():
+            self.order, self.origin = self.order[kept], self.origin[kept]
+        lanes = np.hstack([np.zeros((3, 0), np.int64), *(found.lanes for found in placed)])
+        self.starts = np.concatenate([[0], np.cumsum(lanes[0])])
         self.step, self.period = lanes[1:]
+        self._warn(placed)
 
-    def _usable_rows(self, keys: dict[Any, Any], empty: Any) -> Any:
-        """Return the rows that have all their keys. Only an empty row may lack one."""
-        keys = keys | {self._time_name: self.target, self._cutoff_name: self._cutoff}
-        usable = np.ones(len(self.target), bool)
-        for name, codes in keys.items():
-            if codes is not None:
-                if (wrong := (codes < 0) & ~empty).any():
-                    _columns.refuse(name, wrong.argmax(), "is empty, so the row cannot be placed.")
-                usable &= codes >= 0
-        return np.flatnonzero(usable).astype(np.int32 if len(usable) < 2**31 else np.int64)
-
-    def _place(self, part: slice) -> tuple[Ints, list[_Fault]]:
-        """Sort some whole series in place. Return each lane's start, step and period."""
-        rows = self.order[part]
-        series = np.cumsum(np.diff(self.series[rows], prepend=self.series[rows[0]]) > 0)
-        cutoff = None if self._cutoff is None else self._cutoff[rows]
-        origin, step, period = _grid.locate(series, cutoff, self.target[rows], self._clock)
-        faults = self._conflicts(rows, series)
-        if (step < 1).any():
-            row = rows[step < 1].min()
-            problem = f"{self._time(row)} must be later than the row's {self._cutoff_name!r}."
-            faults.append((row, self._time_name, problem))
-        if (step > MAX_HORIZON).any():
-            row = rows[step > MAX_HORIZON].min()
-            problem = f"{self._time(row)} is more than the limit of {MAX_HORIZON} steps ahead."
-            faults.append((row, self._time_name, problem))
+    def _place(self, rows: Rows, part: slice, clock: Clock, freq: _rhythm.Step | None) -> _Placed:
+        """Sort some whole series in place, and mark the entries that are left over with -1."""
+        at = self.order[part].astype(np.intp)
+        series = np.cumsum(np.diff(self.series[at], prepend=self.series[at[0]]) > 0)
+        faults = _observations.reconcile(rows, at, series)
+        cutoff, unobserved = _observations.cutoffs(rows, at, series)
+        if (too_early := self.target[at] <= cutoff).any():
+            fault = _observations.too_early(rows, at[too_early].min())
+            return _Placed(at[:0], [*faults, fault], at[:0], at[:0])
+        stated = None if rows.stated is None else rows.stated[at]
+        grid = _grid.locate(series, cutoff, self.target[at], clock, freq, stated)
+        origin, step = _from_one_origin(grid.origin, grid.step, series, unobserved)
+        faults += _misplaced(rows, at, step, grid.astray, freq is not None)
 
         lane = series * (MAX_HORIZON + 2) + np.clip(step, 0, MAX_HORIZON + 1)
         order = np.lexsort((origin, lane))
-        rows, origin, step, lane = rows[order], origin[order], step[order], lane[order]
-        repeated = (np.diff(lane) == 0) & (np.diff(origin) == 0) & (np.diff(step) == 0)
-        if repeated.any():
-            at = np.flatnonzero(repeated)[rows[1:][repeated].argmin()]
-            keys = ", ".join(map(repr, self._key_names))
-            problem = f"is a duplicate of row {rows[at]}; each ({keys}) may occur only once."
-            faults.insert(0, (rows[at + 1], self._time_name, problem))
-        self.order[part], self.origin[part] = rows, origin
-        firsts = np.flatnonzero(np.diff(lane, prepend=-1))
-        return np.array([part.start + firsts, step[firsts], period[series[order[firsts]]]]), faults
-
-    def _conflicts(self, rows: Any, series: Ints) -> list[_Fault]:
-        """Find the first row whose observation differs from an earlier one for the same time."""
-        known = ~np.isnan(self._y[rows])
-        rows = rows[known]
-        keys = series[known] * len(self.times) + self.target[rows]
-        _, first, same = np.unique(keys, return_index=True, return_inverse=True)
-        earlier = rows[first][same]
-        differs = np.flatnonzero(self._y[rows] != self._y[earlier])
-        if len(differs) == 0:
-            return []
-        at = differs[rows[differs].argmin()]
-        problem = (
-            f"is {self._y[rows[at]]}, but row {earlier[at]} has a different value, "
-            f"{self._y[earlier[at]]}, for the same series at {self._time(rows[at])}."
+        order, reissued = _one_per_origin(rows, at, order[step[order] > 0], lane, origin, faults)
+        self.order[part] = -1
+        kept = slice(part.start, part.start + len(order))
+        self.order[kept], self.origin[kept] = at[order], origin[order]
+        firsts = np.flatnonzero(np.diff(lane[order], prepend=-1))
+        sizes, firsts = np.diff(firsts, append=len(order)), order[firsts]
+        unclear = at[grid.unclear[series] | grid.astray]
+        left_out = np.concatenate([at[step < 1], reissued])
+        return _Placed(
+            np.array([sizes, step[firsts], grid.period[series[firsts]]]),
+            faults,
+            np.unique(self.series[unclear]),
+            left_out[left_out < rows.ends[0]],
         )
-        return [(rows[at], self._y_name, problem)]
 
-    def _time(self, row: int) -> Any:
-        return self.times[self.target[row]]
+    def _warn(self, placed: list[_Placed]) -> None:
+        """Say once which series were read with a doubt, and which rows could not be read."""
+        left_out = np.concatenate([np.zeros(0, np.int64), *(found.left_out for found in placed)])
+        series = np.unique(np.concatenate([self.series[left_out], *(p.unclear for p in placed)]))
+        if len(series) == 0:
+            return
+        which = "" if self.names is None else f" of {_ids.some(self.names[series].tolist())}"
+        lost = ""
+        if len(left_out):
+            lost = (
+                f" {len(left_out):,} rows get no interval, such as one for "
+                f"{self.times[self.target[left_out.min()]]}: their time lies between two steps, or "
+                "an earlier cutoff within the same step has forecast it."
+            )
+        _checks.warn(
+            f"The times{which} keep to no clear rhythm, so steps may be miscounted.{lost} "
+            "Pass a freq= that holds them all, such as 'D' or 'h', or step_col=."
+        )
+
+
+def _from_one_origin(origin: Ints, step: Ints, series: Ints, which: Any) -> tuple[Ints, Ints]:
+    """Let some rows without a cutoff start from just before the first of them in their series."""
+    which = which & (step > 0)
+    if not which.any():
+        return origin, step
+    first = np.full(series[-1] + 1, origin.max())
+    np.minimum.at(first, series[which], origin[which])
+    start = np.where(which, first[series], origin)
+    return start, step + origin - start
+
+
+def _misplaced(rows: Rows, at: Ints, step: Ints, astray: Any, has_freq: bool) -> list[Fault]:
+    """Find the first row of each kind that contradicts what the user said, or the limit."""
+    checks = [
+        (step > MAX_HORIZON, "time_col", f"is more than the limit of {MAX_HORIZON} steps ahead."),
+        (
+            astray & has_freq,
+            "time_col",
+            "is not a whole number of steps of freq from its neighbour.",
+        ),
+        (
+            (step < 1) & ~astray & (rows.stated is not None),
+            "step_col",
+            "is less than the number of steps from the row's cutoff to its time.",
+        ),
+    ]
+    return [Fault(at[wrong].min(), role, problem) for wrong, role, problem in checks if wrong.any()]
+
+
+def _one_per_origin(
+    rows: Rows, at: Ints, order: Ints, lane: Ints, origin: Ints, faults: list[Fault]
+) -> tuple[Ints, Ints]:
+    """Keep one row for each lane and origin: of the first table, and from the earliest cutoff.
+
+    Also return the rows that lost to an earlier cutoff. Outright duplicates go into ``faults``.
+    """
+
+    def repeats(*keys: Any) -> Any:
+        return np.append(False, np.all([key[order[1:]] == key[order[:-1]] for key in keys], axis=0))
+
+    if len(order) == 0 or not repeats(lane, origin).any():
+        return order, at[:0]
+    source, cutoff, target = rows.source_of(at), rows.cutoff[at], rows.target[at]
+    order = order[np.lexsort((cutoff[order], source[order], origin[order], lane[order]))]
+    again = repeats(lane, origin, source) & ~rows.in_history(at[order])
+    if (duplicate := np.flatnonzero(again & repeats(cutoff, target))).size:
+        first = duplicate[at[order[duplicate]].argmin()]
+        problem = (
+            f"is a duplicate of {rows.mention(at[order[first - 1]])}; each may occur only once."
+        )
+        faults.insert(0, Fault(at[order[first]], "time_col", problem + rows.missing_id()))
+    return order[~repeats(lane, origin)], at[order[again]]

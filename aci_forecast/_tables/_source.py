@@ -19,7 +19,7 @@ from aci_forecast._types import Floats, Ints
 
 @dataclass
 class TableSource:
-    """Arrays in the table's own row order. It is the `Source` of a result."""
+    """Arrays in the order of the call's `Rows`. It is the `Source` of a result."""
 
     layout: Layout
     y: Floats
@@ -77,8 +77,8 @@ class TableSource:
         return self.y
 
     def restore(self, array: Any) -> Any:
-        """Return an array in the table's order, which it already has."""
-        return array
+        """Return the table's own rows of an array."""
+        return array[: self.layout.shown]
 
     def flatten(self, array: Any) -> Any:
         """Return an array in the order of the lanes."""

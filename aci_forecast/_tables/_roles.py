@@ -1,0 +1,175 @@
+"""Which column of a table plays which part, and why one cannot be found."""
+
+import re
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import narwhals.stable.v2 as nw
+
+from aci_forecast._inputs._options import Options
+
+Frame = nw.DataFrame[Any]
+
+_OPTIONAL = {"id_col": "unique_id", "cutoff_col": "cutoff"}  # Under these names they may be absent.
+_SINGLE = ("time_col", "cutoff_col", "step_col", "target_col", "groups")
+_SAMPLE = 100  # Rows that show whether text stands for numbers, or where the header is.
+_NUMBER = re.compile(r"\s*[-+(−]?[$€£]? ?[\d.,][\d.,\s']*([eE][-+]?\d+)?[%)€]?\s*")  # noqa: RUF001
+# Saved indexes, counters and bounds, by their plain names.
+_NO_FORECAST = re.compile(
+    r"|unnamed:_\d+|_c0|_*(null_dask_)?index(_level_\d+)?_*|level_\d+|row(_nr|_number)?|id"
+    r"|h|(forecast_)?(step|horizon|lead)(_time)?|steps?_ahead|fold|window|.*_(lo|hi)_[\d.]+"
+)
+
+
+def bound_name(model: Any, side: str, level: float) -> str:
+    """Name a bound's column as StatsForecast does."""
+    return f"{model}-{side}-{100 * level:.10g}"
+
+
+def listed(names: Any) -> list[Any]:
+    """Return no name, one or several as a list."""
+    return list(names) if isinstance(names, list | tuple) else [] if names is None else [names]
+
+
+def plain(name: Any) -> str:
+    """Return a header without what people vary: case, spacing, quotes and a byte-order mark."""
+    return re.sub(r"[\s_-]+", "_", re.sub(r"^[\s\ufeff\"']+|[\s\"']+$", "", str(name))).casefold()
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Column names: as the user gave them, or as `find` found them in one table."""
+
+    id_col: Any
+    time_col: Any
+    cutoff_col: Any
+    step_col: Any
+    target_col: Any
+    groups: Any
+    models: Any
+    inputs: Any  # What the score needs, by argument; once found, a dict of lists for each model.
+
+    def find(self, frame: Frame, table: str, options: Options, optional: set[str]) -> "Roles":
+        """Return the columns of one table. A role that may be absent and is becomes None."""
+        header = _Header(frame, table)
+
+        def column(role: str, name: Any) -> Any:
+            is_default = role in _OPTIONAL and isinstance(name, str) and name == _OPTIONAL[role]
+            return header.find(role, name, needed=not (is_default or role in optional))
+
+        found = replace(self, **{role: column(role, getattr(self, role)) for role in _SINGLE})
+        ids = [column("id_col", name) for name in listed(self.id_col)]
+        found = replace(found, id_col=[name for name in ids if name is not None])
+        if table == "history":
+            return replace(found, cutoff_col=None, step_col=None, models=[], inputs=[])
+        models = [header.find("models", name) for name in listed(self.models)]
+        if self.models is None:
+            given = [header.find(r, n) for r, names in self.inputs.items() for n in listed(names)]
+            models = forecast_columns(frame, [*found._keys_and_values(), *given])
+        if not models:
+            raise ValueError(
+                f"{table} must have a column of forecasts, got only {frame.columns}. "
+                "If one of them is, name it with models=."
+            )
+        inputs = [self._find_inputs(header, model, options) for model in models]
+        return replace(found, models=models, inputs=inputs)
+
+    def _keys_and_values(self) -> list[Any]:
+        return [*self.id_col, *(getattr(self, role) for role in _SINGLE)]
+
+    def taken(self) -> list[Any]:
+        """Return all columns that were found."""
+        inputs = [name for model in self.inputs for names in model.values() for name in names]
+        return [*self._keys_and_values(), *self.models, *inputs]
+
+    def _find_inputs(self, header: "_Header", model: Any, options: Options) -> dict[str, list[Any]]:
+        given, levels = dict(self.inputs), options.levels
+        for role, side in (("lower", "lo"), ("upper", "hi")):
+            if given[role] is None and role in options.score.needs:
+                given[role] = [bound_name(model, side, level) for level in levels]
+        found = {}
+        for role, names in options.needed(**given).items():
+            if len(listed(names)) not in (1, len(levels)):
+                raise ValueError(f"{role} must name one column, or one per level; got {names}.")
+            found[role] = [header.find(role, name) for name in listed(names)]
+        return found
+
+
+def forecast_columns(frame: Frame, taken: list[Any]) -> list[Any]:
+    """Return the columns that hold numbers and have no other part. Empty ones count if all are."""
+    names = [
+        name
+        for name in frame.columns
+        if name not in taken
+        and not _NO_FORECAST.fullmatch(plain(name))
+        and _looks_numeric(frame.get_column(name))
+    ]
+    filled = [name for name in names if frame.get_column(name).null_count() < len(frame)]
+    return filled or names
+
+
+def _looks_numeric(column: nw.Series[Any]) -> bool:
+    """Tell whether a column holds numbers, be it in the wrong type."""
+    if column.dtype.is_numeric():
+        return True
+    if column.dtype.is_temporal() or column.dtype.is_nested() or column.dtype == nw.Boolean:
+        return False
+    numeric = [
+        bool(_NUMBER.fullmatch(v)) if isinstance(v, str) else isinstance(v, Real | Decimal)
+        for v in column.drop_nulls().head(_SAMPLE).to_list()
+        if str(v).strip() and not isinstance(v, bool)
+    ]
+    return 2 * sum(numeric) > len(numeric)
+
+
+class _Header:
+    """The column names of one table."""
+
+    def __init__(self, frame: Frame, table: str) -> None:
+        self._frame, self._table = frame, table
+        self._index = nw.maybe_get_index(frame)
+
+    def find(self, role: str, name: Any, needed: bool = True) -> Any:
+        """Return the column of this name, or the one that differs only in case and spacing."""
+        if name is None and role not in ("time_col", "target_col"):
+            return None
+        columns = self._frame.columns
+        if not isinstance(name, str | int):
+            raise ValueError(
+                f"{role} must name one of the columns {columns}, got {type(name).__name__!r}."
+            )
+        alike = [name] if name in columns else [c for c in columns if plain(c) == plain(name)]
+        if len(alike) == 1:
+            return alike[0]
+        if self._index is not None and plain(name) in map(plain, self._index.names):
+            raise ValueError(f"{name!r} must be a column, got an index level. Use reset_index().")
+        if not alike and not needed:
+            return None
+        of_table = "" if self._table == "table" else f" of {self._table}"
+        cause = f" It could be any of {alike}." if alike else self._cause(role, plain(name))
+        raise ValueError(
+            f"{role} must name one of the columns {columns}{of_table}, got {name!r}.{cause}"
+        )
+
+    def _cause(self, role: str, name: str) -> str:
+        """Recognise the usual ways in which reading a file loses its header."""
+
+        def separator(text: Any) -> str | None:
+            holding = (s for s in ";\t|, " if name in map(plain, str(text).split(s)))
+            return next(holding, None)
+
+        for column in self._frame.columns:
+            if str(column).lower().startswith("sep="):
+                return f" The file starts with {column!r}, which names a separator: skip that line."
+            if (mark := separator(column)) and (mark != " " or len(self._frame.columns) == 1):
+                return f" The columns were not split: read the file with the separator {mark!r}."
+        # With a title narrower than the table, pandas puts the first columns into the index.
+        labels = [] if self._index is None else self._index[:_SAMPLE]
+        cells = [*self._frame.head(_SAMPLE).rows(), *(listed(label) for label in labels)]
+        if any(plain(cell) == name for row in cells for cell in row):
+            return " The header is among the rows: skip the title above it, as with skiprows=."
+        if role == "models" and self._table == "backtest":
+            return " Name the forecasts that both tables have with models=."
+        return ""

@@ -1,0 +1,158 @@
+"""The rows of a call's tables, end to end: the table, then the backtest and the history."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from aci_forecast._inputs import _groups
+from aci_forecast._inputs._checks import MAX_HORIZON
+from aci_forecast._inputs._options import Options
+from aci_forecast._tables import _columns, _ids
+from aci_forecast._tables._table import Column, Table
+from aci_forecast._types import Floats, Ints
+
+
+class Fault(NamedTuple):
+    """What is wrong with a row's cell in the column that has a role."""
+
+    row: int
+    role: str
+    problem: str
+
+
+class Rows:
+    """Checked columns as arrays. Times are codes into ``times``; a cutoff of -1 is none."""
+
+    def __init__(self, tables: Sequence[Table], options: Options) -> None:
+        self.tables, self._options = tables, options
+        self.ends = np.cumsum([len(table.frame) for table in tables])
+        self.y = self._numbers("y", lambda roles: roles.target_col)
+        self.observed = ~np.isnan(self.y)  # In the row itself, whatever other tables say.
+        self.forecasts = [
+            self._numbers("forecast", lambda roles, i=i: roles.models[i] if roles.models else None)
+            for i in range(len(tables[0].roles.models))
+        ]
+        self.series, self.names = _ids.read(tables)
+        self._read_times()
+        self.stated = None if tables[0].roles.step_col is None else self._read_steps()
+        self.usable = self._with_all_keys()
+
+    def _read(self, name_of: Callable[..., Any], read: Callable[[Column], Any], absent: Any) -> Any:
+        """Read a role's column in every table, and fill in for the tables that have none."""
+        return _columns.joined(
+            [
+                np.full(len(table.frame), absent)
+                if (name := name_of(table.roles)) is None
+                else read(table.column(name))
+                for table in self.tables
+            ]
+        )
+
+    def _numbers(self, role: str, name_of: Callable[..., Any]) -> Floats:
+        floor, wanted = self._options.domain(role)
+
+        def read(column: Column) -> Floats:
+            values = _columns.numbers(column)
+            if (wrong := values <= floor).any():
+                column.refuse(wrong, wanted.format(values[wrong][0]))
+            return values
+
+        return self._read(name_of, read, np.nan)
+
+    def _read_times(self) -> None:
+        targets = [table.column(table.roles.time_col) for table in self.tables]
+        cutoffs = [t.column(n) for t in self.tables if (n := t.roles.cutoff_col) is not None]
+        codes, self.times = _columns.times(targets + cutoffs)
+        self.target, rest = _columns.joined(codes[: len(targets)]), iter(codes[len(targets) :])
+        self.cutoff = self._read(lambda roles: roles.cutoff_col, lambda _: next(rest), np.int32(-1))
+
+    def _read_steps(self) -> Ints:
+        def read(column: Column) -> Any:
+            steps = _columns.numbers(column)
+            if (wrong := (steps % 1 > 0) | (steps < 1) | (steps > MAX_HORIZON)).any():
+                wanted = f"must hold whole numbers from 1 to {MAX_HORIZON}"
+                column.refuse(wrong, f"{wanted}, got {steps[wrong][0]:g}.")
+            return np.nan_to_num(steps).astype(np.int16)
+
+        return self._read(lambda roles: roles.step_col, read, np.int16(0))
+
+    def _with_all_keys(self) -> Any:
+        """Tell which rows have all their keys. Only a row without values may lack one."""
+        empty = np.all([np.isnan(values) for values in (self.y, *self.forecasts)], axis=0)
+        usable = np.ones(len(empty), bool)
+        for table, part in zip(self.tables, self.parts(), strict=True):
+            roles = table.roles
+            keys = [(name, self.series[part] < 0) for name in roles.id_col[:1]]
+            keys += [
+                (roles.time_col, self.target[part] < 0),
+                (roles.cutoff_col, self.cutoff[part] < 0),
+            ]
+            keys += [] if self.stated is None else [(roles.step_col, self.stated[part] == 0)]
+            for name, absent in keys:
+                if name is not None:
+                    if (wrong := absent & ~empty[part]).any():
+                        table.column(name).refuse(wrong, "is empty, so the row cannot be placed.")
+                    usable[part] &= ~absent
+        return usable
+
+    def parts(self) -> list[slice]:
+        """Return where each table's rows lie."""
+        return [
+            slice(end - len(t.frame), end) for t, end in zip(self.tables, self.ends, strict=True)
+        ]
+
+    def inputs(self, model: int) -> dict[str, Floats]:
+        """Return what the score needs for one model, as ``(row, 1 or level)``."""
+
+        def column(role: str, i: int) -> Floats:
+            return self._numbers(role, lambda r: r.inputs[model][role][i] if r.inputs else None)
+
+        return {
+            role: np.column_stack([column(role, i) for i in range(len(names))])
+            for role, names in self.tables[0].roles.inputs[model].items()
+        }
+
+    def groups(self) -> tuple[Any, list[Any]]:
+        """Return each row's group, or None if there are no groups, and their labels."""
+        if self.tables[0].roles.groups is None:
+            return None, []
+        labels: list[Any] = []
+
+        def read(column: Column) -> Ints:
+            codes, distinct = _columns.factorize(column)
+            places, labels[:] = _groups.encode(
+                [*distinct, *[None] * bool((codes < 0).any())], labels
+            )
+            return places[codes]
+
+        return self._read(lambda roles: roles.groups, read, 0), labels
+
+    def source_of(self, rows: Any) -> Any:
+        """Return the position in ``tables`` of each row's table."""
+        return np.searchsorted(self.ends, rows, "right")
+
+    def in_history(self, rows: Any) -> Any:
+        """Tell which rows are the history's."""
+        return np.array([table.name == "history" for table in self.tables])[self.source_of(rows)]
+
+    def find(self, row: int) -> tuple[Table, int]:
+        """Return a row's table, and its number there."""
+        source = self.source_of(row)
+        return self.tables[source], row - self.parts()[source].start
+
+    def mention(self, row: int) -> str:
+        """Refer to a row in an error about another."""
+        table, number = self.find(row)
+        return table.mention(number)
+
+    def missing_id(self) -> str:
+        """Return a sentence for errors that may come from taking several series for one."""
+        if self.names is not None:
+            return ""
+        return " There is no id column. If the table holds several series, name it with id_col=."
+
+    def refuse(self, fault: Fault) -> NoReturn:
+        """Raise the error for a fault."""
+        table, number = self.find(fault.row)
+        table.refuse(getattr(table.roles, fault.role), number, fault.problem)

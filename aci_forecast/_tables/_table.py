@@ -1,0 +1,95 @@
+"""One local table with its roles, and errors that say where in it a fault lies."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
+
+import narwhals.stable.v2 as nw
+
+from aci_forecast._tables._roles import Frame, Roles, plain
+
+_TOTAL = re.compile(r"(grand_|sub_?)?(totals?|sum)\b.*")
+
+
+def is_local(table: Any) -> bool:
+    """Tell whether a table is one of the kinds that need no plugin."""
+    kinds = nw.dependencies
+    return (
+        kinds.is_pandas_dataframe(table)
+        or kinds.is_polars_dataframe(table)
+        or kinds.is_pyarrow_table(table)
+    )
+
+
+def kind_of(table: Any) -> str:
+    """Name a table's type, with its library since many are called DataFrame."""
+    library = type(table).__module__.split(".")[0]
+    return f"{library} {type(table).__name__}".removeprefix("builtins ")
+
+
+def as_frame(table: Any, name: str) -> Frame:
+    """Return a local table behind narwhals' common interface."""
+    if nw.dependencies.is_polars_lazyframe(table):
+        table = table.collect()
+    frame = nw.from_native(table, pass_through=True)
+    if isinstance(frame, nw.DataFrame):
+        return frame
+    kind = kind_of(table)
+    if isinstance(frame, nw.LazyFrame):
+        raise TypeError(f"{name} must be a local table here, got a {kind}. Collect it first.")
+    raise TypeError(f"{name} must be a pandas, polars, pyarrow, Dask or Spark table, got a {kind}.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table, the argument that it came as, and its columns' roles."""
+
+    name: str
+    frame: Frame
+    roles: Roles
+    is_part: bool  # A worker's part of a table has row numbers that mean nothing to the user.
+
+    def column(self, name: Any) -> "Column":
+        """Return a column by its exact name."""
+        return Column(self, name, self.frame.get_column(name))
+
+    def mention(self, row: int) -> str:
+        """Refer to a row other than the one that an error is about."""
+        of_table = "" if self.name == "table" else f" of {self.name}"
+        return f"another row{of_table}" if self.is_part else f"row {row}{of_table}"
+
+    def refuse(
+        self, name: Any, row: int, problem: str, kind: type[Exception] = ValueError
+    ) -> NoReturn:
+        """Raise an error about a cell, with the row's keys. Rows are counted from 0."""
+        roles, cells = (
+            self.roles,
+            dict(zip(self.frame.columns, self.frame.row(int(row)), strict=True)),
+        )
+        keys = [key for key in (*roles.id_col, roles.cutoff_col, roles.time_col) if key is not None]
+        shown = ", ".join(
+            f"{key} {cells[key]!r}" if isinstance(cells[key], str) else f"{key} {cells[key]}"
+            for key in keys
+        )
+        cause = ""
+        if any(_TOTAL.fullmatch(plain(cells[key])) for key in keys) and name in keys:
+            cause = " It looks like a row of totals: remove it."
+        elif plain(cells[name]) == plain(name):
+            cause = " It repeats the header: remove it."
+        elif name in roles.models and kind is TypeError:
+            cause = " If the column holds no forecasts, name those that do with models=."
+        place = f"Column {name!r}" + ("" if self.name == "table" else f" of {self.name}")
+        place += "" if self.is_part else f", row {row}"
+        raise kind(f"{place}: {problem} The row has {shown}.{cause}") from None
+
+
+class Column(NamedTuple):
+    """A column that knows its table."""
+
+    table: Table
+    name: Any
+    cells: nw.Series[Any]
+
+    def refuse(self, wrong: Any, problem: str, kind: type[Exception] = ValueError) -> NoReturn:
+        """Raise an error about the first row that a mask marks."""
+        self.table.refuse(self.name, wrong.argmax(), problem, kind)
