@@ -1,33 +1,76 @@
 """Run `aci_forecast.conformalize_frame` on a Spark DataFrame."""
 
+import re
 import sys
-from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from aci_forecast.plugins import hookimpl
 
 __all__: list[str] = []
 
+_SOURCE = "source"  # In the union of the tables, the name of the table that a row came from.
+
 
 @hookimpl
-def aci_forecast_spread_table(table: Any, plan: Callable[[Any], Any]) -> Any:
-    """Hand each series to a worker as one Arrow table."""
+def aci_forecast_spread_table(table: Any, plan: Any) -> Any:
+    """Hand each series to a worker as one Arrow table, which holds its rows of every table."""
     sql = sys.modules.get("pyspark.sql")
     if sql is None or not isinstance(table, sql.DataFrame):
         return None
-    from pyspark.sql.functions import lit
+    from pyspark.sql.types import DoubleType, StructField, StructType
 
-    id_col, new_columns, add_bounds = plan(table.limit(0).toArrow())
-    schema = table.withColumns(dict.fromkeys(new_columns, lit(None).cast("double"))).schema
-    zone = table.sparkSession.conf.get("spark.sql.session.timeZone")
+    tables = {"table": table, **plan.others}
+    _, new_columns, add_bounds = plan(**{name: t.limit(0).toArrow() for name, t in tables.items()})
+    columns = {name: lazy.columns for name, lazy in tables.items()}
+    zone = _session_zone(table.sparkSession)
+    union = reduce(
+        lambda one, other: one.unionByName(other, allowMissingColumns=True),
+        [_labelled(lazy, name, plan.keys[name]) for name, lazy in tables.items()],
+    )
+    kinds = {field.name: field.dataType for field in table.schema}
+    kinds |= dict.fromkeys(new_columns, DoubleType())
+    aliases = _aliases("out", list(kinds))
 
     def per_series(rows: Any) -> Any:
-        # Spark labels timestamps as UTC, but weekdays are those of the session's zone.
-        bounded = add_bounds(_in_zone(rows, zone))
-        return _in_zone(bounded, "UTC")
+        # Spark labels timestamps as UTC, but days are those of the session's zone.
+        local = _in_zone(rows, zone)
+        bounded = add_bounds(**{name: _part(local, name, names) for name, names in columns.items()})
+        return _in_zone(bounded, "UTC").rename_columns(aliases)
 
-    keys = [] if id_col is None else [f"`{id_col}`"]
-    return table.groupBy(*keys).applyInArrow(per_series, schema)
+    schema = StructType([StructField(*pair) for pair in zip(aliases, kinds.values(), strict=True)])
+    groups = union.groupBy(*_aliases("key", plan.keys["table"]))
+    return groups.applyInArrow(per_series, schema).toDF(*kinds)
+
+
+def _aliases(prefix: str, names: list[str]) -> list[str]:
+    """Name columns by position. Spark reads dots and backticks in names, and ignores their case."""
+    return [f"{prefix}{i}" for i in range(len(names))]
+
+
+def _labelled(table: Any, name: str, keys: list[str]) -> Any:
+    """Give a table columns of its own, and copy its keys to those that all tables share."""
+    from pyspark.sql.functions import col, lit
+
+    aliases = _aliases(name, table.columns)
+    own_keys = [col(aliases[table.columns.index(key)]) for key in keys]
+    shared = dict(zip(_aliases("key", keys), own_keys, strict=True))
+    return table.toDF(*aliases).withColumns(shared | {_SOURCE: lit(name)})
+
+
+def _part(rows: Any, name: str, columns: list[str]) -> Any:
+    """Undo `_labelled`, for one table's rows."""
+    import pyarrow.compute as pc
+
+    own = rows.select(_aliases(name, columns)).filter(pc.equal(rows[_SOURCE], name))
+    return own.rename_columns(columns)
+
+
+def _session_zone(spark: Any) -> str:
+    """Return the session's zone in a spelling that Arrow knows, which "PST" and "GMT+8" are not."""
+    zone = spark.sql("SELECT date_format(current_timestamp(), 'VV')").first()[0]
+    offset = re.fullmatch(r"(?:GMT|UTC?)?([+-]\d\d:\d\d)(?::\d\d)?", zone)
+    return offset[1] if offset else "UTC" if zone in ("Z", "UT") else zone
 
 
 def _in_zone(rows: Any, zone: str) -> Any:
