@@ -23,6 +23,9 @@ except ImportError as error:
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
 _BLUE, _VERMILION = _COLOURS[0], _COLOURS[5]
 _MARKERS = "osD^vPX*"
+_SHIELD = (
+    "\0"  # Starts a label until the legend is made, which would skip one that starts with "_".
+)
 
 
 def select(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
@@ -47,8 +50,9 @@ def select(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
 def title(method: Method, frame: pd.DataFrame, all_series: Any) -> str:
     """Say which method, series and step a picture shows."""
     name, step = frame["series"].iloc[0], frame["step"].iloc[0]
-    named = isinstance(name, str) or (pd.Series(all_series).nunique() > 1)
-    parts = [str(name)] * named + [type(method).__name__, f"{step} step{'s' * int(step > 1)} ahead"]
+    named = isinstance(name, str | tuple) or (pd.Series(all_series).nunique() > 1)
+    shown = " / ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+    parts = [shown] * named + [type(method).__name__, f"{step} step{'s' * int(step > 1)} ahead"]
     return ", ".join(parts)
 
 
@@ -88,10 +92,16 @@ def _finish(ax: Axes, frame: pd.DataFrame, title: str, label: str, /, **legend: 
 
 
 def _dress(ax: Axes, title: str, label: str, /, **legend: Any) -> Axes:
-    ax.set_title(title)
+    ax.set_title(title, parse_math=False)  # Dollar signs in an id are no formula.
     ax.set_ylabel(label)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, alignment="left", **legend)
+    box = ax.legend(
+        loc="upper left", bbox_to_anchor=(1, 1), frameon=False, alignment="left", **legend
+    )
+    for artist in ax.collections:
+        artist.set_label(artist.get_label().removeprefix(_SHIELD))
+    for text in (*box.get_texts(), *ax.get_xticklabels()):
+        text.set(text=text.get_text().removeprefix(_SHIELD), parse_math=False)
     return ax
 
 
@@ -152,7 +162,9 @@ def weights(
     """Stack the experts' weights at the highest level, averaged over the two sides."""
     ax = _axes(ax)
     rows = frame[frame["level"] == frame["level"].max()]
-    labels = [f"{expert:g}" if _checks.is_number(expert) else expert for expert in experts]
+    labels = [
+        f"{expert:g}" if _checks.is_number(expert) else f"{_SHIELD}{expert}" for expert in experts
+    ]
     stack = pd.DataFrame(shares[rows.index].mean(axis=1), index=rows.index)
     used = np.flatnonzero(stack.max().fillna(1) > 0)
     stack = _with_gaps(stack.assign(time=rows["time"]))
@@ -171,7 +183,8 @@ def comparison(table: pd.DataFrame, ax: Axes | None) -> Axes:
     for rank, (method, rows) in enumerate(table.groupby(level="method", sort=False)):
         style = {"color": _COLOURS[rank % 8], "marker": _MARKERS[(rank + rank // 8) % 8]}
         ax.plot(rows["mean_width"], rows["coverage"], color=style["color"], lw=0.6, alpha=0.5)
-        ax.scatter(rows["mean_width"], rows["coverage"], s=55, label=method, zorder=3, **style)
+        label = f"{_SHIELD}{method}"
+        ax.scatter(rows["mean_width"], rows["coverage"], s=55, label=label, zorder=3, **style)
     for rank, level in enumerate(table.index.unique("level")):
         ax.axhline(level, color="grey", ls=":", label=None if rank else "Wanted coverage")
     ax.set_xlabel("Mean width (narrower is better)")
