@@ -227,3 +227,30 @@ def test_real_tables_learn_only_up_to_each_cutoff(data, name):
         3,
         4,
     ]
+
+
+@pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas])
+def test_a_missing_bound_is_null_outside_pandas(convert):
+    table, _ = long_table()
+    found = pa.array(af.conformalize_frame(convert(table), warmup=20)[HI])
+    assert found.null_count == np.isnan(bounds(table, warmup=20)).sum() > 0
+
+
+def test_a_lazy_frame_stays_lazy_and_learns_from_rows_that_are_filtered_later():
+    table, expected = long_table()
+    lazy = af.conformalize_frame(pl.from_pandas(table).lazy())
+    assert isinstance(lazy, pl.LazyFrame)
+    late = (table.cutoff > "2024-03-01").to_numpy()
+    picked = lazy.filter(pl.col("cutoff") > pd.Timestamp("2024-03-01")).select(HI)
+    assert_array_equal(picked.collect()[HI], expected[late])
+    assert_array_equal(lazy.tail(3).collect(engine="streaming")[HI], expected[-3:])
+    faulty = af.conformalize_frame(pl.from_pandas(pd.concat([table, table])).lazy())
+    with pytest.raises(ValueError, match="duplicate"):
+        faulty.collect()
+
+
+def test_plain_days_beside_times_with_a_zone():
+    table, expected = long_table(INDEXES["days across DST"])
+    table = table.assign(ds=table.ds.dt.date, cutoff=table.cutoff + pd.Timedelta("6h"))
+    for given in (table, pl.from_pandas(table), pa.Table.from_pandas(table)):
+        assert_array_equal(bounds(given), expected)

@@ -14,7 +14,9 @@ import numpy as np
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?)([ T].*)?)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(,? .*)?")
 # A month's name with a full year, a spreadsheet's 01-Mar-24, or a quarter.
-_IN_WORDS = re.compile(r"(?=.*[a-z]{3}).*\b\d{4}\b.*|\d\d?[- ][a-z]{3,}[- ]\d\d|\d{4}-?q\d", re.I)
+_IN_WORDS = re.compile(
+    r"(?=.*[a-z]{3}).*(?<!\d)\d{4}(?!\d).*|\d\d?[- ][a-z]{3,}[- ]\d\d|\d{4}-?q\d", re.I
+)
 _REMEDY = "Convert the column to dates, or write them as YYYY-MM-DD."
 
 
@@ -60,6 +62,21 @@ def read_times(values: Any) -> Any:
     elif values.inferred_type not in ("integer", "empty"):
         return _dates(values)
     return values.astype(np.int64)
+
+
+def eight_digit_dates(times: Any) -> Any:
+    """Return an index of numbers such as 20240301 as those days; any other index as it is."""
+    import pandas as pd
+
+    if (
+        times.dtype.kind != "i"
+        or not len(times)
+        or times.min() < 1800_00_00
+        or times.max() > 2200_00_00
+    ):
+        return times
+    days = pd.to_datetime(times.astype(str), format="%Y%m%d", errors="coerce")
+    return times if days.hasnans else days
 
 
 def as_dates(times: Any) -> Any:
@@ -110,10 +127,12 @@ def _with_year_first(values: Any) -> list[Any]:
         return list(values)
     first, second, year = np.array([[int(n) for n in m.groups()[:3]] for m in found if m]).T
     day_first, month_first = first.max() > 12, second.max() > 12
-    if day_first == month_first:
-        problem = "is one of both" if day_first else "could be"
-        joint = "and month-first dates" if day_first else "or month-first"
-        _refuse_first(values, found, f"{{}} {problem} day-first {joint}. {_REMEDY}")
+    if day_first and month_first:
+        _refuse_first(
+            values, found, f"{{}} is among both day-first and month-first dates. {_REMEDY}"
+        )
+    if not (day_first or month_first):
+        _refuse_first(values, found, f"{{}} could be day-first or month-first. {_REMEDY}")
     if day_first and year.max() < 32 and len(set(year)) >= len(set(first)):
         _refuse_first(values, found, f"{{}} could start with the day or the year. {_REMEDY}")
 

@@ -31,7 +31,7 @@ def recode(codes: Any, new: Any) -> Any:
 
 
 def _distinct(values: Any) -> Coded:
-    if values.dtype == object:
+    if values.dtype == object or getattr(values.dtype, "storage", None) == "python":
         # pandas compares an array of nothing but text only up to the first NUL character.
         codes, distinct = pd.factorize(np.append(values, np.nan))
         return codes[:-1].astype(np.int32), pd.Index(distinct, object, tupleize_cols=False)
@@ -78,8 +78,13 @@ def factorize(column: Column) -> Coded:
 
 
 def _exactly(cells: nw.Series[Any]) -> Any:
-    too_wide = cells.dtype in (nw.Int128, nw.UInt128)
-    return np.array(cells.to_list(), object) if too_wide else cells.to_numpy()
+    """Return values as they are. NumPy's own text loses characters, and its integers digits."""
+    as_objects = cells.implementation.is_polars() and cells.dtype in (
+        nw.String,
+        nw.Int128,
+        nw.UInt128,
+    )
+    return np.array(cells.to_list(), object) if as_objects else cells.to_numpy()
 
 
 def _is_blank(value: Any) -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from aci_forecast._arrays._conformalize import calibrate
 from aci_forecast._diagnostics._result import Result
 from aci_forecast._engine import _batch
@@ -33,6 +35,7 @@ def conformalize_frame(
     target_col: str = "y",
     freq: Any = None,
     step_col: str | None = None,
+    pool: bool | str = False,
     groups: str | None = None,
     spread: str | None = None,
     lower: str | Sequence[str] | None = None,
@@ -70,6 +73,9 @@ def conformalize_frame(
         The length of a step, such as "D", "B" or "MS". By default each series' first times show it.
     step_col : str, optional
         A column that says how many steps ahead each row is, from 1.
+    pool : bool or str, default False
+        Let series learn from each other's errors: all of them, or those with the same label in
+        this column. The series of a pool share one calendar.
     groups, spread : str, optional
         Columns that hold these arguments of `conformalize`.
     lower, upper : str or list of str, optional
@@ -153,5 +159,10 @@ def _request(**arguments: Any) -> tuple["Job", dict[str, Any]]:
     tables = take("table") | {k: v for k, v in take("backtest", "history").items() if v is not None}
     options = Options.of(**take("method", "coverage", "warmup", "symmetric", "score", "limits"))
     freq, threads = arguments.pop("freq"), _batch.thread_count(arguments.pop("n_jobs"))
-    roles = Roles(inputs=take("spread", "lower", "upper"), **arguments)
-    return Job(options, roles, None if freq is None else read_freq(freq), threads), tables
+    pool = arguments.pop("pool")
+    is_flag = isinstance(pool, bool | np.bool_)
+    roles = Roles(
+        inputs=take("spread", "lower", "upper"), pool=None if is_flag else pool, **arguments
+    )
+    freq = None if freq is None else read_freq(freq)
+    return Job(options, roles, freq, is_flag and bool(pool), threads), tables

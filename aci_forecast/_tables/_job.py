@@ -27,19 +27,25 @@ class Job:
     options: Options
     asked: Roles
     freq: Any
+    pool_all: bool
     threads: int
     planned: dict[str, Roles] | None = None  # For a lazy table, the roles that its schema showed.
     in_parts: bool = False
 
     def read(self, **tables: Any) -> list[Table]:
         """Find the columns of local tables."""
-        found, asked = [], self.asked
+        found, asked = list[Table](), self.asked
         for name, table in tables.items():
             frame = as_frame(table, name)
+            optional = _optional(name, tables)
+            # Any table may give the pools, but a cluster sends each row by its own label.
+            pooled = any(earlier.roles.pool is not None for earlier in found)
+            if not self.in_parts and (pooled or len(found) + 1 < len(tables)):
+                optional.add("pool")
             if self.planned:
                 roles = self.planned[name]
             else:
-                roles = asked.find(frame, name, self.options, _optional(name, tables))
+                roles = asked.find(frame, name, self.options, optional)
             found.append(Table(name, frame, roles, self.in_parts))
             asked = replace(asked, models=found[0].roles.models)
         for other in found[1:]:
@@ -54,7 +60,7 @@ class Job:
 
     def sources(self, tables: list[Table], copy: bool = False) -> Iterator[TableSource]:
         """Check the rows, and yield the data of each model."""
-        rows = Rows(tables, self.options)
+        rows = Rows(tables, self.options, self.pool_all)
         layout = Layout(rows, self.freq, self.threads)
         groups = rows.groups()
         for model, forecast in enumerate(rows.forecasts):

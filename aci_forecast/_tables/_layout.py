@@ -6,6 +6,7 @@ import numpy as np
 
 from aci_forecast._calendar import _grid, _rhythm
 from aci_forecast._calendar._clock import Clock
+from aci_forecast._calendar._times import eight_digit_dates
 from aci_forecast._engine import _batch
 from aci_forecast._inputs import _checks
 from aci_forecast._inputs._checks import MAX_HORIZON
@@ -14,6 +15,7 @@ from aci_forecast._tables._rows import Fault, Rows
 from aci_forecast._types import Ints
 
 _ROWS_AT_ONCE = 100_000
+_MANY_TIMES = 11  # Enough to show that a series is slower than its pool, and not merely sparse.
 
 
 class _Placed(NamedTuple):
@@ -31,22 +33,19 @@ class Layout:
     Rows are placed a few series at a time, which keeps the working memory small.
     """
 
-    order: Any
     shown: int | None = None  # The first so many rows are the table's own; None if all are.
+    pool: Any = None  # Each series' pool. Its series follow each other, and count time alike.
 
     def __init__(self, rows: Rows, freq: Any, threads: int) -> None:
         self.series, self.names = rows.series, rows.names
         self.target, self.times = rows.target, rows.times
         self.shown = int(rows.ends[0])
-        usable = np.flatnonzero(rows.usable).astype(np.int32 if rows.ends[-1] < 2**31 else np.int64)
-        sizes = np.bincount(self.series[usable])
-        ends = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
-        self.order = usable[np.argsort(self.series[usable], kind="stable")]
+        self.pool = rows.pool
+        self.order, ends = _by_calendar(rows)
         self.origin = np.empty(len(self.order), np.int64)
-        del usable
-
-        clock = Clock.of(self.times)
-        step = _rhythm.step_of(freq, self.times) if freq is not None and len(self.order) else None
+        times = self.times if isinstance(freq, int) else eight_digit_dates(self.times)
+        clock = Clock.of(times)
+        step = _rhythm.step_of(freq, times) if freq is not None and len(self.order) else None
         blocks = _batch.blocks(np.diff(ends), _ROWS_AT_ONCE)
         parts = [slice(ends[block.start], ends[block.stop]) for block in blocks]
         placed = _batch.threaded(lambda part: self._place(rows, part, clock, step), parts, threads)
@@ -62,14 +61,15 @@ class Layout:
     def _place(self, rows: Rows, part: slice, clock: Clock, freq: _rhythm.Step | None) -> _Placed:
         """Sort some whole series in place, and mark the entries that are left over with -1."""
         at = self.order[part].astype(np.intp)
-        series = np.cumsum(np.diff(self.series[at], prepend=self.series[at[0]]) > 0)
+        series = _numbered(self.series[at])
+        calendar = series if self.pool is None else _numbered(self.pool[self.series[at]])
         faults = _observations.reconcile(rows, at, series)
         cutoff, unobserved = _observations.cutoffs(rows, at, series)
         if (too_early := self.target[at] <= cutoff).any():
             fault = _observations.too_early(rows, at[too_early].min())
             return _Placed(at[:0], [*faults, fault], at[:0], at[:0])
         stated = None if rows.stated is None else rows.stated[at]
-        grid = _grid.locate(series, cutoff, self.target[at], clock, freq, stated)
+        grid = _grid.locate(calendar, cutoff, self.target[at], clock, freq, stated)
         origin, step = _from_one_origin(grid.origin, grid.step, series, unobserved)
         faults += _misplaced(rows, at, step, grid.astray, freq is not None)
 
@@ -81,12 +81,14 @@ class Layout:
         self.order[kept], self.origin[kept] = at[order], origin[order]
         firsts = np.flatnonzero(np.diff(lane[order], prepend=-1))
         sizes, firsts = np.diff(firsts, append=len(order)), order[firsts]
-        unclear = at[grid.unclear[series] | grid.astray]
+        unclear = grid.unclear[calendar] | grid.astray
+        if self.pool is not None and freq is None:
+            unclear |= _skips_steps(series, origin + step)
         left_out = np.concatenate([at[step < 1], reissued])
         return _Placed(
-            np.array([sizes, step[firsts], grid.period[series[firsts]]]),
+            np.array([sizes, step[firsts], grid.period[calendar[firsts]]]),
             faults,
-            np.unique(self.series[unclear]),
+            np.unique(self.series[at[unclear]]),
             left_out[left_out < rows.ends[0]],
         )
 
@@ -104,10 +106,37 @@ class Layout:
                 f"{self.times[self.target[left_out.min()]]}: their time lies between two steps, or "
                 "an earlier cutoff within the same step has forecast it."
             )
+        in_pool = "" if self.pool is None else " The series of a pool must share one rhythm."
         _checks.warn(
-            f"The times{which} keep to no clear rhythm, so steps may be miscounted.{lost} "
+            f"The times{which} keep to no clear rhythm, so steps may be miscounted.{lost}{in_pool} "
             "Pass a freq= that holds them all, such as 'D' or 'h', or step_col=."
         )
+
+
+def _by_calendar(rows: Rows) -> tuple[Any, Ints]:
+    """Sort the usable rows by pool and series. Also return where each pool, or series, ends."""
+    usable = np.flatnonzero(rows.usable).astype(np.int32 if rows.ends[-1] < 2**31 else np.int64)
+    calendar = rank = rows.series[usable]
+    if rows.pool is not None:
+        calendar = rows.pool[rank]
+        rank = np.argsort(np.argsort(rows.pool, kind="stable")).astype(np.int32)[rank]
+    sizes = np.bincount(calendar)
+    return usable[np.argsort(rank, kind="stable")], np.append(0, np.cumsum(sizes[sizes > 0]))
+
+
+def _numbered(labels: Any) -> Ints:
+    """Number the runs of equal labels from 0."""
+    return np.cumsum(np.diff(labels, prepend=labels[0]) != 0)
+
+
+def _skips_steps(series: Ints, position: Ints) -> Any:
+    """Mark the rows of series that have many times, but none a single step after another."""
+    span = position.max() - position.min() + 2
+    owner, time = np.divmod(np.unique(series * span + position - position.min()), span)
+    singles = np.bincount(
+        owner[1:][(np.diff(time) == 1) & (np.diff(owner) == 0)], minlength=owner[-1] + 1
+    )
+    return ((singles == 0) & (np.bincount(owner) >= _MANY_TIMES))[series]
 
 
 def _from_one_origin(origin: Ints, step: Ints, series: Ints, which: Any) -> tuple[Ints, Ints]:

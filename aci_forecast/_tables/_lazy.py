@@ -8,6 +8,7 @@ import narwhals.stable.v2 as nw
 
 from aci_forecast._plugins import _registry
 from aci_forecast._tables._job import Job
+from aci_forecast._tables._roles import listed
 from aci_forecast._tables._table import is_local, kind_of
 
 
@@ -30,7 +31,10 @@ class Plan:
         if others.keys() != self.others.keys():
             raise TypeError(f"The plugin for this table takes no {' or '.join(self.others)}.")
         tables = self._job.read(table=table, **others)
-        self.keys = {found.name: found.roles.id_col for found in tables}
+        self.keys = {
+            found.name: [] if self._job.pool_all else listed(found.roles.pool) or found.roles.id_col
+            for found in tables
+        }
         job = replace(self._job, planned={found.name: found.roles for found in tables})
         keys = self.keys["table"]
         return keys[0] if len(keys) == 1 else keys or None, job.new_names(tables[0]), job

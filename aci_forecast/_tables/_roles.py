@@ -13,7 +13,7 @@ from aci_forecast._inputs._options import Options
 Frame = nw.DataFrame[Any]
 
 _OPTIONAL = {"id_col": "unique_id", "cutoff_col": "cutoff"}  # Under these names they may be absent.
-_SINGLE = ("time_col", "cutoff_col", "step_col", "target_col", "groups")
+_SINGLE = ("time_col", "cutoff_col", "step_col", "target_col", "groups", "pool")
 _SAMPLE = 100  # Rows that show whether text stands for numbers, or where the header is.
 _NUMBER = re.compile(r"\s*[-+(−]?[$€£]? ?[\d.,][\d.,\s']*([eE][-+]?\d+)?[%)€]?\s*")  # noqa: RUF001
 # Saved indexes, counters and bounds, by their plain names.
@@ -48,6 +48,7 @@ class Roles:
     step_col: Any
     target_col: Any
     groups: Any
+    pool: Any
     models: Any
     inputs: Any  # What the score needs, by argument; once found, a dict of lists for each model.
 
@@ -61,6 +62,8 @@ class Roles:
 
         found = replace(self, **{role: column(role, getattr(self, role)) for role in _SINGLE})
         ids = [column("id_col", name) for name in listed(self.id_col)]
+        if self.id_col == _OPTIONAL["id_col"] and ids[0] is not None and _is_empty(frame, ids[0]):
+            ids = []
         found = replace(found, id_col=[name for name in ids if name is not None])
         if table == "history":
             return replace(found, cutoff_col=None, step_col=None, models=[], inputs=[])
@@ -106,8 +109,11 @@ def forecast_columns(frame: Frame, taken: list[Any]) -> list[Any]:
         and not _NO_FORECAST.fullmatch(plain(name))
         and _looks_numeric(frame.get_column(name))
     ]
-    filled = [name for name in names if frame.get_column(name).null_count() < len(frame)]
-    return filled or names
+    return [name for name in names if not _is_empty(frame, name)] or names
+
+
+def _is_empty(frame: Frame, name: Any) -> bool:
+    return 0 < frame.get_column(name).null_count() == len(frame)
 
 
 def _looks_numeric(column: nw.Series[Any]) -> bool:

@@ -24,7 +24,7 @@ class Fault(NamedTuple):
 class Rows:
     """Checked columns as arrays. Times are codes into ``times``; a cutoff of -1 is none."""
 
-    def __init__(self, tables: Sequence[Table], options: Options) -> None:
+    def __init__(self, tables: Sequence[Table], options: Options, pool_all: bool) -> None:
         self.tables, self._options = tables, options
         self.ends = np.cumsum([len(table.frame) for table in tables])
         self.y = self._numbers("y", lambda roles: roles.target_col)
@@ -34,6 +34,11 @@ class Rows:
             for i in range(len(tables[0].roles.models))
         ]
         self.series, self.names = _ids.read(tables)
+        self.pool = None  # Each series' pool, if there are pools.
+        if pool_all:
+            self.pool = np.zeros(self.series.max(initial=-1) + 1, np.int32)
+        elif any(table.roles.pool is not None for table in tables):
+            self.pool = _ids.pools(tables, self.series, self.parts())
         self._read_times()
         self.stated = None if tables[0].roles.step_col is None else self._read_steps()
         self.usable = self._with_all_keys()
