@@ -46,7 +46,9 @@ from support import last_value, noise
     ],
     ids=str,
 )
-@pytest.mark.parametrize("refit", [True, 4, False])
+@pytest.mark.parametrize(
+    "refit", [True, *(pytest.param(n, marks=pytest.mark.slow) for n in (4, False))]
+)
 def test_bounds_equal_the_cores(options, refit):
     model = wrap(refit=refit, **options).fit(Y[:80], fh=FH).update(Y[80:90], update_params=False)
     assert_array_equal(model.predict_interval(), core_bounds(Y[:90], 50, **options))
@@ -68,7 +70,7 @@ def test_bounds_equal_the_cores(options, refit):
     ],
     ids=lambda base: type(base).__name__,
 )
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_every_base_follows_a_level_shift(base):
     y = Y[:70] + 100 * (np.arange(70) >= 60)
     model = (
@@ -135,6 +137,7 @@ def test_an_array_continues_the_series():
 @pytest.mark.parametrize(
     "base", [NaiveForecaster(), reduction(strategy="direct")], ids=["any fh", "fh in fit"]
 )
+@pytest.mark.slow
 def test_fh_in_any_form(base):
     expected = wrap(base).fit(Y[:80], fh=FH).update(Y[80:83]).predict_interval()
     absolute = ForecastingHorizon(DAYS[80:83], is_relative=False)
@@ -230,6 +233,7 @@ def test_learning_goes_on_with_exogenous_data(strategy):
         model.update(y[78:79])
 
 
+@pytest.mark.slow
 def test_a_pooled_hierarchy_with_exogenous_data():
     y, x = hierarchy({"y": 50 + noise(720).cumsum()}), hierarchy({"x": noise(720, seed=1)})
     base = reduction(pooling="global")
@@ -255,6 +259,7 @@ def test_a_pooled_hierarchy_with_exogenous_data():
 
 
 @pytest.mark.parametrize("refit", [True, False])
+@pytest.mark.slow
 def test_each_series_and_column_of_a_panel_keeps_its_own_history(refit):
     wide = pd.DataFrame({"a": Y, "b": 10 * Y[::-1].to_numpy()})
     panel = pd.concat({"long": wide[:80], "short": 2 * wide[30:75]})
@@ -266,6 +271,7 @@ def test_each_series_and_column_of_a_panel_keeps_its_own_history(refit):
 
 
 @pytest.mark.parametrize("strategy", ["refit", "update", "no-update_params"])
+@pytest.mark.slow
 def test_evaluate(strategy):
     cv = ExpandingWindowSplitter(FH, initial_window=108, step_length=4)
     scoring = [PinballLoss(), EmpiricalCoverage(), CRPS()]
@@ -297,6 +303,7 @@ def test_inside_pipelines():
     assert piped.fit(Y[:80], X[:80], fh=FH).predict_interval(X=X[80:83]).notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_plot_series_draws_the_band():
     model = wrap().fit(Y, fh=FH)
     _, ax = plot_series(Y, model.predict(), pred_interval=model.predict_interval())
@@ -332,6 +339,7 @@ def test_parallel_calibration_changes_nothing():
 
 @pytest.mark.parametrize("refit", [False, 5])
 @pytest.mark.filterwarnings("ignore:NotImplementedWarning")
+@pytest.mark.slow
 def test_the_cheap_routes_warn_about_a_base_that_ignores_updates(refit):
     with pytest.warns(af.CalibrationWarning, match="ignores the new data"):
         wrap(ThetaForecaster(), refit=refit).fit(Y, fh=FH)

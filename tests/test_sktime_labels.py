@@ -106,6 +106,17 @@ def test_x_without_times_goes_with_its_y():
     assert_series_equal(model.predict(X=X[32:33].to_numpy()), expected)
 
 
+@pytest.mark.parametrize("freq", [None, pd.DateOffset(months=1)], ids=["inferred", "given"])
+def test_months_dated_the_15th_are_months(freq):
+    times = pd.DatetimeIndex(
+        pd.date_range("2010-01-15", periods=40, freq=pd.DateOffset(months=1)), freq=freq
+    )
+    y = Y[:40].set_axis(times)
+    model = few(TrendForecaster()).fit(y[:36], fh=FH).update(y[36:37])
+    assert model.predict().index.equals(times[37:])
+    assert np.isfinite(model.result_.y[:, 0]).all()
+
+
 def assert_given(rows):
     assert_frame_equal(rows, X.loc[rows.index], check_freq=False)
 
