@@ -49,6 +49,10 @@ def test_columns_that_the_base_reorders_keep_their_own_bounds(score):
     assert_frame_equal(bounds(model)["b"], bounds(alone)["b"])
 
 
+def test_a_series_after_a_table_keeps_its_name():
+    assert few().fit(Y[:30].to_frame(), fh=[1]).update(Y[30:31]).predict().name == "sales"
+
+
 def test_an_update_with_other_columns_is_refused():
     model = few().fit(WIDE[:30], fh=[1])
     with pytest.raises(ValueError, match=r"y must have the columns \['a', 'b'\]"):

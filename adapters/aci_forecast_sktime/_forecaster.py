@@ -169,8 +169,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         # Without an fh in fit, the steps of interest are those of the latest prediction.
         if self._fh_in_fit:
             return self._fitted.main.result(self.coverage)
-        steps = self._steps(self._last_fh, self._fitted.data)
-        return self._fitted.backtest(steps).result(self.coverage)
+        return self._fitted.backtest(self._steps(self._last_fh)).result(self.coverage)
 
     def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the fitted base, and with ``deep`` its own as ``forecaster__<name>``."""
@@ -213,21 +212,21 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         self, y: Any, fh: Any, X: Any = None, update_params: bool = True
     ) -> Any:
         self._update(y, X)
-        return self._fitted.point_after(y, self._steps(fh, self._fitted.data), X)
+        return self._like_last_y(self._fitted.point_after(y, self._steps(fh), X))
 
-    def _steps(self, fh: ForecastingHorizon | None, data: Observations) -> Steps:
+    def _steps(self, fh: ForecastingHorizon | None, data: Observations | None = None) -> Steps:
         """Return how far ahead to forecast from an origin. Each series counts from its own end."""
         if fh is None or (fh.is_relative and fh.to_pandas().dtype.kind in "iu"):
             steps = np.array([1]) if fh is None else fh.to_pandas().to_numpy()
             return lambda tick: steps
-        ticks = data.calendar.ticks(fh.to_absolute_index(self.cutoff), "fh")
+        ticks = (data or self._fitted.data).calendar.ticks(fh.to_absolute_index(self.cutoff), "fh")
         return lambda tick: ticks - tick
 
     def _predict(self, fh: ForecastingHorizon, X: Any) -> Any:
-        return self._fitted.point(self._steps(fh, self._fitted.data), X)
+        return self._like_last_y(self._fitted.point(self._steps(fh), X))
 
     def _outlook(self, fh: ForecastingHorizon, X: Any) -> Outlook:
-        steps = self._steps(fh, self._fitted.data)
+        steps = self._steps(fh)
         return Outlook(self._fitted.backtest(steps), steps, X)
 
     def _predict_interval(

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
-from sktime.datatypes import convert_to, get_cutoff
+from sktime.datatypes import get_cutoff
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
@@ -31,6 +31,11 @@ class ForecasterWithOwnClock(BaseForecaster):
     def _last_fh(self) -> ForecastingHorizon | None:
         """The horizon of the latest call that had one."""
         return self._fh
+
+    def _like_last_y(self, forecast: Any) -> Any:
+        """Return a table as a Series if the latest y was one. sktime would drop its name."""
+        wanted = self._y_metadata["mtype"] == "pd.Series" and isinstance(forecast, pd.DataFrame)
+        return forecast.squeeze(axis=1) if wanted else forecast
 
     def _move_to(self, cutoff: pd.Index) -> None:
         """Set the cutoff. An absolute horizon that lies ahead moves along."""
@@ -82,11 +87,9 @@ class ForecasterWithOwnClock(BaseForecaster):
     ) -> Any:
         # sktime's own loop rewinds the cutoff, and reads each forecast's origin off it.
         model, forecasts, cutoffs = copy.deepcopy(self), [], []
-        is_series = self._y_metadata["mtype"] == "pd.Series"
         for window, _ in cv.split(y):
             rows = y.iloc[window]
-            forecast = model._update_predict_single(rows, model._check_fh(cv.get_fh()), X)
-            forecasts.append(convert_to(forecast, "pd.Series") if is_series else forecast)
+            forecasts.append(model._update_predict_single(rows, model._check_fh(cv.get_fh()), X))
             cutoffs.append(get_cutoff(rows, return_index=True))
         if not reset_forecaster:
             self.__dict__.update(vars(model))
