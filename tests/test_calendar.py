@@ -277,13 +277,15 @@ def test_a_calendar_numbers_and_continues_an_index_with_gaps(times):
     assert result.to_frame().index[-3:].tolist() == times[99:102].tolist()
 
 
-@pytest.mark.parametrize("freq", ["MS", "2MS", "QS-FEB", "YS-JUL"])
-def test_a_base_gets_months_dated_the_15th_as_month_starts(freq):
+@pytest.mark.parametrize(
+    ("freq", "period"), [("MS", "M"), ("2MS", "2M"), ("QS-FEB", "Q"), ("YS-JUL", "Y")]
+)
+def test_a_base_gets_months_dated_the_15th_as_periods(freq, period):
     starts = dates(freq, "1980-01-01")
     calendar = Calendar(Calendar(starts[:9] + pd.Timedelta(days=14)).times(0, 2))
-    found = calendar.for_base(np.arange(N))
-    assert found.equals(starts)
-    assert found.freqstr == freq
+    assert calendar.for_base(np.arange(N)).equals(
+        pd.period_range(starts[0], periods=N, freq=period)
+    )
 
 
 def test_a_calendar_does_not_take_uneven_months_for_days():

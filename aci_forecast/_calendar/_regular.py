@@ -84,13 +84,11 @@ class Calendar:
         """Return `at`, in times that a model can count with.
 
         Days and longer steps lose their zone, since a day is not always 24 hours long. Months
-        dated within the month become month starts, for which pandas has a name.
+        dated within the month become periods, since pandas has no name for their frequency.
         """
         times = self.at(ticks)
         if type(self._freq) is pd.DateOffset and (months := self._freq.kwds.get("months")):
-            starts = times.tz_localize(None).to_period("M").to_timestamp()
-            freq = _month_starts(months * self._freq.n, self._first.month)
-            return _range(starts[0], len(starts), freq).rename(self.name) if times.freq else starts
+            return times.tz_localize(None).to_period({3: "Q", 12: "Y"}.get(months, f"{months}M"))
         hourly = isinstance(self._freq, offsets.Tick) and not isinstance(self._freq, offsets.Day)
         if hourly or getattr(times, "tz", None) is None:
             return times
@@ -157,14 +155,6 @@ def _offsets(scale: Scale, unit: float, times: pd.DatetimeIndex) -> list[Any]:
     if unit % WEEK == 0:
         return [offsets.Week(round(unit / WEEK), weekday=times[0].weekday())]
     return [offsets.Day(round(unit / DAY)) if unit % DAY == 0 else pd.Timedelta(round(unit * 1e9))]
-
-
-def _month_starts(months: int, first: int) -> Any:
-    if months % 12 == 0:
-        return offsets.YearBegin(months // 12, month=first)
-    if months % 3 == 0:
-        return offsets.QuarterBegin(months // 3, startingMonth=first)
-    return offsets.MonthBegin(months)
 
 
 def _range(first: Any, size: int, freq: Any) -> pd.Index:
