@@ -10,7 +10,7 @@ from aci_forecast._arrays._conformalize import calibrate
 from aci_forecast._inputs._options import Options
 from aci_forecast._tables import _columns
 from aci_forecast._tables._layout import Layout
-from aci_forecast._tables._roles import Roles, bound_name, forecast_columns
+from aci_forecast._tables._roles import Roles, bound_name, find_roles, forecast_columns
 from aci_forecast._tables._rows import Rows
 from aci_forecast._tables._source import TableSource
 from aci_forecast._tables._table import Table, as_frame
@@ -34,26 +34,9 @@ class Job:
 
     def read(self, **tables: Any) -> list[Table]:
         """Find the columns of local tables."""
-        found, asked = list[Table](), self.asked
-        for name, table in tables.items():
-            frame = as_frame(table, name)
-            optional = _optional(name, tables)
-            # Any table may give the pools, but a cluster sends each row by its own label.
-            pooled = any(earlier.roles.pool is not None for earlier in found)
-            if not self.in_parts and (pooled or len(found) + 1 < len(tables)):
-                optional.add("pool")
-            if self.planned:
-                roles = self.planned[name]
-            else:
-                roles = asked.find(frame, name, self.options, optional)
-            found.append(Table(name, frame, roles, self.in_parts))
-            asked = replace(asked, models=found[0].roles.models)
-        for other in found[1:]:
-            if len(other.roles.id_col) != len(found[0].roles.id_col):
-                raise ValueError(
-                    f"table and {other.name} must have the same id columns, "
-                    f"got {found[0].roles.id_col} and {other.roles.id_col}."
-                )
+        frames = {name: as_frame(table, name) for name, table in tables.items()}
+        roles = self.planned or find_roles(self.asked, frames, self.options, self.in_parts)
+        found = [Table(name, frame, roles[name], self.in_parts) for name, frame in frames.items()]
         if self.planned and self.asked.models is None:
             _refuse_unplanned(found[0])
         return found
@@ -91,14 +74,6 @@ class Job:
             # Outside pandas NaN is a number, larger than any other.
             columns.append(column if frame.implementation.is_pandas() else column.fill_nan(None))
         return frame.with_columns(columns).to_native()
-
-
-def _optional(name: str, tables: dict[str, Any]) -> set[str]:
-    """Return the roles that a table can do without, given the other tables."""
-    if name == "history":
-        return {"cutoff_col", "step_col", "groups"}
-    has_y_elsewhere = "history" in tables or (name == "table" and "backtest" in tables)
-    return {"target_col"} if has_y_elsewhere else set()
 
 
 def _refuse_unplanned(table: Table) -> None:

@@ -40,7 +40,7 @@ def plain(name: Any) -> str:
 
 @dataclass(frozen=True)
 class Roles:
-    """Column names: as the user gave them, or as `find` found them in one table."""
+    """Column names: as the user gave them, or as `find_roles` found them in one table."""
 
     id_col: Any
     time_col: Any
@@ -52,7 +52,7 @@ class Roles:
     models: Any
     inputs: Any  # What the score needs, by argument; once found, a dict of lists for each model.
 
-    def find(self, frame: Frame, table: str, options: Options, optional: set[str]) -> "Roles":
+    def _find(self, frame: Frame, table: str, options: Options, optional: set[str]) -> "Roles":
         """Return the columns of one table. A role that may be absent and is becomes None."""
         header = _Header(frame, table)
 
@@ -98,6 +98,37 @@ class Roles:
                 raise ValueError(f"{role} must name one column, or one per level; got {names}.")
             found[role] = [header.find(role, name) for name in listed(names)]
         return found
+
+
+def find_roles(
+    asked: Roles, frames: dict[str, Frame], options: Options, in_parts: bool
+) -> dict[str, Roles]:
+    """Find the columns of the table, the backtest and the history, as far as they were given."""
+    found: dict[str, Roles] = {}
+    for name, frame in frames.items():
+        optional = {"cutoff_col", "step_col", "groups"} if name == "history" else set()
+        is_last = len(found) + 1 == len(frames)
+        if not is_last:
+            optional.add("target_col")
+        # Any table may give the pools, but a cluster sends each row by its own label.
+        if not in_parts and (not is_last or any(r.pool is not None for r in found.values())):
+            optional.add("pool")
+        found[name] = asked._find(frame, name, options, optional)
+        asked = replace(asked, models=found["table"].models)
+        ids, own = found[name].id_col, found["table"].id_col
+        if len(ids) != len(own):
+            raise ValueError(
+                f"table and {name} must have the same id columns, got {own} and {ids}."
+            )
+        for one, other in zip(own, ids, strict=True):
+            kinds = frames["table"].get_column(one).dtype, frame.get_column(other).dtype
+            mixed = nw.String in kinds and any(kind.is_numeric() for kind in kinds)
+            if mixed and (in_parts or (len(frame) and len(frames["table"]))):
+                raise TypeError(
+                    f"Column {other!r} must hold the same kind of ids in table and {name}, "
+                    f"got {kinds[0]} and {kinds[1]}."
+                )
+    return found
 
 
 def forecast_columns(frame: Frame, taken: list[Any]) -> list[Any]:

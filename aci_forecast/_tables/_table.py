@@ -15,7 +15,7 @@ def is_local(table: Any) -> bool:
     """Tell whether a table is one of the kinds that need no plugin."""
     kinds = nw.dependencies
     return (
-        kinds.is_pandas_dataframe(table)
+        kinds.is_pandas_like_dataframe(table)
         or kinds.is_polars_dataframe(table)
         or kinds.is_pyarrow_table(table)
     )
@@ -31,13 +31,12 @@ def as_frame(table: Any, name: str) -> Frame:
     """Return a local table behind narwhals' common interface."""
     if nw.dependencies.is_polars_lazyframe(table):
         table = table.collect()
-    frame = nw.from_native(table, pass_through=True)
-    if isinstance(frame, nw.DataFrame):
-        return frame
-    kind = kind_of(table)
-    if isinstance(frame, nw.LazyFrame):
-        raise TypeError(f"{name} must be a local table here, got a {kind}. Collect it first.")
-    raise TypeError(f"{name} must be a pandas, polars, pyarrow, Dask or Spark table, got a {kind}.")
+    if not is_local(table):
+        raise TypeError(
+            f"{name} must be a local table of pandas, polars or pyarrow, got a {kind_of(table)}. "
+            "conformalize_frame also takes Dask or Spark tables, if all its tables are."
+        )
+    return nw.from_native(table, eager_only=True)
 
 
 @dataclass(frozen=True)

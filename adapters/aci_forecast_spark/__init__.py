@@ -18,10 +18,12 @@ def aci_forecast_spread_table(table: Any, plan: Any) -> Any:
     sql = sys.modules.get("pyspark.sql")
     if sql is None or not isinstance(table, sql.DataFrame):
         return None
+    import pyarrow as pa
     from pyspark.sql.types import DoubleType, StructField, StructType
 
     tables = {"table": table, **plan.others}
-    _, new_columns, add_bounds = plan(**{name: t.limit(0).toArrow() for name, t in tables.items()})
+    empty = {name: lazy.limit(0).toArrow() for name, lazy in tables.items()}
+    _, new_columns, add_bounds = plan(**empty)
     columns = {name: lazy.columns for name, lazy in tables.items()}
     zone = _session_zone(table.sparkSession)
     union = reduce(
@@ -31,14 +33,16 @@ def aci_forecast_spread_table(table: Any, plan: Any) -> Any:
     kinds = {field.name: field.dataType for field in table.schema}
     kinds |= dict.fromkeys(new_columns, DoubleType())
     aliases = _aliases("out", list(kinds))
+    schema = StructType([StructField(*pair) for pair in zip(aliases, kinds.values(), strict=True)])
+    in_arrow = dict(zip(table.columns, empty["table"].schema.types, strict=True))
+    in_arrow |= dict.fromkeys(new_columns, pa.float64())
+    expected = pa.schema(zip(aliases, in_arrow.values(), strict=True))
 
     def per_series(rows: Any) -> Any:
-        # Spark labels timestamps as UTC, but days are those of the session's zone.
         local = _in_zone(rows, zone)
         bounded = add_bounds(**{name: _part(local, name, names) for name, names in columns.items()})
-        return _in_zone(bounded, "UTC").rename_columns(aliases)
+        return bounded.rename_columns(aliases).cast(expected)  # Spark wants timestamps in UTC.
 
-    schema = StructType([StructField(*pair) for pair in zip(aliases, kinds.values(), strict=True)])
     groups = union.groupBy(*_aliases("key", plan.keys["table"]))
     return groups.applyInArrow(per_series, schema).toDF(*kinds)
 
@@ -74,6 +78,7 @@ def _session_zone(spark: Any) -> str:
 
 
 def _in_zone(rows: Any, zone: str) -> Any:
+    """Label timestamps with the session's zone, whose days and weekdays they have."""
     import pyarrow as pa
 
     for i, field in enumerate(rows.schema):
