@@ -13,7 +13,7 @@ from aci_forecast._plugins._arguments import (
 from aci_forecast._plugins._curve import QuantileCurve
 from aci_forecast._plugins._fallback import fill_warmup, usable_bounds
 from aci_forecast._plugins._hooks import hookimpl
-from aci_forecast._plugins._notices import progress, warn
+from aci_forecast._plugins._notices import one_warning, progress, warn
 
 if TYPE_CHECKING:
     from aci_forecast._calendar._regular import Calendar
@@ -29,6 +29,7 @@ __all__ = [
     "get_method",
     "get_score",
     "hookimpl",
+    "one_warning",
     "progress",
     "usable_bounds",
     "warn",

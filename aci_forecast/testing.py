@@ -38,7 +38,7 @@ _SEEDS = st.integers(0, 2**16)
 _OPTIONS = st.fixed_dictionaries(
     {
         "coverage": st.sampled_from([0.8, [0.9, 0.5]]),
-        "warmup": st.sampled_from([0, 1, 5]),
+        "warmup": st.sampled_from([None, 0, 1, 5]),
         "symmetric": st.booleans(),
     }
 )
@@ -128,7 +128,9 @@ def check_table_equals_arrays(method: af.Method) -> None:
     """A shuffled table without its missing rows gives the arrays' bounds."""
     y, forecast = _data(1)
     result = af.conformalize(y, forecast, method=method)
-    table = result.to_frame().reset_index().dropna(subset="forecast").sample(frac=1, random_state=0)
+    table = result.to_frame().reset_index()
+    # Rows one step ahead stay, as they hold y's history also where they lack a forecast.
+    table = table[table["forecast"].notna() | (table["step"] == 1)].sample(frac=1, random_state=0)
     table["cutoff"] = table["time"] - table["step"]
     table = af.conformalize_frame(
         table, method=method, models="forecast", id_col="series", time_col="time"
@@ -149,13 +151,18 @@ def check_bounds_are_usable(method: af.Method) -> None:
     y, forecast = _data(3, length=120, holes=False)
     y[0, 40], y[1, :50], forecast[1, :50] = 1e200, 0.0, 0.0
     for symmetric in (True, False):
-        lower, upper = _bounds(y, forecast, method, coverage=[0.1, 0.8, 0.99], symmetric=symmetric)
+        options: dict[str, Any] = {"coverage": [0.1, 0.8, 0.99], "symmetric": symmetric}
+        early = _bounds(y, forecast, method, **options)
+        assert not np.isinf(early).any(), "Bounds are infinite."
+        assert np.isfinite(early[:, :, 22:]).all(), "Bounds are missing after 20 scores."
+        lower, upper = _bounds(y, forecast, method, warmup=20, **options)
         warm = np.broadcast_to(
             (np.arange(120)[:, None] >= 20 + np.arange(3))[..., None], lower.shape
         )
         assert_array_equal(np.isfinite([lower, upper]), [warm, warm])
-        ladder = np.concatenate([lower[..., ::-1], upper], axis=-1)
-        assert not (np.diff(ladder) < 0).any(), "Bounds cross or are not nested."
+        for below, above in ((lower, upper), early):
+            ladder = np.concatenate([below[..., ::-1], above], axis=-1)
+            assert not (np.diff(ladder) < 0).any(), "Bounds cross or are not nested."
 
 
 @_check
@@ -164,7 +171,9 @@ def check_missing_values(method: af.Method) -> None:
     y, forecast = _data(4, horizon=1, holes=False)
     hole = np.arange(y.shape[1]) == 30
     unobserved = _bounds(np.where(hole, np.nan, y), forecast, method)
-    unforecast = _bounds(y, np.where(hole[:, None], np.nan, forecast), method)
+    unforecast = _bounds(
+        np.where(hole, np.nan, y), np.where(hole[:, None], np.nan, forecast), method
+    )
     assert_array_equal(unobserved[:, :, hole], _bounds(y, forecast, method)[:, :, hole])
     assert np.isnan(unforecast[:, :, hole]).all(), "A missing forecast got an interval."
     assert_array_equal(unobserved[:, :, ~hole], unforecast[:, :, ~hole])

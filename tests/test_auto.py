@@ -124,4 +124,5 @@ def test_beats_the_published_methods_where_errors_grow_with_the_level():
 
 def test_costs_little_on_steady_errors():
     y = noise(40, 500)
-    assert score(y, 0 * y) < 1.02 * score(y, 0 * y, method="split")
+    table = af.compare(y, 0 * y, methods=["auto", "split"])["interval_score"]
+    assert table["auto"].item() < 1.02 * table["split"].item()

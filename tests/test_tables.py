@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -30,8 +28,10 @@ def long_table(times=INDEXES["days"], skip=(), name="a", seed=0):
     """Return a table of 3-step forecasts, and the upper bounds that arrays give for its rows."""
     y, forecast = noise(96, seed=seed), noise(96, 3, seed=seed + 1)
     forecast[list(skip)] = np.nan
-    result = af.conformalize(y, forecast, method=af.plugins.get_method("auto", times))
     row, step = np.nonzero(~np.isnan(forecast))
+    # The table will hold y only for the times that it forecasts.
+    y[~np.isin(np.arange(96), row + step)] = np.nan
+    result = af.conformalize(y, forecast, method=af.plugins.get_method("auto", times))
     table = pd.DataFrame({"unique_id": name, "cutoff": times[row], "ds": times[row + step + 1]})
     return table.assign(y=result.y[row, step], forecast=forecast[row, step]), result.upper[
         row, step
@@ -131,7 +131,7 @@ def test_a_short_series_and_a_stray_date_disturb_nothing():
     table, expected = long_table()
     stray = table.tail(1).assign(cutoff="2999-01-01", ds="2999-01-02")
     text = table.astype({"cutoff": str, "ds": str})
-    with warnings.catch_warnings(action="error"):
+    with pytest.warns(af.CalibrationWarning, match="3 are missing.*series 'short'"):
         found = bounds(pd.concat([text, stray, text.head(3).assign(unique_id="short")]))
     assert_array_equal(found[:-4], expected)
     assert np.isfinite(found[-4])

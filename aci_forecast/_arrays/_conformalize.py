@@ -1,15 +1,16 @@
 """Intervals for forecasts that already exist."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from aci_forecast._arrays._reading import as_panel
+from aci_forecast._arrays._reading import as_panel, earlier
 from aci_forecast._diagnostics._result import Result, Source
-from aci_forecast._engine import _batch
+from aci_forecast._engine import _batch, _threads
 from aci_forecast._engine._program import Detail
 from aci_forecast._errors._scores import Score
-from aci_forecast._inputs import _checks
+from aci_forecast._inputs import _checks, _groups
 from aci_forecast._inputs._options import Options
 from aci_forecast.methods import Method
 
@@ -20,7 +21,7 @@ def conformalize(
     *,
     method: str | Method = "auto",
     coverage: float | Sequence[float] = 0.9,
-    warmup: int = 20,
+    warmup: int | None = None,
     symmetric: bool = True,
     score: str | Score = "absolute",
     limits: tuple[float | None, float | None] | None = None,
@@ -28,6 +29,8 @@ def conformalize(
     spread: ArrayLike | None = None,
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
+    history: ArrayLike | None = None,
+    pool: bool | ArrayLike | Mapping[Any, Any] = False,
     weights: bool = False,
     n_jobs: int | None = None,
 ) -> Result:
@@ -45,8 +48,10 @@ def conformalize(
         "auto", "aci", "agaci", "faci", "sfogd", "saocp", "pi", "split", or an instance.
     coverage : float or sequence of float, default 0.9
         The share of observations to hold. A sequence adds a last axis to the bounds.
-    warmup : int, default 20
+    warmup : int, optional
         How many scores each step collects before its first interval. Bounds are NaN until then.
+        By default 20, but none for `Auto`, which starts from a prior that rests on ``y``'s own
+        history. With 20 or more, Auto leaves the prior out.
     symmetric : bool, default True
         If False, each side is calibrated on its own to miss half as often.
     score : str or Score, default "absolute"
@@ -62,6 +67,12 @@ def conformalize(
         The expected size of each forecast's error, up to a factor.
     lower, upper : array_like, optional
         The model's own bounds in ``forecast``'s shape, or that and a last axis of levels.
+    history : array_like, optional
+        The observations just before ``y``, in its layout. They count as rows of ``y`` without a
+        forecast do, but are not part of the result.
+    pool : bool or array_like, default False
+        True lets all series learn from each other's errors, and a label per series lets those
+        that share a label. Beside a DataFrame the labels may be a dict or Series. `Auto` only.
     weights : bool, default False
         Whether to record the experts' weights.
     n_jobs : int, optional
@@ -84,16 +95,19 @@ def conformalize(
     [0.8, 0.9]
     """
     options = Options.of(method, coverage, warmup, symmetric, score, limits)
-    threads = _batch.thread_count(n_jobs)
-    panel = as_panel(
-        options, y, forecast, {"spread": spread, "lower": lower, "upper": upper}, groups
-    )
+    threads = _threads.thread_count(n_jobs)
+    inputs = {"spread": spread, "lower": lower, "upper": upper}
+    panel = as_panel(options, y, forecast, inputs, groups)
+    panel.pool = _groups.pools(pool, len(panel.y), panel.names)
+    if history is not None:
+        panel.history = earlier(options, history, panel)
     return calibrate(options, panel, _checks.flag("weights", weights), threads)
 
 
 def calibrate(options: Options, source: Source, weights: bool, threads: int) -> Result:
-    """Calibrate checked data, and warn if its history is too short for the level."""
-    issued, thin = source.run(options, Detail.WEIGHTS if weights else Detail.BOUNDS, threads)
-    if thin:
-        options.warn_thin()
+    """Calibrate checked data, and warn if its latest intervals rest on little."""
+    issued, doubts = _batch.run(
+        options, source, Detail.WEIGHTS if weights else Detail.BOUNDS, threads
+    )
+    doubts.report()
     return Result(options, source, issued)

@@ -1,18 +1,14 @@
 """Equally long series as dense ``(series, time, step)`` arrays."""
 
 from dataclasses import dataclass, field
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from aci_forecast._engine import _batch, _schedule
-from aci_forecast._engine._program import Detail, Program
-from aci_forecast._engine._records import Issued
-from aci_forecast._engine._schedule import Schedule
+from aci_forecast._engine import _schedule
+from aci_forecast._engine._batch import Outline
 from aci_forecast._engine._state import Block
-from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
 
 
@@ -30,25 +26,27 @@ class Panel:
     time_first: bool = False  # As in a DataFrame.
     index: Any = None
     names: Any = None
+    pool: Ints | None = None  # (series,)
+    history: Floats | None = None  # (series, time), before y
 
-    def run(self, options: Options, detail: Detail, threads: int = 1) -> tuple[Issued, bool]:
-        """Calibrate from a fresh start. Also tell whether the history was too short."""
-        program = Program(options)
-        count, length, horizon = shape = self.forecast.shape
-        out = program.room(shape, detail)
-        steps, groups = np.arange(1, horizon + 1), len(self.group_labels) or 1
-        cost = program.lane_bytes(steps, np.full(horizon, length), groups).sum()
-        schedule = cache(partial(_schedule.dense, length=length, horizon=horizon))
+    def outline(self) -> Outline:
+        """Return the sizes."""
+        count, length, horizon = self.forecast.shape
+        count *= length > 0
+        series, step = np.divmod(np.arange(count * horizon), horizon)
+        period, pool = np.zeros(count, np.int64), None if self.pool is None else self.pool[:count]
+        groups = len(self.group_labels) or 1
+        return Outline(series, step + 1, np.full(len(step), length), period, pool, groups)
 
-        def run_block(series: slice) -> _batch.Support:
-            block = self.block(series, schedule(series.stop - series.start))
-            issued, support = _batch.run_fresh(program, block, detail == Detail.WEIGHTS)
-            for whole, part in zip(out[:detail], issued, strict=False):
-                whole[series] = part.reshape(whole[series].shape)
-            return support
+    def names_of(self, series: Ints) -> list[Any]:
+        """Return what the user calls some series."""
+        if not self.has_series:
+            return []
+        return (series if self.names is None else self.names[series]).tolist()
 
-        blocks = _batch.series_blocks(np.full(count if length else 0, cost))
-        return out, _batch.too_thin(_batch.threaded(run_block, blocks, threads))
+    def asked_for(self, series: Ints) -> Any:
+        """Tell that every series' intervals are wanted."""
+        return np.ones(len(series), bool)
 
     def restore(self, array: Any) -> Any:
         """Return a view of a ``(series, time, step, ...)`` array in the forecasts' own layout."""
@@ -60,22 +58,25 @@ class Panel:
         """Return the observation that each forecast is for."""
         return ahead(self.y, self.forecast.shape[2], np.nan)
 
-    def block(self, series: slice, schedule: Schedule) -> Block:
-        """Return some of the series, with one row per forecast."""
-        count, length, horizon = self.forecast[series].shape
-        rows = count * length * horizon
+    def block(self, series: Ints, pooled: bool, first: int = 0) -> tuple[Block, Ints]:
+        """Return some of the series, with one row per forecast, and their place in the panel."""
+        _, length, horizon = self.forecast.shape
+        rows = len(series) * length * horizon
 
-        def pick(array: Any) -> Any:
-            return np.ascontiguousarray(array).reshape(rows, *array.shape[3:] or (1,))
+        def flat(array: Any) -> Any:
+            return array.reshape(rows, *array.shape[3:] or (1,))
 
-        return Block(
-            lanes=_schedule.dense_lanes(count, horizon, length),
-            schedule=schedule,
-            group=np.zeros(rows, np.int64) if self.group is None else self.group[series].flatten(),
-            y=pick(ahead(self.y[series], horizon, np.nan)),
-            forecast=pick(self.forecast[series]),
-            inputs={name: pick(values[series]) for name, values in self.inputs.items()},
+        pools = self.pool[series] if pooled and self.pool is not None else None
+        block = Block(
+            lanes=_schedule.dense_lanes(len(series), horizon, length, pools),
+            schedule=_schedule.dense(len(series), length, horizon, pooled, first),
+            group=np.zeros(rows, np.int64) if self.group is None else self.group[series].ravel(),
+            y=flat(ahead(self.y[series], horizon, np.nan)),
+            forecast=flat(self.forecast[series]),
+            inputs={name: flat(values[series]) for name, values in self.inputs.items()},
+            history=None if self.history is None else self.history[series],
         )
+        return block, series
 
     def columns(self) -> dict[str, Any]:
         """Return the labels and values of every forecast, in order of series, time and step."""

@@ -107,6 +107,35 @@ def as_panel(
     return panel
 
 
+def earlier(options: Options, history: Any, panel: Panel) -> Floats:
+    """Check the observations before a panel's, and return them as ``(series, time)``."""
+    if _checks.is_pandas(history) and len(history):
+        if panel.time_first and history.ndim == 2:
+            if set(history.columns) != set(panel.names):
+                raise ValueError(
+                    f"history must have y's columns {list(panel.names)}, got {list(history)}."
+                )
+            history = history[panel.names]
+        times = history.index
+        if not times.is_monotonic_increasing:
+            raise ValueError(
+                "history must be in time order, got an unsorted index. Use sort_index()."
+            )
+        # Plain positions may start again at 0, so only times are compared.
+        dated = panel.index is not None and len(panel.index) and times.dtype.kind in "MO"
+        if dated and times.dtype == panel.index.dtype and times[-1] >= panel.index[0]:
+            raise ValueError(
+                f"history must end before y starts at {panel.index[0]}, got {times[-1]}."
+            )
+    values = options.numbers("history", history)
+    by_series = values.T if panel.time_first else values if panel.has_series else values[None]
+    if by_series.ndim != 2 or len(by_series) != len(panel.y):
+        raise ValueError(
+            f"history must be laid out like y, with {len(panel.y)} series; got {values.shape}."
+        )
+    return by_series
+
+
 def _name_of(y: Any) -> Any:
     import pandas as pd
 

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
+from aci_forecast._engine import _batch
+from aci_forecast._engine._batch import Batch
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
 from aci_forecast._inputs._options import Options
-from aci_forecast._types import Floats
+from aci_forecast._types import Floats, Ints
 from aci_forecast.methods import Method
 
 if TYPE_CHECKING:
@@ -16,16 +18,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Source(Protocol):
+class Source(Batch, Protocol):
     """The data behind a result, which knows its own layout."""
 
     inputs: dict[str, Floats]
-    forecast: Floats
     group: Any
     __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    def run(self, options: Options, detail: Detail, threads: int = 1) -> tuple[Issued, bool]:
-        """Calibrate from a fresh start. Also tell whether the history was too short."""
 
     def targets(self) -> Floats:
         """Return the observation that each forecast is for."""
@@ -50,6 +48,9 @@ class Result:
     lower, upper : ndarray
         The bounds, in the forecasts' shape, plus a last axis of levels if ``coverage`` was a
         sequence. NaN during warm-up and where the forecast is.
+    n_scores : ndarray of int
+        In the forecasts' shape: how many scored errors of its own series, step and group each
+        interval rests on. With fewer than 10, `Auto`'s rests mostly on its prior, or on its pool.
     theta : ndarray
         The method's parameter behind each interval, in the bounds' shape. With
         ``symmetric=False`` a last axis holds the lower and the upper side.
@@ -94,17 +95,24 @@ class Result:
             array = array.squeeze(level + 1)
         return self._source.restore(array if self._options.level_axis else array.squeeze(level))
 
-    def _theta(self) -> Floats:
-        # Few callers want theta, and it is half as large as the bounds, so it is found on demand.
-        if self._issued.theta.shape[-1] == 0:
-            theta = self._source.run(self._options, Detail.THETA)[0].theta
-            self._issued = self._issued._replace(theta=theta)
-        return self._issued.theta
+    def _detailed(self) -> Issued:
+        # Few callers want theta or the counts, and they are large, so they are found on demand.
+        kept = self._issued
+        if kept.counts is None or kept.counts.shape[-1] == 0:
+            found = _batch.run(self._options, self._source, Detail.THETA)[0]
+            theta = kept.theta if kept.theta.shape[-1] else found.theta
+            self._issued = kept._replace(theta=theta, counts=found.counts)
+        return self._issued
+
+    @property
+    def n_scores(self) -> Ints:
+        """How many scored errors of its own series, step and group each forecast rests on."""
+        return self._source.restore(self._detailed().counts[..., 0])
 
     @property
     def theta(self) -> Floats:
         """The method's parameter behind each interval."""
-        return self._shaped(self._theta(), sides=True)
+        return self._shaped(self._detailed().theta, sides=True)
 
     @property
     def y(self) -> Floats:
@@ -152,7 +160,7 @@ class Result:
         """
         frame = self._long()
         names = ["theta"] if self._options.symmetric else ["theta_lower", "theta_upper"]
-        frame[names] = self._flat(self._theta())
+        frame[names] = self._flat(self._detailed().theta)
         return frame.set_index("time")
 
     def summary(
@@ -222,7 +230,7 @@ class Result:
         """Return ``(row of _long, side, expert)`` weights, running again if they were not kept."""
         issued = self._issued
         if self.weights is None and self.experts and self._replayable:
-            issued = self._source.run(self._options, Detail.WEIGHTS)[0]
+            issued = _batch.run(self._options, self._source, Detail.WEIGHTS)[0]
         return self._flat(issued.weights)
 
     def plot(

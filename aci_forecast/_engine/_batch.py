@@ -1,75 +1,108 @@
 """Run many series from a fresh start, in small blocks spread over threads."""
 
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from aci_forecast._engine._program import Program
-from aci_forecast._engine._records import Issued
+from aci_forecast._calendar._seasons import with_period
+from aci_forecast._engine._doubts import Doubts
+from aci_forecast._engine._program import Detail, Program
+from aci_forecast._engine._records import METHOD, MODEL, Issued
 from aci_forecast._engine._state import Block, Engine
-from aci_forecast._inputs import _checks
-from aci_forecast._types import Ints
-
-_Item = TypeVar("_Item")
-_Answer = TypeVar("_Answer")
-Support = tuple[bool, bool]
+from aci_forecast._engine._threads import blocks, threaded
+from aci_forecast._errors._outlook import OUTLOOK
+from aci_forecast._inputs._options import Options
+from aci_forecast._types import Floats, Ints
 
 # Small enough to stay in the processor's cache, large enough to hide Python's overhead.
 _BLOCK_BYTES = 8_000_000
 
 
-def thread_count(n_jobs: Any) -> int:
-    """Return how many threads ``n_jobs`` stands for. None and -1 are all cores, -2 all but one."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    if n_jobs is None:
-        return cores
-    if _checks.whole("n_jobs", n_jobs, -1024) == 0:
-        raise ValueError("n_jobs must be a number of threads, or -1 for all cores; got 0.")
-    return int(n_jobs) if n_jobs > 0 else max(cores + 1 + int(n_jobs), 1)
+class Outline(NamedTuple):
+    """The sizes of a batch. Lanes lie series after series, and series are numbered from 0."""
+
+    series: Ints  # Per lane.
+    delay: Ints
+    rows: Ints
+    period: Ints  # Per series; 0 if unknown.
+    pool: Ints | None
+    groups: int
 
 
-def threaded(
-    task: Callable[[_Item], _Answer], items: Sequence[_Item], threads: int
-) -> list[_Answer]:
-    """Map over threads. The pool lives for this call only, so a later fork finds none."""
-    if threads == 1 or len(items) < 2:
-        return [task(item) for item in items]
-    with ThreadPoolExecutor(min(threads, len(items))) as pool:
-        return list(pool.map(task, items))
+class Batch(Protocol):
+    """Forecasts of whole series, which know their own layout."""
+
+    forecast: Floats
+
+    def outline(self) -> Outline:
+        """Return the sizes."""
+
+    def block(self, series: Ints, pooled: bool) -> tuple[Block, Any]:
+        """Return some series, and the index of their forecasts on the first axis."""
+
+    def names_of(self, series: Ints) -> list[Any]:
+        """Return what the user calls some series."""
+
+    def asked_for(self, series: Ints) -> Any:
+        """Tell for some series whether the user wants their intervals, or only what they teach."""
 
 
-def blocks(cost: Ints, budget: int) -> list[slice]:
-    """Cut a sequence into runs whose cost is about ``budget``. A costlier item stands alone."""
-    if cost.sum() <= budget:
-        return [slice(0, len(cost))] if len(cost) else []
-    before = np.cumsum(cost) - cost
-    cuts = np.flatnonzero((np.diff(before // budget) > 0) | (cost[1:] > budget)) + 1
-    return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(cost)])]
+def run(
+    options: Options, batch: Batch, detail: Detail, threads: int = 1, alone: bool = False
+) -> tuple[Issued, Doubts]:
+    """Return what is issued for every forecast, and the doubts about each series' latest.
 
+    With ``alone``, each series runs on its own whatever its pool.
+    """
+    outline, weights = batch.outline(), detail == Detail.WEIGHTS
+    if alone:
+        outline = outline._replace(pool=None)
+    pooled = outline.pool is not None
+    program = Program(options, pooled)
+    out = program.room(batch.forecast.shape, detail, outline.rows.sum() == batch.forecast.size)
+    cost = np.bincount(
+        outline.series, program.lane_bytes(outline.delay, outline.rows, outline.groups)
+    )
+    outlooks = np.zeros(batch.forecast.shape if pooled else 0, OUTLOOK)
 
-def series_blocks(cost: Ints) -> list[slice]:
-    """Cut series into the blocks that run together, given the bytes that each needs."""
-    return blocks(cost, _BLOCK_BYTES)
+    def run_block(program: Program, series: Ints, stages: int) -> tuple[Ints, Ints, Ints]:
+        block, where = batch.block(series, pooled=stages == METHOD)
+        scores = int(np.bincount(block.schedule.lane).max())
+        engine = Engine(program, block.lanes, scores, int(block.group.max()) + 1, stages)
+        between = outlooks[where].reshape(-1) if pooled else None
+        issued = engine.run(block, detail, outlooks=between)
+        made = {"counts": stages & MODEL, "weights": stages & MODEL}
+        parts = [p if made.get(n, stages & METHOD) else None for n, p in issued._asdict().items()]
+        for whole, part in zip((*out, outlooks), (*parts, between), strict=True):
+            if whole.size and part is not None:
+                whole[where] = part.reshape(-1, *whole.shape[1:])
+        owner, delay, doubt = engine.latest()
+        return series[owner], delay, doubt
 
-
-def run_fresh(program: Program, block: Block, weights: bool) -> tuple[Issued, Support]:
-    """Run one block on an engine of its own."""
-    scores, groups = np.bincount(block.schedule.lane).max(), block.group.max() + 1
-    engine = Engine(program, block.lanes, int(scores), int(groups))
-    return engine.run(block, weights), engine.support()
-
-
-def overall(supports: Sequence[Support]) -> Support:
-    """Combine the blocks' answers to `Engine.support`."""
-    return any(enough for enough, _ in supports), any(thin for _, thin in supports)
-
-
-def too_thin(supports: Sequence[Support]) -> bool:
-    """Tell whether no lane ended with enough scores for the level, or one issued without them."""
-    enough, thin = overall(supports)
-    return bool(supports) and (thin or not enough)
+    tasks = []
+    for period in np.unique(outline.period):
+        method = with_period(options.method, period)
+        own = (
+            program
+            if method is options.method
+            else Program(replace(options, method=method), pooled)
+        )
+        series = np.flatnonzero(outline.period == period)
+        stages = MODEL if pooled else MODEL | METHOD
+        tasks += [(own, series[part], stages) for part in blocks(cost[series], _BLOCK_BYTES)]
+    latest = threaded(lambda task: run_block(*task), tasks, threads)
+    if outline.pool is not None:
+        # Each series has had its error model to itself. The method now needs each pool whole.
+        by_pool, sizes = np.argsort(outline.pool, kind="stable"), np.bincount(outline.pool)
+        ends = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
+        parts = blocks(np.bincount(outline.pool, cost)[sizes > 0], _BLOCK_BYTES)
+        members = [by_pool[ends[part.start] : ends[part.stop]] for part in parts]
+        latest = threaded(lambda series: run_block(program, series, METHOD), members, threads)
+        if weights:
+            out.weights[np.isnan(out.lower)] = np.nan
+    series, delay, doubt = np.hstack([np.zeros((3, 0), np.int64), *latest])
+    asked = batch.asked_for(series)
+    return out, Doubts.of(
+        options, pooled, series[asked], delay[asked], doubt[asked], batch.names_of
+    )

@@ -5,7 +5,19 @@ from collections.abc import Callable
 from typing import Any
 
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import BOTH, LOWER, UPPER, Issued, Rows
+from aci_forecast._engine._records import (
+    BOTH,
+    FEW_SCORES,
+    LOWER,
+    MOSTLY_PRIOR,
+    SOUND,
+    THIN,
+    UNINFORMED,
+    UPPER,
+    WARMING_UP,
+    Issued,
+    Rows,
+)
 from aci_forecast._engine._window import remember, smallest
 from aci_forecast._types import Floats, Record
 
@@ -41,9 +53,10 @@ def issue(
     state: Record,
     pending: Record,
     given: Any,
+    informed: bool,
 ) -> None:
     """Have a learner answer, if its warm-up is over or it wants to see that too."""
-    pending.issued = state.count >= settings.warmup
+    pending.issued = informed and state.count >= settings.warmup
     if pending.issued or settings.eager:
         if not state.started:
             start(settings, state, given)
@@ -80,13 +93,37 @@ def settle(
 
 
 @kernel
-def report(out: Issued, row: int, level: int, side: int, state: Record, pending: Record) -> None:
-    """Write out a learner's answer."""
+def kept(settings: Record, scores: int) -> int:
+    """Return how many of a learner's scores its intervals rest on."""
+    return min(scores, settings.window) if settings.ranks else scores
+
+
+@kernel
+def doubt(settings: Record, state: Record, pending: Record) -> int:
+    """Return what is amiss with the interval that a learner has just been asked for."""
+    if not pending.issued:
+        return WARMING_UP if state.count < settings.warmup else UNINFORMED
+    if settings.has_prior and state.count < FEW_SCORES:
+        return MOSTLY_PRIOR
+    return SOUND if supports(kept(settings, state.count), state.coverage) else THIN
+
+
+@kernel
+def report(
+    out: Issued, row: int, level: int, side: int, state: Record, pending: Record, weighs: bool
+) -> None:
+    """Write out a learner's answer, with its weights if the method ``weighs`` its own experts."""
+    if not pending.issued:
+        report_nothing(out, row, level, side)
+        return
     if state.side != UPPER:
         out.lower[row, level] = pending.lower
     if state.side != LOWER:
         out.upper[row, level] = pending.upper
-    out.theta[row, level, side] = pending.theta
+    if out.theta.shape[2]:
+        out.theta[row, level, side] = pending.theta
+    if weighs:
+        report_weights(out, row, level, side, pending.weights)
 
 
 @kernel
@@ -99,6 +136,8 @@ def report_weights(out: Issued, row: int, level: int, side: int, weights: Floats
 @kernel
 def report_nothing(out: Issued, row: int, level: int, side: int) -> None:
     """Write out that there is no interval."""
-    out.lower[row, level] = out.upper[row, level] = out.theta[row, level, side] = math.nan
+    out.lower[row, level] = out.upper[row, level] = math.nan
+    if out.theta.shape[2]:
+        out.theta[row, level, side] = math.nan
     for k in range(out.weights.shape[3]):
         out.weights[row, level, side, k] = math.nan

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,38 +15,49 @@ from aci_forecast._errors import _model
 from aci_forecast._errors._scores import BuiltinScore
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
+from aci_forecast.methods._auto import width_in_scales
 
 _ROW_BYTES = 100  # The arrays that a block holds for each row, level and side, roughly.
-_walks: dict[tuple[Any, ...], Callable[..., bool]] = {}
+_NO_SPREAD = np.empty((0, 1))
+_walks: dict[tuple[Any, ...], Callable[..., int]] = {}
 
 
 class Detail(IntEnum):
-    """How many of the fields of `Issued` a result keeps."""
+    """What a run keeps. Each includes the ones before."""
 
-    BOUNDS = 2
-    THETA = 3
-    WEIGHTS = 4
+    BOUNDS = 0
+    THETA = 1  # And the counts of scores.
+    WEIGHTS = 2
 
 
 class Program:
     """One set of options, ready to run. It holds no state, so threads share it."""
 
-    def __init__(self, options: Options) -> None:
-        self.options = options
-        self.rule = rule = options.method._rule()
+    def __init__(self, options: Options, pooled: bool = False) -> None:
+        self.options, self.pooled = options, pooled
+        self.rule = rule = options.method._pooled_rule() if pooled else options.method._rule()
+        self._score = score = options.score
+        self._trusted = isinstance(score, BuiltinScore)
+        self._in_data_units = isinstance(score, BuiltinScore) and score.in_data_units
+        self._logarithm = score.logarithm if isinstance(score, BuiltinScore) else None
         self.sides = (BOTH,) if options.symmetric else (LOWER, UPPER)
         self.window = (options.method.window or ENDLESS) if rule.ranks else max(options.warmup, 1)
         self._order = np.argsort(options.levels)
-        self.settings = rule.packed_settings(options.warmup, self.window, self._order[-1])
+        self.has_prior = options.has_prior(pooled)
+        self.settings = rule.packed_settings(
+            options.warmup,
+            self.window,
+            self.has_prior,
+            widest=self._order[-1],
+            logarithmic=self._logarithm is not None,
+            band_width=width_in_scales(max(options.levels)),
+        )
         self.learner_type, self.pending_type = rule.learner_type(), rule.pending_type()
-        self.model_type, self.prediction_type = _model.layout(rule.periods)
+        self.history_type, self.model_type, self.prediction_type = _model.layout(rule.periods)
         layout = (self.settings.dtype, self.learner_type, self.pending_type, self.model_type)
         self.walk = _compiled(rule, layout) if rule.compiled else _interpreted(rule)
         self._tidy = tidier()
         self._low, self._high = options.finite_limits
-        self._score = score = options.score
-        self._trusted = isinstance(score, BuiltinScore)
-        self._in_data_units = isinstance(score, BuiltinScore) and score.in_data_units
 
     def lane_bytes(self, delay: Ints, rows: Ints, groups: int) -> Ints:
         """Return roughly the memory that each lane needs while it runs."""
@@ -55,18 +67,17 @@ class Program:
         per_slot = self.prediction_type.itemsize + copies * self.pending_type.itemsize
         return groups * per_group + np.minimum(delay, rows) * per_slot + copies * _ROW_BYTES * rows
 
-    def blank(self, rows: int, weights: bool = False) -> Issued:
-        """Return uninitialised room for what the walk issues."""
-        shape = (rows, len(self.options.levels), len(self.sides))
-        experts = len(self.rule.experts) if weights else 0
+    def room(self, shape: tuple[int, ...], detail: Detail, all_written: bool = True) -> Issued:
+        """Return room for what is issued. What ``detail`` leaves out has a last axis of 0."""
+        levels, sides = (*shape, len(self.options.levels)), len(self.sides)
+        make: Any = np.empty if all_written else partial(np.full, fill_value=np.nan)
         return Issued(
-            np.empty(shape[:2]), np.empty(shape[:2]), np.empty(shape), np.empty((*shape, experts))
+            make(levels),
+            make(levels),
+            make((*levels, sides * (detail >= Detail.THETA))),
+            make((*levels, sides, len(self.rule.experts) * (detail >= Detail.WEIGHTS))),
+            np.zeros((*shape, int(detail >= Detail.THETA)), np.int64),
         )
-
-    def room(self, shape: tuple[int, ...], detail: Detail, fill: Any = np.empty) -> Issued:
-        """Return room for a whole result. What ``detail`` leaves out has a last axis of 0."""
-        shapes = [(*shape, *array.shape[1:]) for array in self.blank(0, weights=True)]
-        return Issued(*(fill(s if i < detail else (*s[:-1], 0)) for i, s in enumerate(shapes)))
 
     def scores(self, y: Floats, forecast: Floats, inputs: dict[str, Floats]) -> tuple[Any, Any]:
         """Return how far each observation lies beyond the lower and the upper side."""
@@ -86,6 +97,19 @@ class Program:
             return point, *self.scores(forecast, forecast, inputs)
         zero = np.zeros(forecast.shape)
         return point, zero, zero
+
+    def in_history_unit(self, values: Floats) -> Floats:
+        """Return values as the prior reads them. With a user's own score it reads none."""
+        if not self._trusted:
+            return np.full(values.shape, np.nan)
+        return self._logarithm(values) if self._logarithm else values
+
+    def anchors(self, forecast: Floats, inputs: dict[str, Floats]) -> tuple[Floats, Floats]:
+        """Return the ``anchor`` and ``spread`` of `Rows`."""
+        if not self._trusted:
+            return np.zeros(forecast.shape), _NO_SPREAD
+        spread = np.array(inputs["spread"], order="C") if "spread" in inputs else _NO_SPREAD
+        return self.in_history_unit(forecast), spread
 
     def bounds(self, out: Issued, forecast: Floats, inputs: dict[str, Floats]) -> tuple[Any, Any]:
         """Turn issued thresholds into usable bounds."""
@@ -109,17 +133,17 @@ class Program:
         return first, second
 
 
-def _compiled(rule: Rule, layout: tuple[Any, ...]) -> Callable[..., bool]:
+def _compiled(rule: Rule, layout: tuple[Any, ...]) -> Callable[..., int]:
     key = (rule.start, rule.issue, rule.learn, layout)
     if key not in _walks:
         _walks[key] = compiled(make_walk(rule), f"{rule.learn.__module__}{layout}", rule.builtin)
     return _walks[key]
 
 
-def _interpreted(rule: Rule) -> Callable[..., bool]:
+def _interpreted(rule: Rule) -> Callable[..., int]:
     walk = make_walk(rule)
 
-    def run(settings: Any, state: Any, *rest: Any) -> bool:
+    def run(settings: Any, state: Any, *rest: Any) -> int:
         state = [array.view(np.recarray) if array.dtype.names else array for array in state]
         return walk(settings.view(np.recarray), state, *rest)
 

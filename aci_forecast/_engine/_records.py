@@ -15,16 +15,37 @@ from aci_forecast._types import Fields, Floats, Ints
 
 LOWER, BOTH, UPPER = -1, 0, 1
 
+#: The stages of the walk, as flags.
+MODEL, METHOD = 1, 2
+
+#: What an interval rests on, from no doubt to the gravest: enough scores, too few for its level,
+#: mostly the prior; or it is missing, in warm-up or for want of anything to go by.
+SOUND, THIN, MOSTLY_PRIOR, WARMING_UP, UNINFORMED = range(1, 6)
+
+#: With fewer scores of its own step, an interval counts as resting mostly on the prior.
+FEW_SCORES = 10
+
 #: Stands for no limit to a count of scores.
 ENDLESS = 2**62
 
 SETTINGS: Fields = (
     ("warmup", "i8"),
     ("window", "i8"),
+    ("ranks", "?"),  # The method rests on the window alone.
     ("eager", "?"),  # The method also wants to see the warm-up.
+    ("has_prior", "?"),
     ("widest", "i8"),  # The column of the highest level, whose band the error model reads.
 )
-LANE: Fields = (("series", "i8"), ("delay", "i8"), ("first_slot", "i8"), ("slots", "i8"))
+LANE: Fields = (
+    ("series", "i8"),
+    ("delay", "i8"),
+    ("pool", "i8"),
+    ("learner", "i8"),  # Its row of learners, which the lanes of one pool and step share.
+    ("first_slot", "i8"),
+    ("slots", "i8"),
+    ("latest", "i8"),  # When its latest forecast was made,
+    ("doubt", "i8"),  # and what is amiss with that one's interval; 0 if there was no forecast.
+)
 LEARNER: Fields = (
     ("coverage", "f8"),
     ("delay", "i8"),
@@ -56,11 +77,15 @@ class State(NamedTuple):
     """All that the walk knows of some series. Each array but ``windows`` holds records."""
 
     lanes: Any  # (lane,)
-    models: Any  # (lane, group): the error model; empty for a method without one
+    histories: Any  # (series,). This and the next three are empty without the error model.
+    evidence: Any  # (series, group)
+    models: Any  # (lane, group)
     predictions: Any  # (slot,): what the error model said of each pending forecast
-    learners: Any  # (lane, group, level, side)
+    pools: Any  # (pool, group). This and the next are empty without pools.
+    pool_steps: Any  # (learner, group)
+    learners: Any  # (learner, group, level, side)
     pending: Any  # (slot, level, side)
-    windows: Floats  # (lane, group, level, side, 2, score): sorted, and in order of arrival
+    windows: Floats  # (learner, group, level, side, 2, score): sorted, and in order of arrival
 
 
 class Rows(NamedTuple):
@@ -72,6 +97,9 @@ class Rows(NamedTuple):
     point_above: Floats
     below: Floats  # The scores of the real observation. NaN teaches nothing.
     above: Floats
+    anchor: Floats  # The forecast in the unit of the history,
+    spread: Floats  # the size of one unit of the score in that unit (1 if there are no rows),
+    y: Floats  # and the observation.
 
 
 class Issued(NamedTuple):
@@ -79,8 +107,9 @@ class Issued(NamedTuple):
 
     lower: Floats  # (row, level)
     upper: Floats
-    theta: Floats  # (row, level, side)
+    theta: Floats  # (row, level, side); no sides unless it was asked for
     weights: Floats  # (row, level, side, expert); no experts unless they were asked for
+    counts: Any = None  # (row, 1): the scores that each interval rests on; (row, 0) if not asked
 
 
 class Rule(NamedTuple):
@@ -92,7 +121,8 @@ class Rule(NamedTuple):
     returns the value that joins the window of past scores, or NaN for none.
 
     ``given`` is that window, sorted. A method with ``periods`` runs on the error model, and is
-    given its outlook instead.
+    given its outlook instead. A method whose learners serve a whole pool also has
+    ``conclude(settings, state)``, which runs at least once after all the scores of one time.
     """
 
     start: Callable[..., None]
@@ -103,6 +133,7 @@ class Rule(NamedTuple):
     pending: Fields = ()
     experts: tuple[Any, ...] = ()  # One label for each reported weight.
     periods: tuple[int, ...] = ()  # The seasons that the error model tries.
+    conclude: Callable[..., None] | None = None
     eager: bool = False  # Also called during warm-up.
     ranks: bool = True  # Reads the window of past scores after warm-up.
     compiled: bool = True
@@ -117,10 +148,12 @@ class Rule(NamedTuple):
         experts = 0 if self.periods else len(self.experts)
         return record_type((*PENDING, ("weights", "f8", (max(experts, 1),)), *self.pending))
 
-    def packed_settings(self, warmup: int, window: int, widest: int = 0) -> Any:
+    def packed_settings(
+        self, warmup: int, window: int, has_prior: bool = False, widest: int = 0, **more: Any
+    ) -> Any:
         """Return an array of one record, with the engine's settings and the method's own."""
-        own = self.settings | ({"periods": self.periods} if self.periods else {})
-        values = (warmup, window, self.eager, widest, *own.values())
+        own = self.settings | more
+        values = (warmup, window, self.ranks, self.eager, has_prior, widest, *own.values())
         return np.array([values], record_type(SETTINGS + fields_of(own)))
 
 
@@ -133,6 +166,11 @@ def record_type(fields: Fields) -> np.dtype[Any]:
 def fields_of(values: dict[str, Any]) -> Fields:
     """Return fields that can hold these values."""
     return tuple((name, np.asarray(v).dtype, np.shape(v)) for name, v in values.items())
+
+
+def as_record(values: dict[str, Any]) -> Any:
+    """Return one record that holds these values."""
+    return np.array([tuple(values.values())], record_type(fields_of(values)))[0]
 
 
 def numbers(*names: str) -> Fields:

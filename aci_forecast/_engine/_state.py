@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast._engine import _schedule
 from aci_forecast._engine._jit import unchecked
-from aci_forecast._engine._learners import supports
-from aci_forecast._engine._program import Program, masked
-from aci_forecast._engine._records import ENDLESS, Issued, State
+from aci_forecast._engine._program import Detail, Program, masked
+from aci_forecast._engine._records import ENDLESS, METHOD, MODEL, Issued, State
 from aci_forecast._engine._schedule import Schedule
-from aci_forecast._errors import _model
+from aci_forecast._errors._handover import EVIDENCE
+from aci_forecast._errors._outlook import OUTLOOK
+from aci_forecast._errors._pool import TALLY
 from aci_forecast._types import Floats, Ints
 
 
@@ -23,16 +25,24 @@ class Block(NamedTuple):
     y: Floats
     forecast: Floats
     inputs: dict[str, Floats]
+    history: Floats | None = None  # (series, time): what came before time 0, if lanes are dense
 
 
 class Engine:
-    """A `State` that grows as scores and groups arrive."""
+    """A `State` that grows as scores and groups arrive, for both stages of the walk or for one."""
 
-    def __init__(self, program: Program, lanes: Any, scores: int = 0, groups: int = 1) -> None:
-        self.program = program
-        self.state = _blank(program, lanes, min(scores, program.window), groups)
-        self._outlook = np.zeros(1, _model.OUTLOOK)
-        self._step: Callable[..., bool] | None = None
+    def __init__(
+        self,
+        program: Program,
+        lanes: Any,
+        scores: int = 0,
+        groups: int = 1,
+        stages: int = MODEL | METHOD,
+    ) -> None:
+        self.program, self._stages = program, stages
+        self.state = _blank(program, lanes, min(scores, program.window), groups, stages)
+        self._outlook = np.zeros(1, OUTLOOK)
+        self._step: Callable[..., int] | None = None
 
     def reserve(self, scores: int, groups: int) -> None:
         """Make room for so many scores per learner and so many groups."""
@@ -42,7 +52,7 @@ class Engine:
             room = min(max(scores, 2 * room), self.program.window)
         elif groups <= present:
             return
-        self.state = _blank(self.program, old.lanes, room, max(groups, present))
+        self.state = _blank(self.program, old.lanes, room, max(groups, present), self._stages)
         for new, kept in zip(self.state, old, strict=True):
             new[tuple(map(slice, kept.shape))] = kept
 
@@ -50,72 +60,108 @@ class Engine:
         """Return a copy of the state."""
         return State(*(array.copy() for array in self.state))
 
-    def _walk(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, now: int) -> bool:
-        # A user's method may raise half-way, so it works on a copy.
-        state = self.state if self.program.rule.builtin else self.snapshot()
-        thin = self.program.walk(*self._arguments(state, schedule, rows, out, now))
-        self.state = state
-        return thin
-
     def _arguments(
-        self, state: State, schedule: Schedule, rows: tuple[Any, ...], out: Issued, now: int
+        self,
+        state: State,
+        schedule: Schedule,
+        rows: tuple[Any, ...],
+        out: Issued,
+        outlooks: Any,
+        now: int,
     ) -> tuple[Any, ...]:
         # numba recognises plain tuples in half the time that named ones take.
         arrays = (tuple(state), tuple(schedule), rows, tuple(out))
-        return self.program.settings, *arrays, self._outlook, now
+        return self.program.settings, *arrays, outlooks, now, self._stages
 
-    def step(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, now: int) -> bool:
+    def _walk(
+        self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, outlooks: Any, now: int = 0
+    ) -> int:
+        # A user's method may raise half-way, so it works on a copy.
+        state = self.state if self.program.rule.builtin else self.snapshot()
+        doubt = self.program.walk(*self._arguments(state, schedule, rows, out, outlooks, now))
+        self.state = state
+        return doubt
+
+    def step(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, now: int) -> int:
         """Run the fields of `Rows`, which must be in C order, for one time step of a stream.
 
-        Return whether an interval came from too few scores.
+        Return the gravest doubt about an interval.
         """
-        program = self.program
+        program, outlook = self.program, self._outlook
         if not program.rule.builtin:
-            return self._walk(schedule, rows, out, now)
+            return self._walk(schedule, rows, out, outlook, now)
         if self._step is None:
-            self._step = unchecked(
-                program.walk, self._arguments(self.state, schedule, rows, out, 0)
-            )
-        return self._step(program.settings, self.state, schedule, rows, out, self._outlook, now)
+            example = self._arguments(self.state, schedule, rows, out, outlook, now)
+            self._step = unchecked(program.walk, example)
+        return self._step(
+            program.settings, self.state, schedule, rows, out, outlook, now, self._stages
+        )
 
-    def run(self, block: Block, weights: bool = False, since: int = -ENDLESS) -> Issued:
+    def run(
+        self, block: Block, detail: Detail, since: int = -ENDLESS, outlooks: Any = None
+    ) -> Issued:
         """Return the bounds of all rows. Rows before time ``since`` were issued earlier."""
-        program = self.program
-        forecast = masked(block.forecast, block.inputs)
-        point, *point_scores = program.points(forecast, block.inputs)
+        program, inputs = self.program, block.inputs
+        if block.history is not None and program.has_prior and self._stages & MODEL:
+            self._recall(block.history)
+        forecast = masked(block.forecast, inputs)
+        point, *point_scores = program.points(forecast, inputs)
         if since > -ENDLESS:
             point = np.where(block.schedule.time[:, None] < since, np.nan, point)
-        scores = program.scores(block.y, forecast, block.inputs)
-        out = program.blank(len(forecast), weights)
-        self._walk(block.schedule, (block.group, point, *point_scores, *scores), out, 0)
-        return Issued(*program.bounds(out, forecast, block.inputs), out.theta, out.weights)
+        rows = (
+            *(block.group, point, *point_scores, *program.scores(block.y, forecast, inputs)),
+            *(*program.anchors(forecast, inputs), program.in_history_unit(block.y)),
+        )
+        # numba would compile the walk again for an array that is read-only.
+        rows = tuple(np.require(array, requirements=["C", "W"]) for array in rows)
+        out = program.room((len(forecast),), detail)
+        self._walk(block.schedule, rows, out, self._outlook if outlooks is None else outlooks)
+        if not self._stages & METHOD:
+            return out
+        return Issued(*program.bounds(out, forecast, inputs), *out[2:])
 
-    def support(self) -> tuple[bool, bool]:
-        """Tell whether any learner has enough scores, and whether any active one has too few."""
-        learners, program = self.state.learners, self.program
-        count = learners["count"]
-        kept = np.minimum(count, program.window) if program.rule.ranks else count
-        enough = supports(kept, learners["coverage"]).all(axis=(2, 3))
-        active = count[..., 0, 0] >= max(program.options.warmup, 1)
-        return bool(enough.any()), bool((active & ~enough).any())
+    def _recall(self, history: Floats) -> None:
+        """Walk through observations that have no forecasts."""
+        (count, length), horizon = history.shape, int(self.state.lanes["delay"].max())
+        schedule = _schedule.dense(count, length, 1, first=-length)
+        y = self.program.in_history_unit(history.reshape(-1, 1).copy())
+        nothing, out = np.full(y.shape, np.nan), self.program.room((len(y),), Detail.BOUNDS)
+        rows = (np.zeros(len(y), np.int64), *[nothing] * 7, y)
+        self._walk(schedule._replace(lane=schedule.lane * horizon), rows, out, self._outlook)
+
+    def latest(self, since: int = -ENDLESS) -> tuple[Ints, Ints, Ints]:
+        """Return the series, step and doubt of the intervals from each series' latest origin."""
+        lanes = self.state.lanes
+        series, time = lanes["series"], np.where(lanes["doubt"] > 0, lanes["latest"], -ENDLESS)
+        newest = np.maximum.reduceat(time, np.flatnonzero(np.diff(series, prepend=-1)))
+        kept = (lanes["doubt"] > 0) & (time >= np.maximum(newest[series], since))
+        return series[kept], lanes["delay"][kept], lanes["doubt"][kept]
 
 
-def _blank(program: Program, lanes: Any, scores: int, groups: int) -> State:
-    options, delay, slots = program.options, lanes["delay"], int(lanes["slots"].sum())
-    copies = (len(options.levels), len(program.sides))
-    learners = np.zeros((len(lanes), groups, *copies), program.learner_type)
+def _blank(program: Program, lanes: Any, scores: int, groups: int, stages: int) -> State:
+    options, slots = program.options, int(lanes["slots"].sum())
+    # What a stage that does not run would use is left empty.
+    modelled, steered = bool(program.rule.periods and stages & MODEL), bool(stages & METHOD)
+    pooled = program.pooled and steered
+    series, copies = lanes["series"][-1] + 1, (len(options.levels), len(program.sides))
+    delay = np.zeros(lanes["learner"].max() + 1, np.int64)
+    delay[lanes["learner"]] = lanes["delay"]
+    learners = np.zeros((len(delay), groups * steered, *copies), program.learner_type)
     learners["coverage"] = options.side_levels[:, None]
     learners["delay"] = delay[:, None, None, None]
     learners["side"] = program.sides
     learners["floor"] = 0 if options.symmetric and not options.score.signed else -np.inf
-    modelled = bool(program.rule.periods)
     models = np.zeros((len(lanes), groups * modelled), program.model_type)
-    models["delay"] = delay[:, None]
+    models["delay"] = lanes["delay"][:, None]
     return State(
-        lanes,
-        models,
-        np.zeros(slots * modelled, program.prediction_type),
-        learners,
-        np.zeros((slots, *copies), program.pending_type),
-        np.zeros((*learners.shape, 2, scores)),
+        lanes=lanes,
+        histories=np.zeros(series * modelled, program.history_type),
+        evidence=np.zeros((series, groups * modelled), EVIDENCE),
+        models=models,
+        predictions=np.zeros(slots * modelled, program.prediction_type),
+        pools=np.zeros((lanes["pool"].max() + 1, groups * pooled), TALLY),
+        pool_steps=np.zeros((len(delay), groups * pooled), TALLY),
+        learners=learners,
+        pending=np.zeros((slots * steered, *copies), program.pending_type),
+        windows=np.zeros((*learners.shape, 2, scores)),
     )

@@ -4,21 +4,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from aci_forecast._engine import _learners
+from aci_forecast._engine import _learners, _modelling
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._learners import at_level
-from aci_forecast._engine._records import Issued, Rows, Rule, State
-from aci_forecast._engine._schedule import Schedule
-from aci_forecast._errors import _model
+from aci_forecast._engine._records import METHOD, MODEL, Issued, Rows, Rule, State
+from aci_forecast._engine._schedule import ISSUE, SETTLE, Schedule
+from aci_forecast._errors import _handover, _history, _pool
 from aci_forecast._types import Record
-
-
-@kernel
-def _error(rows: Rows, row: int, level: int, prediction: Record) -> float:
-    """Return the observation's signed distance from the point forecast, in the score's unit."""
-    below = at_level(rows.below, row, level) - prediction.point_below
-    above = at_level(rows.above, row, level) - prediction.point_above
-    return above / 2 - below / 2
 
 
 @kernel
@@ -29,66 +21,104 @@ def _is_scored(rows: Rows, row: int) -> bool:
     return scored
 
 
-def make_walk(rule: Rule) -> Callable[..., bool]:
+@kernel
+def _consult_pool(
+    settings: Record, state: State, kind: int, place: Record, group: int, outlook: Record
+) -> None:
+    whole, own = state.pools[place.pool, group], state.pool_steps[place.learner, group]
+    if kind == ISSUE:
+        _pool.correct(settings, whole, own, place.delay, outlook)
+    elif kind == SETTLE:
+        _pool.add(whole, 1 / place.delay, outlook)
+        _pool.add(own, 1.0, outlook)
+    else:
+        _pool.conclude(whole)
+        _pool.conclude(own)
+
+
+def make_walk(rule: Rule) -> Callable[..., int]:
     """Return the loop for one method. The same code runs compiled or as plain Python.
 
-    The loop returns whether it issued an interval from too few scores for its level.
+    It runs the ``stages`` asked for, and returns the gravest doubt about an interval. A run of one
+    stage alone passes through ``outlooks``, which then has one record per row.
     """
-    start, answer, learn = rule.start, rule.issue, rule.learn
-    modelled = bool(rule.periods)  # A constant, so numba drops the branches that it rules out.
+    start, answer, learn, conclude = rule.start, rule.issue, rule.learn, rule.conclude
+    # These are constants to numba, which drops the branches that they rule out.
+    modelled, pooled = bool(rule.periods), conclude is not None
 
     def walk(
-        config: Any, held: Any, planned: Any, data: Any, room: Any, outlooks: Any, now: int
-    ) -> bool:
+        config: Any,
+        held: Any,
+        planned: Any,
+        data: Any,
+        room: Any,
+        outlooks: Any,
+        now: int,
+        stages: int,
+    ) -> int:
         state, schedule, rows, out = State(*held), Schedule(*planned), Rows(*data), Issued(*room)
-        settings, outlook, count, thin = config[0], outlooks[0], len(schedule.lane), False
+        settings, count, gravest = config[0], len(schedule.lane), 0
         _, _, levels, sides = state.learners.shape
         for event in schedule.events:
-            issuing = event < count
-            row = event if issuing else event - count
-            if issuing and math.isnan(rows.point[row, 0]):
+            kind = int(event >= count) + int(event >= 2 * count)
+            row = event - kind * count
+            lane, time = schedule.lane[row], now + schedule.time[row]
+            place, outlook = state.lanes[lane], outlooks[min(row, len(outlooks) - 1)]
+            if kind == ISSUE and out.counts.shape[1]:
+                if not modelled:
+                    scores = state.learners[lane, rows.group[row], 0, 0].count
+                    out.counts[row, 0] = _learners.kept(settings, scores)
+                elif stages & MODEL:
+                    out.counts[row, 0] = state.models[lane, rows.group[row]].count
+            if modelled:  # noqa: SIM102
+                if kind == SETTLE and stages & MODEL and settings.has_prior:
+                    history = state.histories[place.series]
+                    _history.observe(settings, history, time + place.delay - 1, rows.y[row, 0])
+            if kind == ISSUE and math.isnan(rows.point[row, 0]):
                 for level in range(levels):
                     for side in range(sides):
                         _learners.report_nothing(out, row, level, side)
                 continue
-            if not (issuing or _is_scored(rows, row)):
+            if kind != ISSUE and not _is_scored(rows, row):
                 continue
-            lane, time = schedule.lane[row], now + schedule.time[row]
-            ring = state.lanes[lane]
-            slot = ring.first_slot + (now + schedule.turn[row]) % ring.slots
+            slot = place.first_slot + (now + schedule.turn[row]) % place.slots
 
+            informed = True
             if modelled:
-                prediction = state.predictions[slot]
-                if issuing:
-                    _learners.note_forecast(prediction, rows, row, settings.widest)
-                model = state.models[lane, prediction.group]
-                if issuing:
-                    _model.predict(settings, model, prediction, time, outlook)
-                else:
-                    error = _error(rows, row, settings.widest, prediction)
-                    _model.learn(model, prediction, error, outlook)
+                if stages & MODEL and kind == ISSUE:
+                    _modelling.predict(settings, state, rows, out, row, lane, slot, time, outlook)
+                elif stages & MODEL and kind == SETTLE:
+                    _modelling.learn(settings, state, rows, row, lane, slot, outlook)
+                if not stages & METHOD:
+                    continue
+                if pooled:
+                    group = rows.group[row] if kind == ISSUE else state.pending[slot, 0, 0].group
+                    _consult_pool(settings, state, kind, place, group, outlook)
+                if kind == ISSUE:
+                    _handover.blend(outlook)
+                    informed = outlook.scale > 0 or outlook.calm > 0
 
+            doubt = 0
             for level in range(levels):
                 for side in range(sides):
                     pending = state.pending[slot, level, side]
-                    if issuing:
+                    if kind == ISSUE:
                         _learners.note_forecast(pending, rows, row, level)
-                    learner = state.learners[lane, pending.group, level, side]
-                    window = state.windows[lane, pending.group, level, side]
+                    learner = state.learners[place.learner, pending.group, level, side]
+                    window = state.windows[place.learner, pending.group, level, side]
                     given = outlook if modelled else window[0, : min(learner.seen, settings.window)]
-                    if not issuing:
+                    if kind == ISSUE:
+                        _learners.issue(start, answer, settings, learner, pending, given, informed)
+                        _learners.report(out, row, level, side, learner, pending, not modelled)
+                        doubt = max(doubt, _learners.doubt(settings, learner, pending))
+                    elif kind == SETTLE:
                         pending.below = at_level(rows.below, row, level)
                         pending.above = at_level(rows.above, row, level)
                         _learners.settle(learn, settings, learner, pending, window, given)
-                        continue
-                    _learners.issue(start, answer, settings, learner, pending, given)
-                    if pending.issued:
-                        weights = model.scale.weights if modelled else pending.weights
-                        _learners.report(out, row, level, side, learner, pending)
-                        _learners.report_weights(out, row, level, side, weights)
-                        thin |= not _learners.supports(learner.count, learner.coverage)
-                    else:
-                        _learners.report_nothing(out, row, level, side)
-        return thin
+                    elif pooled:
+                        conclude(settings, learner)  # type: ignore[misc]
+            if kind == ISSUE:
+                place.latest, place.doubt, gravest = time, doubt, max(gravest, doubt)
+        return gravest
 
     return walk

@@ -1,8 +1,7 @@
-"""The error model: where the next error of one step will lie, and how large it will be.
+"""A step's own error model: where its next error will lie, and how large it will be.
 
 It knows no coverage level, so it runs once for all of them. A *model* is what one lane and group
-has learnt, a *prediction* is what it said of one forecast and needs back with the error, and the
-*outlook* is the part of that which a method sees.
+has learnt. A *prediction* is what it said of one forecast, and needs back with the error.
 """
 
 import math
@@ -14,7 +13,8 @@ import numpy as np
 from aci_forecast._engine._arithmetic import clear, clip
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._errors import _centre, _scale
+from aci_forecast._errors import _centre, _history, _scale
+from aci_forecast._errors._history import MORE_PERIODS
 from aci_forecast._types import Record
 
 #: Weeks of days, years of months, days of hours and of half hours, and years of weeks.
@@ -29,14 +29,12 @@ _TINY_COUNTS = 4  # A tiny error counts as so many zeros, whose runs are normal 
 _DORMANT = 20  # After so many zeros in a row, more of them are no reason to narrow.
 _RESTART = 200  # After so many, what was learnt no longer applies.
 
-OUTLOOK = record_type((*numbers("centre", "scale", "inflation"), ("dormant", "i8")))
-
 
 @cache
-def layout(periods: tuple[int, ...]) -> tuple[np.dtype[Any], np.dtype[Any]]:
-    """Return the types of a model's and of a prediction's record."""
+def layout(periods: tuple[int, ...]) -> tuple[np.dtype[Any], ...]:
+    """Return the types of the records of a history, a model and a prediction."""
     if not periods:
-        return record_type((("delay", "i8"),)), record_type((("group", "i8"),))
+        return (record_type((("delay", "i8"), ("group", "i8"))),) * 3
     # One entry per phase of each period. Rounding up lets similar periods share compiled code.
     phases = sum(periods) if periods == USUAL_PERIODS else 1 << sum(periods).bit_length()
     centre_state, centre_prediction = _centre.layout(len(periods), phases)
@@ -44,6 +42,7 @@ def layout(periods: tuple[int, ...]) -> tuple[np.dtype[Any], np.dtype[Any]]:
     model = (
         ("delay", "i8"),
         ("overlap", "f8"),  # Errors further ahead overlap: so many say as much as one.
+        ("count", "i8"),
         ("age", "i8"),  # Errors since the last restart.
         ("restarts", "i8"),
         ("quiet", "i8"),  # The present run of tiny errors.
@@ -55,12 +54,14 @@ def layout(periods: tuple[int, ...]) -> tuple[np.dtype[Any], np.dtype[Any]]:
     prediction = (
         ("group", "i8"),
         *numbers("point", "point_below", "point_above"),
+        *numbers("anchor", "spread", "level", "expected", "reliability"),  # For the prior.
         ("restarts", "i8"),
         ("phases", "i8", (len(periods),)),
         *centre_prediction,
         *scale_prediction,
     )
-    return record_type(model), record_type(prediction)
+    history = _history.layout(len(periods) + len(MORE_PERIODS), phases + sum(MORE_PERIODS))
+    return record_type(history), record_type(model), record_type(prediction)
 
 
 @kernel
@@ -102,6 +103,7 @@ def learn(model: Record, prediction: Record, error: float, outlook: Record) -> N
     """Learn from the error that followed a prediction."""
     outlook.dormant = model.quiet >= _DORMANT
     _restart_if_quiet(model, error)
+    model.count += 1
     model.age += 1
     for phase in prediction.phases:
         model.visits[phase] += 1

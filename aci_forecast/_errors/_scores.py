@@ -72,6 +72,7 @@ class BuiltinScore(Score):
     """A score whose output needs no checking, and of which the engine knows more."""
 
     in_data_units: bool = False
+    logarithm: Callable[[Floats], Floats] | None = None  # If it compares these instead of values.
     above: float = -math.inf  # Values must exceed this...
     advice: str = ""  # ...and this is what to do if they do not.
 
@@ -141,12 +142,18 @@ SCORES: dict[str, Score] = {
     for score in (
         BuiltinScore(_absolute, _absolute_bounds, name="absolute", in_data_units=True),
         BuiltinScore(
-            _log, _log_bounds, name="log", above=0, advice='For data with zeros, use score="log1p".'
+            _log,
+            _log_bounds,
+            name="log",
+            logarithm=np.log,
+            above=0,
+            advice='For data with zeros, use score="log1p".',
         ),
         BuiltinScore(
             _log1p,
             _log1p_bounds,
             name="log1p",
+            logarithm=np.log1p,
             above=-1,
             advice='For negative data, use score="absolute".',
         ),

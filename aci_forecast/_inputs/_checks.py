@@ -87,8 +87,8 @@ def level(value: Any) -> float:
     return float(value)
 
 
-def floats(name: str, values: Any) -> Floats:
-    """Return a new float64 array of finite or missing (NaN) values."""
+def floats(name: str, values: Any, infinite: bool = False) -> Floats:
+    """Return a new float64 array of missing (NaN), finite and, if allowed, infinite values."""
     if isinstance(values, float) and not math.isinf(values):  # A live stream's usual input.
         return np.array(values)
     if type(values) is not np.ndarray and hasattr(values, "filled"):  # A masked array.
@@ -100,7 +100,7 @@ def floats(name: str, values: Any) -> Floats:
     if array.dtype.kind not in "fiub":
         array = _numbers_from_objects(name, array)
     array = array.astype(np.float64, order="C")
-    if np.count_nonzero(np.isinf(array)):
+    if not infinite and np.count_nonzero(np.isinf(array)):
         raise ValueError(
             f"{name} must be finite or NaN (missing), got {first_where(array, np.isinf(array))}."
         )

@@ -1,5 +1,6 @@
-"""Turn group labels into the small integers that index learners."""
+"""Turn the labels of groups and pools into the small integers that index learners."""
 
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -32,3 +33,23 @@ def _plain(label: Any) -> Any:
     if pd.isna(label) is True:
         return None
     return label if isinstance(label, str | int | float) else str(label)
+
+
+def pools(pool: Any, count: int, names: Any = None) -> Ints | None:
+    """Return each series' pool as a number, or None without pools. A missing label stands alone."""
+    if pool is None or isinstance(pool, bool | np.bool_):
+        return np.zeros(count, np.int64) if pool else None
+    import pandas as pd
+
+    if names is not None and isinstance(pool, Mapping | pd.Series):
+        if lacking := [name for name in names if name not in pool]:
+            raise ValueError(
+                f"pool must have a label for every series, got none for {lacking[0]!r}."
+            )
+        pool = [pool[name] for name in names]
+    if not pd.api.types.is_list_like(pool) or isinstance(pool, Mapping | Set) or len(pool) != count:
+        raise ValueError(
+            f"pool must be True or hold a label for each of the {count} series, got {pool!r}."
+        )
+    codes = pd.factorize(pd.Series(list(pool), dtype=object))[0].astype(np.int64)
+    return np.where(codes < 0, codes.max(initial=0) + np.cumsum(codes < 0), codes)

@@ -13,6 +13,7 @@ from aci_forecast._plugins._registry import get_method, get_score
 from aci_forecast._types import Floats
 from aci_forecast.methods import Method
 
+_WARMUP = 20  # Scores before the first interval of a method that has no prior.
 _LARGEST = sys.float_info.max
 _ABSOLUTE = SCORES["absolute"]
 
@@ -33,14 +34,17 @@ class Options:
         cls,
         method: Any = "auto",
         coverage: Any = 0.9,
-        warmup: Any = 20,
+        warmup: Any = None,
         symmetric: Any = True,
         score: Any = "absolute",
         limits: Any = None,
     ) -> "Options":
         """Check the options as a user gave them."""
+        method = get_method(method)
+        if warmup is None:
+            warmup = 0 if method._has_error_model else _WARMUP
         return cls(
-            get_method(method),
+            method,
             _coverage(coverage),
             _checks.whole("warmup", warmup, 0),
             _checks.flag("symmetric", symmetric),
@@ -69,6 +73,10 @@ class Options:
         """The limits, with the largest float standing for none."""
         low, high = self.limits
         return -_LARGEST if low is None else low, _LARGEST if high is None else high
+
+    def has_prior(self, pooled: bool) -> bool:
+        """Tell whether intervals start from the prior. A full warm-up asks for own errors alone."""
+        return self.method._has_error_model and (pooled or self.warmup < _WARMUP)
 
     def domain(self, name: str) -> tuple[float, str]:
         """Return what an input must exceed, and a complaint with a gap for the offending value."""
@@ -106,15 +114,6 @@ class Options:
                     f"Pass score={wanted!r}."
                 )
         return {name: inputs[name] for name in self.score.needs}
-
-    def warn_thin(self) -> None:
-        """Warn that the highest level needs more scores than there are."""
-        side = self.side_levels.max()
-        _checks.warn(
-            f"The history cannot support coverage={max(self.levels):g} yet: that takes at "
-            f"least {math.ceil(side / (1 - side) - 1e-6)} scores for each step. Until then, "
-            "intervals may be too narrow."
-        )
 
 
 def _coverage(coverage: Any) -> float | tuple[float, ...]:

@@ -1,13 +1,17 @@
 """Bounds for a wrapper, which returns no NaN, while a method is still warming up."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from aci_forecast._diagnostics._result import Result
+from aci_forecast._engine import _batch
+from aci_forecast._engine._doubts import STOPGAP, Doubts
 from aci_forecast._engine._program import Detail
-from aci_forecast._inputs import _checks
+from aci_forecast._errors._scores import BuiltinScore
+from aci_forecast._plugins._notices import one_warning
 from aci_forecast._types import Floats
 from aci_forecast.methods import Split
 
@@ -41,19 +45,30 @@ def usable_bounds(
     (array([-3.]), array([3.]))
     """
     lower, upper = result.lower[wanted], result.upper[wanted]
-    if not np.isnan(lower).any():
+    missing = np.isnan(lower)
+    if not missing.any():
         return lower, upper
     lower, upper = (side[wanted] for side in fill_warmup(result))
+    options = result._options
+    if (
+        options.has_prior(False)
+        and isinstance(options.score, BuiltinScore)
+        and not options.score.needs
+    ):
+        # Zeros that are forecast to stay zeros give the prior no unit in which to be wide.
+        point = result.forecast[wanted]
+        zero = np.isnan(lower) & ((point[..., None] if options.level_axis else point) == 0)
+        lower, upper = np.where(zero, 0.0, lower), np.where(zero, 0.0, upper)
     if np.isnan(lower).any():
+        start = "an observation or " * options.has_prior(False)
         raise ValueError(
-            "Some intervals have nothing to rest on: each needs at least 1 scored forecast of its "
-            f"step, and a spread for its time if the score takes one. {remedy}"
+            f"Some intervals have nothing to rest on: each needs {start}at least 1 scored forecast "
+            f"of its step, and a spread for its time if the score takes one. {remedy}"
         )
     if show_warnings:
-        _checks.warn(
-            f"Some intervals rest on fewer scores than warmup={result._options.warmup}, so they "
-            f"are split conformal ones from the few there are. {remedy}"
-        )
+        count = int(missing.sum()) // len(options.levels)
+        with one_warning(remedy):
+            Doubts(options, False, Counter({STOPGAP: count})).report()
     return lower, upper
 
 
@@ -65,7 +80,7 @@ def fill_warmup(result: Result) -> tuple[Floats, Floats]:
     Examples
     --------
     >>> import aci_forecast as af
-    >>> fill_warmup(af.conformalize([1, 3, 2], [0, 0, 0], coverage=0.5))[1]
+    >>> fill_warmup(af.conformalize([1, 3, 2], [0, 0, 0], method="aci", coverage=0.5))[1]
     array([nan,  1.,  3.])
     """
     options, source = result._options, result._source
@@ -73,7 +88,7 @@ def fill_warmup(result: Result) -> tuple[Floats, Floats]:
     lower, upper = result.lower, result.upper
     # A group that has no score yet borrows those of all groups.
     for data in (source, replace(source, group=None)) if source.group is not None else (source,):
-        stopgap = Result(early, data, data.run(early, Detail.BOUNDS)[0])
+        stopgap = Result(early, data, _batch.run(early, data, Detail.BOUNDS, alone=True)[0])
         missing = np.isnan(lower)
         lower, upper = (
             np.where(missing, stopgap.lower, lower),

@@ -1,6 +1,6 @@
 """The hooks that plugins implement. These docstrings are the whole contract."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pluggy
@@ -38,12 +38,15 @@ def aci_forecast_scores() -> Mapping[str, Score] | None:
 
 
 @hookspec(firstresult=True)
-def aci_forecast_spread_table(
-    table: Any, plan: Callable[[Any], tuple[str | None, list[str], Callable[[Any], Any]]]
-) -> Any:
+def aci_forecast_spread_table(table: Any, plan: Any) -> Any:
     """Return a lazy table with intervals, or None if ``table`` belongs to another engine.
 
     Call ``plan`` with an empty pandas or pyarrow table of the same columns. It returns the column
     that tells series apart (None if there is one series), the names of the float columns to come,
     and a picklable function that adds them to a local table. Apply that to parts of whole series.
+
+    With several id columns the first item is a list. ``plan.others`` holds the lazy ``backtest``
+    and ``history`` by those names, if they were given: pass empty ones to ``plan``, and their parts
+    to the function, under the same names. After the call, ``plan.keys`` has for each name, "table"
+    included, the columns whose rows must stay together.
     """

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from aci_forecast._arrays import _reading
 from aci_forecast._calendar._times import read_time
 from aci_forecast._diagnostics._result import Result
+from aci_forecast._engine._program import Detail
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks, _groups
 from aci_forecast._inputs._options import Options
@@ -28,7 +29,7 @@ class Calibrator:
 
     Parameters
     ----------
-    method, coverage, warmup, symmetric, score, limits
+    method, coverage, warmup, symmetric, score, limits, pool
         As in `conformalize`.
     horizon : int, default 1
         How many steps ahead each forecast reaches, at most 1,000.
@@ -53,20 +54,21 @@ class Calibrator:
         coverage: float | Sequence[float] = 0.9,
         horizon: int = 1,
         n_series: int | None = None,
-        warmup: int = 20,
+        warmup: int | None = None,
         symmetric: bool = True,
         score: str | Score = "absolute",
         limits: tuple[float | None, float | None] | None = None,
+        pool: bool | ArrayLike = False,
     ) -> None:
-        self._begin(
-            Options.of(method, coverage, warmup, symmetric, score, limits), horizon, n_series
-        )
+        options = Options.of(method, coverage, warmup, symmetric, score, limits)
+        self._begin(options, horizon, n_series, pool)
 
-    def _begin(self, options: Options, horizon: int, n_series: int | None) -> None:
+    def _begin(self, options: Options, horizon: int, n_series: int | None, pool: Any) -> None:
         self._options = options
         self._horizon = _checks.whole("horizon", horizon, 1, _checks.MAX_HORIZON)
         self._n_series = None if n_series is None else _checks.whole("n_series", n_series, 1)
-        self._stream = Stream(options, self._n_series or 1, self._horizon)
+        count = self._n_series or 1
+        self._stream = Stream(options, count, self._horizon, _groups.pools(pool, count))
         self._labels: list[Any] = [None]  # Forecasts without a label share the first group.
         self._last_seen: Any = None
         self._y_shape = () if n_series is None else (n_series,)
@@ -135,7 +137,7 @@ class Calibrator:
         -------
         lower, upper : ndarray
             In ``forecast``'s shape, plus a last axis of levels if ``coverage`` is a sequence.
-            NaN during warm-up.
+            NaN where there is nothing to go by yet.
         """
         options, stream = self._options, self._stream
         values = options.numbers("forecast", forecast)
@@ -240,7 +242,8 @@ class Calibrator:
         labels = panel.group_labels or self._labels
         stream.groups = len(labels)
         replayable = stream.time == 0
-        issued = stream.extend(_log.as_arrays(panel), _checks.flag("weights", weights))
+        detail = Detail.WEIGHTS if _checks.flag("weights", weights) else Detail.THETA
+        issued, panel.pool = stream.extend(_log.as_arrays(panel), detail), stream.pools
         self._labels, self._last_seen = labels, stamp
         return Result(options, panel, issued, replayable)
 
@@ -296,16 +299,17 @@ class Calibrator:
 
     def _pack(self) -> _storage.Saved:
         header, arrays = _packing.pack(self._stream)
-        stamp = self._last_seen
+        stamp, pools = self._last_seen, self._stream.pools
         return header | {
             "horizon": self._horizon,
             "n_series": self._n_series,
+            "pools": None if pools is None else pools.tolist(),
             "groups": self._labels,
             "last_seen": stamp.isoformat() if hasattr(stamp, "isoformat") else stamp,
         }, arrays
 
     def _unpack(self, options: Options, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-        self._begin(options, header["horizon"], header["n_series"])
+        self._begin(options, header["horizon"], header["n_series"], header.get("pools"))
         self._labels = list(header["groups"])
         self._last_seen = (
             None if header["last_seen"] is None else read_time("at", header["last_seen"])

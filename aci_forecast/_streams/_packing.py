@@ -75,7 +75,13 @@ def _check_indices(state: State, time: int) -> None:
         (state.learners["seen"], time + 1),
     ]
     if state.models.size:
-        limits.append((state.predictions["phases"], state.models["visits"].shape[-1]))
+        histories, periods = state.histories, state.histories["period"].shape[-1]
+        limits += [
+            (state.predictions["phases"], state.models["visits"].shape[-1]),
+            (histories["first_phase"] + histories["period"], histories["visits"].shape[-1] + 1),
+            (histories["season"], periods),
+            (histories["size_season"], periods),
+        ]
     _require(all(np.all((values >= 0) & (values < limit)) for values, limit in limits))
 
 

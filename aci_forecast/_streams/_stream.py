@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._engine import _schedule
-from aci_forecast._engine._program import Program, masked
-from aci_forecast._engine._records import Issued
+from aci_forecast._engine._doubts import Doubts, gathered
+from aci_forecast._engine._program import Detail, Program, masked
+from aci_forecast._engine._records import SOUND, Issued
 from aci_forecast._engine._state import Engine
 from aci_forecast._inputs._options import Options
 from aci_forecast._streams import _log
@@ -17,9 +18,9 @@ from aci_forecast._types import Floats, Ints
 class Stream:
     """An engine with one lane per series and step, fed one row per lane at a time."""
 
-    def __init__(self, options: Options, series: int, horizon: int) -> None:
-        self.program = Program(options)
-        self.engine = Engine(self.program, _schedule.dense_lanes(series, horizon, horizon))
+    def __init__(self, options: Options, series: int, horizon: int, pools: Ints | None) -> None:
+        self.program, self.pools = Program(options, pools is not None), pools
+        self.engine = Engine(self.program, _schedule.dense_lanes(series, horizon, horizon, pools))
         self._needs = options.score.needs
         widths = dict.fromkeys(self._needs, len(options.levels))
         self.log = Log(series, horizon, widths, options.method.window)
@@ -30,9 +31,9 @@ class Stream:
         self._lanes = lanes = series * horizon
         self._shape = (series, horizon, -1)
         self._zeros = np.zeros(lanes, np.int64)
-        self._issuing, self._settling = _schedule.one_step(series, horizon)
+        self._issuing, self._settling = _schedule.one_step(series, horizon, pools is not None)
         self._nothing = np.full((lanes, 1), np.nan)
-        self._out = self.program.blank(lanes)
+        self._out = self.program.room((lanes,), Detail.BOUNDS)
 
     def issue(
         self, forecast: Floats, inputs: dict[str, Floats], group: Ints | None
@@ -40,11 +41,11 @@ class Stream:
         """Return ``(lane, level)`` bounds, and record the forecasts as pending."""
         made, row = self.log.made, self.log.row
         try:
-            lower, upper, thin = self._issue(
+            lower, upper, doubt = self._issue(
                 forecast, inputs, self._zeros if group is None else group
             )
-            if thin:
-                self.program.options.warn_thin()
+            if doubt > SOUND or gathered.get() is not None:
+                self._report(self.time)
         except Exception:
             self._restore_pending()
             raise
@@ -57,15 +58,25 @@ class Stream:
 
     def _issue(
         self, forecast: Floats, inputs: dict[str, Floats], group: Ints
-    ) -> tuple[Floats, Floats, bool]:
+    ) -> tuple[Floats, Floats, int]:
         program, nothing = self.program, self._nothing
         if inputs:
             forecast = masked(forecast, inputs)
         if self.groups > 1:
             self.engine.reserve(self.time, self.groups)
-        rows = (group, *program.points(forecast, inputs), nothing, nothing)
-        thin = self.engine.step(self._issuing, rows, self._out, self.time)
-        return *program.bounds(self._out, forecast, inputs), thin
+        points, anchors = program.points(forecast, inputs), program.anchors(forecast, inputs)
+        rows = (group, *points, nothing, nothing, *anchors, nothing)
+        doubt = self.engine.step(self._issuing, rows, self._out, self.time)
+        return *program.bounds(self._out, forecast, inputs), doubt
+
+    def _report(self, since: int) -> None:
+        """Warn of the doubts about the latest intervals."""
+        program, count = self.program, self._shape[0]
+
+        def names_of(series: Ints) -> list[Any]:
+            return series.tolist() * (count > 1)
+
+        Doubts.of(program.options, program.pooled, *self.engine.latest(since), names_of).report()
 
     def _restore_pending(self) -> None:
         """Issue again what was last issued at this time, if anything, over a failed attempt."""
@@ -87,14 +98,15 @@ class Stream:
         below, above = self.program.scores(y, forecast, inputs)
         self.engine.reserve(self.time + 1, self.groups)
         scores = below.reshape(lanes, -1), above.reshape(lanes, -1)
-        rows = (self._zeros, nothing, nothing, nothing, *scores)
+        seen = self.program.in_history_unit(y).repeat(log.horizon, axis=1).reshape(lanes, 1)
+        rows = (self._zeros, nothing, nothing, nothing, *scores, nothing, nothing, seen)
         self.engine.step(self._settling, rows, self._out, self.time)
         due["y"][row] = y
         log.row += 1
         log.reserve(1)
         self.time += 1
 
-    def extend(self, arrays: dict[str, Any], weights: bool = False) -> Issued:
+    def extend(self, arrays: dict[str, Any], detail: Detail, warn: bool = True) -> Issued:
         """Issue and observe many time steps, given as for `Log.append`."""
         steps, horizon = len(arrays["y"]), self.log.horizon
         # Earlier forecasts come along, to be settled by the new observations but not issued again.
@@ -106,11 +118,13 @@ class Stream:
         }
         panel, lead = _log.as_panel(joined), len(pending["y"])
         shape = (len(panel.y), lead + steps, horizon)
-        block = panel.block(slice(None), _schedule.dense(*shape, self.time - lead))
+        block, _ = panel.block(np.arange(shape[0]), self.program.pooled, self.time - lead)
         self.engine.reserve(self.time + steps, self.groups)
         before = self.engine.snapshot()
         try:
-            issued = self.engine.run(block, weights, since=self.time)
+            issued = self.engine.run(block, detail, since=self.time)
+            if warn:
+                self._report(self.time)
         except Exception:
             self.engine.state = before
             raise
@@ -121,7 +135,7 @@ class Stream:
     def rebuild(self, arrays: dict[str, Any], time: int) -> None:
         """Bring a new stream to ``time`` by replaying the output of `Log.recent`."""
         self.time = time - (len(arrays["y"]) - 1)
-        self.extend({name: array[:-1] for name, array in arrays.items()})
+        self.extend({name: array[:-1] for name, array in arrays.items()}, Detail.BOUNDS, warn=False)
         self.log.append({name: array[-1:] for name, array in arrays.items()}, 0)
         self.engine.reserve(self.time, self.groups)
         self._restore_pending()

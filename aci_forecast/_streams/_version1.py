@@ -47,6 +47,7 @@ def fields(arrays: dict[str, Any], engine: Engine) -> dict[str, Any]:
     widest = engine.program.settings["widest"][0]
     found |= {f"learners.{new}": learners[old] for old, new in _AUTO.items()}
     found |= {f"models.{new}": learners[old][:, :, widest, 0] for old, new in _MODEL.items()}
+    found["models.count"] = learners["count"][:, :, widest, 0]
     found |= {f"predictions.{new}": pending[old][:, widest, 0] for old, new in _PREDICTION.items()}
     moved = [f"learners.{old}" for old in (*_AUTO, *_MODEL) if old not in ("delay", "overlap")]
     moved += [f"pending.{old}" for old in _PREDICTION if old not in (*_PENDING, "group")]

@@ -7,7 +7,7 @@ import numpy as np
 
 from aci_forecast._arrays._conformalize import calibrate
 from aci_forecast._diagnostics._result import Result
-from aci_forecast._engine import _batch
+from aci_forecast._engine import _threads
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks
 from aci_forecast._inputs._options import Options
@@ -24,7 +24,7 @@ def conformalize_frame(
     history: Any = None,
     method: str | Method = "auto",
     coverage: float | Sequence[float] = 0.9,
-    warmup: int = 20,
+    warmup: int | None = None,
     symmetric: bool = True,
     score: str | Score = "absolute",
     limits: tuple[float | None, float | None] | None = None,
@@ -158,7 +158,7 @@ def _request(**arguments: Any) -> tuple["Job", dict[str, Any]]:
 
     tables = take("table") | {k: v for k, v in take("backtest", "history").items() if v is not None}
     options = Options.of(**take("method", "coverage", "warmup", "symmetric", "score", "limits"))
-    freq, threads = arguments.pop("freq"), _batch.thread_count(arguments.pop("n_jobs"))
+    freq, threads = arguments.pop("freq"), _threads.thread_count(arguments.pop("n_jobs"))
     pool = arguments.pop("pool")
     is_flag = isinstance(pool, bool | np.bool_)
     roles = Roles(

@@ -7,7 +7,7 @@ import numpy as np
 from aci_forecast._calendar import _grid, _rhythm
 from aci_forecast._calendar._clock import Clock
 from aci_forecast._calendar._times import eight_digit_dates
-from aci_forecast._engine import _batch
+from aci_forecast._engine import _threads
 from aci_forecast._inputs import _checks
 from aci_forecast._inputs._checks import MAX_HORIZON
 from aci_forecast._tables import _ids, _observations
@@ -46,9 +46,11 @@ class Layout:
         times = self.times if isinstance(freq, int) else eight_digit_dates(self.times)
         clock = Clock.of(times)
         step = _rhythm.step_of(freq, times) if freq is not None and len(self.order) else None
-        blocks = _batch.blocks(np.diff(ends), _ROWS_AT_ONCE)
+        blocks = _threads.blocks(np.diff(ends), _ROWS_AT_ONCE)
         parts = [slice(ends[block.start], ends[block.stop]) for block in blocks]
-        placed = _batch.threaded(lambda part: self._place(rows, part, clock, step), parts, threads)
+        placed = _threads.threaded(
+            lambda part: self._place(rows, part, clock, step), parts, threads
+        )
         if faults := [fault for found in placed for fault in found.faults]:
             rows.refuse(min(faults, key=lambda fault: fault.row))
         if not (kept := self.order >= 0).all():

@@ -1,18 +1,15 @@
 """One model's forecasts in a table, ready to be calibrated."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from aci_forecast._calendar import _seasons
-from aci_forecast._engine import _batch, _schedule
-from aci_forecast._engine._program import Detail, Program
-from aci_forecast._engine._records import Issued
+from aci_forecast._engine import _schedule
+from aci_forecast._engine._batch import Outline
 from aci_forecast._engine._state import Block
-from aci_forecast._inputs._options import Options
 from aci_forecast._tables._layout import Layout
 from aci_forecast._types import Floats, Ints
 
@@ -28,49 +25,59 @@ class TableSource:
     group: Any
     group_labels: list[Any]
 
-    def run(self, options: Options, detail: Detail, threads: int = 1) -> tuple[Issued, bool]:
-        """Calibrate from a fresh start. Also tell whether the history was too short."""
+    @cached_property
+    def _first_lanes(self) -> Ints:
+        """Where each series' lanes start, and where the last end."""
         layout = self.layout
-        out = Program(options).room(self.y.shape, detail, partial(np.full, fill_value=np.nan))
-        sizes, groups = np.diff(layout.starts), len(self.group_labels) or 1
         owner = layout.series[layout.order[layout.starts[:-1]]]
-        tasks = []
-        for period in np.unique(layout.period):
-            program = Program(replace(options, method=_seasons.with_period(options.method, period)))
-            lanes = np.flatnonzero(layout.period == period)
-            firsts = np.flatnonzero(np.diff(owner[lanes], prepend=-1))
-            cost = program.lane_bytes(layout.step[lanes], sizes[lanes], groups)
-            ends = np.append(firsts, len(lanes))
-            blocks = _batch.series_blocks(np.add.reduceat(cost, firsts))
-            tasks += [(program, lanes[ends[b.start] : ends[b.stop]]) for b in blocks]
+        return np.append(np.flatnonzero(np.diff(owner, prepend=-1)), len(owner))
 
-        def run_block(task: tuple[Program, Ints]) -> _batch.Support:
-            block, rows = self._block(task[1], owner[task[1]])
-            issued, support = _batch.run_fresh(task[0], block, detail == Detail.WEIGHTS)
-            for whole, part in zip(out[:detail], issued, strict=False):
-                whole[rows] = part
-            return support
+    @cached_property
+    def _codes(self) -> Ints:
+        """The layout's code for each series that has a lane."""
+        return self.layout.series[self.layout.order[self.layout.starts[self._first_lanes[:-1]]]]
 
-        return out, _batch.too_thin(_batch.threaded(run_block, tasks, threads))
+    def _pools(self, series: Any) -> Ints | None:
+        pool = self.layout.pool
+        return None if pool is None else pool[self._codes[series]]
 
-    def _block(self, which: Ints, owner: Ints) -> tuple[Block, Ints]:
+    def outline(self) -> Outline:
+        """Return the sizes."""
+        layout, firsts = self.layout, self._first_lanes
+        series = np.repeat(np.arange(len(firsts) - 1), np.diff(firsts))
+        period, groups = layout.period[firsts[:-1]], len(self.group_labels) or 1
+        return Outline(
+            series, layout.step, np.diff(layout.starts), period, self._pools(...), groups
+        )
+
+    def block(self, series: Ints, pooled: bool) -> tuple[Block, Ints]:
         """Gather the lanes of some series. Also return the table row of each of their rows."""
         layout = self.layout
-        sizes = layout.starts[which + 1] - layout.starts[which]
-        starts = np.cumsum(sizes) - sizes
-        places = np.arange(sizes.sum()) + np.repeat(layout.starts[which] - starts, sizes)
-        rows = layout.order[places].astype(np.intp)
-        series = np.cumsum(np.diff(owner, prepend=owner[0]) != 0)
-        lanes = _schedule.lanes_of(series, layout.step[which], sizes)
+        which, lane_counts = _runs(self._first_lanes, series)
+        places, sizes = _runs(layout.starts, which)
+        rows, time = layout.order[places].astype(np.intp), layout.origin[places]
+        owner = np.repeat(np.arange(len(series)), lane_counts)
+        pools = self._pools(series) if pooled else None
+        lanes = _schedule.lanes_of(owner, layout.step[which], sizes, pools)
         block = Block(
             lanes=lanes,
-            schedule=_schedule.sparse(lanes, sizes, layout.origin[places]),
+            schedule=_schedule.sparse(lanes, sizes, time, pooled),
             group=np.zeros(len(rows), np.int64) if self.group is None else self.group[rows],
             y=self.y[rows, None],
             forecast=self.forecast[rows, None],
             inputs={name: values[rows] for name, values in self.inputs.items()},
         )
         return block, rows
+
+    def names_of(self, series: Ints) -> list[Any]:
+        """Return the ids of some series."""
+        return [] if self.layout.names is None else self.layout.names[self._codes[series]].tolist()
+
+    def asked_for(self, series: Ints) -> Any:
+        """Tell whether some series are in the table, or only in its backtest or history."""
+        present = np.zeros(self.layout.series.max(initial=0) + 2, bool)  # Empty ids are -1.
+        present[self.restore(self.layout.series)] = True
+        return present[self._codes[series]]
 
     def targets(self) -> Floats:
         """Return the observation that each forecast is for."""
@@ -98,3 +105,11 @@ class TableSource:
         if self.group is not None:
             columns["group"] = pd.Index(self.group_labels).take(self.flatten(self.group))
         return columns
+
+
+def _runs(starts: Ints, which: Ints) -> tuple[Ints, Ints]:
+    """Return the positions in some runs, end to end, and the runs' sizes."""
+    sizes = starts[which + 1] - starts[which]
+    return np.arange(sizes.sum()) + np.repeat(
+        starts[which] - np.cumsum(sizes) + sizes, sizes
+    ), sizes

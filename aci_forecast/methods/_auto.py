@@ -1,30 +1,19 @@
-"""The default method: the error model's centre and scale, held to the level by ACI."""
+"""The default method."""
 
 import math
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
-from aci_forecast._engine._arithmetic import clip
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import BOTH, LOWER, UPPER, Rule, numbers
+from aci_forecast._engine._records import Rule, as_record
+from aci_forecast._errors._constants import Handover, Prior
+from aci_forecast._errors._history import MORE_PERIODS
 from aci_forecast._errors._model import USUAL_PERIODS
 from aci_forecast._errors._scale import CANDIDATES
 from aci_forecast._inputs import _checks
-from aci_forecast._types import Record
+from aci_forecast.methods import _auto_pool, _auto_rule
 from aci_forecast.methods._builtin import Builtin
-from aci_forecast.methods._constructors import excess_miss
 
 MAX_PERIOD = 10_000
-
-# A mildly heavy-tailed error of mean size 1 exceeds _RADIUS * u**_TAIL with probability exp(-u).
-_RADIUS, _TAIL = 1.12, 0.72
-_CEILING = 6.0  # This far above its start, u covers twice the largest error ever seen.
-_GAMMA = 0.025  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
-_USUAL_MISS_RATE = 0.1
-_EARLY_GAMMA = 9  # Over the count of scores, this is added to the rate...
-_EARLY_SCORES = 30  # ...as if so many had come before the first.
-_SKEW_STEP = 0.03  # A miss moves the interval's middle so many radii toward its side.
-_SKEW_MEMORY = 0.996  # The share of that move which is left after each score.
-_LARGEST_SKEW = 0.8  # In radii.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -59,72 +48,41 @@ class Auto(Builtin):
 
     period: int | None = None
 
+    _constants: ClassVar[dict[str, Any]] = {
+        "prior": as_record(Prior()._asdict()),
+        "handover": as_record(Handover()._asdict()),
+    }
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.period is not None:
             _checks.whole("period", self.period, 1, MAX_PERIOD)
 
-    def _kernels(self) -> Rule:
+    @property
+    def _has_error_model(self) -> bool:
+        return self._is_unchanged
+
+    def _pooled_rule(self) -> Rule:
+        return self._kernels(pooled=True) if self._is_unchanged else super()._pooled_rule()
+
+    def _kernels(self, pooled: bool = False) -> Rule:
         extra = () if self.period in (None, 1, *USUAL_PERIODS) else (int(self.period or 0),)
+        periods, rule = (*USUAL_PERIODS, *extra), _auto_pool if pooled else _auto_rule
+        settings = {"periods": periods, "history_periods": (*MORE_PERIODS, *periods)}
         return Rule(
-            _start,
-            _issue,
-            _learn,
-            settings={},
-            state=numbers("surprisal", "ceiling", "skew", "peak", "overlap", "rate_factor"),
+            _auto_rule.start,
+            rule.issue,
+            rule.learn,
+            settings=settings | {"pooled": pooled} | self._constants,
+            state=rule.STATE,
             experts=CANDIDATES,
-            periods=(*USUAL_PERIODS, *extra),
+            periods=periods,
+            conclude=_auto_pool.conclude if pooled else None,
             eager=True,
             ranks=False,
         )
 
 
-@kernel
-def _start(settings: Record, state: Record, outlook: Record) -> None:
-    miss_rate = 1 - state.coverage
-    # ACI steers the surprisal of a miss, u = -ln(1 - theta), which has no upper end to run into.
-    state.surprisal = -math.log(miss_rate if state.side == BOTH else 2 * miss_rate)
-    state.ceiling = state.surprisal + _CEILING
-    state.overlap = math.sqrt(state.delay)
-    state.rate_factor = math.sqrt(_USUAL_MISS_RATE / miss_rate) / state.overlap
-
-
-@kernel
-def _issue(settings: Record, state: Record, pending: Record, outlook: Record) -> None:
-    u = state.surprisal
-    radius = outlook.scale * _RADIUS * max(u, 0.0) ** _TAIL * outlook.inflation
-    middle = outlook.centre + state.skew * radius
-    fade = clip(1 + u, 0.0, 1.0)  # At the very bottom only the forecast is left.
-    pending.lower = pending.point_below + fade * max(radius - middle, 0.0)
-    pending.upper = pending.point_above + fade * max(radius + middle, 0.0)
-    if u >= state.ceiling:
-        pending.lower = max(pending.lower, 2 * state.peak)
-        pending.upper = max(pending.upper, 2 * state.peak)
-    pending.theta = 1 - math.exp(-u)
-
-
-@kernel
-def _steer(state: Record, pending: Record, outlook: Record) -> None:
-    """Take an ACI step on the interval as it was issued, and skew it to the side that misses."""
-    lower, upper = state.side != UPPER, state.side != LOWER
-    below = lower and pending.below > pending.lower
-    above = upper and pending.above > pending.upper
-    has_width = (lower and pending.lower > pending.point_below) or (
-        upper and pending.upper > pending.point_above
-    )
-    # Neither a hit at the narrowest width nor a long run of exact forecasts is a reason to narrow.
-    dormant = outlook.dormant and pending.above == pending.point_above
-    if below or above or (has_width and not dormant):
-        gamma = (_GAMMA + _EARLY_GAMMA / (_EARLY_SCORES + state.count)) * state.rate_factor
-        state.surprisal += gamma * excess_miss(state, below or above)
-    if state.side == BOTH:
-        nudge = _SKEW_STEP / state.overlap * (int(above) - int(below))
-        state.skew = clip(_SKEW_MEMORY * state.skew + nudge, -_LARGEST_SKEW, _LARGEST_SKEW)
-
-
-@kernel
-def _learn(settings: Record, state: Record, pending: Record, outlook: Record) -> float:
-    if pending.issued:
-        _steer(state, pending, outlook)
-    state.peak = max(state.peak, pending.below, pending.above)
-    return math.nan
+def width_in_scales(coverage: float) -> float:
+    """Return the width that Auto starts from at a level."""
+    return 2 * _auto_rule.RADIUS * (-math.log(1 - coverage)) ** _auto_rule.TAIL

@@ -93,5 +93,14 @@ class Method:
         """Return the state after a score, given the threshold that was issued for it."""
         return state
 
+    @property
+    def _has_error_model(self) -> bool:
+        return False
+
+    def _pooled_rule(self) -> Rule:
+        raise ValueError(
+            f'pool needs method="auto", whose scale makes series comparable; got {self!r}.'
+        )
+
     def _rule(self) -> Rule:
         return compiled_rule(self) if self.compiled else plain_rule(self)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from aci_forecast._engine import _learners
 from aci_forecast._engine._records import BOTH, ENDLESS, UPPER, Rule
-from aci_forecast._errors._model import OUTLOOK
+from aci_forecast._errors._outlook import OUTLOOK
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._base import Method
 
@@ -26,9 +26,12 @@ class Builtin(Method):
     def _kernels(self) -> Rule:
         raise NotImplementedError
 
+    @property
+    def _is_unchanged(self) -> bool:
+        return all(getattr(type(self), name) is getattr(Builtin, name) for name in _CONTRACT)
+
     def _rule(self) -> Rule:
-        own = all(getattr(type(self), name) is getattr(Builtin, name) for name in _CONTRACT)
-        return self._kernels() if own else super()._rule()
+        return self._kernels() if self._is_unchanged else super()._rule()
 
     def init(self, coverage: float, past: Floats) -> ArrayLike:
         """Return the state to start from, taking ``past`` for the warm-up."""
@@ -75,13 +78,14 @@ class _Learner:
             return past
         outlook = _record(np.zeros(1, OUTLOOK))  # There is no error model here.
         outlook.scale, outlook.inflation = np.abs(past).sum() / max(len(past), 1), 1.0
+        outlook.room = np.inf
         return outlook
 
     def issue(self, past: Floats) -> float:
         rule, state = self.rule, self.state
         state.floor = -np.inf if np.min(past, initial=0) < 0 else 0.0  # Are the scores signed?
         _learners.issue(
-            rule.start, rule.issue, self.settings, state, self.pending, self._given(past)
+            rule.start, rule.issue, self.settings, state, self.pending, self._given(past), True
         )
         return float(self.pending.upper)
 

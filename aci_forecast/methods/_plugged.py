@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._engine._records import ENDLESS, Rule, fields_of, record_type
+from aci_forecast._engine._records import ENDLESS, Rule, as_record
 from aci_forecast._inputs import _checks
 from aci_forecast._types import Fields, Floats, Record
 
@@ -47,7 +47,7 @@ def compiled_rule(method: Any) -> Rule:
     values = {field.name: getattr(method, field.name) for field in fields(method)}
     values["window"] = method.window or ENDLESS
     values = {name: v for name, v in values.items() if np.asarray(v).dtype.kind in "biuf"}
-    own = np.array([tuple(values.values())], record_type(fields_of(values)))[0]
+    own = as_record(values)
     state = _state_fields(method)
     kind: type = type(method)
     start, issue, learn = _compile(kind, own.dtype, stateful=state[0][2] != (0,))

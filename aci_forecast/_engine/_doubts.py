@@ -1,0 +1,134 @@
+"""What the latest intervals of a call rest on, said in at most one warning."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aci_forecast._engine._records import (
+    FEW_SCORES,
+    MOSTLY_PRIOR,
+    SOUND,
+    THIN,
+    UNINFORMED,
+    WARMING_UP,
+)
+from aci_forecast._inputs import _checks
+from aci_forecast._inputs._options import Options
+from aci_forecast._types import Ints
+
+#: A further doubt, for an interval that a wrapper made up for one that was missing.
+STOPGAP = UNINFORMED + 1
+
+_NAMED = 3  # So many of the series without an interval are named.
+
+#: While this holds a list, doubts go there instead of into a warning.
+gathered: ContextVar[list["Doubts"] | None] = ContextVar("gathered", default=None)
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """How many intervals there are with each kind of doubt."""
+
+    options: Options
+    pooled: bool
+    counts: Counter[int]
+    step: int = 1  # The furthest step in doubt.
+    names: tuple[Any, ...] = ()  # Some of the series that lack an interval.
+
+    @classmethod
+    def of(
+        cls,
+        options: Options,
+        pooled: bool,
+        series: Ints,
+        step: Ints,
+        doubt: Ints,
+        names_of: Callable[[Ints], list[Any]],
+    ) -> "Doubts":
+        """Count the doubts about some intervals."""
+        counts = Counter(dict(enumerate(np.bincount(doubt).tolist())))
+        if doubt.max(initial=SOUND) == SOUND:
+            return cls(options, pooled, counts)
+        names = names_of(np.unique(series[doubt >= WARMING_UP])[: _NAMED + 1])
+        return cls(options, pooled, counts, int(step[doubt > SOUND].max()), tuple(names))
+
+    def __add__(self, other: "Doubts") -> "Doubts":
+        options = max(self.options, other.options, key=lambda options: max(options.levels))
+        names = tuple(dict.fromkeys(self.names + other.names))
+        return Doubts(
+            options, self.pooled, self.counts + other.counts, max(self.step, other.step), names
+        )
+
+    def report(self) -> None:
+        """Warn if any interval is in doubt, unless doubts are being gathered."""
+        if (found := gathered.get()) is not None:
+            found.append(self)
+        else:
+            self.warn()
+
+    def warn(self, remedy: str | None = None) -> None:
+        """Warn if any interval is in doubt. ``remedy`` says how this caller's user gets scores."""
+        states = self._states()
+        if not states:
+            return
+        total = self.counts.total()
+        listed = " and ".join(filter(None, [", ".join(states[:-1]), states[-1]]))
+        opening = (
+            f"Of the {total:,} latest intervals, {listed}."
+            if total > 1
+            else f"The latest interval {listed[2:]}."
+        )
+        _checks.warn(" ".join([opening, *self._advice(remedy)]))
+
+    def _states(self) -> list[str]:
+        shown = ", ".join(map(repr, self.names[:_NAMED])) + " and others" * (
+            len(self.names) > _NAMED
+        )
+        which = f" (series {shown})" * bool(self.names)
+        phrases = {
+            MOSTLY_PRIOR: "{rest} mostly on Auto's prior, which is a guess from y's own history",
+            THIN: "{rest} on too few scores for the level, and may be too narrow",
+            WARMING_UP: "{be} missing during the warm-up" + which,
+            UNINFORMED: "{be} missing, with no error or change of y to go by yet" + which,
+            STOPGAP: "{rest} on a few zeros alone, and so {be} a single point"
+            if self.options.has_prior(self.pooled) and self.options.warmup == 0
+            else "{rest} on fewer scores than warmup, and so {be} split conformal",
+        }
+        return [
+            f"{n:,} "
+            + phrase.replace("{rest}", "rest" + "s" * (n == 1)).replace(
+                "{be}", "is" if n == 1 else "are"
+            )
+            for doubt, phrase in phrases.items()
+            if (n := self.counts[doubt])
+        ]
+
+    def _advice(self, remedy: str | None) -> list[str]:
+        options, counts, said = self.options, self.counts, []
+        side = options.side_levels.max()
+        for_level = math.ceil(side / (1 - side) - 1e-6)
+        needed = max(options.warmup, for_level, FEW_SCORES * options.has_prior(self.pooled))
+        if counts[THIN] or for_level > max(options.warmup, FEW_SCORES):
+            said.append(f"The history cannot support coverage={max(options.levels):g} yet.")
+        if options.method._rule().ranks and (options.method.window or needed) < for_level:
+            return [*said, f"That takes a window of at least {for_level} scores."]
+        owner = "pool" if self.pooled else "series"
+        said.append(f"Each step of each {owner} and group needs {needed} scored forecasts")
+        if self.step > 1 and not self.pooled:
+            said[-1] += (
+                f", which at step {self.step} takes {needed + self.step - 1} origins in a row"
+            )
+        said[-1] += "."
+        said.append(remedy or "Give forecasts from more past origins, or wait for them.")
+        if counts[UNINFORMED]:
+            said.append("Earlier values of y help too, also without forecasts.")
+        if options.warmup and (counts[WARMING_UP] or counts[STOPGAP]):
+            said.append('The default, method="auto" with warmup=None, needs no warm-up.')
+        elif counts[MOSTLY_PRIOR] and not self.pooled and counts.total() > self.step:
+            said.append("Related series can share their errors with pool=True.")
+        return said

@@ -1,0 +1,73 @@
+"""What the series of a pool learn from each other: how far off the prior is for all of them.
+
+Errors that arrive at one time are added up first and learnt from together. They are rounded so
+that their sum is exact, and so no bound depends on the order of the series.
+"""
+
+import math
+
+import numpy as np
+
+from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import numbers, record_type
+from aci_forecast._errors._handover import log_ratio
+from aci_forecast._types import Record
+
+_GRAIN = 2.0**20  # Summands are rounded to the reciprocal of this.
+_RATE = 0.03  # Of the running means, per time step.
+_MOST_PER_TIME = 30.0  # Series share shocks, so one time's errors count as at most so many.
+_HALF_TRUSTED = 8.0  # The weight at which a ratio is half believed.
+_STEP_HALF_TRUSTED = 60.0  # The same for one step's own ratio against that of all steps.
+
+#: The errors of one pool and group: of one step, or of all steps with the weight ``1 / h``.
+TALLY = record_type(
+    (
+        *numbers("weight", "root_ratio", "root_share"),
+        *numbers("new_weight", "new_ratios", "new_shares"),  # Sums over the present time.
+    )
+)
+
+
+@kernel
+def _exact(value: float) -> float:
+    return np.rint(value * _GRAIN) / _GRAIN
+
+
+@kernel
+def add(tally: Record, weight: float, outlook: Record) -> None:
+    """Note one error."""
+    tally.new_weight += _exact(weight * outlook.weight)
+    tally.new_ratios += _exact(weight * outlook.weight * outlook.root_ratio)
+    tally.new_shares += _exact(weight * outlook.weight * outlook.root_share)
+
+
+@kernel
+def conclude(tally: Record) -> None:
+    """Learn from the errors that were noted at the present time, if that is still to do."""
+    if tally.new_weight > 0:
+        weight = tally.new_weight / (1 + tally.new_weight / _MOST_PER_TIME)
+        tally.weight = (1 - _RATE) * tally.weight + weight
+        rate = weight / tally.weight
+        tally.root_ratio += rate * (tally.new_ratios / tally.new_weight - tally.root_ratio)
+        tally.root_share += rate * (tally.new_shares / tally.new_weight - tally.root_share)
+    tally.new_weight = tally.new_ratios = tally.new_shares = 0.0
+
+
+@kernel
+def correct(settings: Record, whole: Record, own: Record, step: int, outlook: Record) -> None:
+    """Correct an outlook's prior by the tallies of all steps and of its own."""
+    if whole.weight == 0 or outlook.trust == 1:
+        return
+    if outlook.blind_level > 0:  # A newcomer's errors are taken to be the usual share of its level.
+        share = whole.root_share**2 * settings.handover.usual_ratio
+        outlook.prior_scale = outlook.blind_level * share * math.sqrt(step)
+        outlook.prior_tail = settings.prior.tail
+        return
+    excess = log_ratio(settings, whole.root_ratio, whole.weight)
+    excess *= whole.weight / (whole.weight + _HALF_TRUSTED)
+    if own.weight > 0:
+        own_excess = log_ratio(settings, own.root_ratio, own.weight)
+        excess += (own_excess - excess) * own.weight / (own.weight + _STEP_HALF_TRUSTED)
+    factor = math.exp(outlook.untested * excess)
+    outlook.prior_scale *= factor
+    outlook.prior_centre *= min(factor, 1.0)

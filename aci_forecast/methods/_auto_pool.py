@@ -1,0 +1,79 @@
+"""Auto's rule for a learner that serves one step of all the series in a pool.
+
+It takes one ACI step per time, on the share of that time's intervals that missed, which gives the
+pool the guarantee of a single series. Many scores at once say more than that step takes from them,
+so the surprisal also gets a bounded correction from the misses so far.
+"""
+
+import math
+
+from aci_forecast._engine._arithmetic import clip
+from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import numbers
+from aci_forecast._types import Record
+from aci_forecast.methods import _auto_rule
+
+_RATE = 0.03  # Of the running means, per time step.
+_MOST_PER_TIME = 100.0  # Series share shocks, so one time's scores count as at most so many.
+_EXPECTED_MISSES = 5.0  # Per root of the step. So many are assumed to have come just as wanted.
+_LARGEST_CORRECTION = 1.5
+
+STATE = (
+    *_auto_rule.STATE,
+    ("times", "i8"),
+    *numbers("weight", "miss_share", "mean_surprisal", "correction"),
+    # Counts over the present time, and the surprisal that its intervals were issued with.
+    *numbers("scores", "counted", "below", "above", "issued_with"),
+)
+
+
+@kernel
+def issue(settings: Record, state: Record, pending: Record, outlook: Record) -> None:
+    """Issue the interval of one series of the pool."""
+    _auto_rule.answer(state, pending, outlook, state.surprisal + state.correction)
+
+
+@kernel
+def learn(settings: Record, state: Record, pending: Record, outlook: Record) -> float:
+    """Count one series' score."""
+    if pending.issued:
+        below, above, counts = _auto_rule.judge(state, pending, outlook)
+        state.scores += 1
+        state.counted += counts
+        state.below += below
+        state.above += above and not below
+        state.issued_with = max(state.issued_with, -math.log(1 - pending.theta))
+    state.peak = max(state.peak, pending.below, pending.above)
+    return math.nan
+
+
+@kernel
+def _correct(state: Record, misses: float, miss_rate: float) -> None:
+    """Aim at the surprisal that would have given the wanted share of misses."""
+    weight = state.counted / (1 + state.counted / _MOST_PER_TIME)
+    state.weight = (1 - _RATE) * state.weight + weight
+    rate, first = weight / state.weight, state.ceiling - _auto_rule.CEILING
+    state.miss_share += rate * (misses / state.counted - state.miss_share)
+    issued_with = min(state.issued_with, state.ceiling)
+    state.mean_surprisal += rate * (issued_with - first - state.mean_surprisal)
+    assumed, expected = _EXPECTED_MISSES * state.overlap, state.weight * miss_rate
+    found = state.weight * state.miss_share
+    aim = state.mean_surprisal * expected / (expected + assumed)
+    aim += math.log((found + assumed) / (expected + assumed))
+    state.correction = clip(
+        first + aim - state.surprisal, -_LARGEST_CORRECTION, _LARGEST_CORRECTION
+    )
+
+
+@kernel
+def conclude(settings: Record, state: Record) -> None:
+    """Learn from the scores that were counted at the present time, if that is still to do."""
+    if state.scores == 0:
+        return
+    misses, miss_rate = state.below + state.above, 1 - state.coverage
+    excess = (misses - miss_rate * state.counted) / state.scores
+    _auto_rule.steer(state, state.times, excess, (state.above - state.below) / state.scores)
+    if state.counted:
+        _correct(state, misses, miss_rate)
+    state.times += 1
+    state.scores = state.counted = state.below = state.above = state.issued_with = 0.0
