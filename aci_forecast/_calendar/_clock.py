@@ -12,7 +12,6 @@ HOUR = 3600.0
 DAY = 24 * HOUR
 WEEK = 7 * DAY
 MONTH = DAY * 365.2425 / 12
-HALF_MONTH = MONTH / 2
 
 
 class Scale(IntEnum):

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
 
-from aci_forecast._calendar import _rhythm
-from aci_forecast._calendar._clock import DAY, HALF_MONTH, MONTH, WEEK, Clock, Scale
+from aci_forecast._calendar import _opening, _rhythm
+from aci_forecast._calendar._clock import DAY, MONTH, WEEK, Clock, Scale
 from aci_forecast._types import Floats, Ints
 
 _SPARSEST = 40  # A frequency is not believed if it has this many times as many times as the index.
@@ -121,14 +121,13 @@ def frequency(times: pd.Index) -> Any:
     """
     if len(times) < 2:
         return None
-    rhythm = _rhythm.read_one(times, whole=True)
+    rhythm = _opening.read_one(times, whole=True)
     scale, unit = rhythm.scale[0], float(rhythm.unit[0])
     if not isinstance(times, pd.DatetimeIndex):
         return None if ((times - times[0]) % round(unit)).any() else round(unit)
-    if (times[-1] - times[0]).total_seconds() / unit > _SPARSEST * len(times):
-        candidates = list(_named_by_pandas(times))
-    else:
-        candidates = [*_named_by_pandas(times), *_offsets(scale, unit, times)]
+    candidates = list(_named_by_pandas(times))
+    if (times[-1] - times[0]).total_seconds() / unit <= _SPARSEST * len(times):
+        candidates += _offsets(scale, unit, times)
     grids = (pd.date_range(times[0], times[-1], freq=f) for f in dict.fromkeys(candidates) if f)
     fitting = [grid for grid in grids if times.isin(grid).all()]
     return min(fitting, key=len).freq if fitting else None
@@ -150,7 +149,7 @@ def _offsets(scale: Scale, unit: float, times: pd.DatetimeIndex) -> list[Any]:
         return [*anchored, pd.DateOffset(months=months, **day)]
     if scale == Scale.WEEKDAYS:
         return ["B"]
-    if unit == HALF_MONTH:
+    if unit == _rhythm.HALF_MONTH:
         return ["SMS", "SME"]
     if unit % WEEK == 0:
         return [offsets.Week(round(unit / WEEK), weekday=times[0].weekday())]

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 def period_of(rhythm: "Rhythm") -> Ints:
     """Return how many steps make each series' usual season, or 0 if there is none."""
-    from aci_forecast._calendar._clock import DAY, HALF_MONTH, MONTH, WEEK, Scale, is_weekend
+    from aci_forecast._calendar._clock import DAY, MONTH, WEEK, Scale, is_weekend
+    from aci_forecast._calendar._rhythm import HALF_MONTH
 
     unit, weekdays = rhythm.unit, rhythm.scale == Scale.WEEKDAYS
     if rhythm.clock.wall is None:
@@ -42,7 +43,7 @@ def period_of_times(times: Any) -> int:
     """Return the period of a pandas index of dates; 0 if it has none, or for anything else."""
     import pandas as pd
 
-    from aci_forecast._calendar._rhythm import read_one
+    from aci_forecast._calendar._opening import read_one
 
     if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
         return 0

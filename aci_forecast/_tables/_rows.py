@@ -8,7 +8,7 @@ import numpy as np
 from aci_forecast._inputs import _groups
 from aci_forecast._inputs._checks import MAX_HORIZON
 from aci_forecast._inputs._options import Options
-from aci_forecast._tables import _columns, _ids
+from aci_forecast._tables import _columns, _ids, _time_columns
 from aci_forecast._tables._table import Column, Table
 from aci_forecast._types import Floats, Ints
 
@@ -68,7 +68,7 @@ class Rows:
     def _read_times(self) -> None:
         targets = [table.column(table.roles.time_col) for table in self.tables]
         cutoffs = [t.column(n) for t in self.tables if (n := t.roles.cutoff_col) is not None]
-        codes, self.times = _columns.times(targets + cutoffs)
+        codes, self.times = _time_columns.read(targets + cutoffs)
         self.target, rest = _columns.joined(codes[: len(targets)]), iter(codes[len(targets) :])
         self.cutoff = self._read(lambda roles: roles.cutoff_col, lambda _: next(rest), np.int32(-1))
 
