@@ -1,7 +1,8 @@
 """Measures of interval quality, after Susmann, Chambaz and Josse (2023).
 
 Each takes one series in time order and leaves out the steps at which any input is NaN. With
-nothing left, the answer is NaN.
+nothing left, the answer is NaN. Bounds and issued radii may be infinite, as other libraries' are:
+they count for coverage like any other, and make widths and losses infinite.
 """
 
 import numpy as np
@@ -26,16 +27,30 @@ __all__ = [
 
 
 def _known(**named: ArrayLike) -> list[Floats]:
-    arrays = [_checks.floats(name, values) for name, values in named.items()]
+    arrays = [
+        _checks.floats(name, values, infinite=name in ("lower", "upper", "theta"))
+        for name, values in named.items()
+    ]
     shapes = dict(zip(named, (array.shape for array in arrays), strict=True))
     if len(set(shapes.values())) > 1 or arrays[0].ndim != 1:
         raise ValueError(f"Metrics take one-dimensional arrays of one length, got {shapes}.")
-    known = ~np.isnan(sum(arrays))
+    known = ~np.isnan(arrays).any(axis=0)
     return [array[known] for array in arrays]
 
 
 def _mean(values: np.ndarray) -> float:
     return float(values.mean()) if len(values) else np.nan
+
+
+def _difference(one: Floats, other: Floats) -> Floats:
+    """Subtract, taking equal infinities to differ by nothing."""
+    return np.subtract(one, other, out=np.zeros(len(one)), where=one != other)
+
+
+def _width(lower: Floats, upper: Floats) -> Floats:
+    """Return the widths. An empty set, written from +inf to -inf, has none."""
+    width = _difference(upper, lower)
+    return np.where(width == -np.inf, 0, width)
 
 
 def _pinball(theta: Floats, radius: Floats, level: float) -> Floats:
@@ -106,7 +121,7 @@ def mean_width(lower: ArrayLike, upper: ArrayLike) -> float:
     2.0
     """
     lower, upper = _known(lower=lower, upper=upper)
-    return _mean(upper - lower)
+    return _mean(_width(lower, upper))
 
 
 def path_length(lower: ArrayLike, upper: ArrayLike) -> float:
@@ -118,7 +133,8 @@ def path_length(lower: ArrayLike, upper: ArrayLike) -> float:
     3.0
     """
     lower, upper = _known(lower=lower, upper=upper)
-    return float(np.abs(np.diff(upper - lower)).sum()) if len(lower) else np.nan
+    width = _width(lower, upper)
+    return float(np.abs(_difference(width[1:], width[:-1])).sum()) if len(width) else np.nan
 
 
 def interval_score(y: ArrayLike, lower: ArrayLike, upper: ArrayLike, level: float) -> float:
@@ -131,7 +147,7 @@ def interval_score(y: ArrayLike, lower: ArrayLike, upper: ArrayLike, level: floa
     """
     y, lower, upper = _known(y=y, lower=lower, upper=upper)
     outside = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
-    return _mean(upper - lower + 2 / (1 - _checks.level(level)) * outside)
+    return _mean(_width(lower, upper) + 2 / (1 - _checks.level(level)) * outside)
 
 
 def pinball_loss(theta: ArrayLike, radius: ArrayLike, level: float) -> float:
