@@ -14,6 +14,8 @@ from aci_forecast._calendar._rhythm import read_freq
 from aci_forecast.plugins import Calendar
 from support import noise
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*latest interval")
+
 N = 160
 PARIS = "Europe/Paris"
 HOLIDAYS = pd.bdate_range("2024-01-01", periods=N + 9)[[7, 17, 40, 41, 77, 90, 91, 92, 130]]
@@ -99,6 +101,7 @@ def test_absent_rows_and_chosen_steps_keep_their_lead(name):
     assert_read_truly(backtest(times, (4,)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("present", [0.3, 0.5, 0.7, 0.9])
 @pytest.mark.parametrize(("horizon", "stride"), [(14, 14), (7, 7), (7, 1), (28, 1)])
 def test_many_series_with_days_absent(present, horizon, stride):
@@ -110,6 +113,7 @@ def test_many_series_with_days_absent(present, horizon, stride):
     assert_read_truly(pd.concat(parts))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALENDARS)
 def test_freq_and_step_col_settle_any_sparse_table(name):
     times, freq = CALENDARS[name]

@@ -254,3 +254,15 @@ def test_plain_days_beside_times_with_a_zone():
     table = table.assign(ds=table.ds.dt.date, cutoff=table.cutoff + pd.Timedelta("6h"))
     for given in (table, pl.from_pandas(table), pa.Table.from_pandas(table)):
         assert_array_equal(bounds(given), expected)
+
+
+@pytest.mark.parametrize("convert", [lambda t: t, pl.from_pandas], ids=["pandas", "polars"])
+def test_a_table_that_ends_in_warm_up_says_so_once_and_names_the_bounds_it_replaces(convert):
+    table = long_table()[0].head(45).assign(other=0.0)
+    with pytest.warns(af.CalibrationWarning, match="6 are missing during the warm-up") as seen:
+        bounds(convert(table), method="aci")
+    assert len(seen) == 1
+    assert "model's own" not in str(seen[0].message)
+    with pytest.warns(af.CalibrationWarning, match=f"warm-up.*model's own in '{HI}'") as seen:
+        bounds(convert(table.assign(**{HI: 9.0})), method="aci")
+    assert len(seen) == 1

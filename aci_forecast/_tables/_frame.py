@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aci_forecast._arrays._conformalize import calibrate
 from aci_forecast._diagnostics._result import Result
 from aci_forecast._engine import _threads
 from aci_forecast._errors._scores import Score
@@ -44,7 +43,7 @@ def conformalize_frame(
 ) -> Any:
     """Add intervals to a long table of forecasts, such as StatsForecast's ``cross_validation``.
 
-    A forecast learns only from rows of its own series whose time is at most its cutoff.
+    A forecast learns only from rows of its series, or its pool, whose time is at most its cutoff.
     Rows may come in any order, and a row whose observation is not known yet gets an interval too.
 
     Parameters
@@ -140,11 +139,7 @@ def frame_result(
     if unknown := sorted(options.keys() - defaults.keys()):
         raise TypeError(f"frame_result() got an unexpected keyword argument {unknown[0]!r}")
     job, given = _request(table=table, **defaults | {"models": model} | options)
-    tables = job.read(**given)
-    if len(models := tables[0].roles.models) > 1:
-        raise ValueError(f"model must name one of the forecast columns {models}, got None.")
-    (source,) = job.sources(tables, copy=True)
-    return calibrate(job.options, source, _checks.flag("weights", weights), job.threads)
+    return job.result(_checks.flag("weights", weights), **given)
 
 
 def _request(**arguments: Any) -> tuple["Job", dict[str, Any]]:

@@ -1,20 +1,27 @@
 """A request for intervals on a table, and carrying it out here or on a worker."""
 
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import product
 from typing import Any
 
 import narwhals.stable.v2 as nw
 
 from aci_forecast._arrays._conformalize import calibrate
+from aci_forecast._diagnostics._result import Result
+from aci_forecast._engine import _batch
+from aci_forecast._engine._doubts import Doubts
+from aci_forecast._engine._program import Detail
+from aci_forecast._engine._records import UNINFORMED, WARMING_UP
 from aci_forecast._inputs._options import Options
-from aci_forecast._tables import _columns
+from aci_forecast._tables import _columns, _ids
 from aci_forecast._tables._layout import Layout
-from aci_forecast._tables._roles import Roles, bound_name, find_roles, forecast_columns
+from aci_forecast._tables._roles import Frame, Roles, bound_name, find_roles, forecast_columns
 from aci_forecast._tables._rows import Rows
 from aci_forecast._tables._source import TableSource
 from aci_forecast._tables._table import Table, as_frame
-from aci_forecast._types import Floats
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ class Job:
             _refuse_unplanned(found[0])
         return found
 
-    def sources(self, tables: list[Table], copy: bool = False) -> Iterator[TableSource]:
+    def _sources(self, tables: list[Table], copy: bool = False) -> Iterator[TableSource]:
         """Check the rows, and yield the data of each model."""
         rows = Rows(tables, self.options, self.pool_all)
         layout = Layout(rows, self.freq, self.threads)
@@ -59,21 +66,57 @@ class Job:
             for side in ("lo", "hi")
         ]
 
-    def _bounds(self, tables: list[Table]) -> Iterator[Floats]:
-        for source in self.sources(tables):
-            issued = calibrate(self.options, source, False, self.threads)._issued
-            for level in range(len(self.options.levels)):
-                yield from (source.restore(side[:, level]) for side in issued[:2])
-
     def __call__(self, table: Any, **others: Any) -> Any:
         """Return a local table with the bounds added."""
         tables = self.read(table=table, **others)
-        frame, columns = tables[0].frame, []
-        for name, bounds in zip(self.new_names(tables[0]), self._bounds(tables), strict=True):
-            column = nw.new_series(name, bounds, backend=frame.implementation)
-            # Outside pandas NaN is a number, larger than any other.
-            columns.append(column if frame.implementation.is_pandas() else column.fill_nan(None))
+        frame, names = tables[0].frame, iter(self.new_names(tables[0]))
+        columns, doubts = [], []
+        for source in self._sources(tables):
+            issued, found = _batch.run(self.options, source, Detail.BOUNDS, self.threads)
+            doubts.append(found)
+            for level, side in product(
+                range(len(self.options.levels)), (issued.lower, issued.upper)
+            ):
+                bounds = source.restore(side[:, level])
+                column = nw.new_series(next(names), bounds, backend=frame.implementation)
+                # Outside pandas NaN is a number, larger than any other.
+                columns.append(
+                    column if frame.implementation.is_pandas() else column.fill_nan(None)
+                )
+        _warn(reduce(operator.add, doubts), frame, columns)
         return frame.with_columns(columns).to_native()
+
+    def result(self, weights: bool, **given: Any) -> Result:
+        """Return the result for the one model of local tables."""
+        tables = self.read(**given)
+        if len(models := tables[0].roles.models) > 1:
+            raise ValueError(f"model must name one of the forecast columns {models}, got None.")
+        (source,) = self._sources(tables, copy=True)
+        return calibrate(self.options, source, weights, self.threads)
+
+
+def _warn(doubts: Doubts, frame: Frame, new: list[nw.Series[Any]]) -> None:
+    """Warn once for all models, and own up to bounds of theirs that missing ones replace."""
+    remedy = (
+        "Give forecasts from more past cutoffs, in the table or as backtest=, or wait for them."
+    )
+    if doubts.counts[UNINFORMED]:
+        remedy += " Pass the observations as history=."
+    if doubts.counts[WARMING_UP] or doubts.counts[UNINFORMED]:
+        lost = [
+            column.name
+            for column in new
+            if column.name in frame.columns
+            and (
+                column.is_null().to_numpy() & ~frame.get_column(column.name).is_null().to_numpy()
+            ).any()
+        ]
+        if lost:
+            remedy += (
+                f" The missing bounds replace the model's own in {_ids.some(lost)}: "
+                "to keep those, copy the columns first."
+            )
+    doubts.warn(remedy)
 
 
 def _refuse_unplanned(table: Table) -> None:
