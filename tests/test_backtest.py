@@ -1,0 +1,220 @@
+"""Intervals for new forecasts, from a backtest and a history beside them."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_array_equal
+
+import aci_forecast as af
+from support import ROOT, noise
+from test_manual import blocks
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*latest intervals")
+
+DAYS = pd.date_range("2024-01-01", periods=70)
+HI = "m-hi-80"
+
+
+def workflow(name="a", length=60, origins=(40, 46, 52), times=DAYS, seed=0):
+    """Return future, backtest and history, and the upper bounds that arrays give for the future."""
+    y = np.r_[50 + noise(length, seed=seed).cumsum(), np.nan]
+    forecast = np.full((length + 1, 4), np.nan)
+    for row in (*origins, length):
+        forecast[row] = y[row - 1] + 0.1 * np.arange(4)
+    result = af.conformalize(y, forecast, coverage=0.8, method=af.plugins.get_method("auto", times))
+    row, step = np.nonzero(~np.isnan(forecast))
+    rows = pd.DataFrame({"unique_id": name, "ds": times[row + step], "cutoff": times[row - 1]})
+    rows = rows.assign(y=result.y[row, step], m=forecast[row, step])
+    history = pd.DataFrame({"unique_id": name, "ds": times[:length], "y": y[:length]})
+    return rows.tail(4).drop(columns=["cutoff", "y"]), rows.head(-4), history, result.upper[-1]
+
+
+def panel(count=3):
+    parts = [workflow(f"s{i}", 60 - i, seed=i) for i in range(count)]
+    *tables, expected = zip(*parts, strict=True)
+    return *(pd.concat(t, ignore_index=True) for t in tables), np.concatenate(expected)
+
+
+def bounds(future, backtest=None, history=None, **options):
+    answer = af.conformalize_frame(
+        future, backtest=backtest, history=history, coverage=0.8, **options
+    )
+    return np.asarray(answer[HI], float)
+
+
+@pytest.mark.parametrize("freq", ["D", "B", "h", "ME"])
+@pytest.mark.parametrize("origins", [(), (56,), (40, 46, 52), range(20, 57)], ids=str)
+def test_the_future_gets_the_bounds_of_arrays(freq, origins):
+    times = pd.date_range("2024-01-01", periods=70, freq=freq)
+    future, backtest, history, expected = workflow(origins=origins, times=times)
+    assert np.isfinite(expected).all()
+    assert_array_equal(bounds(future, backtest if origins else None, history), expected)
+
+
+def test_the_future_comes_back_as_it_was_and_inputs_are_untouched():
+    *tables, expected = panel()
+    future, backtest, history = (t.sample(frac=1, random_state=0) for t in tables)
+    before = [t.copy() for t in (future, backtest, history)]
+    answer = af.conformalize_frame(future, backtest=backtest, history=history, coverage=0.8)
+    pd.testing.assert_frame_equal(answer.drop(columns=["m-lo-80", HI]), future)
+    assert_array_equal(answer[HI].sort_index(), expected)
+    for given, copy in zip((future, backtest, history), before, strict=True):
+        pd.testing.assert_frame_equal(given, copy)
+
+
+def test_tables_of_different_kinds_and_types():
+    future, backtest, history, expected = panel()
+    backtest = pa.Table.from_pandas(backtest.astype({"ds": str, "cutoff": str}))
+    history = history.astype({"unique_id": "category"}).rename(columns=str.upper)
+    assert_array_equal(bounds(pl.from_pandas(future), backtest, history), expected)
+    lazy = af.conformalize_frame(
+        pl.from_pandas(future).lazy(),
+        backtest=backtest,
+        history=pl.from_pandas(history).lazy(),
+        coverage=0.8,
+    )
+    assert_array_equal(lazy.collect()[HI], expected)
+
+
+def test_the_history_is_newer_than_the_backtest():
+    future, backtest, history, expected = panel()
+    assert_array_equal(bounds(future, backtest.assign(y=noise(len(backtest))), history), expected)
+    assert_array_equal(bounds(future, backtest.drop(columns="y"), history), expected)
+    gone = history.ds.isin(DAYS[41:44])
+    assert_array_equal(bounds(future, backtest, history.assign(y=history.y.mask(gone))), expected)
+
+
+def test_a_backtest_alone_is_the_same_as_one_long_table():
+    future, backtest, _, _ = workflow(origins=range(20, 57))
+    long = pd.concat([backtest, future.assign(cutoff=DAYS[59])])
+    assert_array_equal(bounds(future, backtest), bounds(long)[-4:])
+
+
+def test_the_future_starts_from_the_last_observation():
+    future, backtest, history, expected = workflow()
+    assert_array_equal(bounds(future.tail(2), backtest, history, freq="D"), expected[2:])
+    padded = pd.concat([history, future[["unique_id", "ds"]]])
+    assert_array_equal(bounds(future, backtest, padded), expected)
+    assert_array_equal(bounds(future.assign(y=1e6), backtest, history), expected)
+    with pytest.raises(ValueError, match=r"row 0: .*last observation.*column of cutoffs"):
+        bounds(future, backtest, padded.fillna(1.0))
+    assert_array_equal(
+        bounds(future.assign(cutoff=DAYS[59]), backtest, padded.fillna(1e6)), expected
+    )
+
+
+def test_the_table_replaces_its_own_run_in_the_backtest():
+    future, backtest, history, expected = workflow()
+    logged = pd.concat([backtest, future.assign(cutoff=DAYS[59], m=0.0)])
+    assert_array_equal(bounds(future, logged, history), expected)
+
+
+def test_a_series_without_a_past_costs_only_itself_and_keeps_its_steps():
+    future, backtest, history, expected = workflow()
+    both = pd.concat([future, future.assign(unique_id="new")])
+    with pytest.warns(af.CalibrationWarning):
+        result = af.frame_result(both, backtest=backtest, history=history, coverage=0.8)
+    assert_array_equal(result.upper, np.r_[expected, [np.nan] * 4])
+    assert result.to_frame().query("series == 'new'").step.tolist() == [1, 2, 3, 4]
+
+
+def test_a_result_follows_the_table_and_summarises_the_backtest():
+    future, backtest, history, expected = panel()
+    result = af.frame_result(future, backtest=backtest, history=history, coverage=0.8)
+    assert_array_equal(result.upper, expected)
+    assert_array_equal(result.forecast, future.m)
+    assert result.theta.shape == result.y.shape == expected.shape
+    assert result.summary()["n"].sum() == len(backtest)
+
+
+@pytest.mark.parametrize(
+    ("which", "spoil", "message"),
+    [
+        (1, lambda t: t.drop(columns="m"), "models must name .* of backtest, got 'm'"),
+        (1, lambda t: pd.concat([t, t.tail(1)]), "of backtest, row 12: is a duplicate of row 11"),
+        (2, lambda t: t.drop(columns="y"), "target_col must name .* of history"),
+        (2, lambda t: t.drop(columns="unique_id"), "table and history must have the same id"),
+        (2, lambda t: pd.concat([t, t.tail(1).assign(y=0.0)]), "'y' of history, row 60: is 0.0"),
+        (2, lambda t: t.assign(ds=range(60)), "one kind of time.* of history"),
+        (2, lambda t: t.assign(unique_id=7), "same kind of ids in table and history"),
+        (2, lambda t: t.y.to_numpy(), "history must be a local table"),
+    ],
+)
+def test_errors_name_the_table(which, spoil, message):
+    tables = list(workflow()[:3])
+    tables[which] = spoil(tables[which])
+    with pytest.raises((TypeError, ValueError), match=message):
+        bounds(*tables)
+
+
+def statsforecast_output(train):
+    from statsforecast import StatsForecast
+    from statsforecast.models import Naive, SeasonalNaive
+
+    model = StatsForecast([Naive(), SeasonalNaive(7)], freq="D")
+    return model.forecast(df=train, h=7), model.cross_validation(df=train, h=7, n_windows=2)
+
+
+def mlforecast_output(train):
+    from mlforecast import MLForecast
+    from sklearn.linear_model import LinearRegression
+
+    model = MLForecast({"linear": LinearRegression()}, freq="D", lags=[1, 7])
+    backtest = model.cross_validation(train, h=7, n_windows=2)
+    return model.fit(train).predict(7), backtest
+
+
+@pytest.mark.parametrize("engine", ["pandas", "polars"])
+@pytest.mark.parametrize("output", [statsforecast_output, mlforecast_output])
+def test_nixtlas_own_output_with_two_windows(output, engine):
+    from utilsforecast.data import generate_series
+
+    series = generate_series(60, min_length=50, max_length=90, seed=0)
+    series["y"] += 20 + noise(len(series))
+    test = series.groupby("unique_id", observed=True).tail(7)
+    train = series.drop(test.index)
+    future, backtest = output(train)
+    models = list(future.columns[2:])
+    if engine == "polars":
+        future, backtest, train = map(pl.from_pandas, (future, backtest, train))
+    answer = af.conformalize_frame(future, backtest=backtest, history=train)
+    assert list(answer.columns[2 + len(models) :]) == [
+        f"{m}-{s}-90" for m in models for s in ("lo", "hi")
+    ]
+    for model in models:
+        lower, upper = (np.asarray(answer[f"{model}-{side}-90"]) for side in ("lo", "hi"))
+        assert np.isfinite(lower + upper).all()
+        assert af.metrics.coverage(test.y, lower, upper) == pytest.approx(0.9, abs=0.07)
+
+
+def test_the_nightly_job_of_the_manual(tmp_path):
+    (recipe,) = (code for code in blocks(ROOT / "docs/tables.md") if "def tonight" in code)
+    names = {"pd": pd, "af": af}
+    exec(recipe.split("\nprint(")[0], names)
+    lives = {"steady": (0, 70), "gone": (0, 45), "new": (42, 70), "late": (0, 70)}
+    truth = {name: 50 + noise(70, seed=i).cumsum() for i, name in enumerate(lives)}
+    forecasts = {name: np.full((71, 3), np.nan) for name in lives}
+    for night in [*range(36, 47), 48, 49, 49, *range(50, 58)]:
+        if night == 52:
+            truth["steady"][44] += 5
+        ends = {name: night - 2 * (name == "late" and night in (50, 51)) for name in lives}
+        alive = [name for name, (start, stop) in lives.items() if start + 5 <= night <= stop]
+        history, future, expected = [], [], []
+        for name in alive:
+            start, end, y = lives[name][0], ends[name], truth[name]
+            forecasts[name][end] = y[end - 1]
+            history += [
+                (name, day, value) for day, value in zip(DAYS[start:end], y[start:end], strict=True)
+            ]
+            future += [(name, day, y[end - 1]) for day in DAYS[end : end + 3]]
+            arrays = np.r_[y[start:end], np.nan], forecasts[name][start : end + 1]
+            expected += af.conformalize(*arrays, method=af.Auto(period=7)).upper[-1].tolist()
+        answer = names["tonight"](
+            pd.DataFrame(future, columns=["unique_id", "ds", "m"]),
+            pd.DataFrame(history, columns=["unique_id", "ds", "y"]),
+            tmp_path,
+        )
+        assert np.isfinite(expected).all()
+        assert_array_equal(answer["m-hi-90"], expected)
