@@ -1,6 +1,7 @@
 """Saved darts wrappers that every later release must open.
 
-Run this file with a folder name to add the fixtures of a new format version. Leave old ones alone.
+Run this file with a folder name, and perhaps some cases, to add the fixtures of a new format
+version. Leave old ones alone.
 """
 
 import json
@@ -44,6 +45,13 @@ def network():
     )
 
 
+def refitted():
+    """A wrapper that holds forecasts which its base can no longer make."""
+    model = af.wrap(linear().fit([Y[:30], OTHER[:30]]), method="aci", cal_start=30)
+    model.predict(3, [Y[:140], OTHER[:140]])
+    return model.fit([Y[:150], OTHER[:145]])
+
+
 #: By name: how the wrapper is made, and the data on which it is continued.
 CASES = {
     "fitted_by_user": (
@@ -74,6 +82,7 @@ CASES = {
         ),
         {"series": Y},
     ),
+    "refitted": (refitted, {"series": [Y, OTHER]}),
     "torch": (
         lambda: af.wrap(network(), method="sfogd").fit(Y[:130].astype("float32")),
         {"series": Y.astype("float32")},
@@ -106,7 +115,8 @@ if __name__ == "__main__":
     folder = FOLDER / sys.argv[1] / "darts"
     folder.mkdir(parents=True)
     expected = {"versions": {name: version(name) for name in (*LIBRARIES, "torch")}}
-    for name, (make, data) in CASES.items():
+    for name in sys.argv[2:] or CASES:
+        make, data = CASES[name]
         path = folder / f"{name}.pkl"
         if name == "pickled":
             path.write_bytes(pickle.dumps(make()))

@@ -44,13 +44,20 @@ def core_bounds(series, forecasts, shift=0, **options):
     """Lower and upper bounds from the core, for forecasts at consecutive origins."""
     first = series.get_index_at_point(forecasts[0].start_time()) - shift
     values = np.pad(stacked(forecasts)[..., 0], [(0, 0), (shift, 0)], constant_values=np.nan)
-    result = af.conformalize(series.values()[first : first + len(values), 0], values, **options)
+    history, y = np.split(series.values()[: first + len(values), 0], [first])
+    result = af.conformalize(y, values, history=history, **options)
     return np.stack([result.lower, result.upper], axis=-1)[:, shift:]
 
 
 @pytest.mark.parametrize("shift", [0, 2])
 @pytest.mark.parametrize(
-    "options", [{}, {"method": "saocp", "symmetric": False}, {"score": "log", "limits": (0, 53)}]
+    "options",
+    [
+        {},
+        {"warmup": 20},
+        {"method": "saocp", "symmetric": False},
+        {"score": "log", "limits": (0, 53)},
+    ],
 )
 def test_bounds_equal_the_cores(shift, options):
     base = linear(output_chunk_length=3, output_chunk_shift=shift)
@@ -192,11 +199,33 @@ def test_local_models(base):
     )
 
 
-def test_a_retrained_base_starts_a_bounded_way_back():
-    model = af.wrap(NaiveDrift())
-    model.historical_forecasts(SERIES, start=280)
-    assert model.result_.to_frame().index[0] == TIMES[180]
-    assert model.historical_forecasts(SERIES[:60]).start_time() < TIMES[30]
+@pytest.mark.parametrize(
+    ("options", "scores"),
+    [
+        ({}, 10),
+        ({"coverage": 0.95}, 19),
+        ({"symmetric": False}, 19),
+        ({"cal_length": 30}, 30),
+        ({"warmup": 20}, 100),
+        ({"method": "aci"}, 100),
+    ],
+)
+def test_a_retrained_base_starts_a_bounded_way_back(options, scores):
+    model = af.wrap(NaiveDrift(), **options)
+    found = model.historical_forecasts(SERIES, start="end", **FULL, **Q)
+    assert model.result_.n_scores[-1].tolist() == [scores + 2, scores + 1, scores]
+    assert model.fit(SERIES).predict(3, **Q) == found[0]
+
+
+@pytest.mark.parametrize("start", [None, 15, 23, 40])
+def test_a_backtest_starts_after_twenty_scores_with_or_without_the_prior(start):
+    first, second = (
+        af.wrap(NaiveDrift(), warmup=warmup).historical_forecasts(
+            SERIES[:45], start=start, show_warnings=False
+        )
+        for warmup in (None, 20)
+    )
+    assert first.start_time() == second.start_time() == TIMES[max(23, start or 0)]
 
 
 def every_third(counter, pred_time, train_series, past_covariates, future_covariates):
@@ -314,11 +343,11 @@ def test_a_local_base_needs_only_the_covariates_of_the_future(encoders):
 
     for base in (ARIMA(1, 0, 0, add_encoders=encoders), KalmanForecaster(add_encoders=encoders)):
         base.fit(SERIES[:80], future_covariates=COVARIATE[:80])
-        model = af.wrap(base, cal_start=70, warmup=5)
+        model = af.wrap(base, cal_start=69)
         found = model.predict(2, future_covariates=COVARIATE[80:82], **Q)
         expected = base.predict(2, future_covariates=COVARIATE)
         assert_allclose(found.values()[:, 1], expected.values()[:, 0])
-        assert len(scored(model)) == 11
+        assert len(scored(model)) == 12
 
 
 @pytest.mark.parametrize("score", ["absolute", "quantile"])
@@ -454,7 +483,7 @@ def test_groups_and_spread():
 
 
 def test_backtest_and_residuals_with_darts_metrics():
-    model, interval = af.wrap(linear()), {"q_interval": (0.05, 0.95)}
+    model, interval = af.wrap(linear(), warmup=20), {"q_interval": (0.05, 0.95)}
     scores = model.backtest(
         SERIES,
         metric=[metrics.mic, metrics.miw, metrics.miws, metrics.mql],

@@ -19,6 +19,7 @@ from support import noise
 pytestmark = [
     pytest.mark.slow,
     LIGHTNING,
+    pytest.mark.filterwarnings("ignore:.*mostly on Auto's prior:aci_forecast.CalibrationWarning"),
     pytest.mark.filterwarnings(
         "ignore::statsmodels.tools.sm_exceptions.ModelWarning", "ignore:`extrapolate_trend"
     ),
@@ -134,7 +135,7 @@ def assert_same(bare, wrapped, call, **arguments):
 @pytest.mark.parametrize("name", list(filter(is_forecaster, darts.models.__all__)))
 def test_the_wrapper_forecasts_and_refuses_as_the_bare_model_does(name, tmp_path):
     bare, path = build(name), tmp_path / "model.pkl"
-    wrapped = af.wrap(build(name), coverage=0.5, warmup=3, cal_start=60, cal_num_samples=200)
+    wrapped = af.wrap(build(name), cal_num_samples=200)
     y = Y if name not in ("VARIMA", "MultivariateModel") else concatenate([Y, PRICE[:80]], axis=1)
     reusable = isinstance(bare, GlobalForecastingModel) and name != "NaiveEnsembleModel"
     for end in (67, 70):

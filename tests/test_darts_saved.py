@@ -11,8 +11,16 @@ import aci_forecast as af
 from darts_fixtures import CASES, FOLDER, LIBRARIES, continuation, opened
 from darts_support import LIGHTNING, SERIES, linear
 
-RELEASED = FOLDER / "v1" / "darts"
-EXPECTED = json.loads((RELEASED / "expected.json").read_text())
+SAVED = [
+    pytest.param(
+        path, id=f"{path.parts[-3]}/{path.stem}", marks=[pytest.mark.slow] * (path.stem == "torch")
+    )
+    for path in sorted(FOLDER.glob("*/darts/*.pkl"))
+]
+
+
+def expected_beside(path):
+    return json.loads(path.with_name("expected.json").read_text())
 
 
 class WithoutOurClasses(pickle.Unpickler):
@@ -27,33 +35,33 @@ def skip_if_others_cannot_read_their_part(path):
     With the versions that wrote it nothing is skipped, and neither is a fault of our own classes.
     """
     libraries = (*LIBRARIES, "torch") if path.stem == "torch" else LIBRARIES
-    changed = [name for name in libraries if version(name) != EXPECTED["versions"][name]]
+    versions = expected_beside(path)["versions"]
+    changed = [name for name in libraries if version(name) != versions[name]]
     if not changed:
         return
     try:
         with path.open("rb") as file:
             base = WithoutOurClasses(file).load().model
         if path.stem == "torch":
-            type(base).load(f"{path}.model.pt")
+            base.load(f"{path}.model.pt")
     except Exception as error:
         pytest.skip(f"this version of {', '.join(changed)} cannot read the base: {error!r}")
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "torch")) for n in CASES]
-)
+@pytest.mark.parametrize("path", SAVED)
 @LIGHTNING
-def test_what_the_first_release_saved_continues_as_it_did_there(name):
+def test_a_saved_wrapper_continues_as_it_did_in_the_release_that_saved_it(path):
+    name = path.stem
     if name == "torch":
         pytest.importorskip("pytorch_lightning", reason="torch is tested by .ci/run")
-    skip_if_others_cannot_read_their_part(path := RELEASED / f"{name}.pkl")
+    skip_if_others_cannot_read_their_part(path)
     found = continuation(opened(path), CASES[name][1])
-    for call, expected in EXPECTED[name].items():
+    for call, expected in expected_beside(path)[name].items():
         assert_allclose(found[call], expected, rtol=1e-4 if name == "torch" else 1e-9, err_msg=call)
 
 
 def test_a_base_can_be_read_without_our_classes():
-    skip_if_others_cannot_read_their_part(path := RELEASED / "twin.pkl")
+    skip_if_others_cannot_read_their_part(path := FOLDER / "v1" / "darts" / "twin.pkl")
     with path.open("rb") as file:
         assert len(WithoutOurClasses(file).load().model.predict(2)) == 2
 

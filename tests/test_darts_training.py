@@ -65,15 +65,18 @@ def test_fit_on_several_series_remembers_each_end():
     assert [f.start_time() for f in model.historical_forecasts(series)] == [TIMES[200], TIMES[150]]
 
 
-def test_too_little_or_unknown_calibration_data_is_said():
+@pytest.mark.parametrize("options", [{"warmup": 20}, {"method": "aci"}])
+def test_without_the_prior_too_little_or_unknown_calibration_data_is_said(options):
     with pytest.raises(ValueError, match=r"Too little calibration data.*cal_start"):
-        af.wrap(linear()).predict(3)
+        af.wrap(linear(), **options).predict(3)
     with pytest.raises(ValueError, match="at least 12 observations"):
-        af.wrap(linear()).predict(12, SERIES[:110])
+        af.wrap(linear(), **options).predict(12, SERIES[:110])
     with pytest.warns(af.CalibrationWarning, match="fewer scores than warmup"):
-        assert (np.diff(af.wrap(linear()).predict(2, SERIES[:115], **Q).values()) > 0).all()
+        assert (
+            np.diff(af.wrap(linear(), **options).predict(2, SERIES[:115], **Q).values()) > 0
+        ).all()
     with pytest.warns(af.CalibrationWarning, match="unknown.*cal_start"):
-        af.wrap(LinearRegressionModel(lags=4).fit([SERIES[:100]] * 2)).predict(3, SERIES)
+        af.wrap(LinearRegressionModel(lags=4).fit([SERIES[:100]] * 2), **options).predict(3, SERIES)
 
 
 @pytest.mark.parametrize("slide", [0, 5], ids=["growing", "sliding"])

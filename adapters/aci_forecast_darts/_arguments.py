@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from darts import TimeSeries
 
 import aci_forecast as af
@@ -48,6 +49,19 @@ def windowed(method: str | af.Method, cal_length: int | None) -> af.Method:
     """Return the method, with ``cal_length`` as its window if that is set."""
     method = plugins.get_method(method)
     return method if cal_length is None else replace(method, window=cal_length)
+
+
+def pool(given: Any, method: af.Method) -> bool | list[Any]:
+    """Return True, False or a list with a label for each series."""
+    if given is None or isinstance(given, bool | np.bool_):
+        given = bool(given)
+    elif isinstance(given, Sequence | np.ndarray | pd.Series) and not isinstance(given, str):
+        given = pd.Series(list(given), dtype=object).tolist()
+    else:
+        raise ValueError(f"pool must be True or hold a label for each series, got {given!r}.")
+    if given is not False and not isinstance(method, af.Auto):
+        raise ValueError(f'pool needs method="auto", got {method!r}.')
+    return given
 
 
 def check_output(num_samples: int, predict_likelihood_parameters: bool) -> None:
@@ -112,8 +126,8 @@ def on_shared_times(data: list[Data]) -> list[Data]:
     return batch(*_private.on_shared_times(**as_arguments(data)))
 
 
-def rule(name: str, value: Any, i: int, total: int) -> Any:
-    """Return the ``groups`` or ``spread`` of the i-th series."""
+def one_of(name: str, value: Any, i: int, total: int) -> Any:
+    """Return the ``groups``, ``spread`` or ``pool`` of the i-th series."""
     if not isinstance(value, list | tuple):
         return value
     _require_one_each(name, len(value), total)

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from aci_forecast_darts import _arguments
-from aci_forecast_darts._forecasts import Data, Forecasts, merged, outcome
+from aci_forecast_darts._forecasts import Data, Forecasts, Request, merged, outcome
 from aci_forecast_darts._origins import Plan, Schedule, split, stretches, time_at
 from aci_forecast_darts._setup import Evidence, Setup
 
@@ -36,7 +36,8 @@ def backtest(
 
 
 def _fitted(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -> list[Evidence]:
-    request, base, twin = setup.request, setup.base, setup.twin_for(schedules[0])
+    base, twin = setup.base, setup.twin_for(schedules[0])
+    request, count = _with_needed_steps(setup)
     # A series that a transformer scales cannot be recognised by its values.
     by_time = "data_transformers" in request.options
     plans = [setup.plan(d.series, s, by_time) for d, s in zip(batch, schedules, strict=True)]
@@ -45,30 +46,49 @@ def _fitted(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -> l
     for i, schedule in enumerate(schedules):
         first = plans[i].first if len(early[i].origins) else plans[i].handover
         # A backtest that lies within the training data has no other errors to rest on.
-        if not schedule.has_score(first) and (schedule.start or 0) < first and not plans[i].doubt:
+        asked = max(schedule.start or 0, schedule.cal_start or 0)
+        if asked < first and not schedule.has_score(first):
             plans[i], early[i] = schedule.on_training_data(), Forecasts()
     _, later = zip(*map(Schedule.shares, schedules, plans), strict=True)
+    heads = [own[:count] for own in later]
+    tails = [own[len(head) :] for own, head in zip(later, heads, strict=True)]
+    runs = early, request.run(base, batch, heads), setup.request.run(base, batch, tails)
     found = [
-        _evidence(data, schedule, plan, merged(*runs), schedule.start)
-        for data, schedule, plan, *runs in zip(
-            batch, schedules, plans, early, request.run(base, batch, later), strict=True
-        )
+        _evidence(data, schedule, plan, merged(*parts), schedule.start)
+        for data, schedule, plan, *parts in zip(batch, schedules, plans, *runs, strict=True)
     ]
     in_sample = [
         (stretches(one.origins[one.origins < one.plan.handover], schedule.stride) or [range(0)])[0]
         for one, schedule in zip(found, schedules, strict=True)
     ]
-    issued = request.run(base, batch, in_sample)
+    issued = setup.request.run(base, batch, in_sample)
     return [one._replace(issued=own) for one, own in zip(found, issued, strict=True)]
 
 
+def _with_needed_steps(setup: Setup) -> tuple[Request, int | None]:
+    """Return the request for the first origins, and how many those are.
+
+    A last point gets the interval that it has in a whole forecast, which may take the other steps.
+    """
+    request = setup.request
+    count = setup.needs.origins_with_all_steps(request.horizon, request.delay)
+    if not request.last_points_only or count == 0:
+        return request, None
+    return replace(request, last_points_only=False), count
+
+
 def _retrained(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -> list[Evidence]:
-    request, schedule = setup.request, schedules[0]  # Series that train together share their times.
+    request, _ = _with_needed_steps(setup)
+    schedule = schedules[0]  # Series that train together share their times.
     plan = setup.plan(batch[0].series, schedule, by_time=False)
     grid = schedule.grid(plan.first)
     early, later = split(grid, schedule.bare_start)
     if request.retrain == 1:
-        runs, anchor, every = _from_first_that_works(setup, batch, later), schedule.start, 1
+        runs, anchor, every = (
+            _from_first_that_works(request, setup.base, batch, later),
+            schedule.start,
+            1,
+        )
     else:
         # When it retrains depends on where it starts, so this run starts where the bare one does.
         anchor = schedule.bare_start
@@ -80,17 +100,21 @@ def _retrained(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -
     stops = range(len(early), 0, -max(every, 1))
     fits = [early[max(stop - every, 0) : stop] for stop in stops]
     before = request.run_with_new_fits(setup.base, batch, fits)
+    # A lead-in that was kept short to save fits does not put off the first interval.
+    saved = 0 if schedule.cal_start is not None else grid.start - schedule.grid(0).start
     return [
-        _evidence(data, schedule, plan, merged(*both), anchor)
+        _evidence(data, schedule, plan, merged(*both), anchor, saved)
         for data, *both in zip(batch, before, runs, strict=True)
     ]
 
 
-def _from_first_that_works(setup: Setup, batch: Sequence[Data], origins: range) -> list[Forecasts]:
+def _from_first_that_works(
+    request: Request, base: Any, batch: Sequence[Data], origins: range
+) -> list[Forecasts]:
     """Skip the first origins if the base fails there: some need more data than they declare."""
 
     def run(own: range) -> list[Forecasts]:
-        return setup.request.run(setup.base, batch, [own] * len(batch))
+        return request.run(base, batch, [own] * len(batch))
 
     for i in range(len(origins)):
         if not isinstance(first := outcome(run, origins[i : i + 1]), Exception):
@@ -124,14 +148,20 @@ def _spread_out(retrain: Any, per_stride: int) -> int | Callable[..., bool]:
 
 
 def _evidence(
-    data: Data, schedule: Schedule, plan: Plan, forecasts: Forecasts, anchor: int | None
+    data: Data,
+    schedule: Schedule,
+    plan: Plan,
+    forecasts: Forecasts,
+    anchor: int | None,
+    saved: int = 0,
 ) -> Evidence:
     """Choose the origins to return, and say so if they are not those asked for."""
     series, made, start = data.series, forecasts.origins, schedule.start
     plan = plan.explained(forecasts.excuse)
-    origins = schedule.returned(made, plan.handover if start is None else 0, anchor)
+    first = made[0] if len(made) else plan.first
+    origins = schedule.returned(made, first - saved, plan.handover if start is None else 0, anchor)
     if len(origins) == 0:
-        raise schedule.too_short(len(series), made[0] if len(made) else plan.first, plan.remedy)
+        raise schedule.too_short(len(series), first, plan.remedy)
     if start is not None and origins[0] != start:
         moved = (
             "`start` is before the first origin with enough calibration data, so it moves on by "

@@ -6,7 +6,7 @@ from darts import TimeSeries
 
 from aci_forecast_darts import _arguments, _bases
 from aci_forecast_darts._forecasts import filled, has_holes, outcome
-from aci_forecast_darts._origins import starts_within
+from aci_forecast_darts._origins import cal_origin
 from aci_forecast_darts._training import Training
 from aci_forecast_darts._twin import Twin
 
@@ -24,7 +24,7 @@ def fit(
     wants_twin = (
         _bases.is_reusable(base)
         and bool(_bases.learners(base))
-        and any(starts_within(cal_start, one) for one in whole)
+        and any((cal_origin(cal_start, one, within=False) or 0) < len(one) for one in whole)
     )
     if wants_twin and _bases.builds_on_earlier_fits(base):
         if training.seen is None:  # Any holdout may be data that it has seen.

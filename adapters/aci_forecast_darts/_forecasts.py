@@ -70,13 +70,27 @@ class Forecasts(NamedTuple):
 
 
 def merged(*runs: Forecasts) -> Forecasts:
-    """Return the forecasts of several runs. Where they share an origin, the first has its say."""
+    """Return the forecasts of several runs. Where they share an origin, the first has its say.
+
+    A run with fewer steps than the others has the last ones.
+    """
     excuse = next((run.excuse for run in runs if run.excuse), "")
     filled = [run for run in runs if len(run.origins)] or [Forecasts()]
     if len(filled) == 1:
         return filled[0]._replace(excuse=excuse)
     origins, firsts = np.unique(np.concatenate([run.origins for run in filled]), return_index=True)
-    return Forecasts(origins, np.concatenate([run.values for run in filled])[firsts], excuse)
+    steps = max(run.values.shape[1] for run in filled)
+    values = [
+        np.pad(
+            run.values,
+            [(0, 0), (steps - run.values.shape[1], 0), (0, 0), (0, 0)],
+            constant_values=np.nan,
+        )
+        if run.values.shape[1] < steps
+        else run.values
+        for run in filled
+    ]
+    return Forecasts(origins, np.concatenate(values)[firsts], excuse)
 
 
 def outcome(call: Callable[..., _T], *arguments: Any) -> _T | Exception:

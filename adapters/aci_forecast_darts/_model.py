@@ -17,9 +17,11 @@ import aci_forecast as af
 from aci_forecast import plugins
 from aci_forecast_darts import _arguments, _bases, _fitting, _output, _private, _saving
 from aci_forecast_darts._backtest import backtest
+from aci_forecast_darts._calibration import Calibration
 from aci_forecast_darts._forecasts import Request
 from aci_forecast_darts._memory import Memory
-from aci_forecast_darts._origins import SCORES, origin_at
+from aci_forecast_darts._needs import SCORES, Needs
+from aci_forecast_darts._origins import origin_at
 from aci_forecast_darts._prediction import predict
 from aci_forecast_darts._setup import Evidence, Setup
 from aci_forecast_darts._training import Training
@@ -47,7 +49,7 @@ class AdaptiveConformalModel(_private.Holder):
     cal_start : int, float or Timestamp, optional
         The first origin to calibrate on: a position, a fraction of the series, or a time. By
         default the end of the base's training data or, for a base that is retrained, early
-        enough to gather 100 scores before the first interval.
+        enough to gather 10 scores before the first interval (100 without Auto's prior).
     cal_stride : int, default 1
         Distance between calibration origins. ``stride`` must be a multiple of it.
     cal_length : int, optional
@@ -65,11 +67,15 @@ class AdaptiveConformalModel(_private.Holder):
     groups, spread : TimeSeries, str or callable, optional
         A value for each time: a series (one per target series), an attribute of the time index
         such as "dayofweek", or a function of that index.
+    pool : bool or sequence, default False
+        True lets the series of a list, and their components, learn from each other's errors. A
+        label per series lets those that share one. Auto only.
 
     Attributes
     ----------
     result_ : aci_forecast.Result or list of them
-        The walk-forward record of the latest prediction or backtest. It is not saved.
+        The walk-forward record of the latest prediction or backtest: one for each series of a
+        list, or one for all if they are pooled. It is not saved.
 
     Examples
     --------
@@ -96,11 +102,13 @@ class AdaptiveConformalModel(_private.Holder):
         cal_num_samples: int = 500,
         random_state: int | None = None,
         coverage: float | Sequence[float] | None = None,
-        warmup: int = 20,
+        warmup: int | None = None,
         score: str | af.Score = "absolute",
         limits: tuple[float | None, float | None] | None = None,
         groups: _Rule = None,
         spread: _Rule = None,
+        *,
+        pool: bool | Sequence[Any] = False,
     ) -> None:
         if not isinstance(model, ForecastingModel):
             raise TypeError(f"model must be a darts forecasting model, got {model!r}.")
@@ -116,7 +124,8 @@ class AdaptiveConformalModel(_private.Holder):
         self.result_: af.Result | list[af.Result] | None = None
         self._training, self._memory = Training.of(model), Memory()
         self._twin: Twin | None = None
-        plugins.check_options(**self._options)  # Now, rather than after a backtest.
+        checked = plugins.check_options(**self._options)  # Now, rather than after a backtest.
+        self.pool = _arguments.pool(pool, checked["method"])
         if self._needs_band and not model.supports_probabilistic_prediction:
             raise ValueError(f"score needs a probabilistic base, got {type(model).__name__}.")
 
@@ -241,12 +250,10 @@ class AdaptiveConformalModel(_private.Holder):
         found = predict(
             setup, self._memory, batch, implied, verbose=verbose, show_warnings=show_warnings
         )
+        samples = None if predict_likelihood_parameters else num_samples
         single = isinstance(series, TimeSeries)
-        values = self._calibrate(setup, found, single, show_warnings)
-        if not predict_likelihood_parameters:
-            values = self._draw(values, num_samples, random_state=random_state)
-        answers = [a for (a,) in self._dress(setup, found, values, predict_likelihood_parameters)]
-        return answers[0] if single else answers
+        answers = self._answer(setup, found, single, samples, random_state, show_warnings)
+        return answers[0][0] if single else [answer for (answer,) in answers]
 
     def historical_forecasts(
         self,
@@ -278,7 +285,8 @@ class AdaptiveConformalModel(_private.Holder):
 
         The arguments and the result are darts' own, with two differences. ``retrain`` defaults
         to False for a fitted global base and to True for any other. The first origin returned is
-        the first with ``warmup`` scores; an earlier ``start`` moves on by whole strides and warns.
+        the first with 20 scores, or ``warmup``; an earlier ``start`` moves on by whole strides and
+        warns.
         """
         if retrain is None:
             retrain = not (_bases.is_reusable(self.model) and _private.is_fitted(self.model))
@@ -314,17 +322,9 @@ class AdaptiveConformalModel(_private.Holder):
         starts = [origin_at("start", start, start_format, data.series) for data in batch]
         overlap_end = overlap_end or (isinstance(start, str) and start == "end")
         found = backtest(setup, batch, starts, stride, overlap_end)
-        single = isinstance(series, TimeSeries)
-        values = self._calibrate(setup, found, single, show_warnings)
-        if not predict_likelihood_parameters:
-            values = self._draw(values, num_samples, random_state=random_state)
-        answers = self._dress(
-            setup,
-            found,
-            values,
-            predict_likelihood_parameters,
-            stride if last_points_only else None,
-        )
+        samples = None if predict_likelihood_parameters else num_samples
+        single, joined = isinstance(series, TimeSeries), stride if last_points_only else None
+        answers = self._answer(setup, found, single, samples, random_state, show_warnings, joined)
         return answers[0] if single else answers
 
     def backtest(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
@@ -348,79 +348,57 @@ class AdaptiveConformalModel(_private.Holder):
         base = self.model
         dropout = (options["predict_kwargs"] or {}).get("mc_dropout", False)
         request = Request(
-            horizon,
-            base.output_chunk_shift,
-            retrain,
-            self.cal_num_samples if base.supports_probabilistic_prediction else 1,
-            dropout or _bases.draws_at_random(base),
-            sum(self.q_interval, ()) if self._needs_band else (),
-            self.random_state if random_state is None else random_state,
-            last_points_only,
-            {name: value for name, value in options.items() if value}
+            horizon=horizon,
+            shift=base.output_chunk_shift,
+            retrain=retrain,
+            num_samples=self.cal_num_samples if base.supports_probabilistic_prediction else 1,
+            draws=dropout or _bases.draws_at_random(base),
+            band=sum(self.q_interval, ()) if self._needs_band else (),
+            random_state=self.random_state if random_state is None else random_state,
+            last_points_only=last_points_only,
+            options={name: value for name, value in options.items() if value}
             | {"enable_optimization": enable_optimization},
         )
-        scores = max(self.warmup, self.cal_length or 1)
+        grouped, pooled = self.groups is not None, self.pool is not False
+        needs = Needs.of(self._options, self.cal_length, grouped, pooled)
         return Setup(
-            base,
-            self._twin,
-            self._training,
-            request,
-            self.cal_start,
-            self.cal_stride,
-            scores,
-            False,
+            base, self._twin, self._training, request, self.cal_start, self.cal_stride, needs
         )
 
-    def _calibrate(
-        self, setup: Setup, found: list[Evidence], single: bool, show_warnings: bool
+    def _answer(
+        self,
+        setup: Setup,
+        found: list[Evidence],
+        single: bool,
+        samples: int | None,
+        random_state: int | None,
+        show_warnings: bool,
+        stride: int | None = None,
     ) -> list[Any]:
-        """Return each series' quantiles, and keep its result."""
-        results, values = [], []
-        for i, evidence in enumerate(found):
-            rules = {
-                name: _arguments.rule(name, getattr(self, name), i, len(found))
-                for name in ("groups", "spread")
-            }
-            with _arguments.naming(i, len(found)):
-                results.append(
-                    _output.calibrate(evidence, setup.request.delay, rules, self._options)
-                )
-                values.append(
-                    _output.quantile_values(
-                        results[-1], evidence, self.quantiles, self.limits, show_warnings
-                    )
-                )
-        if show_warnings and (doubt := next((e.plan.doubt for e in found if e.plan.doubt), "")):
-            plugins.warn(doubt)
-        self.result_ = results[0] if single else results
-        return values
+        """Return each series' quantiles, or so many samples; with a ``stride``, last points only."""
+        delay, steps = setup.request.delay, setup.request.horizon if stride is None else 1
+        rules = {"groups": self.groups, "spread": self.spread}
+        calibration = Calibration(self._options, rules, self.pool, self.quantiles, delay, steps)
+        results, values = calibration.run(found, show_warnings)
+        self.result_ = results[0] if single or self.pool is not False else results
+        if samples is not None:
+            values = self._draw(values, samples, random_state=random_state)
+        answers = []
+        for evidence, own in zip(found, values, strict=True):
+            series, starts = evidence.series, evidence.origins + delay - steps
+            names = self.likelihood.component_names(series=series) if samples is None else None
+            answers.append(_output.as_series(series, own, starts, stride, names))
+        return answers
 
     @random_method
     def _draw(self, values: list[Any], count: int, random_state: int | None = None) -> list[Any]:
         """Replace the last axis of each series' quantiles by samples."""
         quantiles = np.array(self.quantiles)
-        return [
-            sample_from_quantiles(one.reshape(-1, *one.shape[2:]), quantiles, count).reshape(
-                *one.shape[:3], count
-            )
+        drawn = (
+            sample_from_quantiles(one.reshape(-1, *one.shape[2:]), quantiles, count)
             for one in values
-        ]
-
-    def _dress(
-        self,
-        setup: Setup,
-        found: list[Evidence],
-        values: list[Any],
-        as_quantiles: bool,
-        stride: int | None = None,
-    ) -> list[Any]:
-        """Return each series' values as TimeSeries."""
-        answers = []
-        for (series, _, origins, *_), one in zip(found, values, strict=True):
-            names = self.likelihood.component_names(series=series) if as_quantiles else None
-            starts = origins + setup.request.delay - one.shape[1]
-            answers.append(_output.as_series(series, one, starts, stride, names))
-        return answers
+        )
+        return [new.reshape(*old.shape[:3], count) for new, old in zip(drawn, values, strict=True)]
 
     def untrained_model(self) -> Self:
         """Return a wrapper with the same settings around an unfitted copy of the base."""

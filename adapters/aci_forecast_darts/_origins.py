@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from darts import TimeSeries
-from darts.utils.utils import n_steps_between
+from darts.utils.utils import generate_index, n_steps_between
 
-#: How many scores are gathered before the first interval when that takes extra training.
-SCORES = 100
+from aci_forecast_darts._needs import Needs
 
 _LONGER = "Pass a longer series."
 _EARLIER = "Set an earlier cal_start."
@@ -50,8 +49,19 @@ def time_at(series: TimeSeries, origin: int) -> Any:
     return time if series.has_datetime_index else int(time)
 
 
-def origin_at(name: str, point: Any, point_format: str, series: TimeSeries) -> int | None:
-    """Read a time, position, fraction or "end" as darts reads ``start``."""
+def timeline(series: TimeSeries, length: int) -> pd.Index:
+    """Return so many times from the start of a series on."""
+    name = series.time_index.name
+    return generate_index(start=series.start_time(), length=length, freq=series.freq, name=name)
+
+
+def origin_at(
+    name: str, point: Any, point_format: str, series: TimeSeries, within: bool = True
+) -> int | None:
+    """Read a time, position, fraction or "end" as darts reads ``start``.
+
+    A point after the series is refused if it must lie ``within``, and is read as "end" otherwise.
+    """
     if point_format not in ("position", "value"):
         raise ValueError(f'start_format must be "position" or "value", got {point_format!r}.')
     if point is None:
@@ -71,18 +81,17 @@ def origin_at(name: str, point: Any, point_format: str, series: TimeSeries) -> i
             f'{name} must be an int, a fraction, "end" or, for a series with dates, a Timestamp; '
             f"got {point!r} with start_format={point_format!r}."
         )
-    if origin >= len(series):
+    if within and origin >= len(series):
         raise ValueError(
             f"{name} must lie within the series, which ends at {series.end_time()}; got {point}."
         )
-    return origin
+    return min(origin, len(series))
 
 
-def starts_within(cal_start: Any, series: TimeSeries) -> bool:
-    """Tell whether calibration could start before the end of a series."""
-    if isinstance(cal_start, pd.Timestamp) and series.has_datetime_index:
-        return bool(cal_start <= series.end_time())
-    return not isinstance(cal_start, Integral) or int(cal_start) < len(series)
+def cal_origin(cal_start: Any, series: TimeSeries, within: bool) -> int | None:
+    """Read ``cal_start``, in which a whole number is always a position."""
+    point_format = "position" if isinstance(cal_start, Integral) else "value"
+    return origin_at("cal_start", cal_start, point_format, series, within)
 
 
 class Unseen(NamedTuple):
@@ -117,7 +126,7 @@ class Schedule:
     cal_start: int | None
     cal_stride: int
     delay: int  # How long after its origin a forecast's last step is observed.
-    scores: int  # How many scores an interval should rest on.
+    needs: Needs
 
     def __post_init__(self) -> None:
         if (self.start or 0) >= self.possible.stop:
@@ -159,13 +168,13 @@ class Schedule:
         """Plan for a base that is fitted anew as the origin moves, which costs a fit each time."""
         if self.cal_start is not None or self.start is None:
             return self.from_the_start()
-        first = self.start - self.lead(max(SCORES, self.scores))
-        return Plan(first, first, _LONGER)
+        first = self.start - self.lead(self.needs.lead_in)
+        return Plan(first, first, _EARLIER if first > self.possible.start else _LONGER)
 
     def from_the_start(self, doubt: str = "") -> Plan:
         """Plan for a base that may forecast every origin."""
         first = self.cal_start or 0
-        return Plan(first, first, _LONGER if self.cal_start is None else _EARLIER, doubt)
+        return Plan(first, first, _EARLIER if first > self.possible.start else _LONGER, doubt)
 
     def on_training_data(self) -> Plan:
         """Plan to calibrate on errors that are known to be too small."""
@@ -189,28 +198,29 @@ class Schedule:
         elif unseen is None:
             return self.from_the_start(_UNKNOWN_DOUBT)
         elif not unseen.certain:
-            if by_time or unseen.twin + self.lead(self.scores) < self.possible.stop:
+            if by_time or unseen.twin + self.lead(self.needs.scores) < self.possible.stop:
                 return Plan(unseen.twin, unseen.base, UNKNOWN)
             return self.from_the_start(_UNKNOWN_DOUBT)
         remedy = _AFTER_HOLDOUT if unseen.refitted else _AFTER_TRAINING
         return Plan(max(unseen.twin, self.cal_start or 0), unseen.base, remedy)
 
-    def returned(self, made: Any, preferred: int, anchor: int | None) -> Any:
+    def returned(self, made: Any, since: int, preferred: int, anchor: int | None) -> Any:
         """Return the origins to give intervals for, settling for fewer scores only if need be.
 
         Parameters
         ----------
         made : ndarray
             The origins that have a forecast.
+        since : int
+            The origin from which scores are counted.
         preferred : int
             Where to start, if that leaves any.
         anchor : int or None
             An origin that the strides must meet.
         """
-        if len(made) == 0:
-            return made
-        ready = made[0] + self.lead(self.scores)
-        for earliest in (max(preferred, ready), ready, made[0] + self.lead(1)):
+        ready = since + self.lead(self.needs.scores)
+        tiers = [max(preferred, ready), ready, since + self.lead(1), *[0] * self.needs.has_prior]
+        for earliest in tiers:
             late = made[made >= max(earliest, self.start or 0)]
             if len(late):
                 chosen = late[(late - (late[0] if anchor is None else anchor)) % self.stride == 0]

@@ -104,9 +104,12 @@ class _Prediction:
             self._by_base(later), known, self._by_twin(held_out, known), other_horizons.on(before)
         )
         plan = plan.explained(forecasts.excuse)
-        if not (self.setup.has_prior or self.schedule.has_score(forecasts.origins[0])):
+        evidence = Evidence(self.data.series, forecasts, forecasts.origins[-1:], plan)
+        if self.setup.needs.has_prior or self.schedule.has_score(forecasts.origins[0]):
+            return evidence
+        if self.request.retrain or not self.setup.training.refits:
             raise self.schedule.too_short(self.end, forecasts.origins[0], plan.remedy)
-        return Evidence(self.data.series, forecasts, forecasts.origins[-1:], plan)
+        return evidence._replace(by_prior=True)
 
     def _from_earlier_fits(self) -> tuple[Forecasts, Forecasts]:
         """Return forecasts that no refit can repeat: of this horizon, and fitted to it."""
@@ -122,7 +125,7 @@ class _Prediction:
 
     def _plan(self, kept: Forecasts) -> Plan:
         setup, schedule = self.setup, self.schedule
-        on_the_safe_side = setup.has_prior or len(kept.origins) > 0
+        on_the_safe_side = setup.needs.has_prior or len(kept.origins) > 0
         plan = setup.plan(self.data.series, schedule, by_time=on_the_safe_side)
         if self.request.retrain or not _bases.learners(setup.base) or setup.training.seen:
             return plan

@@ -56,7 +56,7 @@ def attributes(state: dict[str, Any]) -> dict[str, Any]:
             "Upgrade aci-forecast."
         )
     if version == 1:
-        state |= _from_format_1(state.pop("_marks"), state)
+        state |= _from_format_1(state.pop("_marks"), state) | {"pool": False}
     model, twin, training = state.pop("twin"), state["_twin"], state["_training"]
     seen = training["seen"] and Seen(**training["seen"])
     return state | {

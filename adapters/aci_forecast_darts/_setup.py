@@ -1,14 +1,14 @@
 """What a prediction and a backtest both start from, and what both end with."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, NamedTuple
 
 from darts import TimeSeries
 
 from aci_forecast_darts import _bases
 from aci_forecast_darts._forecasts import Forecasts, Request
-from aci_forecast_darts._origins import Plan, Schedule, Unseen, origin_at
+from aci_forecast_darts._needs import Needs
+from aci_forecast_darts._origins import Plan, Schedule, Unseen, cal_origin
 from aci_forecast_darts._training import Training
 from aci_forecast_darts._twin import Twin
 
@@ -21,6 +21,7 @@ class Evidence(NamedTuple):
     origins: Any  # Those of their origins that are returned.
     plan: Plan
     issued: Forecasts = Forecasts()  # The base's, at returned origins where a twin's are scored.
+    by_prior: bool = False  # Whether Auto stands in for a method that has no scores.
 
 
 @dataclass(frozen=True)
@@ -33,21 +34,19 @@ class Setup:
     request: Request
     cal_start: Any
     cal_stride: int
-    scores: int  # How many scores an interval should rest on.
-    has_prior: bool  # Whether the method gives intervals without any.
+    needs: Needs
 
     def schedule(
         self, series: TimeSeries, possible: range, start: int | None, stride: int
     ) -> Schedule:
         """Return the origins of one series."""
-        counts = "position" if isinstance(self.cal_start, Integral) else "value"
-        cal_start = origin_at("cal_start", self.cal_start, counts, series)
+        cal_start = cal_origin(self.cal_start, series, within=not self.needs.has_prior)
         delay = self.request.delay
-        return Schedule(possible, start, stride, cal_start, self.cal_stride, delay, self.scores)
+        return Schedule(possible, start, stride, cal_start, self.cal_stride, delay, self.needs)
 
     def twin_for(self, schedule: Schedule) -> Twin | None:
         """Return the twin whose holdout suits the horizon."""
-        return self.twin and self.twin.for_lead(self.base, schedule.lead(self.scores))
+        return self.twin and self.twin.for_lead(self.base, schedule.lead(self.needs.scores))
 
     def unseen(self, series: TimeSeries, schedule: Schedule) -> Unseen | None:
         """Return where training ended within a series, or None if that is not known."""

@@ -9,7 +9,7 @@ from darts import TimeSeries
 
 from aci_forecast_darts import _bases
 from aci_forecast_darts._forecasts import Data, Forecasts, Request, outcome
-from aci_forecast_darts._origins import SCORES
+from aci_forecast_darts._needs import SCORES
 from aci_forecast_darts._training import Seen
 
 _KEPT_LENGTH = 0.5  # The twin trains on at least this share of each series,
@@ -53,7 +53,7 @@ class Twin:
         """
         model, seen = earlier or (None, None)
         whole = arguments["series"]
-        lengths = _lengths(base, whole, holdout, seen)
+        lengths = _lengths(model or base, whole, holdout, seen)
         # A Lightning trainer that has run once trains no second model.
         if lengths == [len(one) for one in whole] or arguments.get("trainer") is not None:
             return None

@@ -1,0 +1,114 @@
+"""Hand forecasts to the core, take quantiles back, and warn once about what they rest on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import aci_forecast as af
+from aci_forecast import plugins
+from aci_forecast_darts import _arguments
+from aci_forecast_darts._layout import Layout
+from aci_forecast_darts._needs import FEW_SCORES
+from aci_forecast_darts._setup import Evidence
+
+_FLOORS = {"log": 0, "log1p": -1}  # These scores take only values above these.
+_BY_PRIOR = "The method has no score for some step, so these intervals are Auto's, from its prior."
+_NAMED = 3  # So many series of a list are named in a warning.
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The settings that turn one call's forecasts into quantiles."""
+
+    options: dict[str, Any]  # The core's.
+    rules: dict[str, Any]  # ``groups`` and ``spread``, as the user gave them.
+    pool: Any
+    quantiles: list[float]
+    delay: int
+    steps: int  # How many of the last steps are returned.
+
+    def run(
+        self, found: Sequence[Evidence], show_warnings: bool
+    ) -> tuple[list[af.Result], list[Any]]:
+        """Return a result for each series or one for all if pooled, and each series' quantiles."""
+        doubt, total = _doubt(found), len(found)
+        groups = [range(i, i + 1) for i in range(total)] if self.pool is False else [range(total)]
+        results, values = [], []
+        with plugins.one_warning(self._remedy(found), quiet=bool(doubt) or not show_warnings):
+            for members in groups:
+                layout = Layout([found[i] for i in members], self.delay)
+                with _arguments.naming(members[0], len(groups)):
+                    results.append(self._conformalize(layout, members, total))
+                for member, i in enumerate(members):
+                    with _arguments.naming(i, total):
+                        values.append(self._quantiles(results[-1], layout, member))
+        if doubt and show_warnings:
+            plugins.warn(doubt)
+        return results, values
+
+    def _remedy(self, found: Sequence[Evidence]) -> str:
+        """Return the advice for the series with the fewest scores."""
+        counts = [np.sum(one.forecasts.origins + self.delay <= len(one.series)) for one in found]
+        few = [i for i, count in enumerate(counts) if count < FEW_SCORES]
+        return found[int(np.argmin(counts))].plan.remedy + _which(few, len(found))
+
+    def _conformalize(self, layout: Layout, members: range, total: int) -> af.Result:
+        """Calibrate some of a list's series in one call of the core."""
+
+        def each(name: str, given: Any) -> list[Any]:
+            return [_arguments.one_of(name, given, i, total) for i in members]
+
+        history, y = layout.observations()
+        if (floor := _FLOORS.get(str(self.options["score"]))) is not None:
+            history = history.where(history > floor)  # It only informs the prior, so is no fault.
+        data: dict[str, Any] = plugins.forecast_inputs(layout.forecasts())
+        for name, rule in self.rules.items():
+            if rule is not None:
+                data[name] = layout.of_targets(name, each(name, rule))
+        pool = self.pool
+        if isinstance(pool, list):
+            pool = pd.Series(each("pool", pool), dtype=object)
+            pool = pool.repeat([one.series.width for one in layout.group]).tolist()
+        stand_in = {"method": "auto", "warmup": None} if layout.group[0].by_prior else {}
+        options = plugins.check_options(times=layout.times, **self.options | stand_in)
+        return af.conformalize(y, **data, **options, history=history, pool=pool)
+
+    def _quantiles(self, result: af.Result, layout: Layout, member: int) -> Any:
+        """Return ``(origin, step, component, quantile)`` values at one series' returned origins."""
+        evidence, place = layout.group[member], layout.returned(member, self.steps)
+        point, issued = layout.as_darts(result.forecast[place]), evidence.issued
+        if np.isnan(point).any():
+            raise ValueError(
+                "The base gave NaN forecasts. Check its covariates for missing values."
+            )
+        lower, upper = map(
+            layout.as_darts, plugins.usable_bounds(result, place, remedy=evidence.plan.remedy)
+        )
+        if count := len(issued.origins):  # The twin's intervals move to the base's forecasts.
+            own = issued.values[:, -self.steps :, :, :1]
+            limits = self.options["limits"] or (None, None)
+            for side in (lower, upper):
+                side[:count] = np.clip(side[:count] + own - point[:count, ..., None], *limits)
+            point[:count] = own[..., 0]
+        levels = np.atleast_1d(result.coverage)
+        curve = plugins.QuantileCurve(
+            point, {c: (lower[..., i], upper[..., i]) for i, c in enumerate(levels)}
+        )
+        return np.stack([curve.quantile(q) for q in self.quantiles], axis=-1)
+
+
+def _doubt(found: Sequence[Evidence]) -> str:
+    """Return what the wrapper itself has to warn of, which outweighs having few scores."""
+    doubts = [f"{_BY_PRIOR} {one.plan.remedy}" if one.by_prior else one.plan.doubt for one in found]
+    gravest = next(filter(None, doubts), "")
+    return gravest and gravest + _which(np.flatnonzero(doubts).tolist(), len(found))
+
+
+def _which(indices: list[int], total: int) -> str:
+    if len(indices) in (0, total):
+        return ""
+    more = f" and {len(indices) - _NAMED} more" * (len(indices) > _NAMED)
+    return f" This concerns the series at index {', '.join(map(str, indices[:_NAMED]))}{more}."
