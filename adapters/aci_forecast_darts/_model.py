@@ -375,7 +375,7 @@ class AdaptiveConformalModel(_private.Holder):
         show_warnings: bool,
         stride: int | None = None,
     ) -> list[Any]:
-        """Return each series' quantiles, or so many samples; with a ``stride``, last points only."""
+        """Return each series' quantiles, or so many samples; with a ``stride``, last points."""
         delay, steps = setup.request.delay, setup.request.horizon if stride is None else 1
         rules = {"groups": self.groups, "spread": self.spread}
         calibration = Calibration(self._options, rules, self.pool, self.quantiles, delay, steps)
