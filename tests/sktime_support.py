@@ -7,6 +7,7 @@ from sktime.forecasting.compose import make_reduction
 from sktime.forecasting.naive import NaiveForecaster
 
 import aci_forecast as af
+from aci_forecast import plugins
 from support import last_value, noise
 
 FH = [1, 2, 3]
@@ -33,10 +34,13 @@ def reduction(**options):
     return make_reduction(LinearRegression(), window_length=2, **options)
 
 
-def core_bounds(y, first, **options):
+def core_bounds(y, first, period=7, **options):
     """The bounds after y for last-value forecasts from row ``first`` on, in sktime's layout."""
     y = np.r_[y, np.nan]
-    result = af.conformalize(y[first:], last_value(pd.Series(y).ffill(), 3)[first:], **options)
+    forecast = last_value(pd.Series(y).ffill(), 3)
+    options = {"method": af.Auto(period=period)} | options
+    with plugins.one_warning(quiet=True):
+        result = af.conformalize(y[first:], forecast[first:], history=y[:first], **options)
     return np.column_stack([result.lower[-1], result.upper[-1]])
 
 

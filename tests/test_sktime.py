@@ -52,7 +52,7 @@ from support import last_value, noise
 def test_bounds_equal_the_cores(options, refit):
     model = wrap(refit=refit, **options).fit(Y[:80], fh=FH).update(Y[80:90], update_params=False)
     assert_array_equal(model.predict_interval(), core_bounds(Y[:90], 50, **options))
-    expected = af.conformalize(Y[50:90], last_value(Y, 3)[50:90], **options)
+    expected = af.conformalize(Y[50:90], last_value(Y, 3)[50:90], history=Y[:50], **options)
     assert_frame_equal(model.result_.to_frame(), expected.to_frame())
 
 
@@ -103,22 +103,22 @@ def test_a_revised_row_reaches_the_base():
 
 
 @pytest.mark.parametrize(
-    "index",
+    ("index", "period"),
     [
-        pd.RangeIndex(5, 125),
-        pd.date_range("2024-01-15", periods=120, tz="Europe/Paris"),
-        pd.date_range("2010-01-31", periods=120, freq="ME"),
-        pd.date_range("2024-10-24", periods=120, freq="h", tz="Europe/Paris"),
-        DAYS,
+        (pd.RangeIndex(5, 125), None),
+        (pd.date_range("2024-01-15", periods=120, tz="Europe/Paris"), 7),
+        (pd.date_range("2010-01-31", periods=120, freq="ME"), 12),
+        (pd.date_range("2024-10-24", periods=120, freq="h", tz="Europe/Paris"), 24),
+        (DAYS, 7),
     ],
     ids=["integers", "days with DST", "month ends", "hours with DST", "periods"],
 )
-def test_gaps_and_missing_values_keep_the_steps_aligned(index):
+def test_gaps_and_missing_values_keep_the_steps_aligned(index, period):
     y = Y.set_axis(index).mask(np.isin(np.arange(120), [60, 70, 82, 83, 86]))
     model = wrap().fit(y[:80].drop(index[60]), fh=FH)
     for t in (80, 81, 84, 85, 86, 87):
         model.update(pd.Series([y.iloc[t]], [index[t]]))
-    assert_array_equal(model.predict_interval(), core_bounds(y[:88], 50))
+    assert_array_equal(model.predict_interval(), core_bounds(y[:88], 50, period))
     assert model.predict().index.equals(index[88:91])
     assert model.predict().name == "sales"
 
@@ -131,7 +131,7 @@ def test_a_base_that_cannot_take_holes_gets_them_filled():
 
 def test_an_array_continues_the_series():
     model = wrap().fit(Y[:80].to_numpy(), fh=FH).update(Y[80:82].to_numpy())
-    assert_array_equal(model.predict_interval(), core_bounds(Y[:82], 50))
+    assert_array_equal(model.predict_interval(), core_bounds(Y[:82], 50, period=None))
 
 
 @pytest.mark.parametrize(
@@ -226,7 +226,7 @@ def test_learning_goes_on_with_exogenous_data(strategy):
     for t in range(70, 78):
         model.update(y[t : t + 1], X[t : t + 1])
     made = [base.clone().fit(y[:t], X[:t], fh=FH).predict(X=X[t : t + 3]) for t in range(40, 79)]
-    expected = af.conformalize(y[40:79], np.array(made))
+    expected = af.conformalize(y[40:79], np.array(made), history=y[:40])
     assert_allclose(model.predict_interval(X=X[78:81]).iloc[:, 1], expected.upper[-1])
     assert model.predict(X=X[78:81].to_numpy()).equals(model.predict(X=X[78:81]))
     with pytest.raises(ValueError, match="X must have a row"):
@@ -234,6 +234,7 @@ def test_learning_goes_on_with_exogenous_data(strategy):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*rest mostly on Auto's prior")
 def test_a_pooled_hierarchy_with_exogenous_data():
     y, x = hierarchy({"y": 50 + noise(720).cumsum()}), hierarchy({"x": noise(720, seed=1)})
     base = reduction(pooling="global")
@@ -266,7 +267,7 @@ def test_each_series_and_column_of_a_panel_keeps_its_own_history(refit):
     model = wrap(refit=refit).fit(panel, fh=FH).update(pd.concat({"short": 2 * wide[75:77]}))
     bounds = model.predict_interval()
     assert_array_equal(bounds.loc["long", "b"], core_bounds(wide.b[:80], 50))
-    assert_array_equal(bounds.loc["short", "a"], core_bounds(2 * Y[:77], 45))
+    assert_array_equal(bounds.loc["short", "a"], core_bounds(2 * Y[30:77], 15))
     assert model.predict_proba().mean().shape == (6, 2)
 
 
@@ -365,7 +366,7 @@ def test_a_failing_origin_costs_only_that_origin():
 
 def test_a_base_with_a_long_minimum_history():
     with pytest.warns(af.CalibrationWarning, match="base failed"):
-        model = af.wrap(NaiveForecaster("mean", window_length=80)).fit(Y, fh=FH)
+        model = af.wrap(NaiveForecaster("mean", window_length=80), warmup=20).fit(Y, fh=FH)
     assert model.predict_interval().notna().all(axis=None)
 
 
@@ -380,7 +381,7 @@ def test_a_failed_update_leaves_the_wrapper_as_it_was(value):
 
 
 def test_short_history_warns_or_says_what_it_needs():
-    model = af.wrap(NaiveForecaster(), coverage=0.5).fit(Y[:10], fh=range(1, 13))
+    model = af.wrap(NaiveForecaster(), coverage=0.5, warmup=20).fit(Y[:10], fh=range(1, 13))
     with pytest.raises(ValueError, match=r"12 steps ahead.*at least 16 observations"):
         model.predict_interval()
     with pytest.warns(af.CalibrationWarning, match="fewer scores than warmup"):

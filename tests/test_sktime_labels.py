@@ -192,6 +192,13 @@ def test_a_base_that_needs_all_of_x_is_scored_once_it_is_there():
     assert_allclose(bounds(model, X=X[30:32]).iloc[:, 1], expected.upper[-1])
 
 
+def test_a_revised_origin_replaces_the_one_that_waits_for_x():
+    base, revised = reduction(), Y[:32] + 5 * (np.arange(32) == 29)
+    model = few(base).fit(Y[:30], X[:30], fh=FH).update(revised[:30]).update(Y[30:31], X[30:31])
+    expected = base.fit(revised[:30], X[:30], fh=FH).predict(X=X[30:33])
+    assert model.result_.forecast[-1, 0] == pytest.approx(expected.iloc[0])
+
+
 def test_forecastx_needs_only_the_known_columns():
     x = X.assign(weather=noise(120, seed=2))
     base = ForecastX(YfromX(LinearRegression()), NaiveForecaster("mean"), columns=["weather"])

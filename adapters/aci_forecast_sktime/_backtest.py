@@ -10,14 +10,14 @@ import numpy as np
 import aci_forecast as af
 from aci_forecast import plugins
 from aci_forecast_sktime import _calibration, _rolling
-from aci_forecast_sktime._calibration import Pool, Stream
+from aci_forecast_sktime._calibration import Stream
 from aci_forecast_sktime._forecasts import NoForecastError
 from aci_forecast_sktime._labels import Key, naming
 from aci_forecast_sktime._ledger import Ledger, Rows
 from aci_forecast_sktime._observations import Observations
 from aci_forecast_sktime._origins import Base, Origin
 from aci_forecast_sktime._rolling import Failure, Outcome
-from aci_forecast_sktime._settings import Settings
+from aci_forecast_sktime._settings import Pool, Settings
 
 
 @dataclass(eq=False)
@@ -50,13 +50,12 @@ class Backtest:
 
         A further backtest takes over the models of the ``fitted`` origins that it can use.
         """
-        schedules = _schedules(base, settings, data, data.last)
-        starts = np.array([min(schedules[i], default=end) for i, end in enumerate(data.last)])
+        starts = _starts(base, settings, data, data.last)
         backtest = cls(base, settings, data, data.last, starts, [None] * len(starts))
         ends = {member: [tick] for member, tick in enumerate(data.last.tolist())}
         outcomes: list[Outcome] = []
-        for run in _rolling.runs(base, data, ends, starts):
-            for origin in _with_models(run, fitted or ()):
+        for run in _with_models(_rolling.runs(base, data, ends, starts), fitted or ()):
+            for origin in run:
                 try:
                     if origin.model is None:
                         origin = base.fit(data, origin, all_X=fitted is None)
@@ -96,9 +95,9 @@ class Backtest:
         if base.refit_every == 1:
             ticks = {i: range(data.last[i], data.last[i] + 1) for i in revised} | ticks
         outcomes: list[Outcome] = []
-        for run in filter(None, self._runs(data, ticks)):
+        for run in _with_models(self._runs(data, ticks), fitted):
             previous = self.latest[run[0].members[0]]
-            for found in _rolling.roll(base, data, _with_models(run, fitted), previous):
+            for found in _rolling.roll(base, data, run, previous):
                 is_newest = (data.last[list(found[0].members)] == found[0].tick).any()
                 outcomes += found if is_newest else [_rolling.slimmed(base, data, o) for o in found]
         self._commit(data, outcomes, list(ticks))
@@ -106,8 +105,7 @@ class Backtest:
     def shortened(self, steps: tuple[int, ...]) -> "Backtest":
         """Return what a backtest of fewer steps would know, without fitting anything."""
         base = replace(self.base, steps=steps)
-        schedules = _schedules(base, self.settings, self.data, self.ends)
-        starts = np.array([min(schedules[i], default=end) for i, end in enumerate(self.ends)])
+        starts = _starts(base, self.settings, self.data, self.ends)
         other = replace(self, base=base, starts=starts, rows={}, streams={})
         other.rows = {
             key: {row: f[: steps[-1]] for row, f in rows.items() if row >= other.first_row(key)}
@@ -139,7 +137,8 @@ class Backtest:
         return self.streams.get(pool) or self._new_stream(pool)
 
     def _new_stream(self, pool: Pool) -> Stream:
-        return Stream.begin(self.ledger, pool, min(map(self.first_row, pool)))
+        start = self.data.start if self.settings.with_history else self.first_row
+        return Stream.begin(self.ledger, pool, min(map(start, pool)))
 
     def rows_of(self, data: Observations, origins: Iterable[Origin]) -> Rows:
         """Return the rows that some origins' forecasts make."""
@@ -181,7 +180,8 @@ class Backtest:
         base, latest = self.base, self._latest(data, outcomes, moved)
         resumed = [_rolling.resume(base, data, origin) for origin in self.waiting]
         origins = [outcome for outcome in resumed + outcomes if isinstance(outcome, Origin)]
-        waiting = [origin for origin in origins if _rolling.is_waiting(base, data, origin)]
+        distinct = {origin.place: origin for origin in origins}.values()  # A revision comes later.
+        waiting = [origin for origin in distinct if _rolling.is_waiting(base, data, origin)]
         rows = self.rows_of(data, origins)
         for pool, stream in () if afresh else self.streams.items():
             # When a series catches up, the others' scored forecasts stay as they are.
@@ -234,9 +234,14 @@ def _schedules(base: Base, settings: Settings, data: Observations, ends: Any) ->
     return {member: settings.schedule(*span, base.steps[-1]) for member, span in spans}
 
 
-def _with_models(run: list[Origin], fitted: Iterable[Origin | None]) -> list[Origin]:
+def _starts(base: Base, settings: Settings, data: Observations, ends: Any) -> Any:
+    schedules = _schedules(base, settings, data, ends)
+    return np.array([min(ticks, default=ends[member]) for member, ticks in schedules.items()])
+
+
+def _with_models(runs: list[list[Origin]], fitted: Iterable[Origin | None]) -> list[list[Origin]]:
     ready = {origin.place: origin._replace(forecast=None) for origin in fitted if origin}
-    return [ready.get(origin.place, origin) for origin in run]
+    return [[ready.get(origin.place, origin) for origin in run] for run in runs if run]
 
 
 def _named(data: Observations, failure: Failure) -> Exception:

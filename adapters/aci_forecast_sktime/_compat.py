@@ -22,7 +22,7 @@ Base = Calendar = History = Origin = Record = Settings = Walk = _Attributes
 def upgrade(old: dict[str, Any]) -> dict[str, Any]:
     """Turn the attributes of a version 1 wrapper into the state of version 2."""
     gone = ("_walk", "_other_walks", "_window_ends")
-    attributes = {name: value for name, value in old.items() if name not in gone}
+    attributes = {"pool": False} | {name: v for name, v in old.items() if name not in gone}
     state = {"version": 2, "attributes": attributes, "fitted": None}
     if "_other_walks" not in old:
         return state

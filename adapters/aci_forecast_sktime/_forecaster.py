@@ -1,6 +1,5 @@
 """The sktime estimator."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -29,7 +28,7 @@ def _product(*labels: tuple[Any, ...]) -> pd.MultiIndex:
 class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     """Give any forecaster prediction intervals that adapt to its recent errors.
 
-    `fit` walks forward over the last origins to collect out-of-sample errors. Every row that
+    `fit` forecasts from past origins to collect out-of-sample errors. Every row that
     `update` brings is scored too, whatever ``update_params`` says.
 
     Parameters
@@ -41,8 +40,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     coverage : float or sequence of float, default 0.9
         The levels that are tracked as data arrives. Others are worked out when asked for.
     calibration_window : int, optional
-        How many origins `fit` walks over. By default 100, more for a long horizon, and at most
-        two thirds of the series.
+        How many origins in a row `fit` goes back, at one fit each; 0 is allowed. By default
+        Auto gets 14 to 18 with widening gaps. Other methods, or a ``warmup``, get 100 in a row,
+        and more for a long horizon. Both defaults stay in the last two thirds of the series.
     refit : bool or int, default True
         Fit the base afresh at every origin, at every n-th, or only in `fit`. In between it gets
         ``update(update_params=False)``, which many bases ignore; that raises a warning.
@@ -53,14 +53,18 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         A column of ``X``, an attribute of the time index such as "dayofweek", or a function of
         that index.
     n_jobs : int, optional
-        Processes for the walk in `fit`.
+        Processes for the calibration origins.
+    pool : bool, str, mapping or sequence, default False
+        Lets series learn from each other's errors: all of them, or those that share a label. The
+        labels are those of an index level, or one for each series. Auto only.
 
     Attributes
     ----------
     forecaster_ : sktime forecaster
-        A copy of the base at the newest origin.
+        A copy of the base at the newest origin. If the base was fitted on one series of a panel
+        at a time, it is fitted on the whole panel for this.
     result_ : aci_forecast.Result
-        The walk-forward record, from `fit` and all updates.
+        The intervals at past origins, from `fit` and all updates.
 
     Examples
     --------
@@ -97,13 +101,15 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         coverage: float | Sequence[float] = 0.9,
         calibration_window: int | None = None,
         refit: bool | int = True,
-        warmup: int = 20,
+        warmup: int | None = None,
         symmetric: bool = True,
         score: str | af.Score = "absolute",
         limits: tuple[float | None, float | None] | None = None,
         groups: str | Callable[[pd.Index], Any] | None = None,
         spread: str | Callable[[pd.Index], Any] | None = None,
         n_jobs: int | None = None,
+        *,
+        pool: Any = False,
     ) -> None:
         self.forecaster = forecaster
         self.method = method
@@ -117,6 +123,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         self.groups = groups
         self.spread = spread
         self.n_jobs = n_jobs
+        self.pool = pool
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -232,13 +239,18 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
     ) -> pd.DataFrame:
-        found = self._outlook(fh, X).quantiles(lambda curve: list(map(curve.interval, coverage)))
+        found = self._outlook(fh, X).quantiles(
+            lambda curve: list(map(curve.interval, coverage)), max(coverage)
+        )
         return _wide(*found, coverage, ["lower", "upper"])
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
-        found = self._outlook(fh, X).quantiles(lambda curve: list(map(curve.quantile, alpha)))
+        widest = round(max(abs(2 * level - 1) for level in alpha), 10) or None
+        found = self._outlook(fh, X).quantiles(
+            lambda curve: list(map(curve.quantile, alpha)), widest
+        )
         return _wide(*found, alpha)
 
     def _predict_var(
@@ -253,12 +265,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         from aci_forecast_sktime._distribution import ALPHAS, CalibratedDistribution
 
-        def read(curve: Any) -> list[Any]:
-            # The far tails are part of any distribution, and the user did not ask for their levels.
-            with warnings.catch_warnings(action="ignore", category=af.CalibrationWarning):
-                return list(map(curve.quantile, ALPHAS))
-
-        quantiles, index, names = self._outlook(fh, X).quantiles(read)
+        quantiles, index, names = self._outlook(fh, X).quantiles(
+            lambda curve: list(map(curve.quantile, ALPHAS))
+        )
         limits = self._fitted.main.settings.options["limits"]
         return CalibratedDistribution.through(quantiles, limits, index, pd.Index(names))
 

@@ -28,6 +28,10 @@ class Ledger(NamedTuple):
         """Return a view that shows these rows too."""
         return self._replace(layers=(*self.layers, rows))
 
+    def options(self, keys: Sequence[Key]) -> dict[str, Any]:
+        """Return the options that go with the `inputs` of some series."""
+        return self.settings.for_core(self.data, keys)
+
     def inputs(self, keys: Sequence[Key], start: int, stop: int) -> dict[str, Any]:
         """Return some rows as the core's arguments, each column of each series being a series."""
         parts = [self._inputs(key, start, stop) for key in keys]

@@ -67,6 +67,10 @@ class Observations:
             if TOTAL not in leaf and all(k in (TOTAL, v) for k, v in zip(key, leaf, strict=True))
         ]
 
+    def start(self, key: Key) -> int:
+        """Return the first tick of any part of a series."""
+        return int(min((self.first[part] for part in self.parts(key)), default=self.first.min()))
+
     def end(self, key: Key) -> int:
         """Return the last tick that all parts of a series have reached."""
         return int(min((self.last[part] for part in self.parts(key)), default=self.last.max()))

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from aci_forecast import plugins
-from aci_forecast_sktime import _calibration
 from aci_forecast_sktime._backtest import Backtest
+from aci_forecast_sktime._bounds import PoolBounds, curve_around, remedy_for
 from aci_forecast_sktime._forecasts import NoForecastError
 from aci_forecast_sktime._labels import Key, match_columns, naming
 from aci_forecast_sktime._origins import Origin
@@ -98,25 +97,27 @@ class Outlook:
         values = np.concatenate(list(points.values()))
         return self._known.dress(values, self._index(list(points)), self._columns)
 
-    @cached_property
-    def _curve(self) -> tuple[plugins.QuantileCurve, list[Key]]:
+    def _curve(self, widest: float | None) -> tuple[plugins.QuantileCurve, list[Key]]:
         backtest, known = self._backtest, self._known
         for key, origin in self._origins.items():
             backtest.ledger.require_X(key, origin.tick + self._steps[key], known)
-        newest = {origin.place: origin for origin in self._origins.values()}
-        ledger = backtest.open_ledger(known, newest.values())
-        rows = [
-            _calibration.LatestRow(ledger, pool, backtest.stream(pool), self._steps)
+        ledger = backtest.open_ledger(known, self._origins.values())
+        pools = [
+            PoolBounds(ledger, pool, backtest.stream(pool), self._steps)
             for pool in backtest.settings.pools(known, backtest.keys(self._origins))
             if not self._steps.keys().isdisjoint(pool)
         ]
-        points = self._points(known.columns)
-        return _calibration.curve(rows, points, backtest.settings.options["coverage"])
+        levels = backtest.settings.options["coverage"]
+        with plugins.one_warning(remedy_for(ledger, self._steps)):
+            return curve_around(self._points(known.columns), pools, levels, widest)
 
     def quantiles(
-        self, read: Callable[[plugins.QuantileCurve], Any]
+        self, read: Callable[[plugins.QuantileCurve], Any], widest: float | None = None
     ) -> tuple[Any, pd.Index, list[Any]]:
-        """Return what ``read`` takes from the curve as ``(row, column, ...)``, and its labels."""
+        """Return what ``read`` takes from the curve as ``(row, column, ...)``, and its labels.
+
+        If the evidence is thin for the ``widest`` level that it takes, there is one warning.
+        """
         columns = self._known.columns
         order = match_columns(self._columns, columns)
         if (order < 0).any() or len(order) < len(columns):
@@ -124,6 +125,6 @@ class Outlook:
                 f"forecaster must forecast the columns of y, {list(columns)}, to be given "
                 f"intervals; got {list(self._columns)}."
             )
-        curve, keys = self._curve
+        curve, keys = self._curve(widest)
         values = np.moveaxis(np.array(read(curve)), (-2, -1), (0, 1))[:, order]
         return values, self._index(keys), [0 if name is None else name for name in columns[order]]

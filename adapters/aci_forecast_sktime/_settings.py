@@ -1,17 +1,28 @@
 """The wrapper's options, checked, and what follows from them."""
 
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+import aci_forecast as af
 from aci_forecast import plugins
 from aci_forecast_sktime._labels import Key
 from aci_forecast_sktime._observations import Observations
 
-_ORIGINS = 100  # The default calibration window, unless the horizon needs more.
-_ORIGINS_PER_WARMUP = 2  # The furthest step gets this many times the scores that warm-up takes.
+Pool = tuple[Key, ...]  # Series that are calibrated together; usually just one.
+
+_RHYTHM_TIMES = 15  # Enough times to read a seasonal period from.
+_WINDOW = 100  # How many origins a method with a warm-up gets, unless the horizon needs more.
+_WARMUPS = 2  # Its furthest step gets at least this many times the scores that warm-up takes.
+# How far back Auto's origins lie. Neighbours repeat each other's errors, so the gaps widen.
+_LAGS = np.cumsum(1 + np.arange(18) // 2)
+_FEWEST_LAGS = 14  # A horizon takes this many of them, or more to give its furthest step...
+_FURTHEST_SCORES = 10  # ...this many scores, from which on they outweigh the prior.
 
 
 @dataclass(frozen=True)
@@ -23,13 +34,16 @@ class Settings:
     spread: Any
     window: int | None
     n_jobs: int | None
+    pool: Any = False  # True, an index level's name, or labels by key or a lone series' column.
+    with_history: bool = False  # Whether the core gets y from before the first origin.
+    sparse: bool = False  # Whether the default origins are Auto's few.
 
     @classmethod
     def of(cls, params: dict[str, Any], data: Observations) -> "Settings":
         """Check the wrapper's parameters."""
         names = ("method", "coverage", "warmup", "symmetric", "score", "limits")
         options = plugins.check_options(
-            times=data.calendar.times(0, 15), **{name: params[name] for name in names}
+            times=data.calendar.times(0, _RHYTHM_TIMES), **{name: params[name] for name in names}
         )
         options["score"] = params["score"]  # A built-in one is saved by its name.
         window: Any = params["calibration_window"]
@@ -38,7 +52,17 @@ class Settings:
             raise ValueError(
                 f"calibration_window must be a number of origins or None, got {window!r}."
             )
-        return cls(options, params["groups"], params["spread"], window, params["n_jobs"])
+        is_auto = isinstance(options["method"], af.Auto)
+        return cls(
+            options,
+            params["groups"],
+            params["spread"],
+            window,
+            params["n_jobs"],
+            _checked_pool(params["pool"], data),
+            with_history=is_auto,
+            sparse=is_auto and params["warmup"] is None,
+        )
 
     @property
     def band_levels(self) -> tuple[float, ...]:
@@ -53,23 +77,56 @@ class Settings:
         return {name: rule for name, rule in both.items() if rule is not None}
 
     def schedule(self, first: int, last: int, horizon: int) -> list[int]:
-        """Return the calibration origins of a series that runs from one tick to another."""
-        window, length = self.window, last - first + 1
-        if window is None:
-            wanted = max(_ORIGINS, horizon + _ORIGINS_PER_WARMUP * self.options["warmup"])
-            window = min(wanted, 2 * length // 3)
-        return list(range(last - min(window, length - 1), last))
+        """Return the calibration origins of a series that runs from one tick to another.
 
-    def pools(self, data: Observations, keys: list[Key]) -> list[tuple[Key, ...]]:
+        Those of a shorter horizon are the later ones among those of a longer.
+        """
+        length = last - first + 1
+        if self.window is not None:
+            return list(range(last - min(self.window, length - 1), last))
+        lags: Any = np.arange(1, 1 + max(_WINDOW, horizon + _WARMUPS * self.options["warmup"]))
+        if self.sparse:
+            lags = _LAGS[: max(_FEWEST_LAGS, _LAGS.searchsorted(horizon) + _FURTHEST_SCORES)]
+        return (last - lags[lags <= 2 * length // 3])[::-1].tolist()
+
+    def pools(self, data: Observations, keys: list[Key]) -> list[Pool]:
         """Sort series into those that are calibrated together."""
-        return [(key,) for key in keys]
+        found = defaultdict(list)
+        for key in keys:
+            label = self._label(data, key) if key else None
+            found[(key, None) if label is None else (None, label)].append(key)
+        return [tuple(pool) for pool in found.values()]
 
-    def remedy(self, horizon: int) -> str:
-        """Return advice on how to get more scores."""
-        return (
-            f"A calibration_window of {self.options['warmup'] + horizon} or more gives enough if "
-            "the series is longer than that; later updates count too."
+    def for_core(self, data: Observations, keys: Sequence[Key]) -> dict[str, Any]:
+        """Return the core's options for all columns of some series."""
+        labels = [self._label(data, key or (name,)) for key in keys for name in data.columns]
+        return self.options | {"pool": self.pool is not False and labels}
+
+    def _label(self, data: Observations, key: Key) -> Any:
+        if isinstance(self.pool, bool):
+            return self.pool or None
+        if isinstance(self.pool, str):
+            return key[data.levels.index(self.pool)]
+        return self.pool.get(key)
+
+
+def _checked_pool(pool: Any, data: Observations) -> Any:
+    if pool is None or isinstance(pool, bool | np.bool_):
+        return bool(pool)
+    if isinstance(pool, str) and pool in data.levels[:-1]:
+        return pool
+    keys = data.keys if data.keys[0] else [(name,) for name in data.columns]
+    labels = {}
+    if isinstance(pool, Mapping | pd.Series):
+        labels = {key if isinstance(key, tuple) else (key,): label for key, label in pool.items()}
+    elif isinstance(pool, list | tuple | np.ndarray | pd.Index) and len(pool) == len(keys):
+        labels = dict(zip(keys, pool, strict=True))
+    if not labels.keys() >= set(keys):
+        raise ValueError(
+            f"pool must be True, the name of an index level, or a label for each of the "
+            f"{len(keys)} series; got {pool!r}."
         )
+    return {key: label for key, label in labels.items() if pd.isna(label) is not True}
 
 
 def refit_interval(refit: Any) -> float:

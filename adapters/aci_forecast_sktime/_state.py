@@ -16,7 +16,6 @@ from aci_forecast_sktime._origins import Base, Origin
 from aci_forecast_sktime._settings import Settings
 
 VERSION = 2  # Version 1 is the first release, which pickled its private objects.
-_FEWEST_TIMES = 15  # Enough to read a calendar from again.
 
 State = dict[str, Any]
 
@@ -44,10 +43,9 @@ def _fields(instance: Any) -> State:
 def _pack_backtest(backtest: Backtest) -> State:
     data, state = backtest.data, _fields(backtest)
     del state["settings"]
-    times = data.calendar.times(0, max(data.last.max() + 1, _FEWEST_TIMES))
     return state | {
         "base": _fields(backtest.base),
-        "data": _fields(data) | {"calendar": times},
+        "data": _fields(data) | {"calendar": data.calendar.times(0, 2)},
         "latest": [origin and _pack_origin(origin) for origin in backtest.latest],
         "waiting": [_pack_origin(origin) for origin in backtest.waiting],
         "streams": {pool: stream._asdict() for pool, stream in backtest.streams.items()},
