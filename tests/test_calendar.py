@@ -123,6 +123,22 @@ def test_freq_and_step_col_settle_any_sparse_table(name):
     assert_read_truly(backtest(times, (1, 2, 3), 3).head(30), step_col="h")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["trading days", "opening hours", "closed on Sundays"])
+@pytest.mark.parametrize(("horizon", "stride"), [(3, 1), (5, 1), (8, 2), (24, 2)])
+@pytest.mark.parametrize("kept", [1, 0.95, 0.7])
+def test_closed_times_beside_lost_rows_are_read_truly_or_said_to_be_unclear(
+    name, horizon, stride, kept
+):
+    table = backtest(CALENDARS[name][0], range(1, horizon + 1), stride).sample(
+        frac=kept, random_state=0
+    )
+    with warnings.catch_warnings(record=True, action="always") as seen:
+        read = af.frame_result(table, model="m").to_frame().set_index("forecast").step
+    wrong = (read.reindex(table.m).to_numpy() != table.h).any()
+    assert not wrong or (kept < 1 and any("Pass a freq=" in str(w.message) for w in seen))
+
+
 @pytest.mark.parametrize("name", ["days", "trading days", "opening hours", "month ends"])
 def test_step_col_stands_in_for_the_cutoff(name):
     assert_read_truly(backtest(CALENDARS[name][0]), ["cutoff"], step_col="h")
@@ -151,8 +167,10 @@ def test_a_late_cutoff_before_an_absent_row(name, hours):
 @pytest.mark.parametrize("name", ["days", "business days", *CLOSING, "month ends"])
 def test_appended_rows_change_no_earlier_bound(name):
     times, rng = CALENDARS[name][0], np.random.default_rng(0)
-    table, options = backtest(times), {"method": "auto"}
+    table, options = backtest(times), {"method": "auto", "warmup": None}
     whole = bounds(table, **options)
+    for runs in range(1, 12):
+        assert_array_equal(bounds(table.head(3 * runs), **options), whole[: 3 * runs])
     for runs in (18, 45, 88):
         early = table.head(3 * runs)
         assert_array_equal(bounds(early, **options), whole[: 3 * runs])

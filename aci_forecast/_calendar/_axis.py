@@ -26,8 +26,9 @@ class Axis:
     """
 
     def __init__(self, clock: Clock, keys: Ints, named: Ints, freq: _rhythm.Step | None) -> None:
+        self.all_keys, self.all_named = keys, named
         self._size = len(clock.ticks)
-        self._all_series, self._all_codes = series, code = np.divmod(keys, self._size)
+        self.all_series, self._all_codes = series, code = np.divmod(keys, self._size)
         self.leading = named == np.minimum.accumulate(named[::-1])[::-1]
         self.keys, self.named = keys[self.leading], named[self.leading]
         self.series, self._code = series[self.leading], code[self.leading]
@@ -66,7 +67,7 @@ class Axis:
     def _steps_to_next(self) -> Ints:
         """Return the steps from each time to the leading one at or after it; -1 if not whole."""
         found, inner = np.zeros(len(self._next), np.int64), np.flatnonzero(~self.leading)
-        series, following = self._all_series[inner], self._next[inner]
+        series, following = self.all_series[inner], self._next[inner]
         steps = self.rhythm.steps(series, self._all_codes[inner], self._code[following])
         fits = self.rhythm.on_grid(series, steps) & (np.rint(steps) < self.gap[following])
         found[inner] = np.where(fits, np.rint(steps), -1)

@@ -11,71 +11,125 @@ from aci_forecast._calendar._axis import LONGEST_GAP, Axis
 from aci_forecast._calendar._clock import DAY, Scale
 from aci_forecast._types import Ints
 
-# Whether a series' gaps are closed times is read from its first few runs if these leave no doubt,
-# and otherwise from more, of which most must agree.
-_FEW_RUNS, _MORE_RUNS, _MOST_RUNS = 8, 20, 0.75
+# Whether a series has closed times is read from its first few runs if these leave no doubt, and
+# otherwise from more.
+_FEW_RUNS, _MORE_RUNS = 8, 20
+_FULL_RUNS = 0.5  # With closed times, at least this share of runs must lack no row,
+_CHAINED_RUNS = 0.75  # and this share of cutoffs be times that were forecast, unless none is.
+_SEASONS = 6  # An hour or a weekday that has no row in so many seasons looks closed.
 
 
 class Runs:
-    """The runs that name a leading time. Each decides what the gaps before those times are."""
+    """The runs that name a leading time. Each decides what the gaps before those times are.
+
+    Where rows are absent, runs reach equally far but differ in how many times they span. Where
+    times are closed, it is the other way round.
+    """
 
     def __init__(self, axis: Axis, cutoff_keys: Ints, following: Ints, lead: Ints) -> None:
         self._axis, self._position = axis, axis.numbered()
         self._by_run = axis.named % 2 == 1
         is_last = self._by_run & (np.diff(axis.named, append=-1) != 0)
         self._run = (np.cumsum(is_last) - is_last)[self._by_run]
-        last = np.flatnonzero(is_last)
+        self._last = last = np.flatnonzero(is_last)
         self.index = np.searchsorted(cutoff_keys, axis.named[last] // 2)
-        self.series, self._lead = axis.series[last], lead[self.index]
-        self._origin = self._position[following[self.index]] - self._lead
-        self._times = last - following[self.index] + 1  # How far it goes, counting named times,
-        self.reach = self._position[last] - self._origin  # and counting steps of the rhythm.
-        self._starts_at_time = self._lead == axis.gap[following[self.index]]
-        # Whether, since the run before, two cutoffs fell on different steps of the same gap.
-        crowded = (np.diff(following, prepend=-1) == 0) & (np.diff(lead, prepend=0) != 0)
-        so_far = np.cumsum(crowded & ~axis.is_first[following])[self.index]
-        self._starts_in_gap = np.diff(so_far, prepend=0) > 0
-
-    def skip_closed_times(self) -> tuple[Any, Any]:
-        """Tell which runs jump over closed times, such as holidays and nights, and which might."""
+        self.series = axis.series[last]
         is_first = np.diff(self.series, prepend=-1) > 0
-        firsts, owner = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-        rank = np.arange(len(owner)) - firsts[owner]
+        self._firsts, self._owner = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        self._first, self._lead = following[self.index], lead[self.index]
+        self._origin = self._position[self._first] - self._lead
+        self.reach = self._position[last] - self._origin
+
+        total = np.cumsum(self._position)  # A run's pattern is the sum of its steps.
+        self._pattern = total[last] - total[self._first] - (last - self._first) * self._origin
+        self._pattern += self._lead
+
+        past = np.searchsorted(axis.all_keys, cutoff_keys, "right")
+        self._past = past[self.index]
+        self._times = (
+            np.searchsorted(np.sort(axis.all_named), axis.named[last], "right") - self._past
+        )
+        at_time = (axis.all_keys[past - 1] == cutoff_keys) | (lead == axis.gap[following])
+        self._is_chained = at_time[self.index]
+        # Whether, since the run before, an extra one started at a step that no row is for.
+        extra = (np.diff(following, prepend=-1) == 0) & (np.diff(lead, prepend=0) != 0)
+        so_far = np.cumsum(extra & ~at_time & ~axis.is_first[following])[self.index]
+        self._follows_extra = (np.diff(so_far, prepend=0) > 0) & ~is_first
+
+    def _count(self, which: Any) -> Ints:
+        return np.add.reduceat(which, self._firsts, dtype=np.int64)[self._owner]
+
+    def _largest(self, values: Ints, among: Any = True) -> Ints:
+        return np.maximum.reduceat(values * among, self._firsts)[self._owner]
+
+    def _alike(self, values: Ints, among: Any = True) -> Ints:
+        """Count the runs that share their series' largest value."""
+        return self._count(among & (values == self._largest(values, among)))
+
+    def _differ(self, values: Ints, among: Any = True) -> Any:
+        return self._count(among & (values != self._largest(values, among))) > 0
+
+    def closed(self, period: Ints) -> tuple[Ints, Ints]:
+        """Return how many closed times lie before each leading time, and the series in doubt."""
+        times, reach = self._times, self.reach
+        rank = np.arange(len(times)) - self._firsts[self._owner]
         opening = rank < _FEW_RUNS
+        same_gaps = (self._count(opening & (reach > times)) > 0) & ~self._differ(reach, opening)
+        opening |= (rank < _MORE_RUNS) & (self._differ(times, opening) | same_gaps)
+        runs, usual = self._count(opening), self._largest(times, opening)
+        seen = self._count(opening & (times == usual) & (reach > times)) > 0
+        closes = (self._alike(times, opening) >= _FULL_RUNS * runs) & (
+            ~seen | self._closes(opening)
+        )
 
-        def count(which: Any) -> Ints:
-            return np.add.reduceat(which & opening, firsts, dtype=np.int64)[owner]
+        apart = self._owner * (times.max() + 1)
+        horizon = np.maximum(usual, np.maximum.accumulate(times + apart) - apart)
+        skips = closes & (reach > horizon) & (seen | (times == horizon))
+        # A gap is closed only if it is longer than the rows that the run lacks could fill.
+        closed = self.closed_before(skips, spare=horizon - times)
+        too_few = (skips & (runs < _FEW_RUNS)) | ((reach > times) & (runs == 1))
+        return closed, self.series[too_few | self._fits_badly(closed, period)]
 
-        def largest(values: Ints) -> Ints:
-            return np.maximum.reduceat(values * opening, firsts)[owner]
+    def _closes(self, opening: Any) -> Any:
+        """Tell whether the gaps in a series' first runs are better explained by closed times."""
+        # Runs over whole days of opening hours are alike in both ways, but not in their pattern.
+        has_moved = self._largest(self._origin, opening) > self._largest(self.reach, opening)
+        shifts = self._differ(self._lead, opening) | (
+            self._differ(self._pattern, opening) & has_moved
+        )
+        chained = self._count(opening & self._is_chained)
+        return (
+            (self._alike(self._times, opening) + shifts > self._alike(self.reach, opening))
+            & (self._count(opening & self._follows_extra) == 0)
+            & ((chained == 0) | (chained >= _CHAINED_RUNS * (self._count(opening) - 1)))
+        )
 
-        def differ(values: Ints) -> Any:
-            return count(values != largest(values)) > 0
+    def _fits_badly(self, closed: Ints, period: Ints) -> Any:
+        """Tell, with hindsight, in which series some gaps that count as steps look closed."""
+        axis = self._axis
+        position = axis.numbered(closed)
+        reach = position[self._last] - position[self._first]
+        reach += np.maximum(self._lead - closed[self._first], 1)
+        times = np.flatnonzero(axis.leading)[self._last] + 1 - self._past
+        if not (has_gaps := self._count(reach > times) > 0).any():
+            return has_gaps
+        half = _FULL_RUNS * self._count(times > 0)
+        more_alike = self._alike(times) > np.maximum(self._alike(reach), half)
+        season = np.maximum(period, 1)
+        phases = axis.positions(0 * closed)[0] % season[axis.all_series]
+        phases = np.unique(axis.all_series * season.max() + phases)
+        never_open = (np.bincount(phases // season.max()) < season)[self.series]
+        never_open &= self._largest(self._origin) >= _SEASONS * season[self.series]
+        return has_gaps & (more_alike | (never_open & self._differ(self._pattern)))
 
-        has_gaps = count(self.reach > self._times) > 0
-        opening |= (rank < _MORE_RUNS) & (differ(self._times) | (has_gaps & ~differ(self.reach)))
-        apart = owner * (self._times.max() + 1)
-        most_so_far = np.maximum.accumulate(self._times + apart) - apart
-        horizon = np.maximum(most_so_far, largest(self._times))
-        full, further = self._times == horizon, self.reach > horizon
-        runs, seen = count(opening), count(full & further) > 0
-
-        # Where rows are absent, runs reach equally far but differ in how many times they hold.
-        # Where times are closed, it is the other way round,
-        closes = count(full) + differ(self._lead) > count(self.reach == largest(self.reach))
-        # no extra run starts at such a time,
-        closes &= count(self._starts_in_gap & ~is_first) == 0
-        # and either most cutoffs are times that were forecast, or none.
-        chained = count(self._starts_at_time)
-        closes &= (chained == 0) | (chained >= _MOST_RUNS * (runs - 1))
-        skips = further & (count(full) >= _MOST_RUNS * runs) & np.where(seen, closes, full)
-        return skips, (skips & (runs < _FEW_RUNS)) | (further & (runs == 1))
-
-    def closed_before(self, skips: Any) -> Ints:
-        """Return how many closed times lie just before each leading time."""
+    def closed_before(self, skips: Any, spare: Any = 0) -> Ints:
+        """Close the gaps of more than ``spare`` steps that some runs are the first to jump."""
         closed, run = np.zeros(len(self._position), np.int64), self._run
         ahead = self._position[self._by_run] - self._origin[run]
-        closed[self._by_run] = skips[run] * (np.minimum(self._axis.gap[self._by_run], ahead) - 1)
+        empty = np.minimum(self._axis.gap[self._by_run], ahead) - 1
+        closed[self._by_run] = empty * (
+            skips[run] & (empty > np.broadcast_to(spare, len(skips))[run])
+        )
         return closed
 
 

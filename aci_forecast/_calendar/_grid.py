@@ -39,20 +39,21 @@ def locate(
     named = 2 * keys
     np.minimum.at(named, time[issued], 2 * cutoff_keys[run] + 1)
     axis = Axis(clock, keys, named, freq)
+    period = _seasons.period_of(axis.rhythm)
     following, lead = axis.lead(cutoff_keys)
 
     closed, unclear = np.zeros(len(axis.keys), np.int64), axis.rhythm.unclear.copy()
     if issued.any() and (freq is None or stated is not None):
         runs = _closures.Runs(axis, cutoff_keys, following, lead)
         if stated is None:
-            skips, doubt = runs.skip_closed_times()
-            unclear[runs.series[doubt]] = True
+            closed, doubtful = runs.closed(period)
+            unclear[doubtful] = True
         else:
             furthest = np.zeros(len(cutoff_keys), np.int64)
             np.maximum.at(furthest, run, stated[issued])
-            skips = (runs.reach > furthest[runs.index]) & (furthest[runs.index] > 0)
+            furthest = furthest[runs.index]
+            closed = runs.closed_before((runs.reach > furthest) & (furthest > 0))
             unclear[:] = False
-        closed = runs.closed_before(skips)
         closed[axis.gaps_holding(time[~issued])] = 0
     elif stated is not None and freq is None:
         closed, doubt = _closures.closed_by_steps(axis, time, stated)
@@ -66,5 +67,4 @@ def locate(
         # A step shorter than the distance from the cutoff would let a forecast see past it.
         step = np.where(stated == 0, step, np.where(stated < step, 0, stated))
     step[~placed[time]] = 0
-    period = _seasons.period_of(axis.rhythm)
     return Grid(position[time] - step, step, astray[time], period, unclear)
