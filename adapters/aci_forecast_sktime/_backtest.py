@@ -9,14 +9,15 @@ import numpy as np
 
 import aci_forecast as af
 from aci_forecast import plugins
-from aci_forecast_sktime import _calibration, _rolling
-from aci_forecast_sktime._calibration import Stream
-from aci_forecast_sktime._forecasts import NoForecastError
-from aci_forecast_sktime._labels import Key, naming
-from aci_forecast_sktime._ledger import Ledger, Rows
-from aci_forecast_sktime._observations import Observations
-from aci_forecast_sktime._origins import Base, Origin
-from aci_forecast_sktime._rolling import Failure, Outcome
+from aci_forecast_sktime._data._labels import Key, naming
+from aci_forecast_sktime._data._observations import Observations
+from aci_forecast_sktime._intervals import _calibration
+from aci_forecast_sktime._intervals._calibration import Stream
+from aci_forecast_sktime._intervals._ledger import Ledger, Rows
+from aci_forecast_sktime._origins import _rolling
+from aci_forecast_sktime._origins._base import Base, Origin
+from aci_forecast_sktime._origins._forecasts import NoForecastError
+from aci_forecast_sktime._origins._rolling import Failure, Outcome
 from aci_forecast_sktime._settings import Pool, Settings
 
 
@@ -44,26 +45,30 @@ class Backtest:
         base: Base,
         settings: Settings,
         data: Observations,
-        fitted: Sequence[Origin | None] | None = None,
+        *,
+        all_X: bool = False,
+        fitted: Sequence[Origin | None] = (),
     ) -> "Backtest":
         """Fit the base at each series' end. It raises what the bare base would.
 
-        A further backtest takes over the models of the ``fitted`` origins that it can use.
+        With ``all_X`` the base also gets the rows of X after those ends. The models of any
+        ``fitted`` origins are taken over instead of being fitted again.
         """
         starts = _starts(base, settings, data, data.last)
         backtest = cls(base, settings, data, data.last, starts, [None] * len(starts))
         ends = {member: [tick] for member, tick in enumerate(data.last.tolist())}
         outcomes: list[Outcome] = []
-        for run in _with_models(_rolling.runs(base, data, ends, starts), fitted or ()):
+        for run in _with_models(_rolling.runs(base, data, ends, starts), fitted):
             for origin in run:
                 try:
                     if origin.model is None:
-                        origin = base.fit(data, origin, all_X=fitted is None)
+                        origin = base.fit(data, origin, all_X)
                     outcomes.append(_rolling.finished(base, data, origin))
                 except NoForecastError as error:
                     outcomes.append(Failure(*origin.place, error))
                 except Exception as error:
-                    raise _named(data, Failure(*origin.place, error)) from None
+                    _name_series(data, Failure(*origin.place, error))
+                    raise
         backtest._commit(data, outcomes, list(ends))
         return backtest
 
@@ -108,7 +113,7 @@ class Backtest:
         starts = _starts(base, self.settings, self.data, self.ends)
         other = replace(self, base=base, starts=starts, rows={}, streams={})
         other.rows = {
-            key: {row: f[: steps[-1]] for row, f in rows.items() if row >= other.first_row(key)}
+            key: {row: f[: steps[-1]] for row, f in rows.items() if row >= other._first_row(key)}
             for key, rows in self.rows.items()
         }
         other._commit(self.data, [], [], afresh=True)
@@ -122,7 +127,7 @@ class Backtest:
         }
         return _rolling.runs(self.base, data, there, self.starts)
 
-    def first_row(self, key: Key) -> int:
+    def _first_row(self, key: Key) -> int:
         """Return the first row that counts for a series."""
         return 1 + int(min(self.starts[self.data.parts(key)], default=self.starts.min()))
 
@@ -137,17 +142,17 @@ class Backtest:
         return self.streams.get(pool) or self._new_stream(pool)
 
     def _new_stream(self, pool: Pool) -> Stream:
-        start = self.data.start if self.settings.with_history else self.first_row
+        start = self.data.start if self.settings.with_history else self._first_row
         return Stream.begin(self.ledger, pool, min(map(start, pool)))
 
-    def rows_of(self, data: Observations, origins: Iterable[Origin]) -> Rows:
+    def _rows_of(self, data: Observations, origins: Iterable[Origin]) -> Rows:
         """Return the rows that some origins' forecasts make."""
         rows: Rows = {}
         steps = range(1, self.base.steps[-1] + 1)
         for origin in origins:
             if (forecast := origin.forecast) is not None:
                 for key in forecast.sound():
-                    if origin.tick + 1 >= self.first_row(key) and origin.holds(data, key):
+                    if origin.tick + 1 >= self._first_row(key) and origin.holds(data, key):
                         values = forecast.take(key, steps, data.columns)
                         rows.setdefault(key, {})[origin.tick + 1] = values
         return rows
@@ -162,7 +167,7 @@ class Backtest:
                     origins[origin.place] = self.base.with_forecast(known, origin)
         # Of two origins at one tick, the one that has seen more series came later.
         ordered = sorted(origins.values(), key=lambda origin: len(origin.members))
-        return self.ledger._replace(data=known).with_rows(self.rows_of(known, ordered))
+        return self.ledger._replace(data=known).with_rows(self._rows_of(known, ordered))
 
     def result(self, coverage: Any) -> af.Result:
         """Return the intervals of all past origins."""
@@ -179,10 +184,10 @@ class Backtest:
         """
         base, latest = self.base, self._latest(data, outcomes, moved)
         resumed = [_rolling.resume(base, data, origin) for origin in self.waiting]
-        origins = [outcome for outcome in resumed + outcomes if isinstance(outcome, Origin)]
-        distinct = {origin.place: origin for origin in origins}.values()  # A revision comes later.
-        waiting = [origin for origin in distinct if _rolling.is_waiting(base, data, origin)]
-        rows = self.rows_of(data, origins)
+        # A revised origin takes the place of the one that waited.
+        origins = {o.place: o for o in resumed + outcomes if isinstance(o, Origin)}.values()
+        waiting = [origin for origin in origins if _rolling.is_waiting(base, data, origin)]
+        rows = self._rows_of(data, origins)
         for pool, stream in () if afresh else self.streams.items():
             # When a series catches up, the others' scored forecasts stay as they are.
             for key in rows.keys() & pool:
@@ -199,16 +204,20 @@ class Backtest:
             _calibration.check(ledger, pool, stream.settled)
         _report(data, resumed + outcomes)
 
-        stops = data.last + 1
-        for origin in waiting:
-            np.minimum.at(stops, list(origin.members), origin.tick + 1)
         for key, new in rows.items():
             self.rows.setdefault(key, {}).update(new)
         self.data, self.latest, self.waiting = data, latest, waiting
-        for pool, stream in streams.items():
-            stop = min((stops[part] for key in pool for part in data.parts(key)), default=0)
-            self.streams[pool] = stream.settle(self.ledger, pool, int(stop))
         self.streams = {pool: self.streams[pool] for pool in pools if pool in self.streams}
+        self._settle(streams)
+
+    def _settle(self, streams: dict[Pool, Stream]) -> None:
+        """Move some streams on to their first row that waits for an observation or for X."""
+        stops = self.data.last + 1
+        for origin in self.waiting:
+            np.minimum.at(stops, list(origin.members), origin.tick + 1)
+        for pool, stream in streams.items():
+            stop = min((stops[part] for key in pool for part in self.data.parts(key)), default=0)
+            self.streams[pool] = stream.settle(self.ledger, pool, int(stop))
 
     def _latest(
         self, data: Observations, outcomes: list[Outcome], moved: list[int]
@@ -225,7 +234,8 @@ class Backtest:
             elif ending:
                 failure = outcome
         if failure and all(latest[member] is None for member in moved):
-            raise _named(data, failure)
+            _name_series(data, failure)
+            raise failure.error
         return latest
 
 
@@ -244,10 +254,9 @@ def _with_models(runs: list[list[Origin]], fitted: Iterable[Origin | None]) -> l
     return [[ready.get(origin.place, origin) for origin in run] for run in runs if run]
 
 
-def _named(data: Observations, failure: Failure) -> Exception:
+def _name_series(data: Observations, failure: Failure) -> None:
     if len(failure.members) < len(data.keys):
         failure.error.add_note(f"The base failed{naming(data.keys[i] for i in failure.members)}.")
-    return failure.error
 
 
 def _report(data: Observations, outcomes: list[Outcome]) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from aci_forecast import plugins
-from aci_forecast_sktime import _probes
 from aci_forecast_sktime._backtest import Backtest
-from aci_forecast_sktime._observations import Observations
-from aci_forecast_sktime._origins import Base, Origin, duplicate
+from aci_forecast_sktime._data._observations import Observations
+from aci_forecast_sktime._origins import _probes
+from aci_forecast_sktime._origins._base import Base, Origin, duplicate
 from aci_forecast_sktime._outlook import Outlook, Steps
 from aci_forecast_sktime._settings import Settings
 
@@ -69,7 +69,7 @@ class Fitted:
         fitted = [] if base.fitted_per_step else main.latest
         found = next((other for other in self.others if _serves(other.base, base)), None)
         if found is None:
-            found = Backtest.begin(base, main.settings, self.data.until(main.ends), fitted)
+            found = Backtest.begin(base, main.settings, self.data.until(main.ends), fitted=fitted)
             kept = [other for other in self.others if not _serves(base, other.base)]
             self.others[:] = [found.calibrate(), *kept][:_KEPT_BACKTESTS]
         if found.data is not self.data:
@@ -90,9 +90,7 @@ class Fitted:
         if end >= data.last.max() or end < data.first.max():
             return self.point(steps, X)
         then = data.until(np.minimum(data.last, end))
-        return Outlook(
-            Backtest.begin(self.main.base, self.main.settings, then, []), steps, X
-        ).point()
+        return Outlook(Backtest.begin(self.main.base, self.main.settings, then), steps, X).point()
 
     def model(self) -> Any:
         """Return a copy of the base at the newest origin, fitted on all series that reach it."""
@@ -116,7 +114,7 @@ def _begin(base: Base, settings: Settings, data: Observations) -> Backtest:
     for choice in choices:
         try:
             local = _probes.is_local(choice, data)
-            return Backtest.begin(replace(choice, local=local), settings, data)
+            return Backtest.begin(replace(choice, local=local), settings, data, all_X=True)
         except (TypeError, ValueError) as error:
             refusals.append(error)
     raise refusals[-1]

@@ -10,12 +10,12 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 import aci_forecast as af
 from aci_forecast_sktime import _compat, _state
+from aci_forecast_sktime._data._observations import Observations
+from aci_forecast_sktime._data._undated import with_times
 from aci_forecast_sktime._fitted import Fitted
-from aci_forecast_sktime._observations import Observations
 from aci_forecast_sktime._outlook import Outlook, Steps
 from aci_forecast_sktime._private import ForecasterWithOwnClock
 from aci_forecast_sktime._settings import Settings, refit_interval
-from aci_forecast_sktime._undated import with_times
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
@@ -263,7 +263,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         return self._predict_proba(fh, X).var()
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
-        from aci_forecast_sktime._distribution import ALPHAS, CalibratedDistribution
+        from aci_forecast_sktime._intervals._distribution import ALPHAS, CalibratedDistribution
 
         quantiles, index, names = self._outlook(fh, X).quantiles(
             lambda curve: list(map(curve.quantile, ALPHAS))

@@ -9,10 +9,10 @@ import pandas as pd
 
 from aci_forecast import plugins
 from aci_forecast_sktime._backtest import Backtest
-from aci_forecast_sktime._bounds import PoolBounds, curve_around, remedy_for
-from aci_forecast_sktime._forecasts import NoForecastError
-from aci_forecast_sktime._labels import Key, match_columns, naming
-from aci_forecast_sktime._origins import Origin
+from aci_forecast_sktime._data._labels import Key, match_columns, naming
+from aci_forecast_sktime._intervals._bounds import PoolBounds, curve_around, remedy_for
+from aci_forecast_sktime._origins._base import Origin
+from aci_forecast_sktime._origins._forecasts import NoForecastError
 
 Steps = Callable[[int], Any]  # From an origin's tick to the steps that are wanted of it.
 
@@ -28,21 +28,12 @@ class Outlook:
         failed = [key for key, origin in zip(data.keys, backtest.latest, strict=True) if not origin]
         distinct = {origin.place: origin for origin in backtest.latest if origin}
         for origin in distinct.values():
-            wanted = steps(origin.tick)
             try:
-                origin = self._asked(origin, wanted.tolist())
+                failed += self._add(origin, steps(origin.tick))
             except NoForecastError:
                 if len(distinct) == 1:
                     raise
                 failed += [data.keys[i] for i in origin.members if data.last[i] == origin.tick]
-                continue
-            assert origin.forecast is not None
-            sound, self._columns = set(origin.forecast.sound()), origin.forecast.columns
-            for key in origin.forecast.values:
-                if data.end(key) == origin.tick and key in sound:
-                    self._origins[key], self._steps[key] = origin, wanted
-                elif data.end(key) == origin.tick:
-                    failed.append(key)
         if not self._origins:
             raise NoForecastError(f"The base gave no finite forecast{naming(failed)}.")
         if failed:
@@ -50,6 +41,16 @@ class Outlook:
         if len(distinct) > 1:
             order = backtest.keys(self._origins)
             self._origins = {key: self._origins[key] for key in order if key in self._origins}
+
+    def _add(self, origin: Origin, wanted: Any) -> list[Key]:
+        """Take an origin's forecasts for the series that end there. Return those that have none."""
+        origin = self._asked(origin, wanted.tolist())
+        assert origin.forecast is not None
+        sound, self._columns = set(origin.forecast.sound()), origin.forecast.columns
+        ending = [key for key in origin.forecast.values if self._known.end(key) == origin.tick]
+        for key in filter(sound.__contains__, ending):
+            self._origins[key], self._steps[key] = origin, wanted
+        return [key for key in ending if key not in sound]
 
     def _asked(self, origin: Origin, wanted: list[int]) -> Origin:
         """Return an origin with forecasts of the wanted steps, and of the tracked ones too."""

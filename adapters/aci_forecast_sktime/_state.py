@@ -8,11 +8,11 @@ from typing import Any
 
 from aci_forecast import plugins
 from aci_forecast_sktime._backtest import Backtest
-from aci_forecast_sktime._calibration import Stream
+from aci_forecast_sktime._data._observations import Observations
 from aci_forecast_sktime._fitted import Fitted
-from aci_forecast_sktime._forecasts import Forecast
-from aci_forecast_sktime._observations import Observations
-from aci_forecast_sktime._origins import Base, Origin
+from aci_forecast_sktime._intervals._calibration import Stream
+from aci_forecast_sktime._origins._base import Base, Origin
+from aci_forecast_sktime._origins._forecasts import Forecast
 from aci_forecast_sktime._settings import Settings
 
 VERSION = 2  # Version 1 is the first release, which pickled its private objects.

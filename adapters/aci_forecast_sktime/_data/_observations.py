@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from aci_forecast import plugins
-from aci_forecast_sktime._labels import Key, as_frame, keys_of, match_columns
+from aci_forecast_sktime._data._labels import Key, as_frame, keys_of, match_columns
 
 TOTAL = "__total"  # What sktime's hierarchies call the sum over a level.
 _SPAN = 2**32  # The rows of X are numbered member * _SPAN + tick.

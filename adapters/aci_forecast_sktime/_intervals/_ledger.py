@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aci_forecast import plugins
-from aci_forecast_sktime._labels import Key, naming
-from aci_forecast_sktime._observations import Observations
+from aci_forecast_sktime._data._labels import Key, naming
+from aci_forecast_sktime._data._observations import Observations
 from aci_forecast_sktime._settings import Settings
 
 Rows = dict[Key, dict[int, Any]]  # By series and row: (step, column of y, part).

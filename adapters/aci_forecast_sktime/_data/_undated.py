@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from aci_forecast import plugins
-from aci_forecast_sktime._labels import is_unnamed, keys_of
-from aci_forecast_sktime._observations import Observations
+from aci_forecast_sktime._data._labels import is_unnamed, keys_of
+from aci_forecast_sktime._data._observations import Observations
 
 _SAME_SHARE = 0.5  # Rows are the series' start over again if more of their values than this agree.
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sktime.datatypes import mtype_to_scitype
 
-from aci_forecast_sktime._observations import Observations
-from aci_forecast_sktime._origins import Base, Origin
+from aci_forecast_sktime._data._observations import Observations
+from aci_forecast_sktime._origins._base import Base, Origin
 
 _PROBE_ROWS = 400  # The most rows that an update is tried with: more than a yearly season of days.
 _SHIFT = 10  # The level shift that a composite must follow, in ranges of y.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aci_forecast_sktime._labels import naming
-from aci_forecast_sktime._observations import Observations
+from aci_forecast_sktime._data._labels import naming
+from aci_forecast_sktime._data._observations import Observations
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import pandas as pd
 
 import aci_forecast as af
 from aci_forecast import plugins
-from aci_forecast_sktime._labels import Key
-from aci_forecast_sktime._ledger import Ledger
-from aci_forecast_sktime._observations import Observations
+from aci_forecast_sktime._data._labels import Key
+from aci_forecast_sktime._data._observations import Observations
+from aci_forecast_sktime._intervals._ledger import Ledger
 from aci_forecast_sktime._settings import Pool
 
 

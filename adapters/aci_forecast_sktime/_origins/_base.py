@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from aci_forecast_sktime._forecasts import Forecast, NoForecastError
-from aci_forecast_sktime._labels import Key
-from aci_forecast_sktime._observations import Observations
-from aci_forecast_sktime._tables import Tables
+from aci_forecast_sktime._data._labels import Key
+from aci_forecast_sktime._data._observations import Observations
+from aci_forecast_sktime._origins._forecasts import Forecast, NoForecastError
+from aci_forecast_sktime._origins._tables import Tables
 
 
 def duplicate(model: Any) -> Any:

@@ -7,8 +7,8 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from aci_forecast import plugins
-from aci_forecast_sktime._observations import Observations
-from aci_forecast_sktime._origins import Base, Origin
+from aci_forecast_sktime._data._observations import Observations
+from aci_forecast_sktime._origins._base import Base, Origin
 
 
 class Failure(NamedTuple):

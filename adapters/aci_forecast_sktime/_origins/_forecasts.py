@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from aci_forecast_sktime._labels import Key, as_frame, keys_of, match_columns
+from aci_forecast_sktime._data._labels import Key, as_frame, keys_of, match_columns
 
 
 class NoForecastError(ValueError):

@@ -9,9 +9,9 @@ import numpy as np
 
 import aci_forecast as af
 from aci_forecast import plugins
-from aci_forecast_sktime._calibration import Stream
-from aci_forecast_sktime._labels import Key, naming
-from aci_forecast_sktime._ledger import Ledger
+from aci_forecast_sktime._data._labels import Key, naming
+from aci_forecast_sktime._intervals._calibration import Stream
+from aci_forecast_sktime._intervals._ledger import Ledger
 from aci_forecast_sktime._settings import Pool
 
 Bounds = dict[Key, Any]  # By series: (side, step, column, level).

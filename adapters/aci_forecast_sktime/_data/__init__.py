@@ -1,0 +1,1 @@
+"""What the wrapper is given: y and X, read by their labels."""

@@ -1,0 +1,1 @@
+"""From recorded forecasts through the core to bounds and distributions."""
