@@ -220,6 +220,7 @@ def test_groups_and_spread_come_from_the_index_or_x():
 
 
 @pytest.mark.parametrize("strategy", ["recursive", "direct"])
+@pytest.mark.slow
 def test_learning_goes_on_with_exogenous_data(strategy):
     y, base = Y + 3 * X.price, reduction(strategy=strategy)
     model = wrap(base).fit(y[:70], X[:70], fh=FH)
@@ -286,6 +287,7 @@ def test_update_predict():
     assert_allclose(wrap().fit(Y[:80], fh=[1]).update_predict(Y[80:90], cv), Y[80:89])
 
 
+@pytest.mark.slow
 def test_grid_search_over_methods():
     cv = ExpandingWindowSplitter(FH, initial_window=113, step_length=4)
     grid = {"method": ["split", af.ACI(gamma=0.05)], "score": ["log"]}

@@ -183,6 +183,7 @@ def test_rows_of_x_around_y_are_kept_for_later_if_the_base_does_not():
     assert_series_equal(few(base).fit(Y[5:30], X[:33], fh=[1]).predict(), expected)
 
 
+@pytest.mark.slow
 def test_a_base_that_needs_all_of_x_is_scored_once_it_is_there():
     base, y = DirectReductionForecaster(LinearRegression(), window_length=2), Y + 3 * X.price
     model = few(base, calibration_window=5).fit(y[:30], X[:30], fh=[1, 2])
