@@ -198,6 +198,15 @@ def test_no_forecast_sees_past_its_cutoff_whatever_the_times(seed):
         assert_array_equal(blind[table.cutoff <= moment], whole[table.cutoff <= moment])
 
 
+@pytest.mark.parametrize("name", ["integers", "days", "month ends"])
+@pytest.mark.parametrize("runs", [3, 30])
+def test_a_run_from_an_old_cutoff_is_further_ahead(name, runs):
+    times = CALENDARS[name][0]
+    late = backtest(times, (3, 4, 5), seed=7).query(f"origin == {3 * runs}").assign(y=np.nan)
+    with pytest.warns(af.CalibrationWarning, match="Pass a freq="):
+        assert_read_truly(pd.concat([backtest(times, stride=3).head(3 * runs), late]))
+
+
 def test_a_saturday_among_business_days_is_named_and_costs_only_itself():
     table = backtest(CALENDARS["business days"][0]).assign(unique_id="shop")
     friday = table.cutoff[table.cutoff.dt.dayofweek == 4].max()

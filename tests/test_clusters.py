@@ -126,7 +126,7 @@ def test_a_backtest_and_a_history_meet_their_series(engine, given):
         "history": history.assign(unique_id=number(history).astype(float)),
     }
     future = future.assign(unique_id=number(future)).query("unique_id != 2")
-    assert_as_local(engine, future, **{name: others[name] for name in given})
+    assert_as_local(engine, future, freq="D", **{name: others[name] for name in given})
 
 
 @pytest.mark.slow

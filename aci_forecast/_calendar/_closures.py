@@ -85,6 +85,9 @@ class Runs:
         apart = self._owner * (times.max() + 1)
         horizon = np.maximum(usual, np.maximum.accumulate(times + apart) - apart)
         skips = closes & (reach > horizon) & (seen | (times == horizon))
+        # Where nothing closes by habit, a whole run that starts late has an old cutoff.
+        by_habit = _may_close(self._axis)[self.series] | (self._count(opening & skips) > 1)
+        skips &= by_habit | (times == 1) | (reach - self._lead >= times)
         # A gap is closed only if it is longer than the rows that the run lacks could fill.
         closed = self.closed_before(skips, spare=horizon - times)
         too_few = (skips & (runs < _FEW_RUNS)) | ((reach > times) & (runs == 1))
@@ -143,7 +146,13 @@ def closed_by_steps(axis: Axis, time: Ints, stated: Ints) -> tuple[Ints, Any]:
     np.maximum.at(highest, time, stated)
     counts_on = (np.roll(lowest, 1) < highest) & (lowest <= np.roll(highest, 1) + 1)
     crossed = counts_on & (axis.gap > 1) & ~axis.is_first
-    rhythm = axis.rhythm
-    dated = rhythm.clock.wall is not None
-    may_close = ((rhythm.scale == Scale.WEEKDAYS) | (dated & (rhythm.unit < DAY)))[axis.series]
+    may_close = _may_close(axis)[axis.series]
     return (crossed & may_close) * (axis.gap - 1), crossed & ~may_close
+
+
+def _may_close(axis: Axis) -> Any:
+    """Tell which series count business days or parts of a day, as shops and markets do."""
+    rhythm = axis.rhythm
+    return (rhythm.scale == Scale.WEEKDAYS) | (
+        (rhythm.unit < DAY) & (rhythm.clock.wall is not None)
+    )

@@ -23,9 +23,8 @@ except ImportError as error:
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
 _BLUE, _VERMILION = _COLOURS[0], _COLOURS[5]
 _MARKERS = "osD^vPX*"
-_SHIELD = (
-    "\0"  # Starts a label until the legend is made, which would skip one that starts with "_".
-)
+# Starts a label until the legend is made, which would skip one that starts with an underscore.
+_SHIELD = "\0"
 
 
 def select(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:

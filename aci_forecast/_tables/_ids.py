@@ -42,22 +42,17 @@ def _combined(levels: list[_columns.Coded]) -> _columns.Coded:
 
 def pools(tables: Sequence[Table], series: Any, parts: list[slice]) -> Any:
     """Return each series' pool, from the tables that have the column. One without is alone."""
-    labelled = [
-        (t, part) for t, part in zip(tables, parts, strict=True) if t.roles.pool is not None
-    ]
-    codes, labels = _columns.merged(
-        [_columns.factorize(t.column(t.roles.pool)) for t, _ in labelled]
-    )
-    owner = _columns.joined([series[part] for _, part in labelled])
+    owners = [series[p] for t, p in zip(tables, parts, strict=True) if t.roles.pool is not None]
+    columns = [table.column(table.roles.pool) for table in tables if table.roles.pool is not None]
+    codes, labels = _columns.merged([_columns.factorize(column) for column in columns])
+    owner = _columns.joined(owners)
     pool = np.full(series.max(initial=-1) + 2, -1)
     pool[owner[::-1]] = codes[::-1]
     changes = (codes != pool[owner]) & (owner >= 0)
-    for table, _ in labelled:
-        wrong, changes = np.split(changes, [len(table.frame)])
+    for column in columns:
+        wrong, changes = np.split(changes, [len(column.cells)])
         if wrong.any():
-            table.column(table.roles.pool).refuse(
-                wrong, "must be the same in all rows of a series."
-            )
+            column.refuse(wrong, "must be the same in all rows of a series.")
     return np.where(pool < 0, len(labels) + np.arange(len(pool)), pool)[:-1].astype(np.int32)
 
 
@@ -76,22 +71,16 @@ def _warn_of_lookalikes(column: Any, values: pd.Index) -> None:
             spellings.setdefault(_folded(value), []).append(value)
     if alike := [found for found in spellings.values() if len(found) > 1]:
         shown = some(alike)
-        spelt_out = (
-            ""
-            if shown.isascii()
-            else f", that is {shown.encode('ascii', 'backslashreplace').decode()}"
-        )
+        if not shown.isascii():
+            shown += f", that is {shown.encode('ascii', 'backslashreplace').decode()}"
         _checks.warn(
             f"Column {column!r} has ids that differ only in case, spacing or Unicode form: "
-            f"{shown}{spelt_out}. They count as "
-            "separate series. If they are one, spell them alike."
+            f"{shown}. They count as separate series. If they are one, spell them alike."
         )
 
 
 def _folded(text: str) -> str:
     if not text.isascii():
-        visible = (
-            c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf"
-        )
-        text = "".join(visible)
+        text = unicodedata.normalize("NFKC", text)
+        text = "".join(c for c in text if unicodedata.category(c) != "Cf")  # Invisible marks.
     return "".join(text.split()).casefold()

@@ -4,7 +4,6 @@ import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import product
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -70,19 +69,16 @@ class Job:
         """Return a local table with the bounds added."""
         tables = self.read(table=table, **others)
         frame, names = tables[0].frame, iter(self.new_names(tables[0]))
-        columns, doubts = [], []
+        backend, columns, doubts = frame.implementation, [], []
         for source in self._sources(tables):
             issued, found = _batch.run(self.options, source, Detail.BOUNDS, self.threads)
             doubts.append(found)
-            for level, side in product(
-                range(len(self.options.levels)), (issued.lower, issued.upper)
-            ):
-                bounds = source.restore(side[:, level])
-                column = nw.new_series(next(names), bounds, backend=frame.implementation)
-                # Outside pandas NaN is a number, larger than any other.
-                columns.append(
-                    column if frame.implementation.is_pandas() else column.fill_nan(None)
-                )
+            lower, upper = map(source.restore, issued[:2])
+            for pair in zip(lower.T, upper.T, strict=True):
+                for bounds in pair:
+                    column = nw.new_series(next(names), bounds, backend=backend)
+                    # Outside pandas NaN is a number, larger than any other.
+                    columns.append(column if backend.is_pandas() else column.fill_nan(None))
         _warn(reduce(operator.add, doubts), frame, columns)
         return frame.with_columns(columns).to_native()
 
@@ -97,26 +93,23 @@ class Job:
 
 def _warn(doubts: Doubts, frame: Frame, new: list[nw.Series[Any]]) -> None:
     """Warn once for all models, and own up to bounds of theirs that missing ones replace."""
-    remedy = (
-        "Give forecasts from more past cutoffs, in the table or as backtest=, or wait for them."
-    )
+    remedy = "Give forecasts from more past cutoffs, in the table or as backtest=, or wait."
     if doubts.counts[UNINFORMED]:
         remedy += " Pass the observations as history=."
-    if doubts.counts[WARMING_UP] or doubts.counts[UNINFORMED]:
-        lost = [
-            column.name
-            for column in new
-            if column.name in frame.columns
-            and (
-                column.is_null().to_numpy() & ~frame.get_column(column.name).is_null().to_numpy()
-            ).any()
-        ]
-        if lost:
-            remedy += (
-                f" The missing bounds replace the model's own in {_ids.some(lost)}: "
-                "to keep those, copy the columns first."
-            )
+    ends_without = doubts.counts[WARMING_UP] or doubts.counts[UNINFORMED]
+    if ends_without and (lost := [column.name for column in new if _blanks_out(frame, column)]):
+        remedy += (
+            f" The missing bounds replace the model's own in {_ids.some(lost)}: "
+            "to keep those, copy the columns first."
+        )
     doubts.warn(remedy)
+
+
+def _blanks_out(frame: Frame, new: nw.Series[Any]) -> bool:
+    """Tell whether a new column is empty where the one that it replaces is not."""
+    if new.name not in frame.columns:
+        return False
+    return bool((new.is_null().to_numpy() > frame.get_column(new.name).is_null().to_numpy()).any())
 
 
 def _refuse_unplanned(table: Table) -> None:

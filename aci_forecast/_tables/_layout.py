@@ -154,18 +154,13 @@ def _from_one_origin(origin: Ints, step: Ints, series: Ints, which: Any) -> tupl
 
 def _misplaced(rows: Rows, at: Ints, step: Ints, astray: Any, has_freq: bool) -> list[Fault]:
     """Find the first row of each kind that contradicts what the user said, or the limit."""
+    too_far = f"is more than the limit of {MAX_HORIZON} steps ahead."
+    off_freq = "is not a whole number of steps of freq from its neighbour."
+    too_short = "is less than the number of steps from the row's cutoff to its time."
     checks = [
-        (step > MAX_HORIZON, "time_col", f"is more than the limit of {MAX_HORIZON} steps ahead."),
-        (
-            astray & has_freq,
-            "time_col",
-            "is not a whole number of steps of freq from its neighbour.",
-        ),
-        (
-            (step < 1) & ~astray & (rows.stated is not None),
-            "step_col",
-            "is less than the number of steps from the row's cutoff to its time.",
-        ),
+        (step > MAX_HORIZON, "time_col", too_far),
+        (astray & has_freq, "time_col", off_freq),
+        ((step < 1) & ~astray & (rows.stated is not None), "step_col", too_short),
     ]
     return [Fault(at[wrong].min(), role, problem) for wrong, role, problem in checks if wrong.any()]
 
