@@ -23,7 +23,7 @@ def fit(
     whole, earlier = _arguments.listed(series), None
     wants_twin = (
         _bases.is_reusable(base)
-        and bool(_bases.learners(base))
+        and training.matters
         and any((cal_origin(cal_start, one, within=False) or 0) < len(one) for one in whole)
     )
     if wants_twin and _bases.builds_on_earlier_fits(base):

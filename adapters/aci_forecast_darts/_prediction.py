@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast_darts import _arguments, _bases
+from aci_forecast_darts import _arguments
 from aci_forecast_darts._forecasts import Data, Forecasts, merged, outcome
 from aci_forecast_darts._memory import Entry, Match, Memory, describe
 from aci_forecast_darts._origins import UNKNOWN, Plan, split, stretches
@@ -127,7 +127,7 @@ class _Prediction:
         setup, schedule = self.setup, self.schedule
         on_the_safe_side = setup.needs.has_prior or len(kept.origins) > 0
         plan = setup.plan(self.data.series, schedule, by_time=on_the_safe_side)
-        if self.request.retrain or not _bases.learners(setup.base) or setup.training.seen:
+        if self.request.retrain or not setup.training.matters or setup.training.seen:
             return plan
         # Nobody knows where training ended. What lay ahead when this fit was first met is unseen.
         met = [m for m in self.matches if m.same_series and m.entry.honest and self._is_current(m)]

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from darts import TimeSeries
 
-from aci_forecast_darts import _bases
 from aci_forecast_darts._forecasts import Forecasts, Request
 from aci_forecast_darts._needs import Needs
 from aci_forecast_darts._origins import Plan, Schedule, Unseen, cal_origin
@@ -61,6 +60,6 @@ class Setup:
         """Choose the first calibration origin. ``by_time`` is that of `Schedule.after_training`."""
         if self.request.retrain:
             return schedule.with_new_fits()
-        if not _bases.learners(self.base):
+        if not self.training.matters:
             return schedule.from_the_start()
         return schedule.after_training(self.unseen(series, schedule), by_time)

@@ -24,9 +24,11 @@ def trace_of(series: TimeSeries | None) -> Any:
     """Return the trace of a series, or an empty one."""
     if series is None:
         return np.empty((2, 0), np.int64)
-    times = ticks(series.time_index)
-    rows = pd.DataFrame(series.values(copy=False), times, dtype=float)
-    return np.stack([times, pd.util.hash_pandas_object(rows).to_numpy().view(np.int64)])
+    times, values = ticks(series.time_index), series.values(copy=False).astype(float, order="C")
+    cells = pd.util.hash_array(values.ravel()).reshape(values.shape)
+    # Odd weights tell the components apart, and sums of this type wrap around.
+    rows = cells @ np.arange(3, 2 * series.width + 3, 2, np.uint64) + pd.util.hash_array(times)
+    return np.stack([times, rows.view(np.int64)])
 
 
 def sketch(trace: Any) -> Any:

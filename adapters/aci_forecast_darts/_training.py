@@ -76,6 +76,10 @@ class Seen:
         return origin, bool(ends) or origin == 0
 
 
+def _token(model: Any) -> list[Any]:
+    return [item for part in _bases.parts(model) for item in _private.fit_token(part)]
+
+
 def _stored_series(model: Any) -> list[Any]:
     return [part.training_series for part in _bases.learners(model)]
 
@@ -102,8 +106,13 @@ class Training:
         known = stored and all(series is not None for series in stored)
         return cls(model, Seen.of(stored) if known else None, 0)
 
+    @property
+    def matters(self) -> bool:
+        """Whether the base takes anything from its training data."""
+        return bool(self._stored)
+
     def _watch(self, model: Any) -> None:
-        self._token = [item for part in _bases.parts(model) for item in _private.fit_token(part)]
+        self._token = _token(model)
         self._stored = _stored_series(model)
         self._cumulative = _bases.builds_on_earlier_fits(model)
 
@@ -115,8 +124,7 @@ class Training:
 
     def catch_up(self, model: Any) -> bool:
         """Take note of a fit that the user has made since the last look, and say if there was."""
-        token, before = self._token, self._stored
-        now = [item for part in _bases.parts(model) for item in _private.fit_token(part)]
+        now, token, before = _token(model), self._token, self._stored
         if len(now) == len(token) and all(map(operator.is_, now, token)):
             return False
         # After a fit on several series darts keeps none, or the one from an earlier fit.
