@@ -77,6 +77,8 @@ def test_a_list_warns_once_whatever_is_amiss():
     model, series = af.wrap(linear()), [SERIES[:104], SERIES, SERIES[:105]]
     warned(lambda: model.predict(2, series), "Of the 6 latest intervals, 4 rest .* index 0, 2")
     warned(lambda: model.historical_forecasts(series, start=50), "whole strides")
+    both = r"training data.*index 1\..*whole strides.*index 0\."
+    warned(lambda: model.historical_forecasts([SERIES, SERIES[:90]], start=50), both)
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from typing import Any
 
 from aci_forecast_darts import _arguments
 from aci_forecast_darts._forecasts import Data, Forecasts, Request, merged, outcome
-from aci_forecast_darts._origins import Plan, Schedule, split, stretches, time_at
+from aci_forecast_darts._origins import Plan, Schedule, split, stretches
 from aci_forecast_darts._setup import Evidence, Setup
 
 
@@ -84,11 +84,8 @@ def _retrained(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -
     grid = schedule.grid(plan.first)
     early, later = split(grid, schedule.bare_start)
     if request.retrain == 1:
-        runs, anchor, every = (
-            _from_first_that_works(request, setup.base, batch, later),
-            schedule.start,
-            1,
-        )
+        anchor, every = schedule.start, 1
+        runs = _from_first_that_works(request, setup.base, batch, later)
     else:
         # When it retrains depends on where it starts, so this run starts where the bare one does.
         anchor = schedule.bare_start
@@ -119,10 +116,8 @@ def _from_first_that_works(
     for i in range(len(origins)):
         if not isinstance(first := outcome(run, origins[i : i + 1]), Exception):
             return [merged(*both) for both in zip(first, run(origins[i + 1 :]), strict=True)]
-        if i == 0:
-            run(
-                origins[-1:]
-            )  # If the most data does not help either, this raises the base's error.
+        if i == 0:  # If the most data does not help either, this raises the base's error.
+            run(origins[-1:])
     return run(origins[:0])
 
 
@@ -155,17 +150,12 @@ def _evidence(
     anchor: int | None,
     saved: int = 0,
 ) -> Evidence:
-    """Choose the origins to return, and say so if they are not those asked for."""
+    """Choose the origins to return."""
     series, made, start = data.series, forecasts.origins, schedule.start
     plan = plan.explained(forecasts.excuse)
     first = made[0] if len(made) else plan.first
     origins = schedule.returned(made, first - saved, plan.handover if start is None else 0, anchor)
     if len(origins) == 0:
         raise schedule.too_short(len(series), first, plan.remedy)
-    if start is not None and origins[0] != start:
-        moved = (
-            "`start` is before the first origin with enough calibration data, so it moves on by "
-            f"whole strides to {time_at(series, origins[0])}."
-        )
-        plan = plan._replace(doubt=f"{moved} {plan.doubt or plan.remedy}")
-    return Evidence(series, forecasts, origins, plan)
+    moved = start is not None and origins[0] != start
+    return Evidence(series, forecasts, origins, plan, moved=moved)

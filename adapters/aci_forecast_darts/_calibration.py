@@ -12,6 +12,7 @@ from aci_forecast import plugins
 from aci_forecast_darts import _arguments
 from aci_forecast_darts._layout import Layout
 from aci_forecast_darts._needs import FEW_SCORES
+from aci_forecast_darts._origins import time_at
 from aci_forecast_darts._setup import Evidence
 
 _FLOORS = {"log": 0, "log1p": -1}  # These scores take only values above these.
@@ -102,9 +103,19 @@ class Calibration:
 
 def _doubt(found: Sequence[Evidence]) -> str:
     """Return what the wrapper itself has to warn of, which outweighs having few scores."""
-    doubts = [f"{_BY_PRIOR} {one.plan.remedy}" if one.by_prior else one.plan.doubt for one in found]
-    gravest = next(filter(None, doubts), "")
-    return gravest and gravest + _which(np.flatnonzero(doubts).tolist(), len(found))
+    concerned: dict[str, list[int]] = {}
+    for i, one in enumerate(found):
+        doubt = f"{_BY_PRIOR} {one.plan.remedy}" if one.by_prior else one.plan.doubt
+        concerned.setdefault(doubt, []).append(i)
+    said = [doubt + _which(indices, len(found)) for doubt, indices in concerned.items() if doubt]
+    if moved := [i for i, one in enumerate(found) if one.moved]:
+        series, _, origins, plan, *_ = found[moved[0]]
+        said.append(
+            "`start` is before the first origin with enough calibration data, so it moves on by "
+            f"whole strides to {time_at(series, origins[0])}. {plan.remedy}"
+            + _which(moved, len(found))
+        )
+    return " ".join(said)
 
 
 def _which(indices: list[int], total: int) -> str:

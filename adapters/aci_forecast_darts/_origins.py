@@ -109,7 +109,7 @@ class Plan(NamedTuple):
     first: int
     handover: int  # The base forecasts from here on. Earlier origins need a model that is older.
     remedy: str  # How to get more scores.
-    doubt: str = ""  # Why the scores may be too small, or anything else to warn of.
+    doubt: str = ""  # Why the scores may be too small.
 
     def explained(self, excuse: str) -> "Plan":
         """Return the plan with the reason why some forecasts are absent."""
@@ -186,12 +186,8 @@ class Schedule:
         With ``by_time``, a series that is not recognised waits for the end of all training data.
         """
         if self.cal_start is not None:
-            seen = (
-                unseen is not None
-                and unseen.certain
-                and unseen.base > self.grid(self.cal_start).start
-            )
-            if unseen is None or not seen:
+            first = self.grid(self.cal_start).start
+            if unseen is None or not unseen.certain or unseen.base <= first:
                 return self.from_the_start()
             if not unseen.refitted:
                 return self.on_training_data()

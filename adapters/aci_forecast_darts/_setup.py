@@ -21,6 +21,7 @@ class Evidence(NamedTuple):
     plan: Plan
     issued: Forecasts = Forecasts()  # The base's, at returned origins where a twin's are scored.
     by_prior: bool = False  # Whether Auto stands in for a method that has no scores.
+    moved: bool = False  # Whether the origins begin later than ``start``.
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def trace_of(series: TimeSeries | None) -> Any:
     times, values = ticks(series.time_index), series.values(copy=False).astype(float, order="C")
     cells = pd.util.hash_array(values.ravel()).reshape(values.shape)
     # Odd weights tell the components apart, and sums of this type wrap around.
-    rows = cells @ np.arange(3, 2 * series.width + 3, 2, np.uint64) + pd.util.hash_array(times)
+    rows = cells @ (2 * np.arange(series.width, dtype=np.uint64) + 3) + pd.util.hash_array(times)
     return np.stack([times, rows.view(np.int64)])
 
 
