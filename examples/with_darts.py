@@ -22,4 +22,4 @@ for wrapper in (ConformalNaiveModel, AdaptiveConformalModel):
     )
     print(f"{wrapper.__name__:<24} coverage {coverage:.1%}, mean width {width:.2f} ppm")
 
-save(model.result_.plot("coverage", window=200).figure, arguments.output, "with_darts")
+save(model.result_.plot("coverage", step=4, window=200).figure, arguments.output, "with_darts")
