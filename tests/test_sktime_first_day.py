@@ -79,6 +79,20 @@ def test_following_the_advice_ends_the_warning():
         wrap(calibration_window=21).fit(Y, fh=FH).predict_interval(coverage=0.95)
 
 
+@thin
+def test_history_that_the_score_cannot_take_counts_as_missing():
+    early = np.arange(20) == 1
+    zero, hole = (
+        wrap(calibration_window=3, score="log").fit(Y[:20].mask(early, value), fh=[1])
+        for value in (0, np.nan)
+    )
+    assert_array_equal(zero.predict_interval(), hole.predict_interval())
+    assert_array_equal(zero.result_.upper, hole.result_.upper)
+    spread = pd.DataFrame({"size": np.arange(21.0)}, Y.index[:21])  # It starts at 0.
+    scaled = wrap(calibration_window=3, score="scaled", spread="size").fit(Y[:20], spread, fh=[1])
+    assert np.isfinite(scaled.predict_interval()).all(axis=None)
+
+
 SHOPS = [("north", "a"), ("south", "b"), ("north", "c")]
 WIDE = pd.DataFrame(50 + noise(40, 3).cumsum(0) * [1, 2, 5], Y.index[:40], pd.Index(SHOPS))
 POOLS = {

@@ -75,7 +75,7 @@ class Backtest:
     @property
     def ledger(self) -> Ledger:
         """The forecasts that are final."""
-        return Ledger(self.settings, self.data, self.base.steps[-1], (self.rows,))
+        return Ledger(self.settings, self.data, self.base.steps[-1], self._first_row, (self.rows,))
 
     def calibrate(self) -> "Backtest":
         """Visit the calibration origins, unless that has been done."""

@@ -94,8 +94,8 @@ class PoolBounds:
 
     def _explained(self, key: Key, error: ValueError) -> ValueError:
         data, step = self._ledger.data, self._cells[key][2].max() + 1
-        first_row = min((r for rows in self._ledger.layers for r in rows.get(key, ())), default=0)
-        needed, have = first_row - data.start(key) + step, data.end(key) + 1 - data.start(key)
+        first = data.start(key)
+        needed, have = self._ledger.first_row(key) - first + step, data.end(key) + 1 - first
         if needed <= have or self._ledger.settings.sparse:
             return error
         return ValueError(

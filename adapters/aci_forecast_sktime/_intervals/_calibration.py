@@ -60,8 +60,8 @@ def result(ledger: Ledger, keys: list[Key], start: int, coverage: Any) -> af.Res
     inputs = {name: a[0] if data.is_series else a.swapaxes(0, 1) for name, a in inputs.items()}
     if ledger.settings.with_history:
         first = data.first.min()
-        earlier = np.hstack([data.observed(key, first, start) for key in keys])
-        inputs["history"] = labelled(earlier.T, first)
+        earlier = np.vstack([ledger.observed(key, first, start) for key in keys])
+        inputs["history"] = labelled(earlier, first)
     with plugins.one_warning(quiet=True):  # It would be about intervals that are long past.
         return af.conformalize(y, **inputs, **ledger.options(keys) | {"coverage": coverage})
 

@@ -3,7 +3,7 @@
 *Row* ``t`` holds the forecasts that were made from the ticks before ``t``.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ class Ledger(NamedTuple):
     settings: Settings
     data: Observations
     horizon: int
+    first_row: Callable[[Key], int]  # The rows of a series before this one are only history.
     layers: tuple[Rows, ...]  # Where two hold the same row, the later one counts.
 
     def with_rows(self, rows: Rows) -> "Ledger":
@@ -37,8 +38,16 @@ class Ledger(NamedTuple):
         parts = [self._inputs(key, start, stop) for key in keys]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
+    def observed(self, key: Key, start: int, stop: int) -> Any:
+        """Return ``(column, row)`` observations. History that the score cannot take is missing."""
+        y, earlier = self.data.observed(key, start, stop), self.first_row(key) - start
+        if earlier > 0:
+            floor = getattr(plugins.get_score(self.settings.options["score"]), "above", -np.inf)
+            y[:earlier][y[:earlier] <= floor] = np.nan
+        return y.T
+
     def _inputs(self, key: Key, start: int, stop: int) -> dict[str, Any]:
-        y = self.data.observed(key, start, stop).T
+        y = self.observed(key, start, stop)
         parts = 1 + 2 * len(self.settings.band_levels)
         forecasts = np.full((stop - start, self.horizon, len(y), parts), np.nan)
         for layer in self.layers:
@@ -60,6 +69,8 @@ class Ledger(NamedTuple):
             inputs[name] = np.broadcast_to(
                 plugins.by_step(values, self.horizon), forecasts.shape[:3]
             )
+        if "spread" in inputs:  # It need not be valid where nothing was forecast.
+            inputs["spread"] = np.where(np.isnan(forecasts[..., 0]), np.nan, inputs["spread"])
         return inputs | plugins.forecast_inputs(forecasts)
 
     def is_column(self, rule: Any) -> bool:
