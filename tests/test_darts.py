@@ -17,6 +17,7 @@ from darts.models import (
     NaiveEnsembleModel,
     NaiveSeasonal,
     RegressionEnsembleModel,
+    SKLearnModel,
     Theta,
 )
 from darts.utils.utils import SeasonalityMode
@@ -32,6 +33,7 @@ from darts_support import (
     QUIET,
     SERIES,
     TIMES,
+    Counting,
     Q,
     linear,
     network,
@@ -305,6 +307,14 @@ def test_a_failure_at_an_origin_that_only_calibrates_costs_only_that_origin(monk
     ):
         call()
         assert TIMES[20:60].difference(scored(model)).tolist() == [TIMES[55]]
+
+
+def test_a_late_cal_start_keeps_the_bare_schedule_and_skips_its_earlier_fits():
+    base, Counting.rows = SKLearnModel(lags=2, model=Counting()), 0
+    found = af.wrap(base, cal_start=250).historical_forecasts(SERIES, retrain=30, **Q)
+    assert Counting.rows == 300 - 244  # The fits fall on 4, 34, ... 244 and 274.
+    expected = base.historical_forecasts(SERIES, retrain=30)[found.start_time() :]
+    assert_allclose(found.values()[:, 1], expected.values()[:, 0])
 
 
 def test_a_base_that_always_fails_is_not_tried_at_every_origin(monkeypatch):

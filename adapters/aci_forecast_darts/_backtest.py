@@ -91,6 +91,8 @@ def _retrained(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -
         anchor = schedule.bare_start
         retrain = _spread_out(request.retrain, schedule.stride // schedule.cal_stride)
         own = range(anchor, grid.stop, grid.step)
+        if not callable(retrain):  # Fits that serve no calibration origin are left out.
+            own = own[len(split(own, plan.first + 1)[0][1:]) // retrain * retrain :]
         runs = replace(request, retrain=retrain).run(setup.base, batch, [own] * len(batch))
         runs = [run.where(run.origins >= plan.first) for run in runs]
         every = len(early) if callable(retrain) else retrain
