@@ -121,7 +121,7 @@ class Doubts:
         said.append(f"Each step of each {owner} and group needs {needed} scored forecasts")
         if self.step > 1 and not self.pooled:
             said[-1] += (
-                f", which at step {self.step} takes {needed + self.step - 1} origins in a row"
+                f", which at step {self.step} takes {needed + self.step - 1} past origins in a row"
             )
         said[-1] += "."
         said.append(remedy or "Give forecasts from more past origins, or wait for them.")

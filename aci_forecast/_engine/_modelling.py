@@ -27,7 +27,7 @@ def predict(
     prediction.spread = at_level(rows.spread, row, settings.widest) if len(rows.spread) else 1.0
     history, evidence = state.histories[series], state.evidence[series, group]
     model = state.models[lane, group]
-    _outlook.predict(settings, history, evidence, model, prediction, time, history.guess, outlook)
+    _outlook.predict(settings, history, evidence, model, prediction, time, outlook)
     for level in range(out.weights.shape[1]):
         for side in range(out.weights.shape[2]):
             _learners.report_weights(out, row, level, side, model.scale.weights)

@@ -32,8 +32,8 @@ def _consult_pool(
         _pool.add(whole, 1 / place.delay, outlook)
         _pool.add(own, 1.0, outlook)
     else:
-        _pool.conclude(whole)
-        _pool.conclude(own)
+        _pool.conclude(settings, whole)
+        _pool.conclude(settings, own)
 
 
 def make_walk(rule: Rule) -> Callable[..., int]:

@@ -31,7 +31,7 @@ EVIDENCE = record_type(
 
 
 @kernel
-def _relevant_errors(settings: Record, model: Record, prediction: Record, history: Record) -> float:
+def relevant_errors(settings: Record, model: Record, prediction: Record, history: Record) -> float:
     """Count a step's errors. Those of the night say little about its first forecast for the day."""
     p = (history.size_season or history.season) - len(MORE_PERIODS)
     if p < 0:
@@ -49,13 +49,13 @@ def _relevant_errors(settings: Record, model: Record, prediction: Record, histor
 
 
 @kernel
-def trust(
-    settings: Record, model: Record, prediction: Record, history: Record, doubt: float
-) -> float:
+def trust(settings: Record, prediction: Record, outlook: Record, doubt: float) -> float:
     """Return the weight of a step's own model, given how far the errors contradict the prior."""
-    errors = _relevant_errors(settings, model, prediction, history)
-    c = settings.handover
-    return min(math.sqrt(errors / (c.errors * model.overlap * (1 - c.haste * doubt))), 1.0)
+    c, errors = settings.handover, prediction.errors
+    if errors >= PROOF_OF_CALM and outlook.scale <= _NEGLIGIBLE * outlook.prior_scale:
+        return 1.0
+    share = errors / (c.errors * math.sqrt(prediction.step) * (1 - c.haste * doubt))
+    return min(share, 1.0) ** c.pace
 
 
 @kernel
@@ -69,7 +69,7 @@ def log_ratio(settings: Record, root_ratio: float, weight: float) -> float:
 def weigh(settings: Record, evidence: Record, step: int, guess: Record, outlook: Record) -> float:
     """Write the guess to the outlook, corrected by the errors. Return how far they belie it."""
     c, weight = settings.handover, evidence.guessed_weight
-    own_size = evidence.size * math.sqrt(step)
+    own_size = evidence.size * math.sqrt(step) * guess.phase_factor
     outlook.prior_centre, outlook.prior_skew = guess.centre, guess.skew
     outlook.prior_scale, outlook.prior_tail, outlook.untested = guess.size, guess.tail, 1.0
     if evidence.weight == 0:
@@ -100,15 +100,10 @@ def expected_size(guess: Record) -> float:
 
 
 @kernel
-def is_perfect(model: Record, outlook: Record) -> bool:
-    """Tell whether a step's own errors have shown that its forecasts are exact."""
-    return model.count >= PROOF_OF_CALM and outlook.scale <= _NEGLIGIBLE * outlook.prior_scale
-
-
-@kernel
-def learn(evidence: Record, prediction: Record, step: int, error: float, outlook: Record) -> None:
+def learn(evidence: Record, prediction: Record, error: float, outlook: Record) -> None:
     """Add an error to the evidence, and note in the outlook how it compares with the guess."""
-    size = abs(error) / math.sqrt(step)
+    step = prediction.step
+    size = abs(error) / (math.sqrt(step) * (prediction.phase_factor or 1.0))
     if evidence.weight > _SETTLED and evidence.size > 0:
         size = min(size, _TYPO * evidence.size)
     evidence.weight = min(evidence.weight + 1 / step, _MEMORY)

@@ -30,6 +30,7 @@ GUESS = record_type(
     (
         *numbers("centre", "size"),  # The size is 0 if there is nothing to guess from.
         *numbers("skew", "tail"),  # How far the interval leans, and its tail's extra weight.
+        *numbers("phase_factor"),  # The part of the size that is due to the season.
         *numbers("reliability"),  # From 0, for values that never changed, toward 1.
     )
 )
@@ -52,10 +53,10 @@ def layout(periods: int, phases: int) -> Fields:
         ("time", "i8"),  # Of the last observation.
         ("season", "i8"),  # Which of the periods y follows.
         ("size_season", "i8"),  # And which the size of its changes follows.
-        ("summarised", "i8"),  # The count at which the prior last worked out the next three.
-        *numbers("size", "growth", "seasonal_growth"),
+        ("summarised", "i8"),  # The count at which the prior last worked out the next four.
+        *numbers("size", "growth", "seasonal_growth", "steadiness"),
         ("guess", GUESS),  # Room for the prior to work in.
-        *numbers("last", "mean", "lowest", "highest"),
+        *numbers("last", "mean", "lowest", "highest", "zeros"),
         *numbers("phase_weight"),
         *((name, "i8", (periods,)) for name in ("period", "first_phase")),
         *((name, "f8", (periods,)) for name in by_period),
@@ -75,7 +76,7 @@ def size_factor(history: Record, time: int) -> float:
     if history.size_season == 0:
         return 1.0
     excess = history.excess[phase_of(history, history.size_season, time)]
-    return max(1 + history.phase_weight * excess, _SMALLEST_FACTOR)
+    return max(1 + excess, _SMALLEST_FACTOR) ** history.phase_weight
 
 
 @kernel
@@ -175,5 +176,6 @@ def observe(settings: Record, history: Record, time: int, y: float) -> None:
         history.values[phase] = y
     history.count += 1
     history.time, history.last = time, y
+    history.zeros = _follow(history.zeros, y == 0, _MEDIUM, history.count)
     history.mean = _follow(history.mean, y, _MEDIUM, history.count)
     _choose_seasons(history)

@@ -54,7 +54,9 @@ def layout(periods: tuple[int, ...]) -> tuple[np.dtype[Any], ...]:
     prediction = (
         ("group", "i8"),
         *numbers("point", "point_below", "point_above"),
-        *numbers("anchor", "spread", "level", "expected", "reliability"),  # For the prior.
+        *(("step", "i8"), ("time", "i8")),  # These and the next two lines are the prior's.
+        *numbers("anchor", "spread", "level", "errors"),
+        *numbers("expected", "reliability", "phase_factor"),
         ("restarts", "i8"),
         ("phases", "i8", (len(periods),)),
         *centre_prediction,

@@ -17,7 +17,9 @@ OUTLOOK = record_type(
         *numbers("centre", "scale"),
         *numbers("inflation"),  # A factor on the radius, for a scale that is unsure.
         *numbers("skew", "tail"),  # As in a guess.
-        *numbers("room"),  # How far below the forecast y can lie.
+        *numbers(
+            "room", "at_floor"
+        ),  # How far below the forecast y can lie, and how often it does.
         ("calm", "i8"),  # A scale of 0 is earned, and does not stand for ignorance.
         # What `blend` mixes into those:
         *numbers("trust"),  # The weight of the step's own model.
@@ -43,6 +45,24 @@ def _use_band(settings: Record, prediction: Record, guess: Record) -> None:
 
 
 @kernel
+def consult_prior(
+    settings: Record, history: Record, evidence: Record, prediction: Record, outlook: Record
+) -> None:
+    """Add the prior to an outlook that the step's own model has written."""
+    guess, step, spread = history.guess, prediction.step, prediction.spread
+    _prior.guess_error(settings, history, step, prediction.time, prediction.anchor, guess)
+    guess.centre, guess.size = guess.centre / spread, guess.size / spread
+    _use_band(settings, prediction, guess)
+    prediction.expected, prediction.reliability = _handover.expected_size(guess), guess.reliability
+    prediction.phase_factor = guess.phase_factor
+    doubt = _handover.weigh(settings, evidence, step, guess, outlook)
+    outlook.trust = _handover.trust(settings, prediction, outlook, doubt)
+    outlook.calm = max(prediction.errors, history.count) >= _prior.PROOF_OF_CALM
+    if history.count < 2 and evidence.weight == 0:
+        outlook.blind_level = prediction.level
+
+
+@kernel
 def predict(
     settings: Record,
     history: Record,
@@ -50,35 +70,25 @@ def predict(
     model: Record,
     prediction: Record,
     time: int,
-    guess: Record,
     outlook: Record,
 ) -> None:
     """Write the outlook for a forecast that is noted in ``prediction``. `blend` completes it."""
     _model.predict(settings, model, prediction, time, outlook)
-    outlook.trust, outlook.room, outlook.calm = 1.0, math.inf, True
-    outlook.blind_level = prediction.reliability = 0.0
+    outlook.trust, outlook.room, outlook.calm, outlook.blind_level = 1.0, math.inf, True, 0.0
     if not settings.has_prior:
         return
-    anchor, spread, step = prediction.anchor, prediction.spread, model.delay
-    room = _prior.room_below(settings, history, anchor) / spread
-    outlook.room = room + _ROUNDING * (
-        abs(prediction.point_below) + room * (prediction.point_below != 0)
-    )
+    anchor, spread = prediction.anchor, prediction.spread
+    outlook.room = _prior.room_below(settings, history, anchor) / spread
+    outlook.at_floor = history.zeros
+    if prediction.point_below:
+        outlook.room += _ROUNDING * (abs(prediction.point_below) + outlook.room)
+    prediction.step, prediction.time = model.delay, time + model.delay - 1
     prediction.level = (1.0 if settings.logarithmic else abs(anchor)) / spread
+    prediction.errors = _handover.relevant_errors(settings, model, prediction, history)
+    prediction.reliability, prediction.phase_factor = 0.0, 0.0
     # A pool goes on comparing errors with guesses, for the sake of its newcomers.
-    if not settings.pooled and _handover.trust(settings, model, prediction, history, 0.0) == 1:
-        return
-
-    _prior.guess_error(settings, history, step, time + step - 1, anchor, guess)
-    guess.centre, guess.size = guess.centre / spread, guess.size / spread
-    _use_band(settings, prediction, guess)
-    prediction.expected, prediction.reliability = _handover.expected_size(guess), guess.reliability
-    doubt = _handover.weigh(settings, evidence, step, guess, outlook)
-    if not _handover.is_perfect(model, outlook):
-        outlook.trust = _handover.trust(settings, model, prediction, history, doubt)
-    outlook.calm = max(model.count, history.count) >= _prior.PROOF_OF_CALM
-    if guess.reliability == 0 and history.count < 2 and evidence.weight == 0:
-        outlook.blind_level = prediction.level
+    if settings.pooled or prediction.errors < settings.handover.errors * model.overlap:
+        consult_prior(settings, history, evidence, prediction, outlook)
 
 
 @kernel
@@ -93,4 +103,4 @@ def learn(
     """Learn from the error that followed a prediction."""
     _model.learn(model, prediction, error, outlook)
     if settings.has_prior:
-        _handover.learn(evidence, prediction, model.delay, error, outlook)
+        _handover.learn(evidence, prediction, error, outlook)

@@ -14,10 +14,6 @@ from aci_forecast._errors._handover import log_ratio
 from aci_forecast._types import Record
 
 _GRAIN = 2.0**20  # Summands are rounded to the reciprocal of this.
-_RATE = 0.03  # Of the running means, per time step.
-_MOST_PER_TIME = 30.0  # Series share shocks, so one time's errors count as at most so many.
-_HALF_TRUSTED = 8.0  # The weight at which a ratio is half believed.
-_STEP_HALF_TRUSTED = 60.0  # The same for one step's own ratio against that of all steps.
 
 #: The errors of one pool and group: of one step, or of all steps with the weight ``1 / h``.
 TALLY = record_type(
@@ -42,11 +38,11 @@ def add(tally: Record, weight: float, outlook: Record) -> None:
 
 
 @kernel
-def conclude(tally: Record) -> None:
+def conclude(settings: Record, tally: Record) -> None:
     """Learn from the errors that were noted at the present time, if that is still to do."""
     if tally.new_weight > 0:
-        weight = tally.new_weight / (1 + tally.new_weight / _MOST_PER_TIME)
-        tally.weight = (1 - _RATE) * tally.weight + weight
+        weight = tally.new_weight / (1 + tally.new_weight / settings.pooling.most_per_time)
+        tally.weight = min(tally.weight + weight, settings.pooling.memory)
         rate = weight / tally.weight
         tally.root_ratio += rate * (tally.new_ratios / tally.new_weight - tally.root_ratio)
         tally.root_share += rate * (tally.new_shares / tally.new_weight - tally.root_share)
@@ -64,10 +60,17 @@ def correct(settings: Record, whole: Record, own: Record, step: int, outlook: Re
         outlook.prior_tail = settings.prior.tail
         return
     excess = log_ratio(settings, whole.root_ratio, whole.weight)
-    excess *= whole.weight / (whole.weight + _HALF_TRUSTED)
+    c = settings.pooling
     if own.weight > 0:
         own_excess = log_ratio(settings, own.root_ratio, own.weight)
-        excess += (own_excess - excess) * own.weight / (own.weight + _STEP_HALF_TRUSTED)
+        excess += (own_excess - excess) * own.weight / (own.weight + c.step_half_trusted)
+    excess += c.pool_ratio
+    excess *= (
+        excess**2
+        / (excess**2 + c.pool_tolerance**2)
+        * whole.weight
+        / (whole.weight + c.half_trusted)
+    )
     factor = math.exp(outlook.untested * excess)
     outlook.prior_scale *= factor
     outlook.prior_centre *= min(factor, 1.0)

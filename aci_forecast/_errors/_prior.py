@@ -15,6 +15,8 @@ _LEAST_DRIFT = 0.3  # The same for the drift, which is often near 0 by chance.
 _LARGEST_LEVEL = 100.0  # A level of more usual changes than this says no more.
 _LARGEST_RISE = 3.0  # Errors follow the forecast's level up or down by at most this factor.
 _FASTEST_GROWTH = 1.1  # The largest power of the step with which errors grow.
+_NOISE = -0.25  # The persistence of independent values.
+_STEADY = 20.0  # So many changes show half of a series' steadiness.
 _FAR = 4.0  # In sizes: a forecast this far from a naive one is far from it.
 _BLIND_SHARE = 0.5  # Of the level: the size guessed from values that have not changed yet.
 
@@ -43,6 +45,12 @@ def summarise(settings: Record, history: Record) -> None:
         return
     change, jitter = _log_share(history.change[p], unit), _log_share(history.jitter[p], unit)
     level = abs(_sign(settings, history) * history.mean) / unit
+    persistence = _log_share(history.profile_error[p], unit) - change
+    # Noise about a fixed profile, as far as the changes seen can show that.
+    steadiness = clip(persistence / _NOISE, 0.0, 1.0)
+    history.steadiness = steadiness = (
+        steadiness * history.changes[p] / (history.changes[p] + _STEADY)
+    )
     log_size = (
         c.size
         + c.recent_change * _log_share(history.recent_change[p], unit)
@@ -52,11 +60,13 @@ def summarise(settings: Record, history: Record) -> None:
         + c.drift * math.log(abs(history.drift[p]) / unit + _LEAST_DRIFT)
         + (c.level + c.young_level / history.changes[p]) * math.log(clip(level, 1, _LARGEST_LEVEL))
         + c.youth / history.changes[p]
+        + c.steady * steadiness
     )
     history.size = unit * math.exp(log_size)
     history.growth = c.seasonal_growth * (p > 0) + c.jitter_growth * (jitter - change)
-    persistence = _log_share(history.profile_error[p], unit) - change
-    history.seasonal_growth = c.growth + c.persistent_growth * persistence
+    history.seasonal_growth = (
+        c.growth + c.persistent_growth * persistence + c.steady_growth * steadiness
+    )
 
 
 @kernel
@@ -76,6 +86,7 @@ def guess_error(
 ) -> None:
     """Guess the error of ``anchor``, a forecast of ``time`` in the unit of the history."""
     guess.centre = guess.size = guess.skew = guess.tail = guess.reliability = 0.0
+    guess.phase_factor = size_factor(history, time)
     if history.count == 0:
         return
     if history.summarised != history.count:
@@ -96,7 +107,7 @@ def guess_error(
         abs(history.slow_drift[p]),
         history.wobble[p] * c.drift_doubt / math.sqrt(changes),
     )
-    drift = history.slow_drift[p] * (signal / (signal + abs(noise)) if signal else 0.0)
+    drift = history.slow_drift[p] * (signal / (signal + noise) if signal else 0.0)
     guess.reliability = changes / (changes + 1)
     guess.centre = guess.reliability * (
         c.to_profile * (profile - anchor)
@@ -113,11 +124,11 @@ def guess_error(
         # Sizes that follow the season already explain part of the rise.
         growth += c.rise * math.log(rise) * (1 - history.phase_weight)
     gap = abs(repeated + history.drift[p] * math.ceil(periods) - anchor)
-    size = history.size * math.exp(growth) * size_factor(history, time)
+    size = history.size * math.exp(growth) * guess.phase_factor
     far = max(gap - _FAR * size, 0.0)
-    guess.size = size + abs(c.gap) * gap + abs(c.far_gap) * far
+    guess.size = size + c.gap * gap + c.far_gap * far
     guess.skew = sign * c.skew * guess.size / (guess.size + abs(anchor))
-    guess.tail = c.tail + c.young_tail / math.sqrt(changes)
+    guess.tail = c.tail + c.young_tail / math.sqrt(changes) + c.steady_tail * history.steadiness
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from aci_forecast._engine._records import Rule, as_record
-from aci_forecast._errors._constants import Handover, Prior
+from aci_forecast._errors._constants import Handover, Pooling, Prior
 from aci_forecast._errors._history import MORE_PERIODS
 from aci_forecast._errors._model import USUAL_PERIODS
 from aci_forecast._errors._scale import CANDIDATES
@@ -51,6 +51,7 @@ class Auto(Builtin):
     _constants: ClassVar[dict[str, Any]] = {
         "prior": as_record(Prior()._asdict()),
         "handover": as_record(Handover()._asdict()),
+        "pooling": as_record(Pooling()._asdict()),
     }
 
     def __post_init__(self) -> None:

@@ -13,9 +13,6 @@ from aci_forecast._engine._records import numbers
 from aci_forecast._types import Record
 from aci_forecast.methods import _auto_rule
 
-_RATE = 0.03  # Of the running means, per time step.
-_MOST_PER_TIME = 100.0  # Series share shocks, so one time's scores count as at most so many.
-_EXPECTED_MISSES = 5.0  # Per root of the step. So many are assumed to have come just as wanted.
 _LARGEST_CORRECTION = 1.5
 
 STATE = (
@@ -48,15 +45,15 @@ def learn(settings: Record, state: Record, pending: Record, outlook: Record) -> 
 
 
 @kernel
-def _correct(state: Record, misses: float, miss_rate: float) -> None:
+def _correct(c: Record, state: Record, misses: float, miss_rate: float) -> None:
     """Aim at the surprisal that would have given the wanted share of misses."""
-    weight = state.counted / (1 + state.counted / _MOST_PER_TIME)
-    state.weight = (1 - _RATE) * state.weight + weight
+    weight = state.counted / (1 + state.counted / c.most_misses)
+    state.weight = min(state.weight + weight, c.miss_memory)
     rate, first = weight / state.weight, state.ceiling - _auto_rule.CEILING
     state.miss_share += rate * (misses / state.counted - state.miss_share)
     issued_with = min(state.issued_with, state.ceiling)
     state.mean_surprisal += rate * (issued_with - first - state.mean_surprisal)
-    assumed, expected = _EXPECTED_MISSES * state.overlap, state.weight * miss_rate
+    assumed, expected = c.assumed_misses * state.overlap, state.weight * miss_rate
     found = state.weight * state.miss_share
     aim = state.mean_surprisal * expected / (expected + assumed)
     aim += math.log((found + assumed) / (expected + assumed))
@@ -74,6 +71,6 @@ def conclude(settings: Record, state: Record) -> None:
     excess = (misses - miss_rate * state.counted) / state.scores
     _auto_rule.steer(state, state.times, excess, (state.above - state.below) / state.scores)
     if state.counted:
-        _correct(state, misses, miss_rate)
+        _correct(settings.pooling, state, misses, miss_rate)
     state.times += 1
     state.scores = state.counted = state.below = state.above = state.issued_with = 0.0

@@ -15,6 +15,8 @@ _GAMMA = 0.025  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_
 _USUAL_MISS_RATE = 0.1
 _EARLY_GAMMA = 9  # Over the count of scores, this is added to the rate...
 _EARLY_SCORES = 30  # ...as if so many had come before the first.
+_PRIOR_SCORES = 100  # The prior starts near the level, so the rate starts as after so many scores.
+_NEAR_FLOOR = 0.5  # A bound that has gone this share of the way to y's floor is near it.
 _SKEW_STEP = 0.03  # A miss moves the interval's middle so many radii toward its side.
 _SKEW_MEMORY = 0.996  # The share of that move which is left after each score.
 _LARGEST_SKEW = 0.8  # In radii.
@@ -39,12 +41,17 @@ def answer(state: Record, pending: Record, outlook: Record, u: float) -> None:
     radius = outlook.scale * RADIUS * max(u, 0.0) ** (TAIL + outlook.tail) * outlook.inflation
     middle = outlook.centre + (state.skew + outlook.skew) * radius
     fade = clip(1 + state.surprisal, 0.0, 1.0)  # At the very bottom only the forecast is left.
-    pending.lower = pending.point_below + fade * clip(radius - middle, 0.0, outlook.room)
+    miss_rate, down = math.exp(-u), clip(radius - middle, 0.0, outlook.room)
+    if down > _NEAR_FLOOR * outlook.room and outlook.at_floor > miss_rate / 2:
+        down = (
+            outlook.room
+        )  # A bound just above a floor that y often lies on would miss for little.
+    pending.lower = pending.point_below + fade * down
     pending.upper = pending.point_above + fade * max(radius + middle, 0.0)
     if state.surprisal >= state.ceiling:
         pending.lower = max(pending.lower, 2 * state.peak)
         pending.upper = max(pending.upper, 2 * state.peak)
-    pending.theta = 1 - math.exp(-u)
+    pending.theta = 1 - miss_rate
 
 
 @kernel
@@ -83,6 +90,7 @@ def learn(settings: Record, state: Record, pending: Record, outlook: Record) -> 
     if pending.issued:
         below, above, counts = judge(state, pending, outlook)
         excess = excess_miss(state, below or above) if counts else 0.0
-        steer(state, state.count, excess, int(above) - int(below))
+        steps = max(state.count, _PRIOR_SCORES) if settings.has_prior else state.count
+        steer(state, steps, excess, int(above) - int(below))
     state.peak = max(state.peak, pending.below, pending.above)
     return math.nan
