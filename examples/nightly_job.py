@@ -26,7 +26,7 @@ def nightly(path, today):
     if path.exists():
         calibrator = af.Calibrator.load(path)
     else:
-        calibrator = af.Calibrator(coverage=0.9, horizon=HORIZON, limits=(0, None))
+        calibrator = af.Calibrator(coverage=0.9, horizon=HORIZON, limits=(0, None), freq="D")
         past = pd.date_range(end=today - DAY, periods=200)
         calibrator.catch_up([observed(d) for d in past], [forecast(d) for d in past], at=past[-1])
     if today <= calibrator.last_seen:

@@ -42,6 +42,7 @@ def test_every_method_has_a_saved_stream():
 
 
 @fixtures("*/calibrators/*.pkl.gz")
+@pytest.mark.filterwarnings("ignore:.* takes a window of at least")
 def test_pickled_streams_continue(path):
     assert_allclose(panel_continuation(unpickled(path), name_of(path)), expected(path), rtol=1e-9)
 

@@ -88,6 +88,16 @@ class State(NamedTuple):
     windows: Floats  # (learner, group, level, side, 2, score): sorted, and in order of arrival
 
 
+#: What the first axis of each of a state's learnt arrays runs over.
+FIRST_AXES = {
+    **dict.fromkeys(("histories", "evidence"), "series"),
+    **dict.fromkeys(("predictions", "pending"), "slot"),
+    **dict.fromkeys(("pool_steps", "learners", "windows"), "learner"),
+    "models": "lane",
+    "pools": "pool",
+}
+
+
 class Rows(NamedTuple):
     """One row per forecast. Two-dimensional arrays have one column, or one per level."""
 

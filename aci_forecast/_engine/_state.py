@@ -8,7 +8,7 @@ import numpy as np
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._jit import unchecked
 from aci_forecast._engine._program import Detail, Program, masked
-from aci_forecast._engine._records import ENDLESS, METHOD, MODEL, Issued, State
+from aci_forecast._engine._records import ENDLESS, FIRST_AXES, METHOD, MODEL, Issued, State
 from aci_forecast._engine._schedule import Schedule
 from aci_forecast._errors._handover import EVIDENCE
 from aci_forecast._errors._outlook import OUTLOOK
@@ -44,17 +44,41 @@ class Engine:
         self._outlook = np.zeros(1, OUTLOOK)
         self._step: Callable[..., int] | None = None
 
+    def forget(self, lanes: Any) -> None:
+        """Start afresh."""
+        self.state = _blank(self.program, lanes, 0, 1, self._stages)
+
     def reserve(self, scores: int, groups: int) -> None:
         """Make room for so many scores per learner and so many groups."""
         old = self.state
-        room, present = old.windows.shape[-1], old.learners.shape[1]
+        if groups > old.learners.shape[1]:
+            self.state = _blank(
+                self.program, old.lanes, old.windows.shape[-1], groups, self._stages
+            )
+            self.take_from(old)
+        windows, room = self.state.windows, old.windows.shape[-1]
         if room < scores and room < self.program.window:
-            room = min(max(scores, 2 * room), self.program.window)
-        elif groups <= present:
-            return
-        self.state = _blank(self.program, old.lanes, room, max(groups, present), self._stages)
-        for new, kept in zip(self.state, old, strict=True):
-            new[tuple(map(slice, kept.shape))] = kept
+            more = min(max(scores, 2 * room), self.program.window) - room
+            windows = np.pad(windows, [(0, 0)] * (windows.ndim - 1) + [(0, more)])
+            self.state = self.state._replace(windows=windows)
+
+    def take_from(self, other: State, series: Ints | None = None) -> None:
+        """Copy in what another state has learnt: of these series, or else of the first ones."""
+        lanes = self.state.lanes
+        own = np.arange(len(other.lanes)) if series is None else np.isin(lanes["series"], series)
+        slots = np.repeat(np.arange(len(lanes)), lanes["slots"])
+        rows = {
+            "series": np.unique(lanes["series"][own]),
+            "lane": own,
+            "slot": np.isin(slots, np.arange(len(lanes))[own]),
+            "pool": np.unique(lanes["pool"][own]),
+            "learner": np.unique(lanes["learner"][own]),
+        }
+        for name, kind in FIRST_AXES.items():
+            new, old = getattr(self.state, name), getattr(other, name)
+            if old.size:
+                rest = tuple(map(slice, np.minimum(new.shape, old.shape)[1:]))
+                new[(rows[kind], *rest)] = old[(slice(None), *rest)]
 
     def snapshot(self) -> State:
         """Return a copy of the state."""

@@ -19,13 +19,13 @@ def encode(groups: Any, known: list[Any]) -> tuple[Ints, list[Any]]:
     array = np.asarray(groups, dtype=None if hasattr(groups, "dtype") else object)
     codes, uniques = pd.factorize(array.ravel(), use_na_sentinel=False)
     places = {label: place for place, label in enumerate(known)}
-    found = [places.setdefault(label, len(places)) for label in map(_plain, pd.Index(uniques))]
+    found = [places.setdefault(label, len(places)) for label in map(plain_label, pd.Index(uniques))]
     if len(places) > MAX_GROUPS:
         raise ValueError(f"groups must hold at most {MAX_GROUPS} labels, got {len(places)}.")
     return np.array(found, np.int64)[codes].reshape(array.shape), list(places)
 
 
-def _plain(label: Any) -> Any:
+def plain_label(label: Any) -> Any:
     """Return a label that equals itself after a trip through a saved file."""
     import pandas as pd
 

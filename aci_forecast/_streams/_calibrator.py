@@ -1,7 +1,8 @@
 """Intervals for a live stream."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aci_forecast._arrays import _reading
-from aci_forecast._calendar._times import read_time
 from aci_forecast._diagnostics._result import Result
 from aci_forecast._engine._program import Detail
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks, _groups
 from aci_forecast._inputs._options import Options
-from aci_forecast._streams import _log, _packing, _storage
+from aci_forecast._plugins._notices import one_warning
+from aci_forecast._streams import _log, _packing, _rewriting, _roster, _storage
 from aci_forecast._streams._stream import Stream
-from aci_forecast._types import Floats
+from aci_forecast._streams._timeline import Timeline
+from aci_forecast._types import Floats, Ints
 from aci_forecast.methods import Method
 
 
@@ -34,7 +36,13 @@ class Calibrator:
     horizon : int, default 1
         How many steps ahead each forecast reaches, at most 1,000.
     n_series : int, optional
-        For a panel: every input and output then has a first axis of this length.
+        For a panel: every input and output then has a first axis of series. Arrays hold them all,
+        by position. Pandas inputs are matched by label: a new label starts a new series, an absent
+        one is a missing value, and the bounds come in the order given.
+    freq : str, pandas offset or int, optional
+        The distance between two times, such as "D". Times are then counted, so that a skipped one
+        is a missing step and a late observation finds its place. By default it is taken from the
+        first pandas index of dates, without gaps, that `catch_up` gets.
 
     Examples
     --------
@@ -58,22 +66,25 @@ class Calibrator:
         symmetric: bool = True,
         score: str | Score = "absolute",
         limits: tuple[float | None, float | None] | None = None,
-        pool: bool | ArrayLike = False,
+        pool: bool | ArrayLike | Mapping[Any, Any] = False,
+        freq: Any = None,
     ) -> None:
         options = Options.of(method, coverage, warmup, symmetric, score, limits)
-        self._begin(options, horizon, n_series, pool)
+        self._begin(options, horizon, n_series, pool, Timeline.of(freq))
 
-    def _begin(self, options: Options, horizon: int, n_series: int | None, pool: Any) -> None:
-        self._options = options
+    def _begin(
+        self, options: Options, horizon: int, n_series: int | None, pool: Any, timeline: Timeline
+    ) -> None:
+        self._options, self._timeline, self._level_axis = options, timeline, options.level_axis
         self._horizon = _checks.whole("horizon", horizon, 1, _checks.MAX_HORIZON)
-        self._n_series = None if n_series is None else _checks.whole("n_series", n_series, 1)
-        count = self._n_series or 1
-        self._stream = Stream(options, count, self._horizon, _groups.pools(pool, count))
-        self._labels: list[Any] = [None]  # Forecasts without a label share the first group.
-        self._last_seen: Any = None
-        self._y_shape = () if n_series is None else (n_series,)
-        self._shapes = [(*self._y_shape, horizon)] + [self._y_shape] * (horizon == 1)
-        self._level_axis = options.level_axis
+        self._is_panel = n_series is not None
+        count = 1 if n_series is None else _checks.whole("n_series", n_series, 1)
+        names = list(pool.keys()) if hasattr(pool, "keys") else None
+        self._stream = Stream(options, count, self._horizon, _groups.pools(pool, count, names))
+        self._stream.names = [_groups.plain_label(name) for name in names or ()]
+        self._one_pool = isinstance(pool, bool | np.bool_) and bool(pool)
+        self._group_labels: list[Any] = [None]  # Forecasts without a label share the first group.
+        self._files: dict[Path, _storage.Stamp] = {}  # As this calibrator last read or wrote them.
 
     @property
     def method(self) -> Method:
@@ -93,7 +104,7 @@ class Calibrator:
     @property
     def n_series(self) -> int | None:
         """The size of the panel, or None for a single series."""
-        return self._n_series
+        return self._stream.series if self._is_panel else None
 
     @property
     def n_observations(self) -> int:
@@ -102,8 +113,13 @@ class Calibrator:
 
     @property
     def last_seen(self) -> Any:
-        """The latest ``at`` given to `update` or `catch_up`: an int, a Timestamp or None."""
-        return self._last_seen
+        """The latest time given to `update` or `catch_up`: an int, a Timestamp or None."""
+        return self._timeline.last_seen
+
+    @property
+    def labels(self) -> list[Any]:
+        """The labels that a panel's series have come with, in the order that arrays follow."""
+        return list(self._stream.names)
 
     def __repr__(self) -> str:
         return (
@@ -127,7 +143,8 @@ class Calibrator:
         Parameters
         ----------
         forecast : array_like of shape (horizon,) or (n_series, horizon)
-            With ``horizon=1`` that axis may be left out.
+            With ``horizon=1`` that axis may be left out. For a panel, the index of a Series or
+            DataFrame labels the series.
         groups : array_like, optional
             The label of each forecast's target: one for all, one per step, or one per forecast.
         spread, lower, upper : array_like, optional
@@ -139,28 +156,56 @@ class Calibrator:
             In ``forecast``'s shape, plus a last axis of levels if ``coverage`` is a sequence.
             NaN where there is nothing to go by yet.
         """
-        options, stream = self._options, self._stream
+        options, horizon = self._options, self._horizon
+        stream, series, names = self._series_of(forecast)
+        if series is not None:
+            given = {"groups": groups, "spread": spread, "lower": lower, "upper": upper}
+            index = forecast.index  # type: ignore[union-attr]
+            groups, spread, lower, upper = (_roster.in_order_of(index, *it) for it in given.items())
         values = options.numbers("forecast", forecast)
-        shape = values.shape
-        if shape not in self._shapes:
-            wanted = " or ".join(map(str, self._shapes))
+        shape, rows = values.shape, self._shape_of(series)
+        if shape != (*rows, horizon) and (shape != rows or horizon > 1):
+            wanted = f"{(*rows, horizon)}" + f" or {rows}" * (horizon == 1)
             raise ValueError(f"forecast must have shape {wanted}, got {shape}.")
         inputs = {}
         if options.score.needs or not (spread is None and lower is None and upper is None):
             for name, given in options.needed(spread=spread, lower=lower, upper=upper).items():
                 checked = _reading.per_level(options, name, options.numbers(name, given), shape)
-                inputs[name] = checked.reshape(values.size, -1)
-        group, labels = None, self._labels
+                inputs[name] = checked.reshape(values.size, checked.shape[-1])
+        group, labels = None, self._group_labels
         if groups is not None:
             codes, labels = _groups.encode(groups, labels)
-            if codes.shape not in (shape, (self._horizon,), ()):
+            if series is not None and _checks.is_pandas(groups) and codes.ndim < len(shape):
+                codes = np.broadcast_to(codes[:, None], shape)
+            if codes.shape not in (shape, (horizon,), ()):
                 raise ValueError(f"groups must have forecast's shape {shape}, got {codes.shape}.")
             group = np.broadcast_to(codes, shape).flatten()
             stream.groups = len(labels)
-        low, high = stream.issue(values.reshape(-1, 1), inputs, group)
-        self._labels = labels
+        if series is None:
+            low, high = stream.issue(values.reshape(-1, 1), inputs, group)
+        else:
+            with _named(stream, names):
+                low, high = stream.issue_some(series, values.reshape(-1, 1), inputs, group)
+        self._stream, self._group_labels = stream, labels
         shape += self._level_axis
         return low.reshape(shape)[()], high.reshape(shape)[()]
+
+    def _series_of(self, values: Any) -> tuple[Stream, Ints | None, list[Any]]:
+        """Match an input's labels, if it has any. The stream returned has room for new ones."""
+        labelled = self._is_panel and _checks.is_pandas(values)
+        return self._match(values.index) if labelled else (self._stream, None, self._stream.names)
+
+    def _match(self, labels: Any) -> tuple[Stream, Ints, list[Any]]:
+        stream = self._stream
+        used = stream.time > 0 or not np.isnan(stream.present()["forecast"]).all()
+        series, names = _roster.match(labels, stream.names, stream.series, used)
+        return _rewriting.grown(stream, len(names), self._one_pool), series, names
+
+    def _shape_of(self, series: Ints | None) -> tuple[int, ...]:
+        """Return the shape of one observation of these series, or of all."""
+        if not self._is_panel:
+            return ()
+        return (self._stream.series if series is None else len(series),)
 
     def update(self, y: ArrayLike, *, at: Any = None) -> None:
         """Learn from one observation, and move on by one time step.
@@ -168,29 +213,43 @@ class Calibrator:
         Parameters
         ----------
         y : float or array_like of shape (n_series,)
-            NaN where missing. Pass NaN for a time step that was skipped.
+            NaN where missing. For a panel, the index of a Series labels the series.
         at : int, date or ISO text, optional
-            The observation's time. The call does nothing unless this is later than `last_seen`,
-            so a job that runs twice counts its day once.
+            The observation's time. With a known ``freq``, times that were skipped count as missing
+            steps. For a time that has been seen, a late or corrected value is taken in and the
+            same value changes nothing, so a job that runs twice counts its day once.
         """
-        values = self._options.numbers("y", y)
-        if values.shape != self._y_shape and (self._y_shape or values.shape != (1,)):
+        stream, series, names = self._series_of(y)
+        values, shape = self._options.numbers("y", y), self._shape_of(series)
+        if values.shape != shape and (shape or values.shape != (1,)):
             raise ValueError(
-                f"y must be one observation of shape {self._y_shape}, got {values.shape}. "
+                f"y must be one observation of shape {shape}, got {values.shape}. "
                 "For many time steps at once, use catch_up."
             )
-        stamp = self._last_seen if at is None else read_time("at", at)
-        if at is None or self._is_new(stamp):
-            self._stream.observe(values.reshape(-1, 1, 1))
-            self._last_seen = stamp
-
-    def _is_new(self, stamp: Any) -> bool:
-        try:
-            return self._last_seen is None or stamp > self._last_seen
-        except TypeError as error:
-            raise TypeError(
-                f"at must be comparable with last_seen, {self._last_seen!r}; got {stamp!r}."
-            ) from error
+        if series is None and at is None:
+            stream.observe(values.reshape(-1, 1, 1))
+            return
+        observed = np.full((1, stream.series), np.nan)
+        observed[0, slice(None) if series is None else series] = values
+        steps, timeline = self._timeline.place(at, 1, stream.time)
+        if steps[0] == stream.time:
+            stream.observe(observed.reshape(-1, 1, 1))
+        elif steps[0] > stream.time:
+            arrays = stream.rows_to_come(steps[0] + 1 - stream.time)
+            arrays["y"][-1, :, 0, 0] = observed
+            with one_warning(quiet=True):
+                stream.extend(arrays, Detail.BOUNDS)
+        elif steps[0] >= stream.first_logged:
+            stream = _rewriting.corrected(stream, steps, observed)
+        elif not np.isnan(values).all():
+            known = timeline.freq is not None
+            why = (
+                "before what the window holds"
+                if known
+                else "before last_seen, and freq= is not set"
+            )
+            _checks.warn(f"The observation for {at} is left out: it lies {why}.")
+        self._stream, self._timeline, stream.names = stream, timeline, names
 
     def catch_up(
         self,
@@ -209,14 +268,16 @@ class Calibrator:
         Parameters
         ----------
         y, forecast, groups, spread, lower, upper, weights
-            As in `conformalize`, with this calibrator's series and horizon.
+            As in `conformalize`, with this calibrator's horizon. A pandas index of dates gives the
+            times, and for a panel a DataFrame's columns label the series.
         at : int, date or ISO text, optional
-            The time of the last observation, which must be later than `last_seen`.
+            The time of the last observation.
 
         Returns
         -------
         Result
-            The intervals issued on the way.
+            The intervals issued on the way. Rows that had been seen get none: of those, only a
+            late or corrected ``y`` is taken in.
 
         Examples
         --------
@@ -228,29 +289,51 @@ class Calibrator:
         [4.0, 6.0]
         """
         options, stream = self._options, self._stream
+        detail = Detail.WEIGHTS if _checks.flag("weights", weights) else Detail.THETA
         inputs = {"spread": spread, "lower": lower, "upper": upper}
-        panel = _reading.as_panel(options, y, forecast, inputs, groups, self._labels)
-        count, _, horizon = panel.forecast.shape
-        if (count, horizon) != (self._n_series or 1, self._horizon):
+        panel = _reading.as_panel(options, y, forecast, inputs, groups, self._group_labels)
+        count, length, horizon = panel.forecast.shape
+        series, names, labelled = (
+            np.arange(count),
+            stream.names,
+            self._is_panel and panel.time_first,
+        )
+        if horizon != self._horizon or (count != stream.series and not labelled):
             raise ValueError(
-                f"forecast must hold {self._n_series or 1} series and {self._horizon} steps, "
+                f"forecast must hold {stream.series} series and {self._horizon} steps, "
                 f"got {count} and {horizon}."
             )
-        stamp = self._last_seen if at is None else read_time("at", at)
-        if at is not None and not self._is_new(stamp):
-            raise ValueError(f"at must be later than last_seen, {self._last_seen}; got {stamp}.")
-        labels = panel.group_labels or self._labels
+        if labelled:
+            stream, series, names = self._match(panel.names)
+        now, times = (
+            stream.time,
+            None if panel.index is None else self._timeline.times_in(panel.index),
+        )
+        steps, timeline = self._timeline.place(at, length, now, times)
+        new, labels = steps >= now, panel.group_labels or self._group_labels
+        if not new.all():
+            seen = np.full((length, stream.series), np.nan)
+            seen[:, series] = panel.y.T
+            stream = _rewriting.corrected(stream, steps[~new], seen[~new])
+
         stream.groups = len(labels)
-        replayable = stream.time == 0
-        detail = Detail.WEIGHTS if _checks.flag("weights", weights) else Detail.THETA
-        issued, panel.pool = stream.extend(_log.as_arrays(panel), detail), stream.pools
-        self._labels, self._last_seen = labels, stamp
-        return Result(options, panel, issued, replayable)
+        arrays, place = stream.rows_to_come(steps.max(initial=now - 1) + 1 - now), steps[new] - now
+        for name, values in _log.as_arrays(panel).items():
+            arrays[name][np.ix_(place, series)] = values[new]
+        with _named(stream, names):
+            made = stream.extend(arrays, detail)
+        issued = stream.program.room(panel.forecast.shape, detail, all_written=False)
+        for whole, part in zip(issued, made, strict=True):
+            whole[:, new] = part[np.ix_(series, place)]
+        self._stream, self._timeline, self._group_labels = stream, timeline, labels
+        panel.pool = None if stream.pools is None else stream.pools[series]
+        return Result(options, panel, issued, replayable=now == 0 and stream.time == length)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one file, pending forecasts included.
 
         The file holds no pickle, opens in every later release, and replaces an old one atomically.
+        If another job has changed it since this calibrator read or wrote it, a warning comes first.
 
         Examples
         --------
@@ -261,8 +344,15 @@ class Calibrator:
         ...     af.Calibrator.load(f"{folder}/sales.aci").horizon
         3
         """
-        header, arrays = self._pack()
-        _storage.write(Path(path), header | {"options": _storage.describe(self._options)}, arrays)
+        file = Path(path).resolve()
+        if file in self._files and _storage.has_changed(file, self._files[file]):
+            _checks.warn(
+                f"Another job has saved to {path} since this calibrator was loaded or saved. What "
+                "that job learnt is being overwritten. Let one job at a time work on a file."
+            )
+        header, arrays = self._pack(small=True)
+        header["options"] = _storage.describe(self._options)
+        self._files[file] = _storage.write(file, header, arrays)
 
     @classmethod
     def load(
@@ -287,38 +377,46 @@ class Calibrator:
         ValueError
             If the file is foreign, damaged, or from a newer release.
         """
-        header, arrays = _storage.read(Path(path))
         calibrator = cls.__new__(cls)
         try:
-            calibrator._unpack(_storage.revive(header["options"], method, score), header, arrays)
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-            raise _storage.unreadable(Path(path)) from error
+            with _storage.read(Path(path)) as (header, arrays, stamp):
+                calibrator._unpack(
+                    _storage.revive(header["options"], method, score), header, arrays
+                )
         except LookupError as error:
             raise ValueError(str(error)) from error
+        calibrator._files[Path(path).resolve()] = stamp
         return calibrator
 
-    def _pack(self) -> _storage.Saved:
-        header, arrays = _packing.pack(self._stream)
-        stamp, pools = self._last_seen, self._stream.pools
-        return header | {
-            "horizon": self._horizon,
-            "n_series": self._n_series,
-            "pools": None if pools is None else pools.tolist(),
-            "groups": self._labels,
-            "last_seen": stamp.isoformat() if hasattr(stamp, "isoformat") else stamp,
-        }, arrays
+    def _pack(self, small: bool) -> _storage.Saved:
+        stream = self._stream
+        header, arrays = _packing.pack(stream, small)
+        pool = self._one_pool or (stream.pools is not None and stream.pools.tolist())
+        sizes = {"horizon": self._horizon, "n_series": self.n_series}
+        labels = {"labels": self.labels, "pool": pool, "groups": self._group_labels}
+        return header | sizes | labels | self._timeline.saved(), arrays
 
-    def _unpack(self, options: Options, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-        self._begin(options, header["horizon"], header["n_series"], header.get("pools"))
-        self._labels = list(header["groups"])
-        self._last_seen = (
-            None if header["last_seen"] is None else read_time("at", header["last_seen"])
-        )
-        self._stream.groups = len(self._labels)
+    def _unpack(self, options: Options, header: dict[str, Any], arrays: Mapping[str, Any]) -> None:
+        sizes = header["horizon"], header["n_series"]
+        self._begin(options, *sizes, header.get("pool"), Timeline.restored(header))
+        self._group_labels = list(header["groups"])
+        self._stream.groups, self._stream.names = len(header["groups"]), header.get("labels", [])
         _packing.unpack(self._stream, header, arrays)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._options, *self._pack()
+        header, arrays = self._pack(small=False)
+        return self._options, header, {name: array.copy() for name, array in arrays.items()}
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._unpack(*state)
+
+
+@contextmanager
+def _named(stream: Stream, names: list[Any]) -> Iterator[None]:
+    """Give a stream's series their names, for its warnings too, and take them back on an error."""
+    before, stream.names = stream.names, names
+    try:
+        yield
+    except BaseException:
+        stream.names = before
+        raise

@@ -1,57 +1,101 @@
 """A stream's log and state as plain arrays, and back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from aci_forecast._engine._records import State
+from aci_forecast._engine._records import FIRST_AXES, State
 from aci_forecast._streams import _version1
 from aci_forecast._streams._storage import VERSION, Saved
 from aci_forecast._streams._stream import Stream
 
-_RECORDS = [name for name in State._fields if name not in ("lanes", "windows")]
+_QUICK_REPLAY = 366  # A stream of at most so many steps is learnt again sooner than it is missed.
+_WORTH_REPLAY = 10  # So is a longer one whose state is so many times as large as its log.
 
 
-def pack(stream: Stream) -> Saved:
-    """Return everything that a stream has learnt and has pending."""
-    revision, state = stream.program.options.method.revision, stream.engine.state
-    arrays = {f"history/{name}": array.copy() for name, array in stream.log.recent().items()}
-    arrays |= {f"state/{name}": getattr(state, name).copy() for name in (*_RECORDS, "windows")}
+def pack(stream: Stream, small: bool) -> Saved:
+    """Return views of everything that a stream has learnt and has pending.
+
+    If ``small``, the state is left out where the log holds every step and soon gives it again.
+    """
+    log, state = stream.log.recent(), stream.engine.state
+    if stream.groups == 1:
+        del log["group"]
+    arrays = {f"history/{name}": array for name, array in log.items()}
+    learnt = {f"state/{name}": getattr(state, name) for name in FIRST_AXES}
+    replayable = stream.first_logged == 0 and stream.program.rule.builtin
+    cheap = stream.time <= _QUICK_REPLAY or _bytes(learnt) > _WORTH_REPLAY * _bytes(arrays)
+    if not (small and replayable and cheap):
+        arrays |= learnt
+    revision = stream.program.options.method.revision
     return {"version": VERSION, "time": stream.time, "revision": revision}, arrays
 
 
-def unpack(stream: Stream, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """Fill a new stream. What today's method needs and the saved state lacks comes from the log."""
-    engine, time = stream.engine, header["time"]
-    log = {name: arrays[f"history/{name}"] for name in stream.log.due}
-    _require(0 <= len(log["y"]) - 1 <= time)
-    _require(not ((log["group"] < 0) | (log["group"] >= stream.groups)).any())
-    if header.get("version", 1) == 1:  # Its pickles do not state their version.
-        saved = _version1.fields(arrays, engine)
-    else:
-        saved = _fields({name: arrays[f"state/{name}"] for name in _RECORDS})
-    windows = arrays["state/windows"]
-    engine.reserve(time, len(saved["learners.count"][0]))
-    wanted = _fields_of(engine.state)
-    usable = header["revision"] == stream.program.options.method.revision and all(
-        name in wanted and wanted[name].shape == values.shape for name, values in saved.items()
+def _bytes(arrays: dict[str, Any]) -> int:
+    return sum(array.nbytes for array in arrays.values())
+
+
+def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) -> None:
+    """Fill a new stream, which takes the arrays over. What their state lacks comes from the log."""
+    time, names = header["time"], [name for name in stream.log.due if name != "group"]
+    log = {name: arrays[f"history/{name}"] for name in names}
+    grouped = stream.groups > 1
+    log["group"] = (
+        arrays["history/group"] if grouped else np.broadcast_to(0.0, log["forecast"].shape)
     )
-    if usable and len(saved) == len(wanted):
-        stream.log.append(log, len(log["y"]) - 1)
-        stream.time = time
+    _require(0 <= len(log["y"]) - 1 <= time)
+    _require(log["forecast"].shape[1:] == stream.log.due["forecast"].shape[1:])
+    _require(not ((log["group"] < 0) | (log["group"] >= stream.groups)).any())
+    if (
+        "state/learners" not in arrays
+        or header["revision"] != stream.program.options.method.revision
+    ):
+        stream.rebuild(log, time)
+        return
+    saved: dict[str, Any] | None
+    if header.get("version", 1) == 1:  # Its pickles do not state their version.
+        saved = _version1.fields(arrays, stream.engine)
+    else:
+        saved = _adopt(stream, arrays)
+    if saved is None:
+        stream.resume(log, time)
     else:
         stream.rebuild(log, time)
-    if usable:
-        for name, values in _fields_of(engine.state).items():
-            values[...] = saved.get(name, values)
-        room = min(windows.shape[-1], engine.state.windows.shape[-1])
-        engine.state.windows[..., :room] = windows[..., :room]
-        _check_indices(engine.state, time)
+        _overlay(stream.engine.state, saved)
+    _check_indices(stream.engine.state, time)
 
 
-def _fields_of(state: State) -> dict[str, Any]:
-    return _fields({name: getattr(state, name) for name in _RECORDS})
+def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Make the saved arrays the stream's state. If their layout differs, return their fields."""
+    engine = stream.engine
+    engine.reserve(0, stream.groups)
+    lanes = engine.state.lanes
+    wanted = {
+        name: (a.dtype, a.shape) for name, a in engine.state._asdict().items() if name != "lanes"
+    }
+    del engine.state  # So that two states are never in memory at once.
+    saved = {name: arrays[f"state/{name}"] for name in FIRST_AXES if f"state/{name}" in arrays}
+    wanted["windows"] = np.dtype(float), (*wanted["windows"][1][:-1], saved["windows"].shape[-1])
+    if {name: (array.dtype, array.shape) for name, array in saved.items()} != wanted:
+        engine.forget(lanes)
+        return _fields(saved)
+    # The view has the type that the compiled walk knows, which is aligned.
+    engine.state = State(
+        lanes, **{n: np.ascontiguousarray(a).view(wanted[n][0]) for n, a in saved.items()}
+    )
+    return None
+
+
+def _overlay(state: State, saved: dict[str, Any]) -> None:
+    """Put saved fields over those of a rebuilt state, if they all still exist."""
+    fields = _fields({name: getattr(state, name) for name in FIRST_AXES})
+    if (windows := saved.pop("windows", None)) is not None:
+        room = min(windows.shape[-1], state.windows.shape[-1])
+        saved["windows"], fields["windows"] = windows[..., :room], state.windows[..., :room]
+    if all(name in fields and fields[name].shape == values.shape for name, values in saved.items()):
+        for name, values in saved.items():
+            fields[name][...] = values
 
 
 def _fields(records: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,8 @@ import shutil
 import uuid
 import zipfile
 import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -20,9 +22,15 @@ from aci_forecast.methods import Method
 FORMAT = "aci-forecast calibrator"
 VERSION = 2
 Saved = tuple[dict[str, Any], dict[str, Any]]
+Stamp = tuple[int, ...]  # The members' checksums, which tell one content from another.
+
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
+    *(AttributeError, IndexError, KeyError, TypeError, ValueError),
+)
 
 
-def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> Stamp:
     """Replace the file in one step, so that a reader or a crash never meets half of it."""
     text = json.dumps({"format": FORMAT, "version": VERSION, **header}, default=_plain, indent=1)
     path = path.resolve()
@@ -34,6 +42,7 @@ def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
                 for name, array in arrays.items():
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                         np.save(member, array, allow_pickle=False)
+                stamp = _stamp(archive)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():
@@ -41,6 +50,7 @@ def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+    return stamp
 
 
 def _plain(value: Any) -> Any:
@@ -49,34 +59,39 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"To be saved, settings must be numbers, text or lists of them; got {value!r}.")
 
 
-def read(path: Path) -> Saved:
-    """Return a file's header and arrays."""
+@contextmanager
+def read(path: Path) -> Iterator[tuple[dict[str, Any], Mapping[str, Any], Stamp]]:
+    """Open a file. Yield its header, its arrays, which are read when asked for, and its stamp."""
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
                 header = json.loads(archive.read("header.json"))
                 if header["format"] != FORMAT or archive.testzip() is not None:
                     raise ValueError("wrong format or checksum")
-                if header["version"] <= VERSION:
-                    names = [name for name in archive.namelist() if name.endswith(".npy")]
-                    return header, {
-                        n[:-4]: np.load(archive.open(n), allow_pickle=False) for n in names
-                    }
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            KeyError,
-            OSError,
-            RuntimeError,
-            TypeError,
-            ValueError,
-        ) as error:
+                stamp = _stamp(archive)
+            if header["version"] <= VERSION:
+                with np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+                    yield header, arrays, stamp
+                return
+        except _DAMAGE as error:
             raise unreadable(path) from error
     raise ValueError(
         f"{path} has format version {header['version']}, from a newer release; this one reads up "
         f"to version {VERSION}. Upgrade aci-forecast."
     )
+
+
+def _stamp(archive: Any) -> Stamp:
+    return tuple(member.CRC for member in archive.infolist())
+
+
+def has_changed(path: Path, stamp: Stamp) -> bool:
+    """Tell whether a file now holds another stream than it did. One that is gone holds none."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _stamp(archive) != stamp
+    except (OSError, zipfile.BadZipFile):
+        return False
 
 
 def unreadable(path: Path) -> ValueError:

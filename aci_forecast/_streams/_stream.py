@@ -14,6 +14,8 @@ from aci_forecast._streams import _log
 from aci_forecast._streams._log import Log
 from aci_forecast._types import Floats, Ints
 
+_REPLAYED_AT_ONCE = 100_000  # Forecasts.
+
 
 class Stream:
     """An engine with one lane per series and step, fed one row per lane at a time."""
@@ -24,8 +26,8 @@ class Stream:
         self._needs = options.score.needs
         widths = dict.fromkeys(self._needs, len(options.levels))
         self.log = Log(series, horizon, widths, options.method.window)
-        self.time = 0
-        self.groups = 1
+        self.series, self.time, self.groups = series, 0, 1
+        self.names: list[Any] = []  # The labels of the first series, if they have come with any.
 
         # Everything that is the same from one step to the next is made once.
         self._lanes = lanes = series * horizon
@@ -34,6 +36,15 @@ class Stream:
         self._issuing, self._settling = _schedule.one_step(series, horizon, pools is not None)
         self._nothing = np.full((lanes, 1), np.nan)
         self._out = self.program.room((lanes,), Detail.BOUNDS)
+
+    @property
+    def first_logged(self) -> int:
+        """The earliest time step that the log can give back."""
+        return self.time - len(self.log.recent()["y"]) + 1
+
+    def present(self) -> dict[str, Any]:
+        """Return a copy of the ``(series, step, width)`` inputs last issued at this time."""
+        return {name: np.array(made[self.log.row]) for name, made in self.log.made.items()}
 
     def issue(
         self, forecast: Floats, inputs: dict[str, Floats], group: Ints | None
@@ -56,6 +67,20 @@ class Stream:
             made[name][row] = values.reshape(self._shape)
         return lower, upper
 
+    def issue_some(
+        self, series: Ints, forecast: Floats, inputs: dict[str, Floats], group: Ints | None
+    ) -> tuple[Floats, Floats]:
+        """Do as `issue` for some series. The others keep what they were issued at this time."""
+        horizon, present = self.log.horizon, self.present()
+        lanes = (series[:, None] * horizon + np.arange(horizon)).ravel()
+        given = inputs | {"forecast": forecast, "group": 0 if group is None else group[:, None]}
+        whole = {name: present[name].reshape(self._lanes, -1) for name in given}
+        for name, values in given.items():
+            whole[name][lanes] = values
+        forecast, group = whole.pop("forecast"), np.nan_to_num(whole.pop("group")).ravel()
+        lower, upper = self.issue(forecast, whole, group.astype(np.int64))
+        return lower[lanes], upper[lanes]
+
     def _issue(
         self, forecast: Floats, inputs: dict[str, Floats], group: Ints
     ) -> tuple[Floats, Floats, int]:
@@ -71,18 +96,18 @@ class Stream:
 
     def _report(self, since: int) -> None:
         """Warn of the doubts about the latest intervals."""
-        program, count = self.program, self._shape[0]
+        program, names = self.program, self.names
 
         def names_of(series: Ints) -> list[Any]:
-            return series.tolist() * (count > 1)
+            return [names[i] if i < len(names) else i for i in series.tolist()] * (self.series > 1)
 
         Doubts.of(program.options, program.pooled, *self.engine.latest(since), names_of).report()
 
     def _restore_pending(self) -> None:
         """Issue again what was last issued at this time, if anything, over a failed attempt."""
-        made, lanes = self.log.made, self._lanes
-        present = {name: made[name][self.log.row] for name in made if name != "y"}
-        inputs = {name: np.array(values).reshape(lanes, -1) for name, values in present.items()}
+        present = self.present()
+        del present["y"]
+        inputs = {name: values.reshape(self._lanes, -1) for name, values in present.items()}
         forecast, group = inputs.pop("forecast"), inputs.pop("group")
         if not np.isnan(forecast).all():
             self._issue(forecast, inputs, np.nan_to_num(group).ravel().astype(np.int64))
@@ -106,7 +131,15 @@ class Stream:
         log.reserve(1)
         self.time += 1
 
-    def extend(self, arrays: dict[str, Any], detail: Detail, warn: bool = True) -> Issued:
+    def rows_to_come(self, steps: int) -> dict[str, Any]:
+        """Return input for `extend` that is all missing, but for what was issued at this time."""
+        rows = {}
+        for name, present in self.present().items():
+            rows[name] = np.full((steps, *present.shape), np.nan)
+            rows[name][:1] = present
+        return rows
+
+    def extend(self, arrays: dict[str, Any], detail: Detail, replaying: bool = False) -> Issued:
         """Issue and observe many time steps, given as for `Log.append`."""
         steps, horizon = len(arrays["y"]), self.log.horizon
         # Earlier forecasts come along, to be settled by the new observations but not issued again.
@@ -120,10 +153,10 @@ class Stream:
         shape = (len(panel.y), lead + steps, horizon)
         block, _ = panel.block(np.arange(shape[0]), self.program.pooled, self.time - lead)
         self.engine.reserve(self.time + steps, self.groups)
-        before = self.engine.snapshot()
+        before = self.engine.state if replaying else self.engine.snapshot()
         try:
             issued = self.engine.run(block, detail, since=self.time)
-            if warn:
+            if not replaying:
                 self._report(self.time)
         except Exception:
             self.engine.state = before
@@ -132,10 +165,21 @@ class Stream:
         self.time += steps
         return Issued(*(a.reshape(*shape, *a.shape[1:])[:, lead:] for a in issued))
 
-    def rebuild(self, arrays: dict[str, Any], time: int) -> None:
+    def resume(self, log: dict[str, Any], time: int) -> None:
+        """Bring a new stream, whose engine has been given its state, to ``time``."""
+        self.log.append(log, len(log["y"]) - 1)
+        self.time = time
+
+    def rebuild(self, log: dict[str, Any], time: int) -> None:
         """Bring a new stream to ``time`` by replaying the output of `Log.recent`."""
-        self.time = time - (len(arrays["y"]) - 1)
-        self.extend({name: array[:-1] for name, array in arrays.items()}, Detail.BOUNDS, warn=False)
-        self.log.append({name: array[-1:] for name, array in arrays.items()}, 0)
+        steps, horizon = len(log["y"]) - 1, self.log.horizon
+        self.time = time - steps
+        self.log.reserve(steps + 1)
+        # A few steps at a time keep the working memory small beside the state.
+        size = max(_REPLAYED_AT_ONCE // self._lanes, 2 * horizon)
+        for start in range(0, steps, size):
+            part = {name: array[start : min(start + size, steps)] for name, array in log.items()}
+            self.extend(part, Detail.BOUNDS, replaying=True)
+        self.log.append({name: array[-1:] for name, array in log.items()}, 0)
         self.engine.reserve(self.time, self.groups)
         self._restore_pending()

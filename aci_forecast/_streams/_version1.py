@@ -4,6 +4,7 @@ There every learner of Auto held an error model of its own, and every lane had a
 intervals as long as the horizon.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ _MODEL = {
 }
 
 
-def fields(arrays: dict[str, Any], engine: Engine) -> dict[str, Any]:
+def fields(arrays: Mapping[str, Any], engine: Engine) -> dict[str, Any]:
     """Return the saved state by the names of today's fields."""
     learners, rings = arrays["state/learners"], arrays["state/memos"]
     used = np.arange(rings.shape[-1]) < engine.state.lanes["delay"][:, None]
@@ -42,6 +43,7 @@ def fields(arrays: dict[str, Any], engine: Engine) -> dict[str, Any]:
     found = {f"learners.{name}": learners[name] for name in learners.dtype.names}
     found |= {f"pending.{_PENDING.get(name, name)}": pending[name] for name in pending.dtype.names}
     del found["pending.time"]
+    found["windows"] = arrays["state/windows"]
     if "drive" not in learners.dtype.names:
         return found
     widest = engine.program.settings["widest"][0]

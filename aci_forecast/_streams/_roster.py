@@ -1,0 +1,53 @@
+"""Which of a stream's series a label stands for."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from aci_forecast._inputs import _checks
+from aci_forecast._inputs._groups import plain_label
+from aci_forecast._types import Ints
+
+
+def match(labels: Any, names: Sequence[Any], count: int, used: bool) -> tuple[Ints, list[Any]]:
+    """Return the series for each label of a pandas index, and the names of all series after it.
+
+    The stream has ``count`` series, of which the first have ``names``. A new label takes the next
+    series without a name, or else adds one. ``used`` tells whether they have seen data yet.
+    """
+    given = [plain_label(label) for label in labels]
+    places = {name: place for place, name in enumerate(names)}
+    if len(set(given)) < len(given):
+        repeated = next(label for label in given if given.count(label) > 1)
+        raise ValueError(f"Each series must come once, got the label {repeated!r} more often.")
+    numbered = labels.dtype.kind in "iu" and labels.name is None
+    if numbered and len(given) == count and places.keys().isdisjoint(given):
+        # Row numbers of some table, which say nothing about the series.
+        if given == list(range(count)):
+            return np.arange(count), list(names)
+        if names:
+            _checks.warn(
+                f"None of the labels is known, such as {given[0]!r}, so they are taken for row "
+                "numbers and the series are matched by position. Name the index if they are ids."
+            )
+            return np.arange(count), list(names)
+    if not names and used:
+        if set(given) & set(range(count)) and (numbered or set(given) <= set(range(count))):
+            places = {place: place for place in range(count)}
+        elif len(given) != count:
+            raise ValueError(
+                f"The first labels must name all {count} series in their order so far, "
+                f"got {len(given)} labels."
+            )
+    found = [places.setdefault(label, len(places)) for label in given]
+    return np.array(found, np.int64), list(places)
+
+
+def in_order_of(labels: Any, name: str, values: Any) -> Any:
+    """Return an input that goes with labelled forecasts in their order, if it has labels too."""
+    if not _checks.is_pandas(values) or values.index.equals(labels):
+        return values
+    if not (values.index.is_unique and labels.isin(values.index).all()):
+        raise ValueError(f"{name} must have each of forecast's labels once, got {values.index}.")
+    return values.loc[labels]
