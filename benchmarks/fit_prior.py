@@ -34,12 +34,12 @@ RIDGE = 3e-4  # Pulls toward the constants that the fit starts from.
 TAMING = 0.75  # The power of a series' usual change by which its scores are divided.
 ROWS_PER_SERIES = 3  # Steps drawn from each series of a case that is not judged in full.
 
-# A smaller own_size scores a little better, but by covering less than the level.
 LIMITS = {
     **dict.fromkeys(("gap", "far_gap", "drift_doubt", "early_tolerance"), (0, np.inf)),
-    **dict.fromkeys(("usual_ratio", "tolerance", "proof", "half_share", "errors"), (0.2, np.inf)),
-    **dict.fromkeys(("band", "share", "haste"), (0, 0.9)),
-    **dict.fromkeys(("own_size", "pace"), (0.6, 1.5)),
+    **dict.fromkeys(("usual_ratio", "tolerance", "proof", "half_share"), (0.2, np.inf)),
+    **dict.fromkeys(("band", "share", "haste"), (0, 0.6)),
+    "own_size": (0.9, 1.5),  # Less scores a little better, but by covering less than the level.
+    "errors": (10, 36),  # More does too, but makes the widths on long series less smooth.
 }
 
 # Round guesses to start from, so that a fit without a source owes nothing to it.
@@ -52,12 +52,11 @@ FIRST_HANDOVER = Handover(
     tolerance=1.0,
     early_tolerance=1.0,
     proof=5.0,
-    share=0.2,
+    share=0.1,
     half_share=5.0,
-    own_size=0.7,
-    errors=120.0,
-    pace=0.7,
-    haste=0.7,
+    own_size=0.9,
+    errors=36.0,
+    haste=0.5,
 )
 
 

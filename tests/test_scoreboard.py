@@ -1,8 +1,11 @@
 """Quality on real forecasts, by the scoring script that comes with the data folder."""
 
 import runpy
+from functools import cache, partial
 
 import pytest
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.* latest interval")]
 
 # Score, coverage error and jitter of plain implementations of the published rules. Theirs for
 # SF-OGD and SAOCP have 0.6 points more coverage error, which is what one exchange rate with an
@@ -35,7 +38,36 @@ def test_published_methods(board, method):
 
 def test_auto(board):
     table = board("auto")
-    assert table.loc["ALL", "score"] <= 0.80
+    assert table.loc["ALL", "score"] <= 0.789
     assert table["score"].max() <= 1.02
-    assert table.loc["ALL", "coverage_error"] <= 1
-    assert table.loc["ALL", "jitter"] <= 10
+    assert table.loc["ALL", "coverage_error"] <= 0.798
+    assert table.loc["ALL", "jitter"] <= 8.703
+
+
+@pytest.fixture(scope="module")
+def first_day(data):
+    if not (script := data.parent / "first_day.py").exists():
+        pytest.skip("the data folder has no scoring script beside it")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(data.parent)
+        names = runpy.run_path(str(script))
+    return cache(partial(names["score"], names["sets"]()))
+
+
+@pytest.mark.parametrize(
+    ("origins", "options", "score", "coverage_error"),
+    [
+        (0, {}, 0.90, 3.5),
+        (3, {}, 0.89, 3.5),
+        (None, {}, 0.87, 3.5),
+        (None, {"band": True}, None, 3.5),
+        (None, {"pool": True}, None, 2.5),
+    ],
+    ids=str,
+)
+def test_first_day(first_day, origins, options, score, coverage_error):
+    table = first_day(origins, **options)
+    assert (table["answered"] == 100).all()
+    assert table.loc["ALL", "score"] <= (score or first_day(origins).loc["ALL", "score"])
+    assert table.loc["ALL", "coverage_error"] <= coverage_error
+    assert table["score"].max() <= 1.04

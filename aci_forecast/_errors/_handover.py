@@ -12,6 +12,9 @@ from aci_forecast._errors._history import MORE_PERIODS
 from aci_forecast._errors._prior import PROOF_OF_CALM
 from aci_forecast._types import Record
 
+#: The log of how far a squared mean root, which outliers sway little, falls short of the mean.
+ROOT_BIAS = 0.25
+
 _MEMORY = 60.0  # The evidence forgets once it weighs as much as so many one-step errors.
 _LARGEST_RATIO = 50.0  # No error counts as more than so many times what was guessed.
 _TYPO = 50.0  # Nor as more than so many usual errors, once there are _SETTLED of them.
@@ -55,7 +58,7 @@ def trust(settings: Record, prediction: Record, outlook: Record, doubt: float) -
     if errors >= PROOF_OF_CALM and outlook.scale <= _NEGLIGIBLE * outlook.prior_scale:
         return 1.0
     share = errors / (c.errors * math.sqrt(prediction.step) * (1 - c.haste * doubt))
-    return min(share, 1.0) ** c.pace
+    return min(share, 1.0)
 
 
 @kernel
@@ -86,7 +89,9 @@ def weigh(settings: Record, evidence: Record, step: int, guess: Record, outlook:
         doubt = surprise / (1 + surprise) * weight**2 / (weight**2 + c.proof**2)
     kept = 1 - doubt
     share = kept * c.share * evidence.weight / (evidence.weight + c.half_share)
-    size = (1 - share) * guess.size * math.exp(doubt * excess) + share * c.own_size * own_size
+    size = (1 - share) * guess.size * math.exp(
+        doubt * (excess + ROOT_BIAS)
+    ) + share * c.own_size * own_size
     outlook.prior_centre, outlook.prior_skew = kept * guess.centre, kept * guess.skew
     outlook.prior_scale, outlook.prior_tail = size, kept * guess.tail
     outlook.untested = kept * (1 - share)

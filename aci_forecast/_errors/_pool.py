@@ -10,7 +10,7 @@ import numpy as np
 
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._errors._handover import log_ratio
+from aci_forecast._errors._handover import ROOT_BIAS, log_ratio
 from aci_forecast._types import Record
 
 _GRAIN = 2.0**20  # Summands are rounded to the reciprocal of this.
@@ -64,12 +64,9 @@ def correct(settings: Record, whole: Record, own: Record, step: int, outlook: Re
     if own.weight > 0:
         own_excess = log_ratio(settings, own.root_ratio, own.weight)
         excess += (own_excess - excess) * own.weight / (own.weight + c.step_half_trusted)
-    excess += c.pool_ratio
+    excess += ROOT_BIAS
     excess *= (
-        excess**2
-        / (excess**2 + c.pool_tolerance**2)
-        * whole.weight
-        / (whole.weight + c.half_trusted)
+        excess**2 / (excess**2 + c.tolerance**2) * whole.weight / (whole.weight + c.half_trusted)
     )
     factor = math.exp(outlook.untested * excess)
     outlook.prior_scale *= factor

@@ -24,6 +24,9 @@ class Auto(Builtin):
     volatility, season and growth with the level, which makes its intervals sharper. They always
     hold the point forecast, but need not be centred on it.
 
+    It needs no warm-up. It starts from a prior that rests on the series' own history, and hands
+    over to the errors as they come in.
+
     Long-run coverage reaches the level for any sequence of bounded errors, late feedback
     included; ``docs/methods.md`` states the bound. The price of following volatility is a width
     that changes more from step to step, and about 1% of extra score on perfectly steady errors.
