@@ -18,6 +18,7 @@ import pandas as pd
 from statsmodels.datasets import co2, elec_equip, macrodata, nile, sunspots
 
 import aci_forecast as af
+from cases import interval_score
 
 METHODS = ["auto", "aci", "agaci", "faci", "sfogd", "saocp", "pi", "split"]
 LEVELS = [0.8, 0.9, 0.95]
@@ -62,9 +63,21 @@ def from_folder(folder):
             yield path.stem, repeating(table.drop(columns="time"), 1)
 
 
+def by_lane(frame):
+    y, lower, upper, level = (frame[name] for name in ("y", "lower", "upper", "level"))
+    scored = frame.assign(
+        interval_score=interval_score(y, lower, upper, level),
+        coverage_error=y.between(lower, upper) - level,
+    )
+    return scored.groupby(["series", "level", "step"])[["interval_score", "coverage_error"]].mean()
+
+
 def judge(calibrate):
     """Return each method's relative score and its distance from the level, in points."""
-    tables = {m: calibrate(method=m, coverage=LEVELS).summary("series") for m in METHODS}
+    frames = {m: calibrate(method=m, coverage=LEVELS).to_frame() for m in METHODS}
+    # Auto starts sooner, but is judged on the same forecasts as the others.
+    shared = frames["split"][["y", "lower"]].notna().all(axis=1)
+    tables = {method: by_lane(frame[shared]) for method, frame in frames.items()}
     usable = tables["split"]["interval_score"] > 0
     figures = {}
     for method, table in tables.items():
