@@ -1,15 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet
+WITH_FRAMEWORKS := backtest clusters darts manual plugins scoreboard sktime
 
-.PHONY: demo test lint bench quality
+.PHONY: demo test test-all test-core lint bench quality
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --disable-warnings $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: $(VENV)/.test
+	$(PYTEST) $(ARGS)
+
+# The tests that need no framework, in an environment that has none.
+test-core: $(VENV)/.core
+	$(PYTEST) -m "not slow" tests $(WITH_FRAMEWORKS:%=--ignore-glob='*/test_%*') $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -22,6 +31,7 @@ bench: $(VENV)/.bench
 
 quality: $(VENV)/.test
 	$(BIN)/python benchmarks/quality.py $(DATA)
+	$(BIN)/python benchmarks/first_day.py $(DATA)
 
 # Each stamp stands for a set of packages, installed again when pyproject.toml changes.
 $(VENV)/.pip:
@@ -35,6 +45,11 @@ $(VENV)/.demo: pyproject.toml $(VENV)/.pip
 
 $(VENV)/.test: pyproject.toml $(VENV)/.pip
 	$(INSTALL) -e ".[sktime,darts,plot,dask]" --group test
+	touch $@
+
+# With LOWEST=1, every dependency is the oldest that pyproject.toml allows.
+$(VENV)/.core: pyproject.toml $(VENV)/.pip
+	$(INSTALL) -e ".[plot]" --group core-test $(if $(LOWEST),$$($(BIN)/python .ci/lowest.py))
 	touch $@
 
 $(VENV)/.lint: pyproject.toml $(VENV)/.pip

@@ -30,6 +30,8 @@ def test_intervals_hold_the_point_forecast(symmetric, options):
     assert (result.upper[22:] >= 10.3).all()
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.* latest interval")
 @pytest.mark.parametrize("delay", [1, 6])
 @pytest.mark.parametrize("aim", ["outside", "inside", "ambush"])
 def test_coverage_bound_holds_against_an_adversary(delay, aim):

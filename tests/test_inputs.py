@@ -133,7 +133,8 @@ def test_eighteen_scores_cannot_support_a_high_level(options, warmup):
     with pytest.warns(af.CalibrationWarning, match="cannot support"):
         af.conformalize(noise(18), np.zeros(18), warmup=warmup, **options)
     calibrator = af.Calibrator(warmup=warmup, **options)
-    calibrator.catch_up(noise(18), np.zeros(18))
+    with pytest.warns(af.CalibrationWarning, match="cannot support"):
+        calibrator.catch_up(noise(18), np.zeros(18))
     with pytest.warns(af.CalibrationWarning, match="cannot support") as caught:
         calibrator.predict(0)
     assert caught[0].filename == __file__

@@ -10,7 +10,7 @@ import aci_forecast as af
 from aci_forecast import testing
 from support import NAMES, OTHER_CONSTRUCTORS, ROOT, covered, last_value, noise
 
-pytestmark = pytest.mark.filterwarnings("ignore::aci_forecast.CalibrationWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
 PUBLISHED = {
     "aci_quantile": {"method": af.ACI(gamma=0.02)},
@@ -37,7 +37,11 @@ def test_bounds_match_the_published_implementations(name):
 
 
 @pytest.mark.parametrize("check", testing.CHECKS)
-@pytest.mark.parametrize("method", NAMES + OTHER_CONSTRUCTORS, ids=str)
+@pytest.mark.parametrize(
+    "method",
+    [*NAMES, *(pytest.param(m, marks=pytest.mark.slow) for m in OTHER_CONSTRUCTORS)],
+    ids=str,
+)
 def test_conformance(method, check):
     check(method)
 

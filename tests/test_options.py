@@ -22,6 +22,7 @@ SCORES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.* latest interval")  # The stream starts from nothing.
 @pytest.mark.parametrize("symmetric", [True, False])
 @pytest.mark.parametrize("name", SCORES)
 @pytest.mark.parametrize("method", NAMES)
@@ -110,6 +111,7 @@ def test_limits_bound_mostly_zero_counts(method):
 
 @pytest.mark.parametrize("method", ["auto", "aci", "agaci", "faci"])
 @pytest.mark.parametrize("horizon", [1, 3])
+@pytest.mark.filterwarnings("ignore:Of the 3 latest intervals, 2 ")  # Past the end, no label.
 def test_groups_hold_coverage_on_each_weekday(method, horizon):
     day = np.arange(7000) % 7
     y = noise(7000) * np.where(day >= 5, 3, 1)

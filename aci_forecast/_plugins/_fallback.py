@@ -40,7 +40,8 @@ def usable_bounds(
     Examples
     --------
     >>> import aci_forecast as af
-    >>> result = af.conformalize([1, 3, 2], [0, 0, 0], method="aci", coverage=0.5)
+    >>> with one_warning(quiet=True):
+    ...     result = af.conformalize([1, 3, 2], [0, 0, 0], method="aci", coverage=0.5)
     >>> usable_bounds(result, [-1], remedy="Pass more data.", show_warnings=False)
     (array([-3.]), array([3.]))
     """
@@ -80,7 +81,9 @@ def fill_warmup(result: Result) -> tuple[Floats, Floats]:
     Examples
     --------
     >>> import aci_forecast as af
-    >>> fill_warmup(af.conformalize([1, 3, 2], [0, 0, 0], method="aci", coverage=0.5))[1]
+    >>> with one_warning(quiet=True):
+    ...     result = af.conformalize([1, 3, 2], [0, 0, 0], method="aci", coverage=0.5)
+    >>> fill_warmup(result)[1]
     array([nan,  1.,  3.])
     """
     options, source = result._options, result._source

@@ -48,7 +48,8 @@ class Calibrator:
     --------
     >>> import aci_forecast as af
     >>> calibrator = af.Calibrator(method="split", coverage=0.9, horizon=2)
-    >>> for y in range(1, 31):
+    >>> past = calibrator.catch_up(range(1, 26), [[y, y] for y in range(25)])
+    >>> for y in range(26, 31):
     ...     lower, upper = calibrator.predict([y - 1, y - 1])
     ...     calibrator.update(y)
     >>> calibrator.predict([30, 30])
