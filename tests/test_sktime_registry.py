@@ -110,7 +110,16 @@ def test_the_wrapper_does_what_the_bare_model_does(name, kind):
         assert isinstance(found, ValueError)  # A wrapper returns no NaN.
         return
     assert_same_labels(found, first)
-    assert_allclose(found, first, rtol=1e-6)
+
+    def assert_close(found, expected):
+        if not np.allclose(found, expected, rtol=1e-6):
+            # Only a model that draws random numbers is excused: the wrapper asks it more often.
+            unseeded = predict(base.clone().fit(*rows(data, 0, FITTED), fh=FH), FITTED)
+            assert not np.array_equal(unseeded, first), f"{found} is not {expected}"
+
+    # Nothing has been drawn yet when the first series is fitted.
+    assert_allclose(found[: len(FH)], first[: len(FH)], rtol=1e-6)
+    assert_close(found, first)
 
     # X comes one row ahead, so that the origin of fit can forecast both of its steps.
     new = rows(data, FITTED, FITTED + 1)[0], rows(data, FITTED, FITTED + 2)[1]
@@ -118,12 +127,9 @@ def test_the_wrapper_does_what_the_bare_model_does(name, kind):
     found = seeded(lambda: predict(model.update(*new), FITTED + 1))
     later = bare_forecast(base, data, FITTED + 1)
     assert_same_labels(found, later)
+    assert_close(found, later)
     bounds = model.predict_interval(X=rows(data, FITTED + 1, FITTED + 3)[1], coverage=0.5)
     assert bounds.index.equals(later.index)
     assert np.isfinite(bounds).all(axis=None)
 
-    recorded = np.sort(model.result_.forecast[-1], axis=None)
-    if not (np.allclose(found, later, rtol=1e-6) and np.allclose(recorded, np.sort(first, None))):
-        # Only a model that draws random numbers is excused: the wrapper asks it more often.
-        unseeded = predict(base.clone().fit(*rows(data, 0, FITTED), fh=FH), FITTED)
-        assert not np.array_equal(unseeded, first)
+    assert_close(np.sort(model.result_.forecast[-1], None), np.sort(first, None))
