@@ -73,7 +73,7 @@ def test_the_shortest_series_get_intervals_and_one_warning(length):
 
 
 def test_following_the_advice_ends_the_warning():
-    with pytest.warns(af.CalibrationWarning, match="0.95 yet.*21 origins in a row.*room for 119"):
+    with pytest.warns(af.CalibrationWarning, match="0.95 yet.*21 past origins.*room for 119"):
         wrap(calibration_window=20).fit(Y, fh=FH).predict_interval(coverage=0.95)
     with warnings.catch_warnings(action="error", category=af.CalibrationWarning):
         wrap(calibration_window=21).fit(Y, fh=FH).predict_interval(coverage=0.95)
