@@ -41,7 +41,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         The levels that are tracked as data arrives. Others are worked out when asked for.
     calibration_window : int, optional
         How many origins in a row `fit` goes back, at one fit each; 0 is allowed. By default
-        Auto gets 14 to 18 with widening gaps. Other methods, or a ``warmup``, get 100 in a row,
+        Auto gets 14 to 16 with widening gaps. Other methods, or a ``warmup``, get 100 in a row,
         and more for a long horizon. Both defaults stay in the last two thirds of the series.
     refit : bool or int, default True
         Fit the base afresh at every origin, at every n-th, or only in `fit`. In between it gets

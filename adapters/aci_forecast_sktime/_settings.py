@@ -20,7 +20,7 @@ _RHYTHM_TIMES = 15  # Enough times to read a seasonal period from.
 _WINDOW = 100  # How many origins a method with a warm-up gets, unless the horizon needs more.
 _WARMUPS = 2  # Its furthest step gets at least this many times the scores that warm-up takes.
 # How far back Auto's origins lie. Neighbours repeat each other's errors, so the gaps widen.
-_LAGS = np.cumsum(1 + np.arange(18) // 2)
+_LAGS = np.cumsum(1 + np.arange(16) // 2)
 _FEWEST_LAGS = 14  # A horizon takes this many of them, or more to give its furthest step...
 _FURTHEST_SCORES = 10  # ...this many scores, from which on they outweigh the prior.
 
