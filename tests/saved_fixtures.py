@@ -33,6 +33,7 @@ PANELS = {
     "auto": {"method": af.Auto(window=9, period=5)},
     "auto-sides-groups": {"method": af.Auto(window=9), "symmetric": False, "score": "log"},
     "auto-band": {"method": af.Auto(window=9), "score": "quantile"},
+    "auto-pool": {"method": af.Auto(window=9), "pool": True, "freq": "D"},
     "agaci-groups": {"method": af.AgACI(window=9), "warmup": 3},
     "faci-band": {"method": af.FACI(window=9), "score": "quantile", "symmetric": False},
     "pi-spread": {"method": af.ConformalPI(window=9), "score": "scaled"},

@@ -73,6 +73,7 @@ class CompiledTracker(Tracker):
     compiled = True
 
 
+@pytest.mark.slow
 def test_a_compiled_method_gives_the_bounds_of_its_plain_twin(tmp_path):
     options = {"coverage": [0.5, 0.9], "symmetric": False}
     expected = af.conformalize(Y, np.zeros((90, 3)), method=Tracker(rates=(0.1, 0.02)), **options)

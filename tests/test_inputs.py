@@ -150,6 +150,7 @@ def test_threads_do_not_change_the_result():
     assert_array_equal(*(af.conformalize(y, forecast, n_jobs=jobs).upper for jobs in (1, 3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading"])
 def test_threads_are_safe_inside_joblib(backend):
     joblib = pytest.importorskip("joblib")

@@ -16,6 +16,7 @@ def blocks(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
@@ -36,12 +37,14 @@ def test_the_reference_lists_every_public_name(module):
     assert set(module.__all__) <= set(words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PICTURES)
 def test_examples_in_quick_mode(name, tmp_path):
     python(ROOT / f"examples/{name}.py", "--quick", "--output", tmp_path)
     assert (tmp_path / f"{name}.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["flusight", "ilinet"])
 def test_influenza_study(name, data, tmp_path):
     python(
@@ -51,6 +54,7 @@ def test_influenza_study(name, data, tmp_path):
     assert table["coverage_error"].abs().max(skipna=False) <= 0.2
 
 
+@pytest.mark.slow
 def test_the_nightly_job_counts_a_day_once(tmp_path):
     def night(folder, day):
         return python(ROOT / "examples/nightly_job.py", "--output", tmp_path / folder, "--day", day)
@@ -76,6 +80,7 @@ SHIFT_STUDY = {
 }
 
 
+@pytest.mark.slow
 def test_the_shift_study_agrees_within_sampling_error():
     runs = study_shift.study(50).xs(0.9, level="level").iloc[:, :3].groupby(["variance", "method"])
     # Three standard errors of the difference between 50 and 200 seeds, and the table's rounding.

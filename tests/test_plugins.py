@@ -11,6 +11,7 @@ def with_path(folder):
     return {"env": os.environ | {"PYTHONPATH": str(folder)}, "cwd": folder}
 
 
+@pytest.mark.slow
 def test_an_installed_plugin_works_by_name_everywhere(tmp_path):
     options = ["--no-deps", "--no-build-isolation", "--no-index", "--target", tmp_path]
     python("-m", "pip", "install", *options, ROOT / "examples/plugin")
@@ -47,6 +48,7 @@ print([
 HOOK = "from aci_forecast.plugins import hookimpl\n@hookimpl\ndef aci_forecast_"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     [
@@ -99,6 +101,7 @@ print(*sys.modules)
     assert not loaded & {"sktime", "darts", "dask", "pyspark", "matplotlib", "numba", "pandas"}
 
 
+@pytest.mark.slow
 def test_a_process_compiles_one_method_and_the_next_compiles_nothing(tmp_path):
     script = """
 import aci_forecast as af

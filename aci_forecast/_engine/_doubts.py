@@ -24,6 +24,14 @@ from aci_forecast._types import Ints
 #: A further doubt, for an interval that a wrapper made up for one that was missing.
 STOPGAP = UNINFORMED + 1
 
+_PHRASES = {
+    MOSTLY_PRIOR: "{rest} mostly on Auto's prior, which is a guess from y's own history",
+    THIN: "{rest} on too few scores for the level, and may be too narrow",
+    WARMING_UP: "{be} missing during the warm-up",
+    UNINFORMED: "{be} missing, with no error or change of y to go by yet",
+    STOPGAP: "{rest} on fewer scores than warmup, and so {be} split conformal",
+}
+_NO_UNIT = "{rest} on a few zeros alone, and so {be} a single point"
 _NAMED = 3  # So many of the series without an interval are named.
 
 #: While this holds a list, doubts go there instead of into a warning.
@@ -76,34 +84,24 @@ class Doubts:
         states = self._states()
         if not states:
             return
-        total = self.counts.total()
-        listed = " and ".join(filter(None, [", ".join(states[:-1]), states[-1]]))
-        opening = (
-            f"Of the {total:,} latest intervals, {listed}."
-            if total > 1
-            else f"The latest interval {listed[2:]}."
-        )
+        total, (*others, last) = self.counts.total(), states
+        if total == 1:
+            opening = f"The latest interval {last.removeprefix('1 ')}."
+        else:
+            listed = f"{', '.join(others)} and {last}" if others else last
+            opening = f"Of the {total:,} latest intervals, {listed}."
+        if self.names:
+            shown = ", ".join(map(repr, self.names[:_NAMED]))
+            more = " and others" if len(self.names) > _NAMED else ""
+            opening = f"{opening[:-1]} (series {shown}{more})."
         _checks.warn(" ".join([opening, *self._advice(remedy)]))
 
     def _states(self) -> list[str]:
-        shown = ", ".join(map(repr, self.names[:_NAMED])) + " and others" * (
-            len(self.names) > _NAMED
-        )
-        which = f" (series {shown})" * bool(self.names)
-        phrases = {
-            MOSTLY_PRIOR: "{rest} mostly on Auto's prior, which is a guess from y's own history",
-            THIN: "{rest} on too few scores for the level, and may be too narrow",
-            WARMING_UP: "{be} missing during the warm-up" + which,
-            UNINFORMED: "{be} missing, with no error or change of y to go by yet" + which,
-            STOPGAP: "{rest} on a few zeros alone, and so {be} a single point"
-            if self.options.has_prior(self.pooled) and self.options.warmup == 0
-            else "{rest} on fewer scores than warmup, and so {be} split conformal",
-        }
+        # Where there is a prior and no warm-up, only a series of zeros needs a stopgap.
+        phrases = _PHRASES if self.options.warmup else _PHRASES | {STOPGAP: _NO_UNIT}
         return [
             f"{n:,} "
-            + phrase.replace("{rest}", "rest" + "s" * (n == 1)).replace(
-                "{be}", "is" if n == 1 else "are"
-            )
+            + phrase.format(rest="rests" if n == 1 else "rest", be="is" if n == 1 else "are")
             for doubt, phrase in phrases.items()
             if (n := self.counts[doubt])
         ]

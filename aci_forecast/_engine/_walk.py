@@ -64,6 +64,8 @@ def make_walk(rule: Rule) -> Callable[..., int]:
             row = event - kind * count
             lane, time = schedule.lane[row], now + schedule.time[row]
             place, outlook = state.lanes[lane], outlooks[min(row, len(outlooks) - 1)]
+
+            # What holds with or without a forecast.
             if kind == ISSUE and out.counts.shape[1]:
                 if not modelled:
                     scores = state.learners[lane, rows.group[row], 0, 0].count
@@ -83,6 +85,7 @@ def make_walk(rule: Rule) -> Callable[..., int]:
                 continue
             slot = place.first_slot + (now + schedule.turn[row]) % place.slots
 
+            # The error model, once for all levels.
             informed = True
             if modelled:
                 if stages & MODEL and kind == ISSUE:
@@ -98,6 +101,7 @@ def make_walk(rule: Rule) -> Callable[..., int]:
                     _handover.blend(outlook)
                     informed = outlook.scale > 0 or outlook.calm > 0
 
+            # The method, once per level and side.
             doubt = 0
             for level in range(levels):
                 for side in range(sides):
