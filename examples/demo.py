@@ -32,7 +32,8 @@ results = {
     for framework, run in (("sktime", through_sktime), ("darts", through_darts))
     for method in ("auto", "split")
 }
-table = pd.DataFrame({key: result.summary().iloc[0] for key, result in results.items()}).T
+start = y.index[80]  # Auto has intervals before this too, while split conformal warms up.
+table = pd.DataFrame({key: found.summary(start=start).iloc[0] for key, found in results.items()}).T
 print("90% intervals, one year ahead. A lower interval score is better.")
 print(table[["coverage", "mean_width", "interval_score"]].round(2))
 

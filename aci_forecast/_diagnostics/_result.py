@@ -47,7 +47,7 @@ class Result:
     ----------
     lower, upper : ndarray
         The bounds, in the forecasts' shape, plus a last axis of levels if ``coverage`` was a
-        sequence. NaN during warm-up and where the forecast is.
+        sequence. NaN during a warm-up, with nothing to go by, and where the forecast is.
     n_scores : ndarray of int
         In the forecasts' shape: how many scored errors of its own series, step and group each
         interval rests on. With fewer than 10, `Auto`'s rests mostly on its prior, or on its pool.

@@ -1,4 +1,8 @@
-"""The constants of Auto's first intervals. ``benchmarks/fit_prior.py`` fits the first two sets."""
+"""The constants of Auto's first intervals.
+
+``benchmarks/fit_prior.py`` fits the first two sets. Their optimum is flat: another run gives other
+digits, and nearly the same scores.
+"""
 
 from typing import NamedTuple
 
