@@ -129,6 +129,25 @@ def test_a_base_that_cannot_take_holes_gets_them_filled():
     assert_allclose(model.predict(), reduction().fit(filled, fh=FH).predict())
 
 
+@pytest.mark.parametrize("base", [TrendForecaster(), NaiveForecaster("mean")], ids=str)
+@pytest.mark.parametrize(
+    "y",
+    [Y[:80].drop(DAYS[60:78]), Y[:40].set_axis(pd.RangeIndex(0, 200, 5))],
+    ids=["a gap", "every fifth number"],
+)
+@pytest.mark.filterwarnings("ignore:.* latest interval")
+def test_rows_that_fit_was_not_given_are_not_made_up(base, y):
+    model = wrap(base, calibration_window=5).fit(y, fh=FH)
+    assert_allclose(model.predict(), base.clone().fit(y, fh=FH).predict())
+    assert np.isfinite(model.predict_interval()).all(axis=None)
+
+
+def test_intervals_after_a_missing_last_value_come_with_a_warning():
+    model = wrap().fit(Y[:80], fh=FH).update(Y[80:83] * np.nan)
+    with pytest.warns(af.CalibrationWarning, match="last observation is missing"):
+        model.predict_interval()
+
+
 def test_an_array_continues_the_series():
     model = wrap().fit(Y[:80].to_numpy(), fh=FH).update(Y[80:82].to_numpy())
     assert_array_equal(model.predict_interval(), core_bounds(Y[:82], 50, period=None))

@@ -102,6 +102,12 @@ class Outlook:
         backtest, known = self._backtest, self._known
         for key, origin in self._origins.items():
             backtest.ledger.require_X(key, origin.tick + self._steps[key], known)
+        ends = {key: known.observed(key, o.tick, o.tick + 1) for key, o in self._origins.items()}
+        if stale := [key for key, last in ends.items() if np.isnan(last).any()]:
+            plugins.warn(
+                f"The last observation is missing{naming(stale)}, so the forecasts reach further "
+                "than the steps that they are calibrated as, and the intervals may be too narrow."
+            )
         ledger = backtest.open_ledger(known, self._origins.values())
         pools = [
             PoolBounds(ledger, pool, backtest.stream(pool), self._steps)
@@ -124,7 +130,7 @@ class Outlook:
         if (order < 0).any() or len(order) < len(columns):
             raise ValueError(
                 f"forecaster must forecast the columns of y, {list(columns)}, to be given "
-                f"intervals; got {list(self._columns)}."
+                f"intervals; got {list(self._columns)}. It is not given a column that is all NaN."
             )
         curve, keys = self._curve(widest)
         values = np.moveaxis(np.array(read(curve)), (-2, -1), (0, 1))[:, order]

@@ -32,6 +32,7 @@ class Observations:
     last: Any
     y: Any  # (member, tick, column), NaN where nothing was observed.
     X: Any  # A DataFrame of just the rows that were given, or None.
+    absent: Any = None  # (member, tick): the times for which the y of fit had no row.
 
     @classmethod
     def of(cls, y: Any, X: pd.DataFrame | None) -> "Observations":
@@ -46,7 +47,11 @@ class Observations:
         values = np.full((len(keys), tick.max() + 1, frame.shape[1]), np.nan)
         values[member, tick] = _numbers(frame)
         levels = list(y.index.names)
-        data = cls(calendar, levels, keys, frame.columns, is_series, first, last, values, None)
+        absent = np.arange(values.shape[1]) < last[:, None]
+        absent[member, tick] = False
+        data = cls(
+            calendar, levels, keys, frame.columns, is_series, first, last, values, None, absent
+        )
         return data if X is None else data.with_only(X)
 
     @cached_property
@@ -147,6 +152,13 @@ class Observations:
         total = self.y[parts, start : start + len(ticks)].sum(axis=0, where=begun)
         values[: len(ticks)] = np.where(begun.any(axis=0), total, np.nan)
         return values
+
+    def was_absent(self, member: Any, tick: Any) -> Any:
+        """Tell for each row whether the y of fit passed over it, and no value has come since."""
+        if self.absent is None:
+            return np.zeros(len(tick), bool)
+        in_fit = tick < self.absent.shape[1]
+        return in_fit & self.absent[member, tick * in_fit] & np.isnan(self.y[member, tick]).all(1)
 
     def has_X(self, member: Any, tick: Any) -> Any:
         """Tell for each row whether X is there for it. Without an X, none is ever lacking."""

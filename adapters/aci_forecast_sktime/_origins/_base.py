@@ -75,7 +75,7 @@ class Base:
         """Fit the base afresh. It gets X up to the origin, or all that there is."""
         tables, stop = self.tables(data, origin.members), origin.tick + 1
         takes_nan = self.template.get_tag("capability:missing_values")
-        if (takes_nan or tables.has_X) and tables.has_holes(stop):
+        if tables.has_holes(stop) and (takes_nan or tables.has_X or tables.has_absent_rows(stop)):
             try:
                 past = tables.past(0, stop, fill=not takes_nan, keep_gaps=True, all_X=all_X)
                 return Origin(*origin.place, self._fitted(*past), as_given=True)

@@ -30,13 +30,18 @@ class Tables:
         """Tell whether an observation is missing before a tick."""
         return bool(np.isnan(self.data.y[self._rows(0, stop)]).any())
 
+    def has_absent_rows(self, stop: int) -> bool:
+        """Tell whether the y of fit passed over a time before a tick."""
+        return bool(self.data.was_absent(*self._rows(0, stop)).any())
+
     def past(
         self, start: int, stop: int, *, fill: bool, keep_gaps: bool = False, all_X: bool = False
     ) -> tuple[Any, Any]:
         """Return y and X in a range of ticks, and with ``all_X`` the later rows of X too.
 
         ``fill`` puts the last known value in place of a missing observation. A *gap* is a time with
-        neither an observation nor X. Unless gaps are kept, its X is the last known one too.
+        neither an observation nor X. Unless gaps are kept, its X is the last known one too. Kept
+        gaps are left out, as are the times that the y of fit passed over.
         """
         data = self.data
         member, tick = self._rows(start, stop)
@@ -49,7 +54,9 @@ class Tables:
             filled = pd.DataFrame(data.y[owner, at]).groupby(owner).ffill().groupby(owner).bfill()
             values = filled.to_numpy()[at >= start]
         # The last row stays in any case: it is what the base counts its steps from.
-        left_out = gap & keep_gaps & (tick < stop - 1)
+        left_out = keep_gaps & (tick < stop - 1)
+        if keep_gaps:
+            left_out &= gap | data.was_absent(member, tick)
         begun = ~np.isnan(values).all(axis=0)
         begun |= not begun.any()
         index = self._index(member[~left_out], tick[~left_out])
