@@ -397,7 +397,8 @@ def test_fit_takes_missing_observations(base):
     values = SERIES[:150].values()
     values[[60, 149]] = np.nan
     model = af.wrap(base.untrained_model(), cal_start=125).fit(SERIES[:150].with_values(values))
-    assert (np.diff(model.predict(2, **Q).values()) > 0).all()
+    with pytest.warns(af.CalibrationWarning, match="last observation is missing"):
+        assert (np.diff(model.predict(2, **Q).values()) > 0).all()
 
 
 def test_transformers_fitted_per_series():

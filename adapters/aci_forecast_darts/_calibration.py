@@ -17,6 +17,10 @@ from aci_forecast_darts._setup import Evidence
 
 _FLOORS = {"log": 0, "log1p": -1}  # These scores take only values above these.
 _BY_PRIOR = "The method has no score for some step, so these intervals are Auto's, from its prior."
+_STALE = (
+    "The last observation is missing, so the forecasts reach further than the steps that they are "
+    "calibrated as, and the intervals may be too narrow."
+)
 _NAMED = 3  # So many series of a list are named in a warning.
 
 
@@ -107,6 +111,9 @@ def _doubt(found: Sequence[Evidence]) -> str:
     for i, one in enumerate(found):
         doubt = f"{_BY_PRIOR} {one.plan.remedy}" if one.by_prior else one.plan.doubt
         concerned.setdefault(doubt, []).append(i)
+        from_the_end = len(one.series) in one.forecasts.origins[-1:]
+        if from_the_end and np.isnan(one.series.all_values(copy=False)[-1]).any():
+            concerned.setdefault(_STALE, []).append(i)
     said = [doubt + _which(indices, len(found)) for doubt, indices in concerned.items() if doubt]
     if moved := [i for i, one in enumerate(found) if one.moved]:
         series, _, origins, plan, *_ = found[moved[0]]
