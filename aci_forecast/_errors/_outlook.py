@@ -8,7 +8,9 @@ from aci_forecast._engine._records import numbers, record_type
 from aci_forecast._errors import _handover, _model, _prior
 from aci_forecast._types import Record
 
-_LARGEST_BAND_RATIO = 4.0  # A model's own band counts as at most so many times off the guess.
+# A model's own band counts as between these multiples of the guess. One that is far wider than
+# y's history suggests has mostly run away, as the bands of multiplicative models do.
+_NARROWEST_BAND, _WIDEST_BAND = 0.25, 1.25
 _ROUNDING = 1e-12  # Of a band's distance, so that a bound at 0 does not end up just above it.
 
 OUTLOOK = record_type(
@@ -40,7 +42,7 @@ def _use_band(settings: Record, prediction: Record, guess: Record) -> None:
     if size > 0 and guess.reliability == 0:
         guess.size = size
     elif size > 0:
-        ratio = clip(size / guess.size, 1 / _LARGEST_BAND_RATIO, _LARGEST_BAND_RATIO)
+        ratio = clip(size / guess.size, _NARROWEST_BAND, _WIDEST_BAND)
         guess.size *= ratio**settings.handover.band
 
 
