@@ -18,7 +18,7 @@ test-all: $(VENV)/.test
 
 # The tests that need no framework, in an environment that has none.
 test-core: $(VENV)/.core
-	$(PYTEST) -m "not slow" tests $(WITH_FRAMEWORKS:%=--ignore-glob='*/test_%*') $(ARGS)
+	$(PYTEST) -m "not slow" tests $(WITH_FRAMEWORKS:%=--ignore-glob='tests/*%*') $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
