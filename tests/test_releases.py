@@ -67,6 +67,8 @@ def accepts_every_call(now, then):
 @fixtures("*/names.json")
 @pytest.mark.parametrize("package", ["aci_forecast", "aci_forecast_sktime", "aci_forecast_darts"])
 def test_released_names_take_their_released_arguments(path, package):
+    if framework := package.removeprefix("aci_forecast").lstrip("_"):
+        pytest.importorskip(framework, reason="make test-core runs without the frameworks")
     released = json.loads(path.read_text())
     names = [name for name in released if name.split(":")[0].split(".")[0] == package]
     assert names

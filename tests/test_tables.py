@@ -198,6 +198,7 @@ def test_a_horizon_past_the_limit_is_refused():
 
 
 def test_statsforecast_output_scored_by_utilsforecast():
+    pytest.importorskip("statsforecast", reason="make test-core runs without the frameworks")
     from statsforecast import StatsForecast
     from statsforecast.models import Naive, SeasonalNaive
     from utilsforecast.data import generate_series
