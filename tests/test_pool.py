@@ -40,7 +40,7 @@ def test_a_panel_that_the_prior_does_not_suit_is_put_right():
     assert af.metrics.coverage(y[:, -1], *pooled) == pytest.approx(0.9, abs=0.06)
 
 
-@pytest.mark.parametrize("known", [0, 8])
+@pytest.mark.parametrize("known", [0, 1, 3, 8])
 def test_a_new_series_gets_the_pools_calibration_at_once(known):
     y, forecast, size = explained(500, 200)
     y[100:, : 199 - known] = forecast[100:, :199] = np.nan

@@ -68,6 +68,15 @@ def test_first_intervals_reach_from_a_biased_forecast_to_the_series(origins):
     assert width < 2 * 11.3  # From the forecast down to the series' 10% quantile.
 
 
+@pytest.mark.parametrize("slope", [-10, -2, 10])
+@pytest.mark.parametrize("end", [4, 100, 1000])
+def test_an_exact_forecast_of_a_steep_line_is_believed_enough(slope, end):
+    line = end + slope * np.arange(-30.0, 1)
+    y = line + NOISE[:, :31]
+    result = af.conformalize(y[:, -1:], np.full((400, 1), line[-1]), history=y[:, :-1])
+    assert af.metrics.coverage(y[:, -1], result.lower[:, 0], result.upper[:, 0]) > 0.8
+
+
 def test_first_intervals_are_not_wide_to_be_safe():
     assert first_day(NOISE, mean)[1] < 1.25 * 3.29
     assert first_day(*KINDS["seasonal"])[1] < 1.25 * 3.29 * 2 * 2**0.5

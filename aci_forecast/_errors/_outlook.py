@@ -11,6 +11,7 @@ from aci_forecast._types import Record
 # A model's own band counts as between these multiples of the guess. One that is far wider than
 # y's history suggests has mostly run away, as the bands of multiplicative models do.
 _NARROWEST_BAND, _WIDEST_BAND = 0.25, 1.25
+_GROWN_UP = 16  # With so many values, a series' history says more than its level does.
 _ROUNDING = 1e-12  # Of a band's distance, so that a bound at 0 does not end up just above it.
 
 OUTLOOK = record_type(
@@ -27,7 +28,7 @@ OUTLOOK = record_type(
         *numbers("trust"),  # The weight of the step's own model.
         *numbers("prior_centre", "prior_scale", "prior_skew", "prior_tail"),
         *numbers("untested"),  # The share of the prior that the series' errors have left as it was.
-        *numbers("blind_level"),  # The forecast's size if nothing else is known, else 0.
+        *numbers("level", "youth"),  # The forecast's size, and from 1 down how new the series is.
         # For a score:
         ("dormant", "i8"),  # It follows a long run of exact forecasts.
         *numbers("weight", "root_ratio", "root_share"),  # The error over the guess, and the level.
@@ -60,8 +61,7 @@ def consult_prior(
     doubt = _handover.weigh(settings, evidence, step, guess, outlook)
     outlook.trust = _handover.trust(settings, prediction, outlook, doubt)
     outlook.calm = max(prediction.errors, history.count) >= _prior.PROOF_OF_CALM
-    if history.count < 2 and evidence.weight == 0:
-        outlook.blind_level = prediction.level
+    outlook.level, outlook.youth = prediction.level, max(1 - history.count / _GROWN_UP, 0.0) ** 2
 
 
 @kernel
@@ -76,7 +76,7 @@ def predict(
 ) -> None:
     """Write the outlook for a forecast that is noted in ``prediction``. `blend` completes it."""
     _model.predict(settings, model, prediction, time, outlook)
-    outlook.trust, outlook.room, outlook.calm, outlook.blind_level = 1.0, math.inf, True, 0.0
+    outlook.trust, outlook.room, outlook.calm = 1.0, math.inf, True
     if not settings.has_prior:
         return
     anchor, spread = prediction.anchor, prediction.spread

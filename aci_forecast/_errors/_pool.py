@@ -50,14 +50,25 @@ def conclude(settings: Record, tally: Record) -> None:
 
 
 @kernel
+def _lend_scale(whole: Record, step: int, outlook: Record) -> None:
+    """Move a newcomer's scale toward the share of its level by which the pool's series err."""
+    share = whole.root_share**2
+    scale = outlook.level * share * math.exp(ROOT_BIAS) * math.sqrt(step)
+    if outlook.prior_scale == 0:
+        outlook.prior_scale = scale
+        return
+    # Where errors are as large as the level, as around 0, the level says nothing of them.
+    weight = outlook.youth * outlook.untested * (1 - share)
+    factor = (scale / outlook.prior_scale) ** weight
+    outlook.prior_tail *= 1 - weight  # Its weight stood for doubt about the scale.
+    outlook.prior_scale *= factor
+    outlook.prior_centre *= min(factor, 1.0)
+
+
+@kernel
 def correct(settings: Record, whole: Record, own: Record, step: int, outlook: Record) -> None:
     """Correct an outlook's prior by the tallies of all steps and of its own."""
     if whole.weight == 0 or outlook.trust == 1:
-        return
-    if outlook.blind_level > 0:  # A newcomer's errors are taken to be the usual share of its level.
-        share = whole.root_share**2 * settings.handover.usual_ratio
-        outlook.prior_scale = outlook.blind_level * share * math.sqrt(step)
-        outlook.prior_tail = settings.prior.tail
         return
     excess = log_ratio(settings, whole.root_ratio, whole.weight)
     c = settings.pooling
@@ -71,3 +82,5 @@ def correct(settings: Record, whole: Record, own: Record, step: int, outlook: Re
     factor = math.exp(outlook.untested * excess)
     outlook.prior_scale *= factor
     outlook.prior_centre *= min(factor, 1.0)
+    if outlook.youth > 0 and outlook.level > 0:
+        _lend_scale(whole, step, outlook)

@@ -17,6 +17,8 @@ _LARGEST_RISE = 3.0  # Errors follow the forecast's level up or down by at most 
 _FASTEST_GROWTH = 1.1  # The largest power of the step with which errors grow.
 _NOISE = -0.25  # The persistence of independent values.
 _STEADY = 20.0  # So many changes show half of a series' steadiness.
+_USUAL_RADIUS = 2.0  # In sizes, at a level of about 90%.
+_LARGEST_LEAN = 0.6  # In such radii: how far an interval's middle may lie from the forecast.
 _FAR = 4.0  # In sizes: a forecast this far from a naive one is far from it.
 _BLIND_SHARE = 0.5  # Of the level: the size guessed from values that have not changed yet.
 
@@ -81,6 +83,18 @@ def _guess_blind(
 
 
 @kernel
+def _allow_for_a_right_forecast(guess: Record) -> None:
+    """Keep some width on both sides of the forecast, which may know better than the history."""
+    radius = _USUAL_RADIUS * guess.size
+    middle = guess.centre + guess.skew * radius
+    if abs(middle) > _LARGEST_LEAN * radius:
+        # The far side stays where it was.
+        radius = (radius + abs(middle)) / (1 + _LARGEST_LEAN)
+        guess.size = radius / _USUAL_RADIUS
+        guess.centre = (math.copysign(_LARGEST_LEAN, middle) - guess.skew) * radius
+
+
+@kernel
 def guess_error(
     settings: Record, history: Record, step: int, time: int, anchor: float, guess: Record
 ) -> None:
@@ -128,6 +142,7 @@ def guess_error(
     far = max(gap - _FAR * size, 0.0)
     guess.size = size + c.gap * gap + c.far_gap * far
     guess.skew = sign * c.skew * guess.size / (guess.size + abs(anchor))
+    _allow_for_a_right_forecast(guess)
     guess.tail = c.tail + c.young_tail / math.sqrt(changes) + c.steady_tail * history.steadiness
 
 
