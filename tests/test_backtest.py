@@ -218,3 +218,11 @@ def test_the_nightly_job_of_the_manual(tmp_path):
         )
         assert np.isfinite(expected).all()
         assert_array_equal(answer["m-hi-90"], expected)
+
+
+@pytest.mark.filterwarnings("ignore:.* latest interval")
+def test_a_history_of_other_series_gets_a_warning():
+    future = pd.DataFrame({"unique_id": "a", "ds": [10, 11], "forecast": 5.0})
+    history = pd.DataFrame({"unique_id": "b", "ds": range(10), "y": noise(10)})
+    with pytest.warns(af.CalibrationWarning, match="history holds none of the table's series"):
+        af.conformalize_frame(future, history=history)

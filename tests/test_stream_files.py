@@ -82,7 +82,8 @@ def test_an_unknown_method_has_to_be_supplied(tmp_path):
     warmed(method=Fussy()).save(path := tmp_path / "state")
     with pytest.raises(ValueError, match="pass your own to load"):
         af.Calibrator.load(path)
-    assert af.Calibrator.load(path, method=Fussy).method == Fussy()
+    for given in (Fussy, Fussy(window=5)):
+        assert af.Calibrator.load(path, method=given).method == Fussy()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX file size limits")

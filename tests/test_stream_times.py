@@ -93,7 +93,7 @@ def test_a_late_or_corrected_observation_is_taken_in(method, first, row):
 
 def test_an_observation_from_before_the_window_is_left_out_with_a_warning():
     calibrator = started(method=af.Auto(window=10))
-    with pytest.warns(af.CalibrationWarning, match="left out.*window"):
+    with pytest.warns(af.CalibrationWarning, match="left out.*the first step"):
         calibrator.update(99.0, at=DAYS[5])
     assert_array_equal(calibrator.predict(FORECAST[60])[1], expected()[60])
 
@@ -140,6 +140,22 @@ def test_a_time_off_the_rhythm():
     with pytest.warns(af.CalibrationWarning, match="each new time counts as one step"):
         calibrator.update(1.0, at="2015-01-15")
     assert calibrator.n_observations == 61
+
+
+def test_rows_from_before_the_first_step_are_left_out_with_a_warning():
+    calibrator = af.Calibrator(horizon=2)
+    calibrator.catch_up(pd.Series(Y, DAYS)[40:60], FORECAST[40:60])
+    with pytest.warns(af.CalibrationWarning, match="40 rows lie before the stream's first"):
+        calibrator.catch_up(pd.Series(Y, DAYS)[:61], FORECAST[:61])
+    assert calibrator.n_observations == 21
+
+
+@pytest.mark.parametrize("rows", [[62, 63], [61, 60], [10, 11]], ids=str)
+def test_a_forecast_for_other_times_than_the_next_gets_a_warning(rows):
+    calibrator = started()
+    assert_array_equal(calibrator.predict(pd.Series(FORECAST[60], DAYS[60:62]))[1], expected()[60])
+    with pytest.warns(af.CalibrationWarning, match="update first"):
+        calibrator.predict(pd.Series(FORECAST[60], DAYS[rows]))
 
 
 def test_plain_row_numbers_are_not_times():

@@ -163,6 +163,8 @@ class Calibrator:
             given = {"groups": groups, "spread": spread, "lower": lower, "upper": upper}
             index = forecast.index  # type: ignore[union-attr]
             groups, spread, lower, upper = (_roster.in_order_of(index, *it) for it in given.items())
+        elif _checks.is_pandas(forecast):
+            self._timeline.check_next(forecast.index, stream.time)  # type: ignore[union-attr]
         values = options.numbers("forecast", forecast)
         shape, rows = values.shape, self._shape_of(series)
         if shape != (*rows, horizon) and (shape != rows or horizon > 1):
@@ -245,7 +247,7 @@ class Calibrator:
         elif not np.isnan(values).all():
             known = timeline.freq is not None
             why = (
-                "before what the window holds"
+                "before the first step that the stream holds"
                 if known
                 else "before last_seen, and freq= is not set"
             )
@@ -312,6 +314,11 @@ class Calibrator:
         )
         steps, timeline = self._timeline.place(at, length, now, times)
         new, labels = steps >= now, panel.group_labels or self._group_labels
+        if timeline.freq is not None and not np.isnan(panel.y[:, steps < 0]).all():
+            _checks.warn(
+                f"{np.sum(steps < 0)} rows lie before the stream's first step, and are left out. "
+                "To learn from them, start a new Calibrator."
+            )
         if not new.all():
             seen = np.full((length, stream.series), np.nan)
             seen[:, series] = panel.y.T
@@ -360,7 +367,7 @@ class Calibrator:
         cls,
         path: str | os.PathLike[str],
         *,
-        method: type[Method] | None = None,
+        method: type[Method] | Method | None = None,
         score: Score | None = None,
     ) -> "Calibrator":
         """Read a file that `save` wrote. The stream continues bit for bit.
@@ -368,8 +375,8 @@ class Calibrator:
         Parameters
         ----------
         path : str or path
-        method : type, optional
-            Your own method's class, if the file uses one that no plugin offers.
+        method : type or Method, optional
+            Your own method, if the file uses one that no plugin offers. The saved settings count.
         score : Score, optional
             Your own score, likewise.
 

@@ -121,10 +121,16 @@ def _settings(method: Method) -> dict[str, Any]:
     return json.loads(json.dumps(settings, default=_plain))
 
 
-def revive(saved: dict[str, Any], method: type[Method] | None, score: Score | None) -> Options:
+def revive(
+    saved: dict[str, Any], method: type[Method] | Method | None, score: Score | None
+) -> Options:
     """Undo `describe`. A method or score that no plugin offers has to be supplied."""
     try:
-        kind = method or type(_registry.get_method(saved["method"]))
+        kind = (
+            method
+            if isinstance(method, type)
+            else type(_registry.get_method(method or saved["method"]))
+        )
         score = score or _registry.get_score(saved["score"])
     except ValueError as error:
         raise LookupError(

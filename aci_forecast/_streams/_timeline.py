@@ -84,6 +84,26 @@ class Timeline:
             line = replace(line, last_seen=known[-1], step=int(steps[-1]))
         return steps, line
 
+    def check_next(self, index: Any, now: int) -> None:
+        """Warn if an index of dates does not hold the times of the steps from ``now`` on."""
+        import pandas as pd
+
+        from aci_forecast._calendar._regular import count_steps
+        from aci_forecast._calendar._times import as_dates
+
+        dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and len(index)
+        if not dated or self.freq is None or self.last_seen is None or index.hasnans:
+            return
+        times = as_dates(index)
+        if self._is_comparable(times[0]):
+            start = self.last_seen.tz_convert(times.tz) if times.tz else self.last_seen
+            steps = self.step + count_steps(start, times, self.freq)
+            if not np.array_equal(steps, now + np.arange(len(times))):
+                _checks.warn(
+                    f"forecast starts at {times[0]}, but its intervals are for the steps right "
+                    f"after the last observation. last_seen is {self.last_seen}: update first."
+                )
+
     def _is_comparable(self, stamp: Any) -> bool:
         try:
             return self.last_seen is None or stamp > self.last_seen or True

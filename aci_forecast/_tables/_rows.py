@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from aci_forecast._inputs import _groups
+from aci_forecast._inputs import _checks, _groups
 from aci_forecast._inputs._checks import MAX_HORIZON
 from aci_forecast._inputs._options import Options
 from aci_forecast._tables import _columns, _ids, _time_columns
@@ -39,9 +39,23 @@ class Rows:
             self.pool = np.zeros(self.series.max(initial=-1) + 1, np.int32)
         elif any(table.roles.pool is not None for table in tables):
             self.pool = _ids.pools(tables, self.series, self.parts())
+        self._warn_of_strangers()
         self._read_times()
         self.stated = None if tables[0].roles.step_col is None else self._read_steps()
         self.usable = self._with_all_keys()
+
+    def _warn_of_strangers(self) -> None:
+        """Say so if a backtest or history is about none of the table's series."""
+        own, *others = (self.series[part] for part in self.parts())
+        for table, series in zip(self.tables[1:], others, strict=True):
+            lends = table.name == "backtest" and self.pool is not None
+            if lends or table.is_part or not (len(own) and len(series)):
+                continue
+            if not np.isin(own, series).any():
+                _checks.warn(
+                    f"{table.name} holds none of the table's series, so they learn nothing from "
+                    "it. Check that the ids match exactly."
+                )
 
     def _read(self, name_of: Callable[..., Any], read: Callable[[Column], Any], absent: Any) -> Any:
         """Read a role's column in every table, and fill in for the tables that have none."""
