@@ -56,6 +56,7 @@ class Handover(NamedTuple):
 class Pooling(NamedTuple):
     """How the series of a pool correct each other. These were chosen by trial, not fitted."""
 
+    patience: float = 4.0  # A prior that the pool corrects is kept for so many times as long.
     most_per_time: float = 30.0  # Series share shocks, so one time counts as at most so many.
     memory: float = 60.0  # The weight beyond which old errors are forgotten.
     half_trusted: float = 8.0  # The weight at which the errors' ratio is half believed,

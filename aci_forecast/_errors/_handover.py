@@ -57,8 +57,8 @@ def trust(settings: Record, prediction: Record, outlook: Record, doubt: float) -
     c, errors = settings.handover, prediction.errors
     if errors >= PROOF_OF_CALM and outlook.scale <= _NEGLIGIBLE * outlook.prior_scale:
         return 1.0
-    share = errors / (c.errors * math.sqrt(prediction.step) * (1 - c.haste * doubt))
-    return min(share, 1.0)
+    needed = c.errors * math.sqrt(prediction.step) * (1 - c.haste * doubt)
+    return min(errors / (needed * (settings.pooling.patience if settings.pooled else 1.0)), 1.0)
 
 
 @kernel
