@@ -40,7 +40,7 @@ def competition(collection, kind, length, period):
 def shipped():
     rng, zero = np.random.default_rng(0), np.zeros((40, 600))
     yield "M3 monthly", competition(fcompdata.M3, "monthly", 120, 12)
-    yield "M3 quarterly *", competition(fcompdata.M3, "quarterly", 64, 1)
+    yield "M3 quarterly", competition(fcompdata.M3, "quarterly", 64, 1)
     yield "M3 other *", competition(fcompdata.M3, "other", 70, 1)
     yield "M1 quarterly *", competition(fcompdata.M1, "quarterly", 60, 4)
     yield "Tourism monthly", competition(fcompdata.Tourism, "monthly", 300, 12)
