@@ -1,5 +1,6 @@
 """A regular index: numbering its times, gaps included, and continuing it."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -133,10 +134,14 @@ def frequency(times: pd.Index) -> Any:
     return min(fitting, key=len).freq if fitting else None
 
 
-def _named_by_pandas(times: pd.DatetimeIndex) -> Iterator[str | None]:
+def _named_by_pandas(times: pd.DatetimeIndex) -> Iterator[Any]:
     for size in (len(times), *_STRETCHES) if len(times) > 2 else ():
         for start in range(0, min(len(times) - size, _TRIES * size) + 1, size):
-            yield pd.infer_freq(times[start : start + size])
+            with warnings.catch_warnings():
+                # pandas announces an offset in place of the name. Either will do.
+                warnings.filterwarnings("ignore", message=".*infer_freq")
+                freq = pd.infer_freq(times[start : start + size])
+            yield freq
 
 
 def _offsets(scale: Scale, unit: float, times: pd.DatetimeIndex) -> list[Any]:

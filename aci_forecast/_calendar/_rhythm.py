@@ -1,6 +1,7 @@
 """A rhythm: how long a step is and which times count, and what ``freq=`` says about that."""
 
 import datetime as dt
+import re
 import warnings
 from dataclasses import dataclass
 from numbers import Integral
@@ -69,7 +70,9 @@ def read_freq(freq: Any) -> Any:
         step = int(freq)
     elif isinstance(freq, str | dt.timedelta | np.timedelta64 | offsets.BaseOffset):
         # Periods, polars and older pandas have names of their own, such as "M", "1mo" and "H".
-        name = freq.replace("mo", "M") if isinstance(freq, str) else freq
+        name = (
+            re.sub(r"^(\d*)H$", r"\1h", freq.replace("mo", "M")) if isinstance(freq, str) else freq
+        )
         with warnings.catch_warnings(action="ignore"):
             for read in (to_offset, lambda name: pd.PeriodDtype(name.upper()).freq):
                 try:
