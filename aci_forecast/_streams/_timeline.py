@@ -7,7 +7,7 @@ import numpy as np
 
 from aci_forecast._calendar._times import read_time
 from aci_forecast._inputs import _checks
-from aci_forecast._types import Ints
+from aci_forecast._types import Floats, Ints
 
 #: The step of a time that lies in the past, but nobody knows how far.
 UNKNOWN = -1
@@ -88,7 +88,6 @@ class Timeline:
         """Warn if an index of dates does not hold the times of the steps from ``now`` on."""
         import pandas as pd
 
-        from aci_forecast._calendar._regular import count_steps
         from aci_forecast._calendar._times import as_dates
 
         dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and len(index)
@@ -96,13 +95,20 @@ class Timeline:
             return
         times = as_dates(index)
         if self._is_comparable(times[0]):
-            start = self.last_seen.tz_convert(times.tz) if times.tz else self.last_seen
-            steps = self.step + count_steps(start, times, self.freq)
+            steps = self.step + self._count(self.last_seen, times)[1]
             if not np.array_equal(steps, now + np.arange(len(times))):
                 _checks.warn(
                     f"forecast starts at {times[0]}, but its intervals are for the steps right "
                     f"after the last observation. last_seen is {self.last_seen}: update first."
                 )
+
+    def _count(self, start: Any, times: Any) -> tuple[Any, Floats]:
+        """Return a time in the zone of some others, and the steps from it to each of them."""
+        from aci_forecast._calendar._regular import count_steps
+
+        if getattr(times, "tz", None):
+            start = start.tz_convert(times.tz)  # A saved time keeps only its offset.
+        return start, count_steps(start, times, self.freq)
 
     def _is_comparable(self, stamp: Any) -> bool:
         try:
@@ -127,14 +133,10 @@ class Timeline:
         return self
 
     def _by_rhythm(self, times: Any, rows: int, now: int) -> tuple[Ints, "Timeline"]:
-        from aci_forecast._calendar._regular import count_steps
-
         start, step = self.last_seen, self.step
         if start is None:
             start, step = times[0], now + rows - len(times)
-        elif getattr(times, "tz", None):
-            start = start.tz_convert(times.tz)  # A saved time keeps only its offset.
-        counted = count_steps(start, times, self.freq)
+        start, counted = self._count(start, times)
         if np.isnan(counted).any() or (np.diff(counted) < 1).any():
             stray = times[np.argmax(np.isnan(counted) | (np.diff(counted, prepend=-np.inf) < 1))]
             problem = f"whole steps of {getattr(self.freq, 'freqstr', self.freq)!r} from {start}"
