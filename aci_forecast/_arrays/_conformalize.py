@@ -11,7 +11,7 @@ from aci_forecast._engine import _batch, _threads
 from aci_forecast._engine._program import Detail
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks, _groups
-from aci_forecast._inputs._options import Options
+from aci_forecast._inputs._options import Options, split_limits
 from aci_forecast.methods import Method
 
 
@@ -24,7 +24,9 @@ def conformalize(
     warmup: int | None = None,
     symmetric: bool = True,
     score: str | Score = "absolute",
-    limits: tuple[float | None, float | None] | None = None,
+    limits: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    target: str = "step",
+    quantiles: float | Sequence[float] | None = None,
     groups: ArrayLike | None = None,
     spread: ArrayLike | None = None,
     lower: ArrayLike | None = None,
@@ -57,8 +59,16 @@ def conformalize(
     score : str or Score, default "absolute"
         "absolute", "log", "log1p", "scaled" (needs ``spread``), "quantile" (needs ``lower`` and
         ``upper``), or your own.
-    limits : (float or None, float or None), optional
-        The smallest and the largest value that is possible.
+    limits : (low, high), optional
+        The smallest and the largest value that one step can have. Each is None, a number, or a
+        value per row: in the shape of ``y`` or of time alone it holds for all steps of the row's
+        forecast, and in ``forecast``'s shape for one. NaN is no limit.
+    target : {"step", "total", "path"}, default "step"
+        What an interval is for: ``y[t + k]``, the running total ``y[t] + ... + y[t + k]``, or all
+        steps of one forecast at once.
+    quantiles : float or sequence of float, optional
+        Levels of quantiles to issue as well, each calibrated on its own tail. They are those of
+        the totals if those are the target, and else of single steps.
     groups : array_like, optional
         A label for each observation, in the shape of ``y`` or of time alone. Each label is
         calibrated, and warms up, on its own. To label targets past the end of ``y``, use
@@ -94,10 +104,11 @@ def conformalize(
     >>> result.summary()["coverage"].round(1).tolist()
     [0.8, 0.9]
     """
-    options = Options.of(method, coverage, warmup, symmetric, score, limits)
+    fixed, by_row = split_limits(limits)
+    options = Options.of(method, coverage, warmup, symmetric, score, fixed, target, quantiles)
     threads = _threads.thread_count(n_jobs)
     inputs = {"spread": spread, "lower": lower, "upper": upper}
-    panel = as_panel(options, y, forecast, inputs, groups)
+    panel = as_panel(options, y, forecast, inputs, groups, by_row)
     panel.pool = _groups.pools(pool, len(panel.y), panel.names)
     if history is not None:
         panel.history = earlier(options, history, panel)

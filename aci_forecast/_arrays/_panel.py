@@ -28,6 +28,7 @@ class Panel:
     names: Any = None
     pool: Ints | None = None  # (series,)
     history: Floats | None = None  # (series, time), before y
+    limits: Floats | None = None  # (series, time, step, 2)
 
     def outline(self) -> Outline:
         """Return the sizes."""
@@ -54,6 +55,10 @@ class Panel:
         array = array.swapaxes(0, 1) if self.time_first else array
         return array if self.has_series else array[0]
 
+    def by_series(self, paths: Floats) -> Floats:
+        """Return a ``(series, ...)`` array without that axis if the user's data had none."""
+        return paths if self.has_series else paths[0]
+
     def targets(self) -> Floats:
         """Return the observation that each forecast is for."""
         return ahead(self.y, self.forecast.shape[2], np.nan)
@@ -74,6 +79,7 @@ class Panel:
             y=flat(ahead(self.y[series], horizon, np.nan)),
             forecast=flat(self.forecast[series]),
             inputs={name: flat(values[series]) for name, values in self.inputs.items()},
+            limits=None if self.limits is None else flat(self.limits[series]),
             history=None if self.history is None else self.history[series],
         )
         return block, series
@@ -94,10 +100,24 @@ class Panel:
             "step": step + 1,
             "y": self.targets().ravel(),
             "forecast": self.forecast.ravel(),
+            "origin": time,
         }
         if self.group is not None:
             columns["group"] = pd.Index(self.group_labels).take(self.group.ravel())
         return columns
+
+    def observed(self, name: Any) -> Any:
+        """Return the ``time`` and ``y`` of one series, in order and with its history."""
+        import pandas as pd
+
+        from aci_forecast._calendar._regular import times_at
+
+        series = name if self.names is None else self.names.to_flat_index().tolist().index(name)
+        y = np.append([] if self.history is None else self.history[series], self.y[series])
+        length = self.y.shape[1]
+        index = pd.RangeIndex(length) if self.index is None else self.index.to_flat_index()
+        times = times_at(index, np.arange(length - len(y), length))
+        return pd.DataFrame({"time": times, "y": y}).dropna(subset="time")
 
     def flatten(self, array: Any) -> Any:
         """Return a ``(series, time, step, ...)`` array with one row per entry of `columns`."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._arrays._panel import Panel, ahead
-from aci_forecast._inputs import _checks, _groups
+from aci_forecast._inputs import _checks, _groups, _limits
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
 
@@ -46,14 +46,16 @@ def as_panel(
     forecast: Any,
     inputs: dict[str, Any],
     groups: Any,
+    limits: dict[str, Any],
     known_groups: list[Any] | None = None,
 ) -> Panel:
     """Check the data of `conformalize`, copy it and lay it out."""
-    named = {"y": y, "forecast": forecast, **options.needed(**inputs), "groups": groups}
+    named = {"y": y, "forecast": forecast, **options.needed(**inputs), "groups": groups, **limits}
     index = names = None
     if any(map(_checks.is_pandas, named.values())):
         named, index = _align(named)
     groups = named.pop("groups")
+    limits = {name: _checks.floats(name, named.pop(name), infinite=True) for name in limits}
     arrays = {name: options.numbers(name, value) for name, value in named.items()}
     observed, predicted = arrays.pop("y"), arrays.pop("forecast")
     if observed.ndim not in (1, 2):
@@ -92,6 +94,16 @@ def as_panel(
         index=index,
         names=names,
     )
+
+    def by_row(name: str, values: Floats) -> Floats:
+        if values.shape in (predicted.shape, ()):
+            return by_step(np.broadcast_to(values, predicted.shape))
+        if values.shape not in (observed.shape, panel.y.shape[1:]):
+            raise _misshapen(name, values.shape, observed.shape, predicted.shape)
+        values = by_series(values) if values.shape == observed.shape else values
+        return np.broadcast_to(values[..., None], panel.forecast.shape)
+
+    panel.limits = _limits.paired(options, {name: by_row(name, v) for name, v in limits.items()})
     if groups is not None:
         codes, panel.group_labels = _groups.encode(groups, known_groups or [])
         if codes.shape == predicted.shape:
@@ -100,11 +112,15 @@ def as_panel(
             codes = by_series(codes) if codes.shape == observed.shape else codes
             _label_targets(panel, np.broadcast_to(codes, panel.y.shape))
         else:
-            raise ValueError(
-                f"groups must have the shape of y {observed.shape}, of forecast {predicted.shape} "
-                f"or of time alone, got {codes.shape}."
-            )
+            raise _misshapen("groups", codes.shape, observed.shape, predicted.shape)
     return panel
+
+
+def _misshapen(name: str, shape: Any, of_y: Any, of_forecast: Any) -> ValueError:
+    return ValueError(
+        f"{name} must have the shape of y {of_y}, of forecast {of_forecast} or of time alone, "
+        f"got {shape}."
+    )
 
 
 def earlier(options: Options, history: Any, panel: Panel) -> Floats:

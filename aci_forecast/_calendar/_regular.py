@@ -170,15 +170,18 @@ def _range(first: Any, size: int, freq: Any) -> pd.Index:
 
 
 def times_at(index: pd.Index, positions: Ints) -> Any:
-    """Look positions up in an index that is continued past its end where its rhythm is known."""
-    more = positions.max(initial=-1) + 1 - len(index)
-    if more <= 0:
+    """Look positions up in an index that is continued at both ends where its rhythm is known."""
+    earlier, more = -positions.min(initial=0), max(positions.max(initial=-1) + 1 - len(index), 0)
+    if not (earlier or more):
         return index.take(positions)
     freq = getattr(index, "freq", None)
     if freq is None and index.dtype.kind in "iuM" and not index.hasnans:
         freq = frequency(index.unique().sort_values()) or (1 if index.dtype.kind != "M" else None)
     if freq is not None:
         index = index.append(_range(index[-1], more + 1, freq)[1:])
+        if earlier:
+            index = _range(index[0] - int(earlier) * freq, earlier, freq).append(index)
+            positions = positions + earlier
     return pd.Series(index).reindex(positions).array
 
 

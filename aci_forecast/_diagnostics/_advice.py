@@ -57,12 +57,18 @@ def on_rates(options: Options, get_weights: Callable[[], Floats]) -> Iterator[st
             )
 
 
-def on_radius(options: Options, frame: pd.DataFrame, scores: Floats) -> Iterator[str]:
+def on_radius(
+    options: Options, frame: pd.DataFrame, get_scores: Callable[[], Floats]
+) -> Iterator[str]:
     """Report scores that have outgrown the D on which the learning rate rests."""
     method: Any = options.method
-    if not isinstance(method, ScaleFree) or method.constructor != "linear":
+    if (
+        not isinstance(method, ScaleFree)
+        or method.constructor != "linear"
+        or options.target != "step"
+    ):
         return
-    frame = frame.assign(score=scores)
+    frame = frame.assign(score=get_scores())
     frame = frame[frame["score"].notna() & (frame["level"] == options.levels[0])]
     keys = [name for name in ("series", "step", "group") if name in frame]
     lane = frame.groupby(keys, observed=True, dropna=False).ngroup()

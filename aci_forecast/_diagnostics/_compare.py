@@ -65,10 +65,10 @@ def compare(
         }
     if not methods:
         raise ValueError("methods must hold at least one method, got none.")
-    frames = {
-        label: _summary.between(conformalize(y, forecast, method=m, **options)._long(), start, end)
-        for label, m in methods.items()
-    }
+    frames = {}
+    for label, method in methods.items():
+        result = conformalize(y, forecast, method=method, **options)
+        frames[label] = _summary.between(result._judged(result._long()), start, end)
     shared = np.all([frame["lower"].notna() for frame in frames.values()], axis=0)
     tables = {
         label: _summary.summarise(frame.assign(y=frame["y"].where(shared)), ["level"])

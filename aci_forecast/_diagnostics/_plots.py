@@ -21,14 +21,14 @@ except ImportError as error:
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
-_BLUE, _VERMILION = _COLOURS[0], _COLOURS[5]
+BLUE, _VERMILION = _COLOURS[0], _COLOURS[5]
 _MARKERS = "osD^vPX*"
 # Starts a label until the legend is made, which would skip one that starts with an underscore.
 _SHIELD = "\0"
 
 
-def select(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
-    """Keep one series, one step, and one level or all."""
+def keep(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
+    """Keep the rows with these values. None stands for the first, or for all levels."""
     forecast = frame["forecast"].notna()
     for name, value in wanted.items():
         present = frame[name][forecast if forecast.any() else slice(None)].unique().tolist()
@@ -39,6 +39,13 @@ def select(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
                 raise ValueError(f"{name} must be one of {present[:20]}, got {value!r}.")
             frame = frame[frame[name].isin([value])]
             forecast = forecast[frame.index]
+    return frame
+
+
+def select(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
+    """Keep one series, one step, and one level or all."""
+    frame = keep(frame, **wanted)
+    forecast = frame["forecast"].notna()
     # Show a pause in the forecasts as a gap, but join forecasts made at a regular stride.
     made = np.flatnonzero(forecast[frame["level"] == frame["level"].iloc[0]])
     if len(made) > 1 and np.diff(made).min() > 1:
@@ -55,35 +62,44 @@ def title(method: Method, frame: pd.DataFrame, all_series: Any) -> str:
     return ", ".join(parts)
 
 
-def _percent(level: float) -> str:
+def shade(rank: int, count: int) -> Any:
+    """Return the colour of one of some nested bands, the widest being first."""
+    return plt.cm.Blues(0.25 + 0.25 * rank / max(count - 1, 1))
+
+
+def percent(level: float) -> str:
+    """Write a level."""
     return f"{100 * level:g}%"
 
 
-def _axes(ax: Axes | None, size: tuple[float, float] = (9, 3.6)) -> Axes:
+def axes(ax: Axes | None, size: tuple[float, float] = (9, 3.6)) -> Axes:
+    """Return the axes that were given, or new ones."""
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
-def _times(rows: pd.DataFrame) -> Any:
+def times(rows: pd.DataFrame) -> Any:
+    """Return the times of some rows, as matplotlib takes them."""
     return as_dates(pd.Index(rows["time"]))
 
 
 def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
     """Put an empty row before each long pause, so that no line runs across it."""
-    times = _times(rows)
-    if len(rows) < 3 or times.dtype.kind not in "iufM":
+    moments = times(rows)
+    if len(rows) < 3 or moments.dtype.kind not in "iufM":
         return rows
-    gaps = pd.Series(times).diff().iloc[1:]
+    gaps = pd.Series(moments).diff().iloc[1:]
     pauses = rows.iloc[np.flatnonzero(gaps > 6 * gaps.median())]
     blanks = pauses[["time"]]
     return pd.concat([rows, blanks]).sort_values("time", kind="stable")
 
 
-def _finish(ax: Axes, frame: pd.DataFrame, title: str, label: str, /, **legend: Any) -> Axes:
-    times = _times(frame)
-    if isinstance(times, pd.DatetimeIndex):
-        locator = mdates.AutoDateLocator(tz=times.tz)
+def finish(ax: Axes, frame: pd.DataFrame, title: str, label: str, /, **legend: Any) -> Axes:
+    """Label a picture over time."""
+    moments = times(frame)
+    if isinstance(moments, pd.DatetimeIndex):
+        locator = mdates.AutoDateLocator(tz=moments.tz)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=times.tz))
+        ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=moments.tz))
     else:
         ax.set_xlabel("Time")
     ax.margins(x=0.01)
@@ -106,20 +122,20 @@ def _dress(ax: Axes, title: str, label: str, /, **legend: Any) -> Axes:
 
 def bands(frame: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
     """Draw the series, its bands and the misses of the widest."""
-    ax = _axes(ax)
+    ax = axes(ax)
     levels = sorted(frame["level"].unique(), reverse=True)
     for rank, level in enumerate(levels):
         rows = _with_gaps(frame[frame["level"] == level])
-        shade = plt.cm.Blues(0.25 + 0.25 * rank / max(len(levels) - 1, 1))
-        label = f"{_percent(level)} interval"
-        ax.fill_between(_times(rows), rows["lower"], rows["upper"], color=shade, lw=0, label=label)
+        colour = shade(rank, len(levels))
+        label = f"{percent(level)} interval"
+        ax.fill_between(times(rows), rows["lower"], rows["upper"], color=colour, lw=0, label=label)
     rows = _with_gaps(frame[frame["level"] == levels[0]])
-    ax.plot(_times(rows), rows["forecast"], color=_BLUE, lw=0.8, ls="--", label="Forecast")
-    ax.plot(_times(rows), rows["y"], color="black", lw=0.9, label="Observed")
+    ax.plot(times(rows), rows["forecast"], color=BLUE, lw=0.8, ls="--", label="Forecast")
+    ax.plot(times(rows), rows["y"], color="black", lw=0.9, label="Observed")
     missed = rows[(rows["y"] < rows["lower"]) | (rows["y"] > rows["upper"])]
-    label = f"Outside {_percent(levels[0])}: {len(missed)} of {len(scored(rows))}"
-    ax.scatter(_times(missed), missed["y"], s=22, c=_VERMILION, marker="x", zorder=3, label=label)
-    return _finish(ax, frame, title, "Value")
+    label = f"Outside {percent(levels[0])}: {len(missed)} of {len(scored(rows))}"
+    ax.scatter(times(missed), missed["y"], s=22, c=_VERMILION, marker="x", zorder=3, label=label)
+    return finish(ax, frame, title, "Value")
 
 
 def coverage(
@@ -127,27 +143,27 @@ def coverage(
 ) -> Axes:
     """Draw each level's rolling coverage against the level itself."""
     _checks.whole("window", window, 1)
-    ax = _axes(ax)
+    ax = axes(ax)
     window = min(window, max(len(scored(frame)) // frame["level"].nunique() // 2, 1))
     for rank, (level, rows) in enumerate(scored(frame).groupby("level")):
         rolling = rows["y"].between(rows["lower"], rows["upper"]).rolling(window).mean()
         rows = _with_gaps(rows.assign(rolling=rolling)[rows.index.isin(shown)])
         colour = _COLOURS[rank % len(_COLOURS)]
-        ax.plot(_times(rows), rows["rolling"], color=colour, label=f"{_percent(level)} interval")
-        ax.axhline(level, color=colour, ls=":", label=f"{_percent(level)} wanted")
+        ax.plot(times(rows), rows["rolling"], color=colour, label=f"{percent(level)} interval")
+        ax.axhline(level, color=colour, ls=":", label=f"{percent(level)} wanted")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    return _finish(ax, frame, title, f"Coverage of the last {window}")
+    return finish(ax, frame, title, f"Coverage of the last {window}")
 
 
 def width(frame: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
     """Draw each level's width."""
-    ax = _axes(ax)
+    ax = axes(ax)
     for rank, (level, rows) in enumerate(frame.groupby("level")):
         rows, colour = _with_gaps(rows), _COLOURS[rank % len(_COLOURS)]
-        label = f"{_percent(level)} interval"
-        ax.plot(_times(rows), rows["upper"] - rows["lower"], color=colour, lw=1, label=label)
+        label = f"{percent(level)} interval"
+        ax.plot(times(rows), rows["upper"] - rows["lower"], color=colour, lw=1, label=label)
     ax.set_ylim(bottom=0)
-    return _finish(ax, frame, title, "Interval width")
+    return finish(ax, frame, title, "Interval width")
 
 
 def weights(
@@ -159,7 +175,7 @@ def weights(
     ax: Axes | None,
 ) -> Axes:
     """Stack the experts' weights at the highest level, averaged over the two sides."""
-    ax = _axes(ax)
+    ax = axes(ax)
     rows = frame[frame["level"] == frame["level"].max()]
     labels = [
         f"{expert:g}" if _checks.is_number(expert) else f"{_SHIELD}{expert}" for expert in experts
@@ -168,17 +184,17 @@ def weights(
     used = np.flatnonzero(stack.max().fillna(1) > 0)
     stack = _with_gaps(stack.assign(time=rows["time"]))
     colours = plt.cm.viridis(np.linspace(0, 1, len(used)))
-    ax.stackplot(_times(stack), stack[used].T, labels=[labels[k] for k in used], colors=colours)
+    ax.stackplot(times(stack), stack[used].T, labels=[labels[k] for k in used], colors=colours)
     ax.set_ylim(0, 1)
     kinds = {Auto: "Scale estimate", SAOCP: "Lifetime"}
     heading = next((v for k, v in kinds.items() if isinstance(method, k)), "Learning rate")
-    title = f"{title}, {_percent(rows['level'].iloc[0])}"
-    return _finish(ax, frame, title, "Weight", title=heading, reverse=True)
+    title = f"{title}, {percent(rows['level'].iloc[0])}"
+    return finish(ax, frame, title, "Weight", title=heading, reverse=True)
 
 
 def comparison(table: pd.DataFrame, ax: Axes | None) -> Axes:
     """Draw coverage against width, one mark per level, a method's marks joined."""
-    ax = _axes(ax, (7, 4.2))
+    ax = axes(ax, (7, 4.2))
     for rank, (method, rows) in enumerate(table.groupby(level="method", sort=False)):
         style = {"color": _COLOURS[rank % 8], "marker": _MARKERS[(rank + rank // 8) % 8]}
         ax.plot(rows["mean_width"], rows["coverage"], color=style["color"], lw=0.6, alpha=0.5)

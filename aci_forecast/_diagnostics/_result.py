@@ -9,7 +9,9 @@ from aci_forecast._engine import _batch
 from aci_forecast._engine._batch import Batch
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
-from aci_forecast._inputs._options import Options
+from aci_forecast._engine._threads import thread_count
+from aci_forecast._inputs._options import Options, quantile_name
+from aci_forecast._samples._drawing import Sampler
 from aci_forecast._types import Floats, Ints
 from aci_forecast.methods import Method
 
@@ -31,11 +33,17 @@ class Source(Batch, Protocol):
     def restore(self, array: Any) -> Any:
         """Return an array in the layout that the user gave."""
 
+    def by_series(self, paths: Floats) -> Floats:
+        """Return an array that has a row per series in the order of the user's, or its only one."""
+
+    def observed(self, name: Any) -> "pd.DataFrame":
+        """Return the ``time`` and ``y`` of one series, in order and with its history."""
+
     def flatten(self, array: Any) -> Any:
         """Return an array with one row per entry of `columns`."""
 
     def columns(self) -> dict[str, Any]:
-        """Return series, time, step, y, forecast and perhaps group; each lane in time order."""
+        """Return series, time, step, y, forecast, origin and perhaps group; lanes in time order."""
 
 
 class Result:
@@ -48,6 +56,8 @@ class Result:
     lower, upper : ndarray
         The bounds, in the forecasts' shape, plus a last axis of levels if ``coverage`` was a
         sequence. NaN during a warm-up, with nothing to go by, and where the forecast is.
+    quantiles : ndarray or None
+        With ``quantiles=``: the forecasts' shape, plus a last axis in the order given.
     n_scores : ndarray of int
         In the forecasts' shape: how many scored errors of its own series, step and group each
         interval rests on. With fewer than 10, `Auto`'s rests mostly on its prior, or on its pool.
@@ -60,6 +70,7 @@ class Result:
         What each weight belongs to, such as a learning rate.
     y, forecast : ndarray
         Each forecast's observation and the forecast itself, both in the forecasts' shape.
+        With ``target="total"`` both are running totals.
     method : Method
     coverage : float or tuple of float
 
@@ -101,7 +112,7 @@ class Result:
         if kept.counts is None or kept.counts.shape[-1] == 0:
             found = _batch.run(self._options, self._source, Detail.THETA)[0]
             theta = kept.theta if kept.theta.shape[-1] else found.theta
-            self._issued = kept._replace(theta=theta, counts=found.counts)
+            self._issued = kept._replace(theta=theta, counts=found.counts, centre=found.centre)
         return self._issued
 
     @property
@@ -115,14 +126,59 @@ class Result:
         return self._shaped(self._detailed().theta, sides=True)
 
     @property
+    def quantiles(self) -> Floats | None:
+        """The quantiles, if any were asked for."""
+        return self._source.restore(self._issued.quantiles) if self._options.quantiles else None
+
+    def _targets(self) -> tuple[Floats, Floats]:
+        """Return the observations and the forecasts that the intervals are for."""
+        if self._options.target == "total":
+            return self._issued.totals[..., 0], self._issued.totals[..., 1]
+        return self._source.targets(), self._source.forecast
+
+    @property
     def y(self) -> Floats:
         """Each forecast's observation."""
-        return self._source.restore(self._source.targets())
+        return self._source.restore(self._targets()[0])
 
     @property
     def forecast(self) -> Floats:
         """The point forecasts."""
-        return self._source.restore(self._source.forecast)
+        return self._source.restore(self._targets()[1])
+
+    def sample(self, n: int, random_state: Any = None) -> Floats:
+        """Draw paths from each series' last origin that has a forecast.
+
+        Each step follows its calibrated quantiles, tails included, and the steps move together as
+        their past errors did. With ``target="total"`` the paths are running totals.
+
+        Parameters
+        ----------
+        n : int
+            How many paths to draw for each series.
+        random_state : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray of shape (series, step, n), or (step, n) for a single series
+            NaN where there is no interval. A table's series come in the order in which they occur.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import aci_forecast as af
+        >>> y = np.random.default_rng(0).normal(size=500)
+        >>> paths = af.conformalize(y, np.zeros((500, 4))).sample(1000, random_state=0)
+        >>> paths.shape, round(paths.sum(axis=0).std())
+        ((4, 1000), 2)
+        """
+        if not self._replayable:
+            raise ValueError(
+                "This result holds only a part of what its stream has learnt. "
+                "Draw with Calibrator.sample."
+            )
+        sampler = Sampler(self._options, n, random_state)
+        return self._source.by_series(sampler.latest(self._source, thread_count(None)))
 
     def _flat(self, array: Floats) -> Floats:
         """Return a per-level array with one row per row of `_long`."""
@@ -133,11 +189,20 @@ class Result:
         """Return one row per forecast and level."""
         import pandas as pd
 
-        frame, levels = pd.DataFrame(self._source.columns()), self._options.levels
+        columns, levels = self._source.columns(), self._options.levels
+        if self._options.target == "total":
+            columns["y"], columns["forecast"] = map(self._source.flatten, self._targets())
+        frame = pd.DataFrame(columns)
         long = frame.take(np.repeat(np.arange(len(frame)), len(levels))).reset_index(drop=True)
         long.insert(3, "level", np.tile(levels, len(frame)))
         long["lower"], long["upper"] = map(self._flat, self._issued[:2])
         return long
+
+    def _judged(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+        """Return rows of `_long`, or if paths are the target one row for each of those."""
+        from aci_forecast._diagnostics._whole_paths import whole_paths
+
+        return whole_paths(frame) if self._options.target == "path" else frame
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a long table with one row per forecast and level.
@@ -147,7 +212,7 @@ class Result:
         DataFrame
             Indexed by ``time``, the label of the observation that was forecast. Its columns are
             series, step, level, y, forecast, lower, upper and theta (or theta_lower and
-            theta_upper), and group if there are groups.
+            theta_upper), group if there are groups, and ``q-95`` and so on for quantiles.
 
         Examples
         --------
@@ -158,9 +223,12 @@ class Result:
         time
         29         0     1    0.9  1.0       0.0   -1.0    1.0    0.9
         """
-        frame = self._long()
+        frame = self._long().drop(columns="origin")
         names = ["theta"] if self._options.symmetric else ["theta_lower", "theta_upper"]
         frame[names] = self._flat(self._detailed().theta)
+        for i, level in enumerate(self._options.quantiles):
+            values = self._source.flatten(self._issued.quantiles)[:, i]
+            frame[quantile_name(level)] = np.repeat(values, len(self._options.levels))
         return frame.set_index("time")
 
     def summary(
@@ -172,6 +240,8 @@ class Result:
         The pinball loss and the regrets compare the half-width with the observation's distance
         from the interval's middle, so they have the unit of ``y`` for every method. Path length
         and the regrets are taken along each series, then averaged.
+
+        With ``target="path"`` the rows count whole paths instead, under their last step and time.
 
         Parameters
         ----------
@@ -193,7 +263,7 @@ class Result:
         """
         from aci_forecast._diagnostics import _summary
 
-        frame, keys = self._long(), [by] if isinstance(by, str) else list(by or ())
+        frame, keys = self._judged(self._long()), [by] if isinstance(by, str) else list(by or ())
         allowed = [name for name in ("series", "group") if name in frame]
         if not set(keys) <= set(allowed):
             raise ValueError(f"by must be taken from {allowed} for this result, got {by!r}.")
@@ -215,16 +285,20 @@ class Result:
         """
         from aci_forecast._diagnostics import _advice
 
-        frame, source = self._long(), self._source
+        frame = self._long()
+        return [
+            *_advice.on_coverage(self._judged(frame)),
+            *_advice.on_radius(self._options, frame, self._score_sizes),
+            *_advice.on_rates(self._options, self._weights),
+        ]
+
+    def _score_sizes(self) -> Floats:
+        """Return the size of each step's score, for each row of `_long`."""
+        source = self._source
         sides = self._options.score.beyond(
             source.targets()[..., None], source.forecast[..., None], **source.inputs
         )
-        scores = np.broadcast_to(np.abs(np.maximum(*sides)), self._issued.lower.shape)
-        return [
-            *_advice.on_coverage(frame),
-            *_advice.on_radius(self._options, frame, self._flat(scores)),
-            *_advice.on_rates(self._options, self._weights),
-        ]
+        return self._flat(np.broadcast_to(np.abs(np.maximum(*sides)), self._issued.lower.shape))
 
     def _weights(self) -> Floats:
         """Return ``(row of _long, side, expert)`` weights, running again if they were not kept."""
@@ -245,13 +319,13 @@ class Result:
         end: Any = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw one step of one series over time. Needs the ``plot`` extra.
+        """Draw one step of one series over time, or one forecast. Needs the ``plot`` extra.
 
         Parameters
         ----------
-        kind : {"bands", "coverage", "width", "weights"}, default "bands"
-            The series with its bands and misses, rolling coverage against the level, the
-            intervals' width, or the experts' weights.
+        kind : {"bands", "fan", "coverage", "width", "weights"}, default "bands"
+            The series with its bands and misses, all steps of one forecast after its history,
+            rolling coverage against the level, the intervals' width, or the experts' weights.
         series, step : optional
             Which to draw; the first by default.
         level : float, optional
@@ -259,7 +333,7 @@ class Result:
         window : int, default 100
             How many observations the rolling coverage spans.
         start, end : optional
-            First and last time to show.
+            First and last time to show. A fan is the last forecast that begins by ``end``.
         ax : Axes, optional
             Where to draw; a new figure by default.
 
@@ -277,6 +351,10 @@ class Result:
         """
         from aci_forecast._diagnostics import _plots, _summary
 
+        if kind == "fan":
+            from aci_forecast._diagnostics._fan import fan
+
+            return fan(self, series, level, start, end, ax)
         frame = _plots.select(self._long(), series=series, step=step, level=level)
         shown = _summary.between(frame, start, end)
         if shown.empty:
@@ -289,7 +367,7 @@ class Result:
         if kind == "width":
             return _plots.width(shown, title, ax)
         if kind != "weights":
-            raise ValueError(f"kind must be bands, coverage, width or weights; got {kind!r}.")
+            raise ValueError(f"kind must be bands, fan, coverage, width or weights; got {kind!r}.")
         if not self.experts:
             raise ValueError(f"{self.method!r} has no experts, so there are no weights to plot.")
         if self.weights is None and not self._replayable:
@@ -299,11 +377,17 @@ class Result:
     def _overview(self) -> tuple[str, "pd.DataFrame"]:
         from aci_forecast._diagnostics import _summary
 
-        flatten = self._source.flatten
-        bounds = (flatten(self._issued.lower), flatten(self._issued.upper))
-        table = _summary.overview(flatten(self._source.targets()), *bounds, self._options.levels)
+        target, levels = self._options.target, self._options.levels
+        if target == "path":
+            rows = self._judged(self._long()).groupby("level")
+            by_level = {level: part[["y", "lower", "upper"]].to_numpy().T for level, part in rows}
+        else:
+            y, lower, upper = map(self._source.flatten, (self._targets()[0], *self._issued[:2]))
+            by_level = {level: (y, lower[:, i], upper[:, i]) for i, level in enumerate(levels)}
         forecasts = np.count_nonzero(~np.isnan(self._source.forecast))
-        return f"{self.method!r} intervals for {forecasts:,} forecasts", table
+        kind = {"step": "", "total": "the totals of ", "path": "the whole paths of "}[target]
+        heading = f"{self.method!r} intervals for {kind}{forecasts:,} forecasts"
+        return heading, _summary.overview(by_level)
 
     def __repr__(self) -> str:
         heading, table = self._overview()

@@ -85,12 +85,11 @@ def _take(values: Floats, rows: Any) -> tuple[Floats, Floats, Floats]:
     return y, lower, upper
 
 
-def overview(y: Floats, lower: Floats, upper: Floats, levels: Sequence[float]) -> pd.DataFrame:
-    """Return the few pooled figures that a printed result shows. Bounds are ``(row, level)``."""
+def overview(by_level: dict[float, Any]) -> pd.DataFrame:
+    """Return the few pooled figures that a printed result shows, from y and the two bounds."""
     records = []
-    for column, level in enumerate(levels):
-        known = ~np.isnan(y + lower[:, column])
-        figures = _pooled(y[known], lower[known, column], upper[known, column], level)
-        records.append([int(known.sum()), *figures])
-    table = pd.DataFrame(records, pd.Index(levels, name="level"), ["n", *_POOLED])
+    for level, (y, lower, upper) in by_level.items():
+        known = ~np.isnan(y + lower)
+        records.append([int(known.sum()), *_pooled(y[known], lower[known], upper[known], level)])
+    table = pd.DataFrame(records, pd.Index(list(by_level), name="level"), ["n", *_POOLED])
     return table.drop(columns=["coverage_error", "pinball_loss"])

@@ -1,5 +1,6 @@
 """Run many series from a fresh start, in small blocks spread over threads."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
@@ -48,6 +49,10 @@ class Batch(Protocol):
         """Tell for some series whether the user wants their intervals, or only what they teach."""
 
 
+#: Takes a block's series, the block, its index as `Batch.block` gives it, and what was issued.
+Receiver = Callable[[Ints, Block, Any, Issued], None]
+
+
 def run(
     options: Options, batch: Batch, detail: Detail, threads: int = 1, alone: bool = False
 ) -> tuple[Issued, Doubts]:
@@ -55,16 +60,54 @@ def run(
 
     With ``alone``, each series runs on its own whatever its pool.
     """
-    outline, weights = batch.outline(), detail == Detail.WEIGHTS
-    if alone:
-        outline = outline._replace(pool=None)
-    pooled = outline.pool is not None
-    program = Program(options, pooled)
+    outline = _outline(batch, alone)
+    program = Program(options, outline.pool is not None)
     out = program.room(batch.forecast.shape, detail, outline.rows.sum() == batch.forecast.size)
+
+    def keeping(*names: str) -> Receiver:
+        def keep(series: Ints, block: Block, where: Any, issued: Issued) -> None:
+            for whole, part in ((getattr(out, n), getattr(issued, n)) for n in names):
+                if whole.size:
+                    whole[where] = part.reshape(-1, *whole.shape[1:])
+
+        return keep
+
+    modelled = ("counts", "weights") if program.pooled else ()
+    rest = (name for name in Issued._fields if name not in modelled)
+    doubts = _run(program, batch, outline, detail, threads, keeping(*rest), keeping(*modelled))
+    if program.pooled and out.weights.size:
+        out.weights[np.isnan(out.lower)] = np.nan
+    return out, doubts
+
+
+def each_block(
+    options: Options, batch: Batch, receive: Receiver, threads: int, alone: bool
+) -> Doubts:
+    """Hand over the bounds block by block, so that they need not all be in memory at once."""
+    outline = _outline(batch, alone)
+    program = Program(options, outline.pool is not None)
+    return _run(program, batch, outline, Detail.BOUNDS, threads, receive, lambda *_: None)
+
+
+def _outline(batch: Batch, alone: bool) -> Outline:
+    return batch.outline()._replace(pool=None) if alone else batch.outline()
+
+
+def _run(
+    program: Program,
+    batch: Batch,
+    outline: Outline,
+    detail: Detail,
+    threads: int,
+    receive: Receiver,
+    receive_modelled: Receiver,
+) -> Doubts:
+    """Run all blocks. In a pool, ``receive_modelled`` gets what the error model alone reports."""
+    options, pooled = program.options, program.pooled
     cost = np.bincount(
         outline.series, program.lane_bytes(outline.delay, outline.rows, outline.groups)
     )
-    outlooks = np.zeros(batch.forecast.shape if pooled else 0, OUTLOOK)
+    outlooks = np.empty(batch.forecast.shape if pooled else 0, OUTLOOK)
 
     def run_block(program: Program, series: Ints, stages: int) -> tuple[Ints, Ints, Ints]:
         block, where = batch.block(series, pooled=stages == METHOD)
@@ -72,11 +115,9 @@ def run(
         engine = Engine(program, block.lanes, scores, int(block.group.max()) + 1, stages)
         between = outlooks[where].reshape(-1) if pooled else None
         issued = engine.run(block, detail, outlooks=between)
-        made = {"counts": stages & MODEL, "weights": stages & MODEL}
-        parts = [p if made.get(n, stages & METHOD) else None for n, p in issued._asdict().items()]
-        for whole, part in zip((*out, outlooks), (*parts, between), strict=True):
-            if whole.size and part is not None:
-                whole[where] = part.reshape(-1, *whole.shape[1:])
+        if between is not None and stages == MODEL:
+            outlooks[where] = between.reshape(-1, *outlooks.shape[1:])
+        (receive_modelled if stages == MODEL else receive)(series, block, where, issued)
         owner, delay, doubt = engine.latest()
         return series[owner], delay, doubt
 
@@ -99,10 +140,6 @@ def run(
         parts = blocks(np.bincount(outline.pool, cost)[sizes > 0], _BLOCK_BYTES)
         members = [by_pool[ends[part.start] : ends[part.stop]] for part in parts]
         latest = threaded(lambda series: run_block(program, series, METHOD), members, threads)
-        if weights:
-            out.weights[np.isnan(out.lower)] = np.nan
     series, delay, doubt = np.hstack([np.zeros((3, 0), np.int64), *latest])
     asked = batch.asked_for(series)
-    return out, Doubts.of(
-        options, pooled, series[asked], delay[asked], doubt[asked], batch.names_of
-    )
+    return Doubts.of(options, pooled, series[asked], delay[asked], doubt[asked], batch.names_of)

@@ -17,8 +17,9 @@ def _sort(values: Floats, order: Ints, sign: float) -> None:
             i -= 1
 
 
-def _tidy(lower: Floats, upper: Floats, order: Ints, low: float, high: float) -> None:
+def _tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:
     for row in range(len(lower)):
+        low, high = limits[min(row, len(limits) - 1)]
         for level in order:
             below, above = lower[row, level], upper[row, level]
             if math.isnan(below) or math.isnan(above):
@@ -43,9 +44,9 @@ def _tidy(lower: Floats, upper: Floats, order: Ints, low: float, high: float) ->
 
 
 @cache
-def tidier() -> Callable[[Floats, Floats, Ints, float, float], None]:
+def tidier() -> Callable[[Floats, Floats, Ints, Floats], None]:
     """Return the function that repairs ``(row, level)`` bounds in place.
 
-    Its other arguments are the columns in order of rising level, and the two limits.
+    Its other arguments are the columns in order of rising level, and ``(row or 1, 2)`` limits.
     """
     return compiled(_tidy)

@@ -11,6 +11,7 @@ import numpy as np
 
 from aci_forecast._engine._records import (
     FEW_SCORES,
+    INCOMPLETE,
     MOSTLY_PRIOR,
     SOUND,
     THIN,
@@ -22,13 +23,14 @@ from aci_forecast._inputs._options import Options
 from aci_forecast._types import Ints
 
 #: A further doubt, for an interval that a wrapper made up for one that was missing.
-STOPGAP = UNINFORMED + 1
+STOPGAP = INCOMPLETE + 1
 
 _PHRASES = {
     MOSTLY_PRIOR: "{rest} mostly on Auto's prior, which is a guess from y's own history",
     THIN: "{rest} on too few scores for the level, and may be too narrow",
     WARMING_UP: "{be} missing during the warm-up",
     UNINFORMED: "{be} missing, with no error or change of y to go by yet",
+    INCOMPLETE: "{be} missing, because an earlier step of the total has no forecast",
     STOPGAP: "{rest} on fewer scores than warmup, and so {be} split conformal",
 }
 _NO_UNIT = "{rest} on a few zeros alone, and so {be} a single point"
@@ -66,7 +68,7 @@ class Doubts:
         return cls(options, pooled, counts, int(step[doubt > SOUND].max()), tuple(names))
 
     def __add__(self, other: "Doubts") -> "Doubts":
-        options = max(self.options, other.options, key=lambda options: max(options.levels))
+        options = max(self.options, other.options, key=lambda options: options.highest_level)
         names = tuple(dict.fromkeys(self.names + other.names))
         return Doubts(
             options, self.pooled, self.counts + other.counts, max(self.step, other.step), names
@@ -106,13 +108,23 @@ class Doubts:
             if (n := self.counts[doubt])
         ]
 
+    def _highest(self) -> str:
+        options = self.options
+        if options.highest_level > options.side_levels.max():
+            return f"the quantile {max(options.quantiles, key=lambda q: abs(q - 0.5)):g}"
+        return f"coverage={max(options.levels):g}"
+
     def _advice(self, remedy: str | None) -> list[str]:
         options, counts, said = self.options, self.counts, []
-        side = options.side_levels.max()
+        if counts[INCOMPLETE]:
+            said.append('With target="total", each forecast needs all its steps from the first.')
+            if len(self._states()) == 1:
+                return said
+        side = options.highest_level
         for_level = math.ceil(side / (1 - side) - 1e-6)
         needed = max(options.warmup, for_level, FEW_SCORES * options.has_prior(self.pooled))
         if counts[THIN] or for_level > max(options.warmup, FEW_SCORES):
-            said.append(f"The history cannot support coverage={max(options.levels):g} yet.")
+            said.append(f"The history cannot support {self._highest()} yet.")
         if options.method._rule().ranks and (options.method.window or needed) < for_level:
             return [*said, f"That takes a window of at least {for_level} scores."]
         owner = "pool" if self.pooled else "series"

@@ -1,4 +1,4 @@
-"""The method's stage of the walk: one learner per level and side, its warm-up and its window."""
+"""One learner in the method's walk: its warm-up, its window and what is reported of it."""
 
 import math
 from collections.abc import Callable
@@ -37,9 +37,17 @@ def at_level(values: Floats, row: int, level: int) -> float:
 
 
 @kernel
+def is_scored(rows: Rows, row: int) -> bool:
+    """Tell whether a row has its scores."""
+    scored = True
+    for level in range(rows.below.shape[1]):
+        scored &= math.isfinite(rows.below[row, level]) and math.isfinite(rows.above[row, level])
+    return scored
+
+
+@kernel
 def note_forecast(pending: Record, rows: Rows, row: int, level: int) -> None:
     """Keep what the learner will need when the forecast's score arrives."""
-    pending.group = rows.group[row]
     pending.point = rows.point[row, 0]
     pending.point_below = at_level(rows.point_below, row, level)
     pending.point_above = at_level(rows.point_above, row, level)
@@ -109,6 +117,16 @@ def doubt(settings: Record, state: Record, pending: Record) -> int:
 
 
 @kernel
+def note_doubt(settings: Record, lane: Record, time: int, doubt: int) -> None:
+    """Keep what is amiss with a lane's latest forecast."""
+    lane.latest = time
+    if settings.ordered:
+        lane.quantile_doubt = doubt
+    else:
+        lane.doubt = doubt
+
+
+@kernel
 def report(
     out: Issued, row: int, level: int, side: int, state: Record, pending: Record, weighs: bool
 ) -> None:
@@ -141,3 +159,11 @@ def report_nothing(out: Issued, row: int, level: int, side: int) -> None:
         out.theta[row, level, side] = math.nan
     for k in range(out.weights.shape[3]):
         out.weights[row, level, side, k] = math.nan
+
+
+@kernel
+def report_no_forecast(out: Issued, row: int, levels: int, sides: int) -> None:
+    """Write out that a row has no interval at any level."""
+    for level in range(levels):
+        for side in range(sides):
+            report_nothing(out, row, level, side)

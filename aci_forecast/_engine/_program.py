@@ -1,33 +1,43 @@
-"""Options turned into what the walk needs: its machine code, its records, and the score."""
+"""Options turned into what a run needs: its machine code, its records, and the score."""
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast._engine._bank import Bank
 from aci_forecast._engine._bounds import tidier
 from aci_forecast._engine._jit import compiled
-from aci_forecast._engine._records import BOTH, ENDLESS, LOWER, UPPER, Issued, Rule
-from aci_forecast._engine._walk import make_walk
+from aci_forecast._engine._origins import Origins
+from aci_forecast._engine._records import BOTH, ENDLESS, LOWER, UPPER, Issued
+from aci_forecast._engine._scoring import Inputs, Scoring, masked
 from aci_forecast._errors import _model
-from aci_forecast._errors._scores import BuiltinScore
+from aci_forecast._errors._shape import width_in_scales
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
-from aci_forecast.methods._auto import width_in_scales
 
 _ROW_BYTES = 100  # The arrays that a block holds for each row, level and side, roughly.
-_NO_SPREAD = np.empty((0, 1))
-_walks: dict[tuple[Any, ...], Callable[..., int]] = {}
+NO_PATHS = np.empty((0, 2), np.int64)
 
 
 class Detail(IntEnum):
     """What a run keeps. Each includes the ones before."""
 
     BOUNDS = 0
-    THETA = 1  # And the counts of scores.
+    THETA = 1  # And the centres, and the counts of scores.
     WEIGHTS = 2
+
+
+class Asked(NamedTuple):
+    """The forecasts that bounds are wanted for: of steps, or running totals."""
+
+    forecast: Floats  # (row, 1)
+    inputs: Inputs
+    limits: Floats  # (row or 1, 2)
+    steps: Floats  # (row, 1): each step's own forecast.
+    paths: Ints  # As in `Rows`.
 
 
 class Program:
@@ -36,122 +46,117 @@ class Program:
     def __init__(self, options: Options, pooled: bool = False) -> None:
         self.options, self.pooled = options, pooled
         self.rule = rule = options.method._pooled_rule() if pooled else options.method._rule()
-        self._score = score = options.score
-        self._trusted = isinstance(score, BuiltinScore)
-        self._in_data_units = isinstance(score, BuiltinScore) and score.in_data_units
-        self._logarithm = score.logarithm if isinstance(score, BuiltinScore) else None
-        self.sides = (BOTH,) if options.symmetric else (LOWER, UPPER)
+        self.scoring = Scoring(options.score)
         self.window = (options.method.window or ENDLESS) if rule.ranks else max(options.warmup, 1)
         self._order = np.argsort(options.levels)
         self.has_prior = options.has_prior(pooled)
-        self.settings = rule.packed_settings(
-            options.warmup,
-            self.window,
-            self.has_prior,
+        settings = partial(
+            rule.packed_settings,
+            warmup=options.warmup,
+            window=self.window,
+            has_prior=self.has_prior,
             widest=self._order[-1],
-            logarithmic=self._logarithm is not None,
+            total=options.target == "total",
+            logarithmic=self.scoring.logarithm is not None,
             band_width=width_in_scales(max(options.levels)),
         )
-        self.learner_type, self.pending_type = rule.learner_type(), rule.pending_type()
+        self.settings, signed = settings(), options.score.signed
+        sides = np.array([BOTH] if options.symmetric else [LOWER, UPPER])
+        paths = options.target == "path"
+        self.intervals = Bank(
+            rule, options.side_levels[:, None], sides, signed, paths, self.settings
+        )
+
+        rising = np.sort(options.quantiles)
+        self._ranks, self._is_upper = rising.searchsorted(options.quantiles), rising >= 0.5
+        coverage = np.where(self._is_upper, rising, 1 - rising)
+        middle = np.argmin(coverage) if len(rising) else 0
+        free = {"holds_forecast": False} if rule.periods else {}
+        sides = np.where(self._is_upper, UPPER, LOWER)[:, None]
+        ordered = settings(ordered=True, middle=middle, **free)
+        self.quantiles = Bank(rule, coverage[:, None], sides, signed, False, ordered)
+
         self.history_type, self.model_type, self.prediction_type = _model.layout(rule.periods)
-        layout = (self.settings.dtype, self.learner_type, self.pending_type, self.model_type)
-        self.walk = _compiled(rule, layout) if rule.compiled else _interpreted(rule)
-        self._tidy = tidier()
-        self._low, self._high = options.finite_limits
+        self._tidy, self._limits = tidier(), np.array([options.finite_limits])
+
+    def compiled(self, walk: Callable[..., int]) -> Callable[..., int]:
+        """Return the machine code of one of the error model's walks."""
+        return _compiled(walk, self.settings.dtype, self.model_type)
 
     def lane_bytes(self, delay: Ints, rows: Ints, groups: int) -> Ints:
         """Return roughly the memory that each lane needs while it runs."""
-        copies = len(self.options.levels) * len(self.sides)
-        learner = self.learner_type.itemsize + 16 * np.minimum(rows, self.window)
-        per_group = self.model_type.itemsize + copies * learner
-        per_slot = self.prediction_type.itemsize + copies * self.pending_type.itemsize
-        return groups * per_group + np.minimum(delay, rows) * per_slot + copies * _ROW_BYTES * rows
+        slots, scores = np.minimum(delay, rows), np.minimum(rows, self.window)
+        total = groups * self.model_type.itemsize + slots * self.prediction_type.itemsize
+        for bank in (self.intervals, self.quantiles):
+            total += bank.bytes(groups, slots, scores) + np.prod(bank.shape) * _ROW_BYTES * rows
+        return total
 
     def room(self, shape: tuple[int, ...], detail: Detail, all_written: bool = True) -> Issued:
         """Return room for what is issued. What ``detail`` leaves out has a last axis of 0."""
-        levels, sides = (*shape, len(self.options.levels)), len(self.sides)
+        levels, sides = (*shape, len(self.options.levels)), self.intervals.shape[1]
         make: Any = np.empty if all_written else partial(np.full, fill_value=np.nan)
+        detailed = int(detail >= Detail.THETA)
         return Issued(
             make(levels),
             make(levels),
-            make((*levels, sides * (detail >= Detail.THETA))),
+            make((*levels, sides * detailed)),
             make((*levels, sides, len(self.rule.experts) * (detail >= Detail.WEIGHTS))),
-            np.zeros((*shape, int(detail >= Detail.THETA)), np.int64),
+            np.zeros((*shape, detailed), np.int64),
+            make((*shape, detailed)),
+            make((*shape, len(self._ranks))),
+            make((*shape, 2 * (self.options.target == "total"))),
         )
 
-    def scores(self, y: Floats, forecast: Floats, inputs: dict[str, Floats]) -> tuple[Any, Any]:
-        """Return how far each observation lies beyond the lower and the upper side."""
-        if self._trusted and not inputs:
-            return self._score.beyond(y, forecast)
-        pair = self._score.beyond(y, forecast, **inputs)
-        known = ~np.isnan(sum(inputs.values(), y + forecast))
-        pair = self._checked("beyond", pair, known.shape)
-        if any((known & ~np.isfinite(side)).any() for side in pair):
-            raise ValueError(f"score {self._score.name!r} must be finite for finite values.")
-        return np.where(known, pair[0], np.nan), np.where(known, pair[1], np.nan)
+    def asked(
+        self, forecast: Floats, inputs: Inputs, limits: Floats | None, origins: Origins | None
+    ) -> Asked:
+        """Return what is asked of some rows. ``origins`` is needed unless steps are the target."""
+        steps = masked(forecast, inputs) if inputs else forecast
+        if limits is None:
+            limits = self._limits
+        else:
+            low, high = self._limits[0]
+            limits = np.where(np.isnan(limits), self._limits, limits).clip(low, high)
+        if origins is None:
+            return Asked(steps, inputs, limits, steps, NO_PATHS)
+        if self.options.target == "path":
+            return Asked(steps, inputs, limits, steps, origins.paths(steps))
+        limits = origins.totals(np.broadcast_to(limits, (len(steps), 2)))
+        inputs = {name: origins.totals(values) for name, values in inputs.items()}
+        totals = self.scoring.scorable(origins.totals(steps))
+        return Asked(totals, inputs, np.nan_to_num(limits), steps, NO_PATHS)
 
-    def points(self, forecast: Floats, inputs: dict[str, Floats]) -> tuple[Floats, Floats, Floats]:
-        """Return the ``point``, ``point_below`` and ``point_above`` of `Rows`."""
-        point = forecast if self._in_data_units else forecast * 0.0
-        if self._score.signed:
-            return point, *self.scores(forecast, forecast, inputs)
-        zero = np.zeros(forecast.shape)
-        return point, zero, zero
+    def finish(self, out: Issued, asked: Asked) -> Issued:
+        """Turn the thresholds that were issued into usable values."""
+        lower, upper = self.scoring.bounds(out.lower, out.upper, asked.forecast, asked.inputs)
+        self._tidy(lower, upper, self._order, asked.limits)
+        centre, quantiles = out.centre, out.quantiles
+        if centre.size and self.rule.periods:
+            _, below, above = self.scoring.points(asked.forecast, self.widest(asked.inputs))
+            centre = self._values(below - centre, above + centre, centre >= 0, asked)
+        elif centre.size:
+            centre = asked.forecast.copy()
+        if quantiles.size:
+            quantiles = self._values(quantiles, quantiles, self._is_upper, asked)
+            # Thresholds are in order, but the way back through a score may round.
+            quantiles = np.maximum.accumulate(quantiles, axis=1)[:, self._ranks]
+        return Issued(
+            lower, upper, out.theta, out.weights, out.counts, centre, quantiles, out.totals
+        )
 
-    def in_history_unit(self, values: Floats) -> Floats:
-        """Return values as the prior reads them. With a user's own score it reads none."""
-        if not self._trusted:
-            return np.full(values.shape, np.nan)
-        return self._logarithm(values) if self._logarithm else values
+    def _values(self, below: Floats, above: Floats, is_upper: Any, asked: Asked) -> Floats:
+        lower, upper = self.scoring.bounds(below, above, asked.forecast, self.widest(asked.inputs))
+        return np.where(is_upper, upper, lower).clip(asked.limits[:, :1], asked.limits[:, 1:])
 
-    def anchors(self, forecast: Floats, inputs: dict[str, Floats]) -> tuple[Floats, Floats]:
-        """Return the ``anchor`` and ``spread`` of `Rows`."""
-        if not self._trusted:
-            return np.zeros(forecast.shape), _NO_SPREAD
-        spread = np.array(inputs["spread"], order="C") if "spread" in inputs else _NO_SPREAD
-        return self.in_history_unit(forecast), spread
+    def widest(self, inputs: Inputs) -> Inputs:
+        """Return the inputs of the highest level, which are those that quantiles go by."""
+        return {name: self.of_widest(values) for name, values in inputs.items()}
 
-    def bounds(self, out: Issued, forecast: Floats, inputs: dict[str, Floats]) -> tuple[Any, Any]:
-        """Turn issued thresholds into usable bounds."""
-        lower, upper = self._score.bounds(out.lower, out.upper, forecast, **inputs)
-        if not self._trusted:
-            lower, upper = self._checked("bounds", (lower, upper), out.lower.shape)
-            lower[np.isnan(out.lower)] = np.nan
-        self._tidy(lower, upper, self._order, self._low, self._high)
-        return lower, upper
-
-    def _checked(self, function: str, pair: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-        try:
-            first, second = (
-                np.array(np.broadcast_to(side, shape), float, order="C") for side in pair
-            )
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"The {function} function of score {self._score.name!r} must return two arrays, "
-                "one for each side, shaped like its arguments."
-            ) from error
-        return first, second
+    def of_widest(self, values: Floats) -> Floats:
+        """Return the highest level's column of an array that has one, or one per level."""
+        return values if values.shape[1] == 1 else values[:, self._order[-1:]].copy()
 
 
-def _compiled(rule: Rule, layout: tuple[Any, ...]) -> Callable[..., int]:
-    key = (rule.start, rule.issue, rule.learn, layout)
-    if key not in _walks:
-        _walks[key] = compiled(make_walk(rule), f"{rule.learn.__module__}{layout}", rule.builtin)
-    return _walks[key]
-
-
-def _interpreted(rule: Rule) -> Callable[..., int]:
-    walk = make_walk(rule)
-
-    def run(settings: Any, state: Any, *rest: Any) -> int:
-        state = [array.view(np.recarray) if array.dtype.names else array for array in state]
-        return walk(settings.view(np.recarray), state, *rest)
-
-    return run
-
-
-def masked(forecast: Floats, inputs: dict[str, Floats]) -> Floats:
-    """Return the forecasts, missing wherever another input of the score is."""
-    for values in inputs.values():
-        forecast = np.where(np.isnan(values).any(axis=-1, keepdims=True), np.nan, forecast)
-    return forecast
+@cache
+def _compiled(walk: Callable[..., int], *layout: Any) -> Callable[..., int]:
+    return compiled(walk, str(layout))

@@ -15,12 +15,13 @@ from aci_forecast._types import Fields, Floats, Ints
 
 LOWER, BOTH, UPPER = -1, 0, 1
 
-#: The stages of the walk, as flags.
+#: The stages of a run, as flags. A pool's part of the error model goes with the method.
 MODEL, METHOD = 1, 2
 
 #: What an interval rests on, from no doubt to the gravest: enough scores, too few for its level,
-#: mostly the prior; or it is missing, in warm-up or for want of anything to go by.
-SOUND, THIN, MOSTLY_PRIOR, WARMING_UP, UNINFORMED = range(1, 6)
+#: mostly the prior; or it is missing: in warm-up, for want of anything to go by, or because an
+#: earlier step of its total has no forecast.
+SOUND, THIN, MOSTLY_PRIOR, WARMING_UP, UNINFORMED, INCOMPLETE = range(1, 7)
 
 #: With fewer scores of its own step, an interval counts as resting mostly on the prior.
 FEW_SCORES = 10
@@ -28,14 +29,16 @@ FEW_SCORES = 10
 #: Stands for no limit to a count of scores.
 ENDLESS = 2**62
 
-SETTINGS: Fields = (
-    ("warmup", "i8"),
-    ("window", "i8"),
-    ("ranks", "?"),  # The method rests on the window alone.
-    ("eager", "?"),  # The method also wants to see the warm-up.
-    ("has_prior", "?"),
-    ("widest", "i8"),  # The column of the highest level, whose band the error model reads.
-)
+#: The engine's part of a walk's settings, with the values that hold unless a run says otherwise.
+SETTINGS = {
+    "warmup": 0,
+    "window": ENDLESS,
+    "has_prior": False,
+    "widest": 0,  # The column of the highest level, whose band the error model reads.
+    "total": False,  # The rows are running totals.
+    "ordered": False,  # The levels are quantiles in rising order,
+    "middle": 0,  # and this one is nearest the median.
+}
 LANE: Fields = (
     ("series", "i8"),
     ("delay", "i8"),
@@ -45,6 +48,7 @@ LANE: Fields = (
     ("slots", "i8"),
     ("latest", "i8"),  # When its latest forecast was made,
     ("doubt", "i8"),  # and what is amiss with that one's interval; 0 if there was no forecast.
+    ("quantile_doubt", "i8"),
 )
 LEARNER: Fields = (
     ("coverage", "f8"),
@@ -60,6 +64,7 @@ LEARNER: Fields = (
 )
 PENDING: Fields = (
     ("group", "i8"),
+    ("steps", "i8"),  # Of the path that the interval is for; 0 if it is for one step.
     ("issued", "i8"),  # 0 during warm-up, when the user gets NaN.
     ("point", "f8"),
     ("point_below", "f8"),
@@ -73,8 +78,18 @@ PENDING: Fields = (
 )
 
 
+class Model(NamedTuple):
+    """The part of a `State` that the error model of a series works on."""
+
+    lanes: Any
+    histories: Any
+    evidence: Any
+    models: Any
+    predictions: Any
+
+
 class State(NamedTuple):
-    """All that the walk knows of some series. Each array but ``windows`` holds records."""
+    """All that is known of some series. Each array but the windows holds records."""
 
     lanes: Any  # (lane,)
     histories: Any  # (series,). This and the next three are empty without the error model.
@@ -86,16 +101,21 @@ class State(NamedTuple):
     learners: Any  # (learner, group, level, side)
     pending: Any  # (slot, level, side)
     windows: Floats  # (learner, group, level, side, 2, score): sorted, and in order of arrival
+    quantile_learners: Any  # The last three again, with a level of one side for each quantile.
+    quantile_pending: Any
+    quantile_windows: Floats
 
 
 #: What the first axis of each of a state's learnt arrays runs over.
 FIRST_AXES = {
     **dict.fromkeys(("histories", "evidence"), "series"),
-    **dict.fromkeys(("predictions", "pending"), "slot"),
+    **dict.fromkeys(("predictions", "pending", "quantile_pending"), "slot"),
     **dict.fromkeys(("pool_steps", "learners", "windows"), "learner"),
+    **dict.fromkeys(("quantile_learners", "quantile_windows"), "learner"),
     "models": "lane",
     "pools": "pool",
 }
+WINDOWS = ("windows", "quantile_windows")
 
 
 class Rows(NamedTuple):
@@ -107,9 +127,10 @@ class Rows(NamedTuple):
     point_above: Floats
     below: Floats  # The scores of the real observation. NaN teaches nothing.
     above: Floats
-    anchor: Floats  # The forecast in the unit of the history,
+    anchor: Floats  # The forecast in the unit of the history (for a total, its last step's),
     spread: Floats  # the size of one unit of the score in that unit (1 if there are no rows),
     y: Floats  # and the observation.
+    path: Ints  # The last row of its path and the number of steps, if whole paths are wanted.
 
 
 class Issued(NamedTuple):
@@ -120,6 +141,9 @@ class Issued(NamedTuple):
     theta: Floats  # (row, level, side); no sides unless it was asked for
     weights: Floats  # (row, level, side, expert); no experts unless they were asked for
     counts: Any = None  # (row, 1): the scores that each interval rests on; (row, 0) if not asked
+    centre: Any = None  # (row, 1), likewise: the corrected forecast
+    quantiles: Any = None  # (row, quantile)
+    totals: Any = None  # (row, 2): of y and of the forecasts, if those are the target
 
 
 class Rule(NamedTuple):
@@ -131,7 +155,8 @@ class Rule(NamedTuple):
     returns the value that joins the window of past scores, or NaN for none.
 
     ``given`` is that window, sorted. A method with ``periods`` runs on the error model, and is
-    given its outlook instead. A method whose learners serve a whole pool also has
+    given its outlook instead, and its ``judge(state, pending, given)`` tells hit from miss before
+    ``learn``. A method whose learners serve a whole pool also has
     ``conclude(settings, state)``, which runs at least once after all the scores of one time.
     """
 
@@ -143,28 +168,26 @@ class Rule(NamedTuple):
     pending: Fields = ()
     experts: tuple[Any, ...] = ()  # One label for each reported weight.
     periods: tuple[int, ...] = ()  # The seasons that the error model tries.
+    judge: Callable[..., None] | None = None
     conclude: Callable[..., None] | None = None
     eager: bool = False  # Also called during warm-up.
     ranks: bool = True  # Reads the window of past scores after warm-up.
     compiled: bool = True
     builtin: bool = True  # It never raises, and its machine code can be kept on disk.
 
-    def learner_type(self) -> np.dtype[Any]:
+    def learner_type(self, more: Fields = ()) -> np.dtype[Any]:
         """Return the type of a learner's record."""
-        return record_type(LEARNER + self.state)
+        return record_type(LEARNER + self.state + more)
 
-    def pending_type(self) -> np.dtype[Any]:
+    def pending_type(self, more: Fields = ()) -> np.dtype[Any]:
         """Return the type of a pending interval's record."""
         experts = 0 if self.periods else len(self.experts)
-        return record_type((*PENDING, ("weights", "f8", (max(experts, 1),)), *self.pending))
+        return record_type((*PENDING, ("weights", "f8", (max(experts, 1),)), *self.pending, *more))
 
-    def packed_settings(
-        self, warmup: int, window: int, has_prior: bool = False, widest: int = 0, **more: Any
-    ) -> Any:
+    def packed_settings(self, **more: Any) -> Any:
         """Return an array of one record, with the engine's settings and the method's own."""
-        own = self.settings | more
-        values = (warmup, window, self.ranks, self.eager, has_prior, widest, *own.values())
-        return np.array([values], record_type(SETTINGS + fields_of(own)))
+        values = SETTINGS | {"ranks": self.ranks, "eager": self.eager} | self.settings | more
+        return np.array([tuple(values.values())], record_type(fields_of(values)))
 
 
 @cache

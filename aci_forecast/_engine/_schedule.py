@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import LANE, record_type
-from aci_forecast._types import Ints
+from aci_forecast._types import Ints, Record
 
 ISSUE, SETTLE, CONCLUDE = range(3)
 
@@ -22,6 +23,27 @@ class Schedule(NamedTuple):
     lane: Ints
     time: Ints  # The first time that the forecaster had not seen.
     turn: Ints  # Counts up along the lane, and so picks the row's slot in the ring.
+
+
+@kernel
+def decode(schedule: Schedule, event: int) -> tuple[int, int]:
+    """Return an event's kind and row."""
+    count = len(schedule.lane)
+    kind = int(event >= count) + int(event >= 2 * count)
+    return kind, event - kind * count
+
+
+@kernel
+def slot_of(lane: Record, schedule: Schedule, row: int, now: int) -> int:
+    """Return where a row of this lane is pending."""
+    return lane.first_slot + (now + schedule.turn[row]) % lane.slots
+
+
+def since(lanes: Any, schedule: Schedule, time: int) -> Schedule:
+    """Return a schedule without the events before a time."""
+    kind, row = np.divmod(schedule.events, len(schedule.lane))
+    moment = schedule.time[row] + (kind != ISSUE) * (lanes["delay"][schedule.lane[row]] - 1)
+    return schedule._replace(events=schedule.events[moment >= time])
 
 
 def lanes_of(series: Ints, delay: Ints, rows: Any, pools: Ints | None = None) -> Any:

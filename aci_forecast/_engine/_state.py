@@ -5,15 +5,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._engine import _schedule
+from aci_forecast._engine import _modelling, _schedule
 from aci_forecast._engine._jit import unchecked
-from aci_forecast._engine._program import Detail, Program, masked
-from aci_forecast._engine._records import ENDLESS, FIRST_AXES, METHOD, MODEL, Issued, State
+from aci_forecast._engine._origins import Origins
+from aci_forecast._engine._program import NO_PATHS, Detail, Program
+from aci_forecast._engine._records import (
+    ENDLESS,
+    FIRST_AXES,
+    METHOD,
+    MODEL,
+    WINDOWS,
+    Issued,
+    Model,
+    Rows,
+    State,
+)
 from aci_forecast._engine._schedule import Schedule
 from aci_forecast._errors._handover import EVIDENCE
 from aci_forecast._errors._outlook import OUTLOOK
 from aci_forecast._errors._pool import TALLY
 from aci_forecast._types import Floats, Ints
+
+_EVENTS_AT_ONCE = 4096  # Their outlooks stay in the processor's cache from one walk to the next.
 
 
 class Block(NamedTuple):
@@ -25,11 +38,21 @@ class Block(NamedTuple):
     y: Floats
     forecast: Floats
     inputs: dict[str, Floats]
+    limits: Floats | None = None  # (row, 2), NaN where there is none
     history: Floats | None = None  # (series, time): what came before time 0, if lanes are dense
 
 
+class _Stage(NamedTuple):
+    """A walk, with the settings and the part of the state that it takes."""
+
+    walk: Callable[..., int]
+    settings: Any
+    held: tuple[Any, ...]
+    is_of_quantiles: bool = False
+
+
 class Engine:
-    """A `State` that grows as scores and groups arrive, for both stages of the walk or for one."""
+    """A `State` that grows as scores and groups arrive, for both stages of a run or for one."""
 
     def __init__(
         self,
@@ -41,8 +64,8 @@ class Engine:
     ) -> None:
         self.program, self._stages = program, stages
         self.state = _blank(program, lanes, min(scores, program.window), groups, stages)
-        self._outlook = np.zeros(1, OUTLOOK)
-        self._step: Callable[..., int] | None = None
+        self._outlooks = np.zeros(1, OUTLOOK)
+        self._live: tuple[Any, list[_Stage]] = None, []  # A state, and its stages for `step`.
 
     def forget(self, lanes: Any) -> None:
         """Start afresh."""
@@ -51,16 +74,15 @@ class Engine:
     def reserve(self, scores: int, groups: int) -> None:
         """Make room for so many scores per learner and so many groups."""
         old = self.state
+        room = old.windows.shape[-1]
         if groups > old.learners.shape[1]:
-            self.state = _blank(
-                self.program, old.lanes, old.windows.shape[-1], groups, self._stages
-            )
+            self.state = _blank(self.program, old.lanes, room, groups, self._stages)
             self.take_from(old)
-        windows, room = self.state.windows, old.windows.shape[-1]
         if room < scores and room < self.program.window:
             more = min(max(scores, 2 * room), self.program.window) - room
-            windows = np.pad(windows, [(0, 0)] * (windows.ndim - 1) + [(0, more)])
-            self.state = self.state._replace(windows=windows)
+            padding = [(0, 0)] * (old.windows.ndim - 1) + [(0, more)]
+            grown = {name: np.pad(getattr(self.state, name), padding) for name in WINDOWS}
+            self.state = self.state._replace(**grown)
 
     def take_from(self, other: State, series: Ints | None = None) -> None:
         """Copy in what another state has learnt: of these series, or else of the first ones."""
@@ -84,25 +106,55 @@ class Engine:
         """Return a copy of the state."""
         return State(*(array.copy() for array in self.state))
 
-    def _arguments(
-        self,
-        state: State,
-        schedule: Schedule,
-        rows: tuple[Any, ...],
-        out: Issued,
-        outlooks: Any,
-        now: int,
-    ) -> tuple[Any, ...]:
+    def _plan(self, state: State) -> list[_Stage]:
+        """Return the walks to run, in order."""
+        program, lanes, stages = self.program, state.lanes, []
+        if program.rule.periods and self._stages & MODEL:
+            held = tuple(getattr(state, name) for name in Model._fields)
+            stages.append(_Stage(program.compiled(_modelling.walk_model), program.settings, held))
+        if not self._stages & METHOD:
+            return stages
+        if program.pooled:
+            held = lanes, state.pools, state.pool_steps
+            stages.append(_Stage(program.compiled(_modelling.walk_pools), program.settings, held))
+        held = lanes, state.learners, state.pending, state.windows
+        stages.append(_Stage(program.intervals.walk, program.settings, held))
+        if program.options.quantiles:
+            held = lanes, state.quantile_learners, state.quantile_pending, state.quantile_windows
+            stages.append(_Stage(program.quantiles.walk, program.quantiles.settings, held, True))
+        return stages
+
+    def _data(self, stage: _Stage, rows: tuple[Any, ...], out: Issued) -> tuple[Any, Any]:
+        """Return the rows that a stage reads, and the room that it writes to."""
         # numba recognises plain tuples in half the time that named ones take.
-        arrays = (tuple(state), tuple(schedule), rows, tuple(out))
-        return self.program.settings, *arrays, outlooks, now, self._stages
+        if not stage.is_of_quantiles:
+            return rows, tuple(out)
+        group, *values, path = rows
+        nothing = self.program.room((0,), Detail.BOUNDS)
+        room = nothing._replace(lower=out.quantiles, upper=out.quantiles)
+        return (group, *map(self.program.of_widest, values), path), tuple(room)
+
+    def _room_for_outlooks(self, count: int) -> Any:
+        if self.program.rule.periods and len(self._outlooks) < count:
+            self._outlooks = np.empty(count, OUTLOOK)
+        return self._outlooks
 
     def _walk(
         self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, outlooks: Any, now: int = 0
     ) -> int:
+        """Run all stages. ``outlooks`` has one for each row of a pool, or is None."""
         # A user's method may raise half-way, so it works on a copy.
         state = self.state if self.program.rule.builtin else self.snapshot()
-        doubt = self.program.walk(*self._arguments(state, schedule, rows, out, outlooks, now))
+        events, *places = schedule
+        size = _EVENTS_AT_ONCE if self.program.rule.periods else len(events) + 1
+        if outlooks is None:
+            count = len(schedule.lane) if self.program.pooled else min(size, len(events))
+            outlooks = self._room_for_outlooks(count)
+        stages, doubt = [(*s[:3], *self._data(s, rows, out)) for s in self._plan(state)], 0
+        for first in range(0, len(events), size):
+            part = (events[first : first + size], *places)
+            for walk, settings, held, data, room in stages:
+                doubt = max(doubt, walk(settings, held, part, data, room, outlooks, now))
         self.state = state
         return doubt
 
@@ -111,47 +163,61 @@ class Engine:
 
         Return the gravest doubt about an interval.
         """
-        program, outlook = self.program, self._outlook
-        if not program.rule.builtin:
-            return self._walk(schedule, rows, out, outlook, now)
-        if self._step is None:
-            example = self._arguments(self.state, schedule, rows, out, outlook, now)
-            self._step = unchecked(program.walk, example)
-        return self._step(
-            program.settings, self.state, schedule, rows, out, outlook, now, self._stages
-        )
+        if not self.program.rule.builtin:
+            return self._walk(schedule, rows, out, None, now)
+        if self._live[0] is not self.state:
+            self._go_live(schedule, rows, out)
+        doubt, outlooks = 0, self._outlooks
+        for stage in self._live[1]:
+            walk, settings, held, is_of_quantiles = stage
+            data, room = self._data(stage, rows, out) if is_of_quantiles else (rows, out)
+            doubt = max(doubt, walk(settings, held, schedule, data, room, outlooks, now))
+        return doubt
+
+    def _go_live(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued) -> None:
+        outlooks, stages = self._room_for_outlooks(len(schedule.lane)), []
+        for stage in self._plan(self.state):
+            data = self._data(stage, rows, out)
+            example = (stage.settings, stage.held, tuple(schedule), *data, outlooks, 0)
+            stages.append(stage._replace(walk=unchecked(stage.walk, example)))
+        self._live = self.state, stages
 
     def run(
-        self, block: Block, detail: Detail, since: int = -ENDLESS, outlooks: Any = None
+        self, block: Block, detail: Detail, since: int | None = None, outlooks: Any = None
     ) -> Issued:
-        """Return the bounds of all rows. Rows before time ``since`` were issued earlier."""
-        program, inputs = self.program, block.inputs
+        """Return the bounds of all rows. What is due before time ``since`` was done earlier."""
+        program, scoring, schedule = self.program, self.program.scoring, block.schedule
         if block.history is not None and program.has_prior and self._stages & MODEL:
             self._recall(block.history)
-        forecast = masked(block.forecast, inputs)
-        point, *point_scores = program.points(forecast, inputs)
-        if since > -ENDLESS:
-            point = np.where(block.schedule.time[:, None] < since, np.nan, point)
-        rows = (
-            *(block.group, point, *point_scores, *program.scores(block.y, forecast, inputs)),
-            *(*program.anchors(forecast, inputs), program.in_history_unit(block.y)),
+        origins = None if program.options.target == "step" else Origins(block.lanes, schedule)
+        asked, y = program.asked(block.forecast, block.inputs, block.limits, origins), block.y
+        out = program.room((len(y),), detail, all_written=since is None)
+        if origins and out.totals.size:
+            out.totals[:] = origins.totals(np.hstack([y, block.forecast]))
+            y = scoring.scorable(out.totals[:, :1])
+        rows = Rows(
+            block.group,
+            *scoring.points(asked.forecast, asked.inputs),
+            *scoring.scores(y, asked.forecast, asked.inputs),
+            *scoring.anchors(asked.steps, asked.inputs),
+            scoring.in_history_unit(block.y),
+            asked.paths,
         )
+        if since is not None:
+            schedule = _schedule.since(block.lanes, schedule, since)
+        out.centre.fill(np.nan)
         # numba would compile the walk again for an array that is read-only.
-        rows = tuple(np.require(array, requirements=["C", "W"]) for array in rows)
-        out = program.room((len(forecast),), detail)
-        self._walk(block.schedule, rows, out, self._outlook if outlooks is None else outlooks)
-        if not self._stages & METHOD:
-            return out
-        return Issued(*program.bounds(out, forecast, inputs), *out[2:])
+        self._walk(schedule, tuple(np.require(a, None, ["C", "W"]) for a in rows), out, outlooks)
+        return program.finish(out, asked) if self._stages & METHOD else out
 
     def _recall(self, history: Floats) -> None:
         """Walk through observations that have no forecasts."""
         (count, length), horizon = history.shape, int(self.state.lanes["delay"].max())
         schedule = _schedule.dense(count, length, 1, first=-length)
-        y = self.program.in_history_unit(history.reshape(-1, 1).copy())
+        y = self.program.scoring.in_history_unit(history.reshape(-1, 1).copy())
         nothing, out = np.full(y.shape, np.nan), self.program.room((len(y),), Detail.BOUNDS)
-        rows = (np.zeros(len(y), np.int64), *[nothing] * 7, y)
-        self._walk(schedule._replace(lane=schedule.lane * horizon), rows, out, self._outlook)
+        rows = (np.zeros(len(y), np.int64), *[nothing] * 7, y, NO_PATHS)
+        self._walk(schedule._replace(lane=schedule.lane * horizon), rows, out, None)
 
     def latest(self, since: int = -ENDLESS) -> tuple[Ints, Ints, Ints]:
         """Return the series, step and doubt of the intervals from each series' latest origin."""
@@ -159,33 +225,31 @@ class Engine:
         series, time = lanes["series"], np.where(lanes["doubt"] > 0, lanes["latest"], -ENDLESS)
         newest = np.maximum.reduceat(time, np.flatnonzero(np.diff(series, prepend=-1)))
         kept = (lanes["doubt"] > 0) & (time >= np.maximum(newest[series], since))
-        return series[kept], lanes["delay"][kept], lanes["doubt"][kept]
+        return (
+            series[kept],
+            lanes["delay"][kept],
+            np.maximum(lanes["doubt"], lanes["quantile_doubt"])[kept],
+        )
 
 
 def _blank(program: Program, lanes: Any, scores: int, groups: int, stages: int) -> State:
-    options, slots = program.options, int(lanes["slots"].sum())
     # What a stage that does not run would use is left empty.
     modelled, steered = bool(program.rule.periods and stages & MODEL), bool(stages & METHOD)
     pooled = program.pooled and steered
-    series, copies = lanes["series"][-1] + 1, (len(options.levels), len(program.sides))
+    series, slots = lanes["series"][-1] + 1, int(lanes["slots"].sum())
     delay = np.zeros(lanes["learner"].max() + 1, np.int64)
     delay[lanes["learner"]] = lanes["delay"]
-    learners = np.zeros((len(delay), groups * steered, *copies), program.learner_type)
-    learners["coverage"] = options.side_levels[:, None]
-    learners["delay"] = delay[:, None, None, None]
-    learners["side"] = program.sides
-    learners["floor"] = 0 if options.symmetric and not options.score.signed else -np.inf
     models = np.zeros((len(lanes), groups * modelled), program.model_type)
     models["delay"] = lanes["delay"][:, None]
+    sizes = delay, groups * steered, slots * steered, scores
     return State(
-        lanes=lanes,
-        histories=np.zeros(series * modelled, program.history_type),
-        evidence=np.zeros((series, groups * modelled), EVIDENCE),
-        models=models,
-        predictions=np.zeros(slots * modelled, program.prediction_type),
-        pools=np.zeros((lanes["pool"].max() + 1, groups * pooled), TALLY),
-        pool_steps=np.zeros((len(delay), groups * pooled), TALLY),
-        learners=learners,
-        pending=np.zeros((slots * steered, *copies), program.pending_type),
-        windows=np.zeros((*learners.shape, 2, scores)),
+        lanes,
+        np.zeros(series * modelled, program.history_type),
+        np.zeros((series, groups * modelled), EVIDENCE),
+        models,
+        np.zeros(slots * modelled, program.prediction_type),
+        np.zeros((lanes["pool"].max() + 1, groups * pooled), TALLY),
+        np.zeros((len(delay), groups * pooled), TALLY),
+        *program.intervals.blank(*sizes),
+        *program.quantiles.blank(*sizes),
     )

@@ -10,6 +10,7 @@ from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
 from aci_forecast._errors._history import MORE_PERIODS
 from aci_forecast._errors._prior import PROOF_OF_CALM
+from aci_forecast._errors._shape import RADIUS, TAIL
 from aci_forecast._types import Record
 
 #: The log of how far a squared mean root, which outliers sway little, falls short of the mean.
@@ -27,7 +28,7 @@ _RARE_PHASE = 0.5  # A phase is new to a step that has met it this share as ofte
 #: The errors of all steps of one series and group. One of ``h`` steps ahead weighs ``1 / h``.
 EVIDENCE = record_type(
     (
-        *numbers("weight", "size"),  # Their mean size, each over the root of its step.
+        *numbers("weight", "size"),  # Their mean size, each over its growth.
         *numbers("guessed_weight", "root_ratio"),  # The mean root of their size over the guess.
     )
 )
@@ -69,10 +70,10 @@ def log_ratio(settings: Record, root_ratio: float, weight: float) -> float:
 
 
 @kernel
-def weigh(settings: Record, evidence: Record, step: int, guess: Record, outlook: Record) -> float:
+def weigh(settings: Record, evidence: Record, guess: Record, outlook: Record) -> float:
     """Write the guess to the outlook, corrected by the errors. Return how far they belie it."""
     c, weight = settings.handover, evidence.guessed_weight
-    own_size = evidence.size * math.sqrt(step) * guess.phase_factor
+    own_size = evidence.size * outlook.growth * guess.phase_factor
     outlook.prior_centre, outlook.prior_skew = guess.centre, guess.skew
     outlook.prior_scale, outlook.prior_tail, outlook.untested = guess.size, guess.tail, 1.0
     if evidence.weight == 0:
@@ -108,7 +109,7 @@ def expected_size(guess: Record) -> float:
 def learn(evidence: Record, prediction: Record, error: float, outlook: Record) -> None:
     """Add an error to the evidence, and note in the outlook how it compares with the guess."""
     step = prediction.step
-    size = abs(error) / (math.sqrt(step) * (prediction.phase_factor or 1.0))
+    size = abs(error) / (prediction.growth * (prediction.phase_factor or 1.0))
     if evidence.weight > _SETTLED and evidence.size > 0:
         size = min(size, _TYPO * evidence.size)
     evidence.weight = min(evidence.weight + 1 / step, _MEMORY)
@@ -128,10 +129,11 @@ def learn(evidence: Record, prediction: Record, error: float, outlook: Record) -
 def blend(outlook: Record) -> None:
     """Mix the prior into the outlook of the step's own model."""
     own, prior = outlook.trust, 1 - outlook.trust
-    outlook.skew = outlook.tail = 0.0
     if prior > 0:
-        outlook.skew, outlook.tail = prior * outlook.prior_skew, prior * outlook.prior_tail
         outlook.centre = own * outlook.centre + prior * outlook.prior_centre
-        # The heavier tail turns about a surprisal of 2, where the radius stays as it is.
-        scale = own * outlook.scale * outlook.inflation + prior * outlook.prior_scale
-        outlook.scale, outlook.inflation = scale, 2.0**-outlook.tail
+        outlook.scale = own * outlook.scale + prior * outlook.prior_scale
+        for side in range(2):
+            radius = RADIUS * outlook.prior_scale * (1 + (2 * side - 1) * outlook.prior_skew)
+            outlook.radii[side] = own * outlook.radii[side] + prior * radius
+            outlook.tails[side] = own * outlook.tails[side] + prior * (TAIL + outlook.prior_tail)
+            outlook.shifts[side] *= own

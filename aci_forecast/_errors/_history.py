@@ -55,7 +55,11 @@ def layout(periods: int, phases: int) -> Fields:
         ("size_season", "i8"),  # And which the size of its changes follows.
         ("summarised", "i8"),  # The count at which the prior last worked out the next four.
         *numbers("size", "growth", "seasonal_growth", "steadiness"),
-        ("guess", GUESS),  # Room for the prior to work in.
+        ("guess", GUESS),  # Room for the prior to work in, for a step and for a total.
+        (
+            "sums",
+            record_type(numbers("anchor", "centre", "size", "square", "skew", "phase_factor")),
+        ),
         *numbers("last", "mean", "lowest", "highest", "zeros"),
         *numbers("phase_weight"),
         *((name, "i8", (periods,)) for name in ("period", "first_phase")),

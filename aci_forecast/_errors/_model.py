@@ -13,7 +13,7 @@ import numpy as np
 from aci_forecast._engine._arithmetic import clear, clip
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._errors import _centre, _history, _scale
+from aci_forecast._errors import _centre, _history, _scale, _shape
 from aci_forecast._errors._history import MORE_PERIODS
 from aci_forecast._types import Record
 
@@ -24,6 +24,7 @@ _TYPO = 14.0  # An error of so many scales is not believed until the next one co
 _REGRESSION_CAP = 1e6  # In typos. It only keeps the regression's sums finite.
 _SMALLEST_SCALE = 1e-300  # Its reciprocal must be finite.
 _DOUBT = 2  # A scale from n errors is inflated by sqrt(step) / (n + this).
+_SETTLING = 10.0  # The shape half ignores this error, whose scale rested on few before it.
 _TINY = 20  # An error is tiny if it is so many times smaller than usual.
 _TINY_COUNTS = 4  # A tiny error counts as so many zeros, whose runs are normal in sparse counts.
 _DORMANT = 20  # After so many zeros in a row, more of them are no reason to narrow.
@@ -50,12 +51,13 @@ def layout(periods: tuple[int, ...]) -> tuple[np.dtype[Any], ...]:
         ("visits", "f8", (phases,)),
         ("centre", record_type(centre_state)),
         ("scale", record_type(scale_state)),
+        ("shape", record_type(_shape.STATE)),
     )
     prediction = (
         ("group", "i8"),
         *numbers("point", "point_below", "point_above"),
         *(("step", "i8"), ("time", "i8")),  # These and the next two lines are the prior's.
-        *numbers("anchor", "spread", "level", "errors"),
+        *numbers("anchor", "spread", "level", "errors", "growth"),
         *numbers("expected", "reliability", "phase_factor"),
         ("restarts", "i8"),
         ("phases", "i8", (len(periods),)),
@@ -82,7 +84,9 @@ def predict(
     _scale.predict(model.scale, prediction)
     _centre.predict(model, prediction)
     outlook.centre, outlook.scale = prediction.centre, prediction.scale
-    outlook.inflation = 1 + model.overlap / (model.age + _DOUBT)
+    inflation = 1 + model.overlap / (model.age + _DOUBT)
+    _shape.predict(model.shape, inflation * prediction.scale, outlook)
+    outlook.scale *= inflation
 
 
 @kernel
@@ -98,12 +102,13 @@ def _restart_if_quiet(model: Record, error: float) -> None:
         clear(model.visits)
         _centre.reset(model.centre)
         _scale.reset(model.scale)
+        _shape.reset(model.shape)
 
 
 @kernel
 def learn(model: Record, prediction: Record, error: float, outlook: Record) -> None:
     """Learn from the error that followed a prediction."""
-    outlook.dormant = model.quiet >= _DORMANT
+    outlook.dormant = model.quiet >= _DORMANT and error == 0
     _restart_if_quiet(model, error)
     model.count += 1
     model.age += 1
@@ -115,6 +120,9 @@ def learn(model: Record, prediction: Record, error: float, outlook: Record) -> N
         limit = _TYPO * max(prediction.blend, prediction.scale)
         size = abs(error - prediction.centre)
         _scale.reweigh(model, prediction, size)
+        if not outlook.dormant:
+            weight = model.age / (model.age + _SETTLING) / model.overlap
+            _shape.observe(model.shape, (error - prediction.centre) / prediction.scale, weight)
         cap = _REGRESSION_CAP * limit
         _centre.regress(model, prediction, clip(error, -cap, cap))
         size /= prediction.season

@@ -5,7 +5,7 @@ import math
 from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._errors import _handover, _model, _prior
+from aci_forecast._errors import _handover, _model, _prior, _shape, _totals
 from aci_forecast._types import Record
 
 # A model's own band counts as between these multiples of the guess. One that is far wider than
@@ -18,19 +18,19 @@ OUTLOOK = record_type(
     (
         # For an interval:
         *numbers("centre", "scale"),
-        *numbers("inflation"),  # A factor on the radius, for a scale that is unsure.
-        *numbers("skew", "tail"),  # As in a guess.
-        *numbers(
-            "room", "at_floor"
-        ),  # How far below the forecast y can lie, and how often it does.
+        *_shape.CURVES,
+        # How far below the forecast y can lie, and how often it does.
+        *numbers("room", "at_floor"),
         ("calm", "i8"),  # A scale of 0 is earned, and does not stand for ignorance.
         # What `blend` mixes into those:
         *numbers("trust"),  # The weight of the step's own model.
         *numbers("prior_centre", "prior_scale", "prior_skew", "prior_tail"),
         *numbers("untested"),  # The share of the prior that the series' errors have left as it was.
         *numbers("level", "youth"),  # The forecast's size, and from 1 down how new the series is.
+        *numbers("growth"),  # How many times one step's error this step's usually is.
         # For a score:
-        ("dormant", "i8"),  # It follows a long run of exact forecasts.
+        ("group", "i8"),
+        ("dormant", "i8"),  # It goes on with a long run of exact forecasts.
         *numbers("weight", "root_ratio", "root_share"),  # The error over the guess, and the level.
     )
 )
@@ -48,17 +48,24 @@ def _use_band(settings: Record, prediction: Record, guess: Record) -> None:
 
 
 @kernel
+def guess_error(settings: Record, history: Record, prediction: Record) -> float:
+    """Write the prior's guess to ``history.guess``. Return the forecast that it is for."""
+    guess, step, anchor = history.guess, prediction.step, prediction.anchor
+    _prior.guess_error(settings, history, step, prediction.time, anchor, guess)
+    return _totals.add_step(settings, history, step, anchor, guess) if settings.total else anchor
+
+
+@kernel
 def consult_prior(
     settings: Record, history: Record, evidence: Record, prediction: Record, outlook: Record
 ) -> None:
-    """Add the prior to an outlook that the step's own model has written."""
-    guess, step, spread = history.guess, prediction.step, prediction.spread
-    _prior.guess_error(settings, history, step, prediction.time, prediction.anchor, guess)
+    """Add the prior's guess to an outlook that the step's own model has written."""
+    guess, spread, outlook.growth = history.guess, prediction.spread, prediction.growth
     guess.centre, guess.size = guess.centre / spread, guess.size / spread
     _use_band(settings, prediction, guess)
     prediction.expected, prediction.reliability = _handover.expected_size(guess), guess.reliability
     prediction.phase_factor = guess.phase_factor
-    doubt = _handover.weigh(settings, evidence, step, guess, outlook)
+    doubt = _handover.weigh(settings, evidence, guess, outlook)
     outlook.trust = _handover.trust(settings, prediction, outlook, doubt)
     outlook.calm = max(prediction.errors, history.count) >= _prior.PROOF_OF_CALM
     outlook.level, outlook.youth = prediction.level, max(1 - history.count / _GROWN_UP, 0.0) ** 2
@@ -79,17 +86,23 @@ def predict(
     outlook.trust, outlook.room, outlook.calm = 1.0, math.inf, True
     if not settings.has_prior:
         return
-    anchor, spread = prediction.anchor, prediction.spread
-    outlook.room = _prior.room_below(settings, history, anchor) / spread
-    outlook.at_floor = history.zeros
-    if prediction.point_below:
-        outlook.room += _ROUNDING * (abs(prediction.point_below) + outlook.room)
     prediction.step, prediction.time = model.delay, time + model.delay - 1
-    prediction.level = (1.0 if settings.logarithmic else abs(anchor)) / spread
     prediction.errors = _handover.relevant_errors(settings, model, prediction, history)
     prediction.reliability, prediction.phase_factor = 0.0, 0.0
+    prediction.growth = (
+        model.delay if settings.total and not settings.logarithmic else model.overlap
+    )
     # A pool goes on comparing errors with guesses, for the sake of its newcomers.
-    if settings.pooled or prediction.errors < settings.handover.errors * model.overlap:
+    needed = settings.pooled or prediction.errors < settings.handover.errors * model.overlap
+    anchor, spread = prediction.anchor, prediction.spread
+    if needed or settings.total:
+        anchor = guess_error(settings, history, prediction)
+    prediction.level = (1.0 if settings.logarithmic else abs(anchor)) / spread
+    outlook.room = _prior.room_below(settings, history, anchor) / spread
+    outlook.at_floor = history.zeros**model.delay if settings.total else history.zeros
+    if prediction.point_below:
+        outlook.room += _ROUNDING * (abs(prediction.point_below) + outlook.room)
+    if needed:
         consult_prior(settings, history, evidence, prediction, outlook)
 
 
@@ -104,5 +117,6 @@ def learn(
 ) -> None:
     """Learn from the error that followed a prediction."""
     _model.learn(model, prediction, error, outlook)
+    outlook.group = prediction.group
     if settings.has_prior:
         _handover.learn(evidence, prediction, error, outlook)

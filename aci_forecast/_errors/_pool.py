@@ -50,10 +50,16 @@ def conclude(settings: Record, tally: Record) -> None:
 
 
 @kernel
-def _lend_scale(whole: Record, step: int, outlook: Record) -> None:
+def _rescale(outlook: Record, factor: float) -> None:
+    outlook.prior_scale *= factor
+    outlook.prior_centre *= min(factor, 1.0)
+
+
+@kernel
+def _lend_scale(whole: Record, outlook: Record) -> None:
     """Move a newcomer's scale toward the share of its level by which the pool's series err."""
     share = whole.root_share**2
-    scale = outlook.level * share * math.exp(ROOT_BIAS) * math.sqrt(step)
+    scale = outlook.level * share * math.exp(ROOT_BIAS) * outlook.growth
     if outlook.prior_scale == 0:
         outlook.prior_scale = scale
         return
@@ -61,12 +67,11 @@ def _lend_scale(whole: Record, step: int, outlook: Record) -> None:
     weight = outlook.youth * outlook.untested * (1 - share)
     factor = (scale / outlook.prior_scale) ** weight
     outlook.prior_tail *= 1 - weight  # Its weight stood for doubt about the scale.
-    outlook.prior_scale *= factor
-    outlook.prior_centre *= min(factor, 1.0)
+    _rescale(outlook, factor)
 
 
 @kernel
-def correct(settings: Record, whole: Record, own: Record, step: int, outlook: Record) -> None:
+def correct(settings: Record, whole: Record, own: Record, outlook: Record) -> None:
     """Correct an outlook's prior by the tallies of all steps and of its own."""
     if whole.weight == 0 or outlook.trust == 1:
         return
@@ -79,8 +84,6 @@ def correct(settings: Record, whole: Record, own: Record, step: int, outlook: Re
     excess *= (
         excess**2 / (excess**2 + c.tolerance**2) * whole.weight / (whole.weight + c.half_trusted)
     )
-    factor = math.exp(outlook.untested * excess)
-    outlook.prior_scale *= factor
-    outlook.prior_centre *= min(factor, 1.0)
+    _rescale(outlook, math.exp(outlook.untested * excess))
     if outlook.youth > 0 and outlook.level > 0:
-        _lend_scale(whole, step, outlook)
+        _lend_scale(whole, outlook)

@@ -79,11 +79,11 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def level(value: Any) -> float:
-    """Return one coverage level."""
-    if not 0 < finite("coverage", value) < 1:
+def level(value: Any, name: str = "coverage") -> float:
+    """Return one level of coverage, or of a quantile."""
+    if not 0 < finite(name, value) < 1:
         hint = f" For {value:g}%, pass {value / 100:g}." if 1 < value < 100 else ""
-        raise ValueError(f"coverage must lie strictly between 0 and 1, got {value}.{hint}")
+        raise ValueError(f"{name} must lie strictly between 0 and 1, got {value}.{hint}")
     return float(value)
 
 

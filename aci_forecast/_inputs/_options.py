@@ -13,9 +13,13 @@ from aci_forecast._plugins._registry import get_method, get_score
 from aci_forecast._types import Floats
 from aci_forecast.methods import Method
 
+#: What errors call the two limits.
+LIMITS = ("limits[0]", "limits[1]")
+
 _WARMUP = 20  # Scores before the first interval of a method that has no prior.
 _LARGEST = sys.float_info.max
 _ABSOLUTE = SCORES["absolute"]
+_TARGETS = ("step", "total", "path")
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Options:
     symmetric: bool
     score: Score
     limits: tuple[float | None, float | None]
+    target: str = "step"
+    quantiles: tuple[float, ...] = ()
 
     @classmethod
     def of(
@@ -38,6 +44,8 @@ class Options:
         symmetric: Any = True,
         score: Any = "absolute",
         limits: Any = None,
+        target: Any = "step",
+        quantiles: Any = None,
     ) -> "Options":
         """Check the options as a user gave them."""
         method = get_method(method)
@@ -50,6 +58,8 @@ class Options:
             _checks.flag("symmetric", symmetric),
             get_score(score),
             _limits(limits),
+            _target(target),
+            _quantiles(quantiles),
         )
 
     @property
@@ -67,6 +77,11 @@ class Options:
         """The level at which each level's learners run."""
         levels = np.array(self.levels)
         return levels if self.symmetric else (1 + levels) / 2
+
+    @property
+    def highest_level(self) -> float:
+        """The highest level at which any learner runs."""
+        return max(self.side_levels.max(), *(max(q, 1 - q) for q in self.quantiles), 0)
 
     @property
     def finite_limits(self) -> tuple[float, float]:
@@ -121,14 +136,51 @@ def _coverage(coverage: Any) -> float | tuple[float, ...]:
         coverage = coverage.tolist()
     if isinstance(coverage, str) or not hasattr(coverage, "__len__"):
         return _checks.level(coverage)
-    if not 1 <= len(coverage) <= _checks.MAX_LEVELS:
-        raise ValueError(
-            f"coverage must hold 1 to {_checks.MAX_LEVELS} levels, got {len(coverage)}."
-        )
-    levels = tuple(_checks.level(level) for level in coverage)
+    return _levels("coverage", coverage)
+
+
+def _levels(name: str, given: Any) -> tuple[float, ...]:
+    if not 1 <= len(given) <= _checks.MAX_LEVELS:
+        raise ValueError(f"{name} must hold 1 to {_checks.MAX_LEVELS} levels, got {len(given)}.")
+    levels = tuple(_checks.level(level, name) for level in given)
     if len(set(levels)) < len(levels):
-        raise ValueError(f"coverage must hold each level once, got {list(levels)}.")
+        raise ValueError(f"{name} must hold each level once, got {list(levels)}.")
     return levels
+
+
+def _quantiles(quantiles: Any) -> tuple[float, ...]:
+    if isinstance(quantiles, np.ndarray):
+        quantiles = quantiles.tolist()
+    if quantiles is None:
+        return ()
+    is_one = isinstance(quantiles, str) or not hasattr(quantiles, "__len__")
+    return _levels("quantiles", [quantiles] if is_one else quantiles)
+
+
+def _target(target: Any) -> str:
+    if not isinstance(target, str) or target not in _TARGETS:
+        raise ValueError(f'target must be "step", "total" or "path", got {target!r}.')
+    return target
+
+
+def quantile_name(level: float) -> str:
+    """Name a quantile's column."""
+    return f"q-{100 * level:.10g}"
+
+
+def split_limits(limits: Any) -> tuple[Any, dict[str, Any]]:
+    """Return the limits that hold for all rows, and by their names those that come with each."""
+    if not isinstance(limits, tuple | list) or len(limits) != 2:
+        return limits, {}
+    sides = dict(zip(LIMITS, limits, strict=True))
+    by_row = {
+        name: side for name, side in sides.items() if isinstance(side, str) or _has_rows(side)
+    }
+    return tuple(None if name in by_row else side for name, side in sides.items()), by_row
+
+
+def _has_rows(value: Any) -> bool:
+    return hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
 
 
 def _limits(limits: Any) -> tuple[float | None, float | None]:
@@ -136,6 +188,11 @@ def _limits(limits: Any) -> tuple[float | None, float | None]:
         return None, None
     if not isinstance(limits, tuple | list | np.ndarray) or len(limits) != 2:
         raise TypeError(f"limits must be a pair (low, high), either may be None; got {limits!r}.")
+    if any(_has_rows(limit) and not isinstance(limit, str) for limit in limits):
+        raise TypeError(
+            "limits must be numbers or None here, got values per row. "
+            "Pass those together with the forecasts."
+        )
     low, high = (
         None if limit is None or limit == sign * np.inf else _checks.finite("limits", limit)
         for limit, sign in zip(limits, (-1, 1), strict=True)

@@ -12,15 +12,19 @@ from numpy.typing import ArrayLike
 from aci_forecast._arrays import _reading
 from aci_forecast._diagnostics._result import Result
 from aci_forecast._engine._program import Detail
+from aci_forecast._engine._records import Issued
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks, _groups
 from aci_forecast._inputs._options import Options
 from aci_forecast._plugins._notices import one_warning
-from aci_forecast._streams import _log, _packing, _rewriting, _roster, _storage
+from aci_forecast._samples._drawing import Sampler
+from aci_forecast._streams import _live, _log, _packing, _rewriting, _roster, _storage
 from aci_forecast._streams._stream import Stream
 from aci_forecast._streams._timeline import Timeline
 from aci_forecast._types import Floats, Ints
 from aci_forecast.methods import Method
+
+_Limits = tuple[ArrayLike | None, ArrayLike | None] | None
 
 
 class Calibrator:
@@ -31,8 +35,8 @@ class Calibrator:
 
     Parameters
     ----------
-    method, coverage, warmup, symmetric, score, limits, pool
-        As in `conformalize`.
+    method, coverage, warmup, symmetric, score, limits, target, quantiles, pool
+        As in `conformalize`. Limits that change go with each forecast instead.
     horizon : int, default 1
         How many steps ahead each forecast reaches, at most 1,000.
     n_series : int, optional
@@ -67,10 +71,12 @@ class Calibrator:
         symmetric: bool = True,
         score: str | Score = "absolute",
         limits: tuple[float | None, float | None] | None = None,
+        target: str = "step",
+        quantiles: float | Sequence[float] | None = None,
         pool: bool | ArrayLike | Mapping[Any, Any] = False,
         freq: Any = None,
     ) -> None:
-        options = Options.of(method, coverage, warmup, symmetric, score, limits)
+        options = Options.of(method, coverage, warmup, symmetric, score, limits, target, quantiles)
         self._begin(options, horizon, n_series, pool, Timeline.of(freq))
 
     def _begin(
@@ -136,6 +142,7 @@ class Calibrator:
         spread: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        limits: _Limits = None,
     ) -> tuple[Floats, Floats]:
         """Issue intervals for the next ``horizon`` observations.
 
@@ -150,6 +157,9 @@ class Calibrator:
             The label of each forecast's target: one for all, one per step, or one per forecast.
         spread, lower, upper : array_like, optional
             What the score needs, as in `conformalize`.
+        limits : (low, high), optional
+            Limits for this forecast, within the calibrator's own. Each is None, or one value for
+            all, one per series or one per forecast.
 
         Returns
         -------
@@ -157,41 +167,77 @@ class Calibrator:
             In ``forecast``'s shape, plus a last axis of levels if ``coverage`` is a sequence.
             NaN where there is nothing to go by yet.
         """
-        options, horizon = self._options, self._horizon
+        given = {"groups": groups, "spread": spread, "lower": lower, "upper": upper}
+        issued, live, _ = self._issue(forecast, given, limits)
+        shape = live.shape + self._level_axis
+        return issued.lower.reshape(shape)[()], issued.upper.reshape(shape)[()]
+
+    def predict_quantiles(
+        self, forecast: ArrayLike, *, limits: _Limits = None, **given: Any
+    ) -> Floats:
+        """Do as `predict`, and return the calibrator's ``quantiles`` on a new last axis.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import aci_forecast as af
+        >>> calibrator = af.Calibrator(method="split", quantiles=[0.5, 0.9])
+        >>> result = calibrator.catch_up(np.arange(1, 100), np.zeros(99))
+        >>> calibrator.predict_quantiles(0)
+        array([50., 90.])
+        """
+        if not self._options.quantiles:
+            raise ValueError("predict_quantiles needs a Calibrator with quantiles=, got none.")
+        issued, live, _ = self._issue(forecast, given, limits)
+        return issued.quantiles.reshape(*live.shape, -1)
+
+    def sample(
+        self,
+        forecast: ArrayLike,
+        n: int,
+        random_state: Any = None,
+        *,
+        limits: _Limits = None,
+        **given: Any,
+    ) -> Floats:
+        """Do as `predict`, and return ``n`` paths as `Result.sample` does.
+
+        They rest on the last ``window`` steps, which are calibrated afresh for this.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import aci_forecast as af
+        >>> calibrator = af.Calibrator(horizon=3)
+        >>> y = np.random.default_rng(0).normal(size=200)
+        >>> result = calibrator.catch_up(y, np.zeros((200, 3)))
+        >>> calibrator.sample([0, 0, 0], 500, random_state=0).shape
+        (3, 500)
+        """
+        sampler = Sampler(self._options, n, random_state)
+        _, live, series = self._issue(forecast, given, limits)
+        paths = self._stream.sample(sampler, series, live.limits)
+        return paths if self._is_panel else paths[0]
+
+    def _issue(
+        self, forecast: Any, given: dict[str, Any], limits: _Limits
+    ) -> tuple[Issued, _live.Live, Ints | None]:
+        """Issue a forecast. Also return it as it was read, and its series if it names them."""
         stream, series, names = self._series_of(forecast)
-        if series is not None:
-            given = {"groups": groups, "spread": spread, "lower": lower, "upper": upper}
-            index = forecast.index  # type: ignore[union-attr]
-            groups, spread, lower, upper = (_roster.in_order_of(index, *it) for it in given.items())
-        elif _checks.is_pandas(forecast):
-            self._timeline.check_next(forecast.index, stream.time)  # type: ignore[union-attr]
-        values = options.numbers("forecast", forecast)
-        shape, rows = values.shape, self._shape_of(series)
-        if shape != (*rows, horizon) and (shape != rows or horizon > 1):
-            wanted = f"{(*rows, horizon)}" + f" or {rows}" * (horizon == 1)
-            raise ValueError(f"forecast must have shape {wanted}, got {shape}.")
-        inputs = {}
-        if options.score.needs or not (spread is None and lower is None and upper is None):
-            for name, given in options.needed(spread=spread, lower=lower, upper=upper).items():
-                checked = _reading.per_level(options, name, options.numbers(name, given), shape)
-                inputs[name] = checked.reshape(values.size, checked.shape[-1])
-        group, labels = None, self._group_labels
-        if groups is not None:
-            codes, labels = _groups.encode(groups, labels)
-            if series is not None and _checks.is_pandas(groups) and codes.ndim < len(shape):
-                codes = np.broadcast_to(codes[:, None], shape)
-            if codes.shape not in (shape, (horizon,), ()):
-                raise ValueError(f"groups must have forecast's shape {shape}, got {codes.shape}.")
-            group = np.broadcast_to(codes, shape).flatten()
-            stream.groups = len(labels)
+        if series is None and _checks.is_pandas(forecast):
+            self._timeline.check_next(forecast.index, stream.time)
+        shape, labelled = (*self._shape_of(series), self._horizon), series is not None
+        live = _live.read(
+            self._options, forecast, shape, labelled, self._group_labels, limits, **given
+        )
+        stream.groups = len(live.group_labels)
         if series is None:
-            low, high = stream.issue(values.reshape(-1, 1), inputs, group)
+            issued = stream.issue(*live[:4])
         else:
             with _named(stream, names):
-                low, high = stream.issue_some(series, values.reshape(-1, 1), inputs, group)
-        self._stream, self._group_labels = stream, labels
-        shape += self._level_axis
-        return low.reshape(shape)[()], high.reshape(shape)[()]
+                issued = stream.issue_some(series, *live[:4])
+        self._stream, self._group_labels = stream, live.group_labels
+        return issued, live, series
 
     def _series_of(self, values: Any) -> tuple[Stream, Ints | None, list[Any]]:
         """Match an input's labels, if it has any. The stream returned has room for new ones."""
@@ -264,13 +310,14 @@ class Calibrator:
         spread: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        limits: _Limits = None,
         weights: bool = False,
     ) -> Result:
         """Run through many time steps at once, as if by `predict` and `update` on each.
 
         Parameters
         ----------
-        y, forecast, groups, spread, lower, upper, weights
+        y, forecast, groups, spread, lower, upper, limits, weights
             As in `conformalize`, with this calibrator's horizon. A pandas index of dates gives the
             times, and for a panel a DataFrame's columns label the series.
         at : int, date or ISO text, optional
@@ -294,7 +341,9 @@ class Calibrator:
         options, stream = self._options, self._stream
         detail = Detail.WEIGHTS if _checks.flag("weights", weights) else Detail.THETA
         inputs = {"spread": spread, "lower": lower, "upper": upper}
-        panel = _reading.as_panel(options, y, forecast, inputs, groups, self._group_labels)
+        panel = _reading.as_panel(
+            options, y, forecast, inputs, groups, _live.sides(limits), self._group_labels
+        )
         count, length, horizon = panel.forecast.shape
         series, names, labelled = (
             np.arange(count),
@@ -326,6 +375,8 @@ class Calibrator:
 
         stream.groups = len(labels)
         arrays, place = stream.rows_to_come(steps.max(initial=now - 1) + 1 - now), steps[new] - now
+        if panel.limits is not None:
+            arrays["limits"] = np.full((*arrays["forecast"].shape[:3], 2), np.nan)
         for name, values in _log.as_arrays(panel).items():
             arrays[name][np.ix_(place, series)] = values[new]
         with _named(stream, names):

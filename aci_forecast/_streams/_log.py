@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from aci_forecast._arrays._panel import Panel
+from aci_forecast._arrays._panel import Panel, ahead
 
 
 class Log:
@@ -43,8 +43,8 @@ class Log:
     def append(self, arrays: dict[str, Any], steps: int) -> None:
         """Record ``(time of issue, series, step, width)`` arrays, and move on by ``steps``."""
         self.reserve(steps + 1)
-        for name, array in arrays.items():
-            self.made[name][self.row : self.row + len(array)] = array
+        for name in arrays.keys() & self.made.keys():
+            self.made[name][self.row : self.row + len(arrays[name])] = arrays[name]
         self.row += steps
 
     def recent(self, steps: int | None = None) -> dict[str, Any]:
@@ -53,6 +53,22 @@ class Log:
             steps = self.row if self.keep is None else self.keep + self.horizon
         rows = slice(max(self.row - steps, 0), self.row + 1)
         return {name: array[rows] for name, array in self.made.items()}
+
+    def totals_due(self, name: str) -> Any:
+        """Return the ``(series, step, width)`` running totals of an input that end at this time."""
+        return self._totals(self.made[name][max(self.row - self.horizon + 1, 0) : self.row + 1])
+
+    def totals_to(self, y: Any) -> Any:
+        """Return likewise those of the observations, given the present one."""
+        past = self.due["y"][max(self.row - self.horizon + 1, 0) : self.row]
+        observed = np.concatenate([past, y[None]])[:, :, 0, 0]
+        return self._totals(ahead(observed.T, self.horizon, np.nan).swapaxes(0, 1)[..., None])
+
+    def _totals(self, made: Any) -> Any:
+        # Each is added up from its first step on, as in a batch, so that both round alike.
+        totals, steps = np.full(made.shape[1:], np.nan), np.arange(len(made))
+        totals[:, steps] = made.cumsum(axis=2)[-1 - steps, :, steps].swapaxes(0, 1)
+        return totals
 
 
 def _by_issue(due: Any) -> Any:
@@ -69,6 +85,7 @@ def as_arrays(panel: Panel) -> dict[str, Any]:
         "forecast": panel.forecast[..., None],
         "group": group[..., None],
         **panel.inputs,
+        **({} if panel.limits is None else {"limits": panel.limits}),
     }
     return {name: array.swapaxes(0, 1) for name, array in arrays.items()}
 
@@ -78,4 +95,5 @@ def as_panel(arrays: dict[str, Any]) -> Panel:
     arrays = {name: array.swapaxes(0, 1) for name, array in arrays.items()}
     y, forecast = arrays.pop("y")[..., 0, 0], arrays.pop("forecast")[..., 0]
     group = np.nan_to_num(arrays.pop("group")[..., 0]).astype(np.int64)
-    return Panel(y, forecast, arrays, group)
+    limits = arrays.pop("limits", None)
+    return Panel(y, forecast, arrays, group, limits=limits)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._engine._records import FIRST_AXES, State
+from aci_forecast._engine._records import FIRST_AXES, WINDOWS, State
 from aci_forecast._streams import _version1
 from aci_forecast._streams._storage import VERSION, Saved
 from aci_forecast._streams._stream import Stream
@@ -76,7 +76,8 @@ def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> dict[str, Any] | None:
     }
     del engine.state  # So that two states are never in memory at once.
     saved = {name: arrays[f"state/{name}"] for name in FIRST_AXES if f"state/{name}" in arrays}
-    wanted["windows"] = np.dtype(float), (*wanted["windows"][1][:-1], saved["windows"].shape[-1])
+    for name in WINDOWS:
+        wanted[name] = np.dtype(float), (*wanted[name][1][:-1], saved["windows"].shape[-1])
     if {name: (array.dtype, array.shape) for name, array in saved.items()} != wanted:
         engine.forget(lanes)
         return _fields(saved)
@@ -90,9 +91,10 @@ def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> dict[str, Any] | None:
 def _overlay(state: State, saved: dict[str, Any]) -> None:
     """Put saved fields over those of a rebuilt state, if they all still exist."""
     fields = _fields({name: getattr(state, name) for name in FIRST_AXES})
-    if (windows := saved.pop("windows", None)) is not None:
-        room = min(windows.shape[-1], state.windows.shape[-1])
-        saved["windows"], fields["windows"] = windows[..., :room], state.windows[..., :room]
+    for name in WINDOWS:
+        if (windows := saved.pop(name, None)) is not None:
+            room = min(windows.shape[-1], state.windows.shape[-1])
+            saved[name], fields[name] = windows[..., :room], getattr(state, name)[..., :room]
     if all(name in fields and fields[name].shape == values.shape for name, values in saved.items()):
         for name, values in saved.items():
             fields[name][...] = values
@@ -116,8 +118,13 @@ def _check_indices(state: State, time: int) -> None:
     limits = [
         (state.pending["group"], groups),
         (state.predictions["group"], groups),
+        (state.quantile_pending["group"], groups),
         (state.learners["seen"], time + 1),
+        (state.quantile_learners["seen"], time + 1),
     ]
+    if "slots_ahead" in state.pending.dtype.names:
+        slots = len(state.pending)
+        limits.append((state.pending["slots_ahead"].T + np.arange(slots), slots))
     if state.models.size:
         histories, periods = state.histories, state.histories["period"].shape[-1]
         limits += [

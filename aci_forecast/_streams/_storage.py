@@ -113,6 +113,8 @@ def describe(options: Options) -> dict[str, Any]:
         "symmetric": options.symmetric,
         "score": options.score.name,
         "limits": options.limits,
+        "target": options.target,
+        "quantiles": options.quantiles or None,
     }
 
 
@@ -141,4 +143,5 @@ def revive(
         k: tuple(v) if isinstance(v, list) else v for k, v in saved["settings"].items()
     }
     rest = {name: saved[name] for name in ("coverage", "warmup", "symmetric", "limits")}
+    rest |= {name: saved[name] for name in ("target", "quantiles") if name in saved}
     return Options.of(method=kind(**settings), score=score, **rest)

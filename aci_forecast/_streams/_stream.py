@@ -6,10 +6,13 @@ import numpy as np
 
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._doubts import Doubts, gathered
-from aci_forecast._engine._program import Detail, Program, masked
+from aci_forecast._engine._origins import Origins
+from aci_forecast._engine._program import NO_PATHS, Detail, Program
 from aci_forecast._engine._records import SOUND, Issued
+from aci_forecast._engine._scoring import masked
 from aci_forecast._engine._state import Engine
 from aci_forecast._inputs._options import Options
+from aci_forecast._samples._drawing import Sampler
 from aci_forecast._streams import _log
 from aci_forecast._streams._log import Log
 from aci_forecast._types import Floats, Ints
@@ -34,6 +37,8 @@ class Stream:
         self._shape = (series, horizon, -1)
         self._zeros = np.zeros(lanes, np.int64)
         self._issuing, self._settling = _schedule.one_step(series, horizon, pools is not None)
+        self._totals, by_step = options.target == "total", options.target == "step"
+        self._origins = None if by_step else Origins(self.engine.state.lanes, self._issuing)
         self._nothing = np.full((lanes, 1), np.nan)
         self._out = self.program.room((lanes,), Detail.BOUNDS)
 
@@ -47,13 +52,13 @@ class Stream:
         return {name: np.array(made[self.log.row]) for name, made in self.log.made.items()}
 
     def issue(
-        self, forecast: Floats, inputs: dict[str, Floats], group: Ints | None
-    ) -> tuple[Floats, Floats]:
-        """Return ``(lane, level)`` bounds, and record the forecasts as pending."""
+        self, forecast: Floats, inputs: dict[str, Floats], group: Ints | None, limits: Floats | None
+    ) -> Issued:
+        """Return the bounds and quantiles of each lane, and record the forecasts as pending."""
         made, row = self.log.made, self.log.row
         try:
-            lower, upper, doubt = self._issue(
-                forecast, inputs, self._zeros if group is None else group
+            issued, doubt = self._issue(
+                forecast, inputs, self._zeros if group is None else group, limits
             )
             if doubt > SOUND or gathered.get() is not None:
                 self._report(self.time)
@@ -65,11 +70,16 @@ class Stream:
             made["group"][row] = 0 if group is None else group.reshape(self._shape)
         for name, values in inputs.items():
             made[name][row] = values.reshape(self._shape)
-        return lower, upper
+        return issued
 
     def issue_some(
-        self, series: Ints, forecast: Floats, inputs: dict[str, Floats], group: Ints | None
-    ) -> tuple[Floats, Floats]:
+        self,
+        series: Ints,
+        forecast: Floats,
+        inputs: dict[str, Floats],
+        group: Ints | None,
+        limits: Floats | None,
+    ) -> Issued:
         """Do as `issue` for some series. The others keep what they were issued at this time."""
         horizon, present = self.log.horizon, self.present()
         lanes = (series[:, None] * horizon + np.arange(horizon)).ravel()
@@ -78,21 +88,37 @@ class Stream:
         for name, values in given.items():
             whole[name][lanes] = values
         forecast, group = whole.pop("forecast"), np.nan_to_num(whole.pop("group")).ravel()
-        lower, upper = self.issue(forecast, whole, group.astype(np.int64))
-        return lower[lanes], upper[lanes]
+        if limits is not None:
+            limits, some = np.full((self._lanes, 2), np.nan), limits
+            limits[lanes] = some
+        issued = self.issue(forecast, whole, group.astype(np.int64), limits)
+        return Issued(*(values[lanes] for values in issued))
 
     def _issue(
-        self, forecast: Floats, inputs: dict[str, Floats], group: Ints
-    ) -> tuple[Floats, Floats, int]:
-        program, nothing = self.program, self._nothing
-        if inputs:
-            forecast = masked(forecast, inputs)
+        self, forecast: Floats, inputs: dict[str, Floats], group: Ints, limits: Floats | None = None
+    ) -> tuple[Issued, int]:
+        program, scoring, nothing = self.program, self.program.scoring, self._nothing
+        asked = program.asked(forecast, inputs, limits, self._origins)
         if self.groups > 1:
             self.engine.reserve(self.time, self.groups)
-        points, anchors = program.points(forecast, inputs), program.anchors(forecast, inputs)
-        rows = (group, *points, nothing, nothing, *anchors, nothing)
+        points = scoring.points(asked.forecast, asked.inputs)
+        anchors = scoring.anchors(asked.steps, asked.inputs)
+        rows = (group, *points, nothing, nothing, *anchors, nothing, asked.paths)
         doubt = self.engine.step(self._issuing, rows, self._out, self.time)
-        return *program.bounds(self._out, forecast, inputs), doubt
+        return program.finish(self._out, asked), doubt
+
+    def sample(self, sampler: Sampler, series: Ints | None, limits: Floats | None) -> Floats:
+        """Return ``(series, step, sample)`` paths for what some series or all were just issued."""
+        panel = _log.as_panel(self.log.recent())
+        series = np.arange(self.series) if series is None else series
+        panel.pool = self.pools
+        if limits is not None:
+            panel.limits = np.full((*panel.forecast.shape, 2), np.nan)
+            panel.limits[series, -1] = limits.reshape(-1, self.log.horizon, 2)
+        panel.group_labels = list(range(self.groups))
+        paths = sampler.latest(panel)[series]
+        paths[np.isnan(panel.forecast[series, -1])] = np.nan
+        return paths
 
     def _report(self, since: int) -> None:
         """Warn of the doubts about the latest intervals."""
@@ -115,16 +141,18 @@ class Stream:
     def observe(self, y: Floats) -> None:
         """Settle the forecasts for one ``(series, 1, 1)`` observation, and move on."""
         log, nothing, lanes = self.log, self._nothing, self._lanes
-        due, row = log.due, log.row
-        forecast, inputs = due["forecast"][row], {}
-        if self._needs:
+        due, row, scoring = log.due, log.row, self.program.scoring
+        target, forecast, inputs = y, due["forecast"][row], {}
+        if self._totals:
+            inputs = {name: log.totals_due(name) for name in self._needs}
+            target, forecast = map(scoring.scorable, (log.totals_to(y), log.totals_due("forecast")))
+        elif self._needs:
             inputs = {name: due[name][row] for name in self._needs}
-            forecast = masked(forecast, inputs)
-        below, above = self.program.scores(y, forecast, inputs)
+        below, above = scoring.scores(target, masked(forecast, inputs), inputs)
         self.engine.reserve(self.time + 1, self.groups)
         scores = below.reshape(lanes, -1), above.reshape(lanes, -1)
-        seen = self.program.in_history_unit(y).repeat(log.horizon, axis=1).reshape(lanes, 1)
-        rows = (self._zeros, nothing, nothing, nothing, *scores, nothing, nothing, seen)
+        seen = scoring.in_history_unit(y).repeat(log.horizon, axis=1).reshape(lanes, 1)
+        rows = (self._zeros, nothing, nothing, nothing, *scores, nothing, nothing, seen, NO_PATHS)
         self.engine.step(self._settling, rows, self._out, self.time)
         due["y"][row] = y
         log.row += 1
@@ -140,11 +168,12 @@ class Stream:
         return rows
 
     def extend(self, arrays: dict[str, Any], detail: Detail, replaying: bool = False) -> Issued:
-        """Issue and observe many time steps, given as for `Log.append`."""
+        """Issue and observe many time steps, given as for `Log.append` and perhaps with limits."""
         steps, horizon = len(arrays["y"]), self.log.horizon
         # Earlier forecasts come along, to be settled by the new observations but not issued again.
         pending = {name: a[:-1] for name, a in self.log.recent(horizon - 1).items()}
-        pending["y"] = np.full_like(pending["y"], np.nan)
+        if "limits" in arrays:
+            pending["limits"] = np.full((len(pending["y"]), *arrays["limits"].shape[1:]), np.nan)
         joined = {
             name: np.concatenate([old, np.broadcast_to(arrays[name], (steps, *old.shape[1:]))])
             for name, old in pending.items()

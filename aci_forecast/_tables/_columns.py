@@ -89,7 +89,7 @@ def is_blank(value: Any) -> bool:
     return isinstance(value, str) and not value.strip()
 
 
-def numbers(column: Column) -> Floats:
+def numbers(column: Column, infinite: bool = False) -> Floats:
     """Return a column as floats, NaN where empty. It may share the table's memory."""
     cells = column.cells
     if cells.dtype.is_numeric():
@@ -109,6 +109,6 @@ def numbers(column: Column) -> Floats:
             column.refuse(codes == first, f"{problem} Convert the column to numbers.", TypeError)
         values = np.array([np.nan if is_blank(v) else v for v in distinct] + [np.nan], float)
         values = values[codes]
-    if (infinite := np.isinf(values)).any():
-        column.refuse(infinite, f"must be finite or empty, got {values[infinite][0]}.")
+    if not infinite and (endless := np.isinf(values)).any():
+        column.refuse(endless, f"must be finite or empty, got {values[endless][0]}.")
     return values

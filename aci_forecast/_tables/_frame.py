@@ -9,7 +9,7 @@ from aci_forecast._diagnostics._result import Result
 from aci_forecast._engine import _threads
 from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks
-from aci_forecast._inputs._options import Options
+from aci_forecast._inputs._options import Options, split_limits
 from aci_forecast.methods import Method
 
 if TYPE_CHECKING:
@@ -26,7 +26,9 @@ def conformalize_frame(
     warmup: int | None = None,
     symmetric: bool = True,
     score: str | Score = "absolute",
-    limits: tuple[float | None, float | None] | None = None,
+    limits: tuple[float | str | None, float | str | None] | None = None,
+    target: str = "step",
+    quantiles: float | Sequence[float] | None = None,
     models: str | Sequence[str] | None = None,
     id_col: str | Sequence[str] | None = "unique_id",
     time_col: str = "ds",
@@ -56,8 +58,10 @@ def conformalize_frame(
         The id, the time and the observation. Its values count over those of the other tables.
         With ``backtest`` or ``history``, ``table`` needs no observations and no cutoffs: its
         forecasts then start from each series' last observation.
-    method, coverage, warmup, symmetric, score, limits
+    method, coverage, warmup, symmetric, score, target, quantiles
         As in `conformalize`. `Auto` takes its period from the times.
+    limits : (low, high), optional
+        The smallest and the largest possible value: None, a number, or the name of a column.
     models : str or list of str, optional
         The columns of point forecasts. By default every numeric column with no other role.
     id_col : str, list of str or None, default "unique_id"
@@ -86,7 +90,9 @@ def conformalize_frame(
     Returns
     -------
     table
-        Of the same type, plus ``<model>-lo-90`` and ``<model>-hi-90`` for each model and level.
+        Of the same type, plus ``<model>-lo-90`` and ``<model>-hi-90`` for each model and level,
+        and ``<model>-q-95`` for each quantile. Totals come as ``<model>-total``,
+        ``<model>-total-lo-90`` and so on.
         A missing bound is NaN in pandas and Dask, and null elsewhere.
         Columns of those names are replaced. A local table keeps its row order and index.
 
@@ -152,12 +158,17 @@ def _request(**arguments: Any) -> tuple["Job", dict[str, Any]]:
         return {name: arguments.pop(name) for name in names}
 
     tables = take("table") | {k: v for k, v in take("backtest", "history").items() if v is not None}
-    options = Options.of(**take("method", "coverage", "warmup", "symmetric", "score", "limits"))
+    fixed, by_row = split_limits(arguments.pop("limits"))
+    shared = take("method", "coverage", "warmup", "symmetric", "score", "target", "quantiles")
+    options = Options.of(**shared, limits=fixed)
     freq, threads = arguments.pop("freq"), _threads.thread_count(arguments.pop("n_jobs"))
     pool = arguments.pop("pool")
     is_flag = isinstance(pool, bool | np.bool_)
     roles = Roles(
-        inputs=take("spread", "lower", "upper"), pool=None if is_flag else pool, **arguments
+        inputs=take("spread", "lower", "upper"),
+        pool=None if is_flag else pool,
+        limits=by_row,
+        **arguments,
     )
     freq = None if freq is None else read_freq(freq)
     return Job(options, roles, freq, is_flag and bool(pool), threads), tables

@@ -14,7 +14,7 @@ from aci_forecast._engine import _batch
 from aci_forecast._engine._doubts import Doubts
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import UNINFORMED, WARMING_UP
-from aci_forecast._inputs._options import Options
+from aci_forecast._inputs._options import Options, quantile_name
 from aci_forecast._tables import _columns, _ids
 from aci_forecast._tables._layout import Layout
 from aci_forecast._tables._roles import Frame, Roles, bound_name, find_roles, forecast_columns
@@ -51,19 +51,20 @@ class Job:
         """Check the rows, and yield the data of each model."""
         rows = Rows(tables, self.options, self.pool_all)
         layout = Layout(rows, self.freq, self.threads)
-        groups = rows.groups()
+        groups, limits = rows.groups(), rows.limits()
         for model, forecast in enumerate(rows.forecasts):
             data = (rows.y.copy(), forecast.copy()) if copy else (rows.y, forecast)
-            yield TableSource(layout, *data, rows.inputs(model), *groups)
+            yield TableSource(layout, *data, rows.inputs(model), *groups, limits)
 
     def new_names(self, table: Table) -> list[str]:
         """Return the names of the columns to add."""
-        return [
-            bound_name(model, side, level)
-            for model in table.roles.models
-            for level in self.options.levels
-            for side in ("lo", "hi")
-        ]
+        options, names = self.options, []
+        for model in table.roles.models:
+            if options.target == "total":
+                names.append(model := f"{model}-total")
+            names += [bound_name(model, side, c) for c in options.levels for side in ("lo", "hi")]
+            names += [f"{model}-{quantile_name(level)}" for level in options.quantiles]
+        return names
 
     def __call__(self, table: Any, **others: Any) -> Any:
         """Return a local table with the bounds added."""
@@ -73,12 +74,13 @@ class Job:
         for source in self._sources(tables):
             issued, found = _batch.run(self.options, source, Detail.BOUNDS, self.threads)
             doubts.append(found)
-            lower, upper = map(source.restore, issued[:2])
-            for pair in zip(lower.T, upper.T, strict=True):
-                for bounds in pair:
-                    column = nw.new_series(next(names), bounds, backend=backend)
-                    # Outside pandas NaN is a number, larger than any other.
-                    columns.append(column if backend.is_pandas() else column.fill_nan(None))
+            bounds = (
+                side for pair in zip(issued.lower.T, issued.upper.T, strict=True) for side in pair
+            )
+            for values in (*issued.totals.T[1:], *bounds, *issued.quantiles.T):
+                column = nw.new_series(next(names), source.restore(values), backend=backend)
+                # Outside pandas NaN is a number, larger than any other.
+                columns.append(column if backend.is_pandas() else column.fill_nan(None))
         _warn(reduce(operator.add, doubts), frame, columns)
         return frame.with_columns(columns).to_native()
 

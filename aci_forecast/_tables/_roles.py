@@ -21,6 +21,7 @@ _NO_FORECAST = re.compile(
     r"|unnamed:_\d+|_c0|_*(null_dask_)?index(_level_\d+)?_*|level_\d+|row(_nr|_number)?|id"
     r"|h|(forecast_)?(step|horizon|lead)(_time)?|steps?_ahead|fold|window|.*_(lo|hi)_[\d.]+"
 )
+_ADDED = re.compile(r"(.*?)(-total|(-total)?-q-[\d.e-]+)")
 
 
 def bound_name(model: Any, side: str, level: float) -> str:
@@ -50,6 +51,7 @@ class Roles:
     groups: Any
     pool: Any
     models: Any
+    limits: dict[str, Any]  # The columns of those that come with each row.
     inputs: Any  # What the score needs, by argument; once found, a dict of lists for each model.
 
     def _find(self, frame: Frame, table: str, options: Options, optional: set[str]) -> "Roles":
@@ -66,7 +68,10 @@ class Roles:
             ids = []
         found = replace(found, id_col=[name for name in ids if name is not None])
         if table == "history":
-            return replace(found, cutoff_col=None, step_col=None, models=[], inputs=[])
+            return replace(found, cutoff_col=None, step_col=None, models=[], limits={}, inputs=[])
+        # They only clip bounds, and those of a backtest are not returned.
+        limits = {r: header.find(r, n, needed=table == "table") for r, n in self.limits.items()}
+        found = replace(found, limits=limits)
         models = [header.find("models", name) for name in listed(self.models)]
         if self.models is None:
             given = [header.find(r, n) for r, names in self.inputs.items() for n in listed(names)]
@@ -80,7 +85,7 @@ class Roles:
         return replace(found, models=models, inputs=inputs)
 
     def _keys_and_values(self) -> list[Any]:
-        return [*self.id_col, *(getattr(self, role) for role in _SINGLE)]
+        return [*self.id_col, *(getattr(self, role) for role in _SINGLE), *self.limits.values()]
 
     def taken(self) -> list[Any]:
         """Return all columns that were found."""
@@ -138,9 +143,16 @@ def forecast_columns(frame: Frame, taken: list[Any]) -> list[Any]:
         for name in frame.columns
         if name not in taken
         and not _NO_FORECAST.fullmatch(plain(name))
+        and not _is_ours(name, frame)
         and _looks_numeric(frame.get_column(name))
     ]
     return [name for name in names if not _is_empty(frame, name)] or names
+
+
+def _is_ours(name: Any, frame: Frame) -> bool:
+    """Tell a column of totals or quantiles that an earlier call has added."""
+    added = _ADDED.fullmatch(str(name))
+    return added is not None and added[1] in map(str, frame.columns)
 
 
 def _is_empty(frame: Frame, name: Any) -> bool:

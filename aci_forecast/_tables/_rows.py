@@ -1,13 +1,14 @@
 """The rows of a call's tables, end to end: the table, then the backtest and the history."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from aci_forecast._inputs import _checks, _groups
+from aci_forecast._inputs import _checks, _groups, _limits
 from aci_forecast._inputs._checks import MAX_HORIZON
-from aci_forecast._inputs._options import Options
+from aci_forecast._inputs._options import LIMITS, Options
 from aci_forecast._tables import _columns, _ids, _time_columns
 from aci_forecast._tables._table import Column, Table
 from aci_forecast._types import Floats, Ints
@@ -131,6 +132,19 @@ class Rows:
             role: np.column_stack([column(role, i) for i in range(len(names))])
             for role, names in self.tables[0].roles.inputs[model].items()
         }
+
+    def limits(self) -> Floats | None:
+        """Return the ``(row, 2)`` limits that columns give, if any does."""
+        names = self.tables[0].roles.limits
+        if not names:
+            return None
+        read = partial(_columns.numbers, infinite=True)
+        low, high = (self._read(lambda r, n=name: r.limits.get(n), read, np.nan) for name in LIMITS)
+        if (wrong := _limits.crossed(self._options, low, high)).any():
+            table, row = self.find(wrong.argmax())
+            name = next(name for name in table.roles.limits.values() if name is not None)
+            table.refuse(name, row, "the lower of the limits must not lie above the upper.")
+        return np.column_stack([low, high])
 
     def groups(self) -> tuple[Any, list[Any]]:
         """Return each row's group, or None if there are no groups, and their labels."""

@@ -24,6 +24,7 @@ class TableSource:
     inputs: dict[str, Floats]
     group: Any
     group_labels: list[Any]
+    limits: Floats | None = None
 
     @cached_property
     def _first_lanes(self) -> Ints:
@@ -66,6 +67,7 @@ class TableSource:
             y=self.y[rows, None],
             forecast=self.forecast[rows, None],
             inputs={name: values[rows] for name, values in self.inputs.items()},
+            limits=None if self.limits is None else self.limits[rows],
         )
         return block, rows
 
@@ -79,6 +81,12 @@ class TableSource:
         present[self.restore(self.layout.series)] = True
         return present[self._codes[series]]
 
+    def by_series(self, paths: Floats) -> Floats:
+        """Return the table's own series of a ``(series, ...)`` array, in the order they occur."""
+        series = np.argsort(self._codes)
+        paths = paths[series[self.asked_for(series)]]
+        return paths[0] if self.layout.names is None and len(paths) else paths
+
     def targets(self) -> Floats:
         """Return the observation that each forecast is for."""
         return self.y
@@ -91,6 +99,15 @@ class TableSource:
         """Return an array in the order of the lanes."""
         return array[self.layout.order]
 
+    def observed(self, name: Any) -> pd.DataFrame:
+        """Return the ``time`` and ``y`` of one series, in order and with its history."""
+        layout = self.layout
+        rows = layout.order
+        if layout.names is not None:
+            rows = rows[layout.series[rows] == layout.names.tolist().index(name)]
+        y = pd.Series(self.y[rows]).groupby(layout.target[rows]).max()
+        return pd.DataFrame({"time": layout.times.take(y.index), "y": y.to_numpy()})
+
     def columns(self) -> dict[str, Any]:
         """Return the labels and values of every forecast, in the order of the lanes."""
         layout = self.layout
@@ -101,6 +118,7 @@ class TableSource:
             "step": np.repeat(layout.step, np.diff(layout.starts)),
             "y": self.flatten(self.y),
             "forecast": self.flatten(self.forecast),
+            "origin": layout.origin,
         }
         if self.group is not None:
             columns["group"] = pd.Index(self.group_labels).take(self.flatten(self.group))

@@ -1,6 +1,5 @@
 """The default method."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -77,16 +76,13 @@ class Auto(Builtin):
             _auto_rule.start,
             rule.issue,
             rule.learn,
-            settings=settings | {"pooled": pooled} | self._constants,
+            settings=settings | {"pooled": pooled, "holds_forecast": True} | self._constants,
             state=rule.STATE,
+            pending=_auto_rule.PENDING,
             experts=CANDIDATES,
             periods=periods,
+            judge=_auto_rule.judge,
             conclude=_auto_pool.conclude if pooled else None,
             eager=True,
             ranks=False,
         )
-
-
-def width_in_scales(coverage: float) -> float:
-    """Return the width that Auto starts from at a level."""
-    return 2 * _auto_rule.RADIUS * (-math.log(1 - coverage)) ** _auto_rule.TAIL

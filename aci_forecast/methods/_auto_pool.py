@@ -27,20 +27,19 @@ STATE = (
 @kernel
 def issue(settings: Record, state: Record, pending: Record, outlook: Record) -> None:
     """Issue the interval of one series of the pool."""
-    _auto_rule.answer(state, pending, outlook, state.surprisal + state.correction)
+    _auto_rule.answer(settings, state, pending, outlook, state.surprisal + state.correction)
 
 
 @kernel
 def learn(settings: Record, state: Record, pending: Record, outlook: Record) -> float:
     """Count one series' score."""
     if pending.issued:
-        below, above, counts = _auto_rule.judge(state, pending, outlook)
         state.scores += 1
-        state.counted += counts
-        state.below += below
-        state.above += above and not below
-        state.issued_with = max(state.issued_with, -math.log(1 - pending.theta))
-    state.peak = max(state.peak, pending.below, pending.above)
+        state.counted += pending.counts
+        state.below += pending.missed_below
+        state.above += pending.missed_above and not pending.missed_below
+        state.issued_with = max(state.issued_with, pending.surprisal)
+    _auto_rule.note_peak(state, pending)
     return math.nan
 
 

@@ -1,27 +1,32 @@
-"""Auto's rule: a radius around the error model's centre, held to the level by ACI."""
+"""Auto's rule: a point on each of the error model's curves, held to the level by ACI."""
 
 import math
 
 from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import BOTH, LOWER, UPPER, numbers
+from aci_forecast._errors._shape import ABOVE, BELOW, distance
 from aci_forecast._types import Record
 from aci_forecast.methods._constructors import excess_miss
 
-# A mildly heavy-tailed error of mean size 1 exceeds RADIUS * u**TAIL with probability exp(-u).
-RADIUS, TAIL = 1.12, 0.72
 CEILING = 6.0  # This far above its start, u covers twice the largest error ever seen.
 _GAMMA = 0.025  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
 _USUAL_MISS_RATE = 0.1
-_EARLY_GAMMA = 9  # Over the count of scores, this is added to the rate...
-_EARLY_SCORES = 30  # ...as if so many had come before the first.
-_PRIOR_SCORES = 40  # The prior starts near the level, so the rate starts as after so many scores.
+_EARLY_GAMMA = 9.0  # Over the count of scores, this is added to the rate...
+_EARLY_SCORES = 30.0  # ...as if so many had come before the first.
+_PRIOR_SCORES = 40.0  # The prior starts near the level, so the rate starts as after so many scores.
 _NEAR_FLOOR = 0.5  # A bound that has gone this share of the way to y's floor is near it.
 _SKEW_STEP = 0.03  # A miss moves the interval's middle so many radii toward its side.
 _SKEW_MEMORY = 0.996  # The share of that move which is left after each score.
 _LARGEST_SKEW = 0.8  # In radii.
+_PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
 
 STATE = numbers("surprisal", "ceiling", "skew", "peak", "overlap", "rate_factor")
+PENDING = (
+    ("surprisal", "f8"),
+    ("can_narrow", "?"),
+    *((name, "?") for name in ("missed_below", "missed_above", "counts")),
+)
 
 
 @kernel
@@ -36,40 +41,70 @@ def start(settings: Record, state: Record, outlook: Record) -> None:
 
 
 @kernel
-def answer(state: Record, pending: Record, outlook: Record, u: float) -> None:
+def _down_to_floor(outlook: Record, down: float, u: float) -> float:
+    """Stop at y's floor. A bound just above one that y often lies on would miss for little."""
+    near = down > _NEAR_FLOOR * outlook.room and outlook.at_floor > math.exp(-u) / 2
+    return outlook.room if near else min(down, outlook.room)
+
+
+@kernel
+def _reach(state: Record, outlook: Record, u: float) -> tuple[float, float]:
+    """Return how far below and above the forecast the bounds lie that a learner answers for."""
+    if state.side == LOWER:
+        return _down_to_floor(outlook, distance(outlook, BELOW, u) - outlook.centre, u), 0.0
+    if state.side == UPPER:
+        return 0.0, distance(outlook, ABOVE, u) + outlook.centre
+    down, up = distance(outlook, BELOW, max(u, 0.0)), distance(outlook, ABOVE, max(u, 0.0))
+    middle = outlook.centre + state.skew * (down + up) / 2
+    return _down_to_floor(outlook, down - middle, u), up + middle
+
+
+@kernel
+def answer(settings: Record, state: Record, pending: Record, outlook: Record, u: float) -> None:
     """Issue the interval for a surprisal. The learner's own overrules it at either extreme."""
-    radius = outlook.scale * RADIUS * max(u, 0.0) ** (TAIL + outlook.tail) * outlook.inflation
-    middle = outlook.centre + (state.skew + outlook.skew) * radius
-    fade = clip(1 + state.surprisal, 0.0, 1.0)  # At the very bottom only the forecast is left.
-    miss_rate, down = math.exp(-u), clip(radius - middle, 0.0, outlook.room)
-    if down > _NEAR_FLOOR * outlook.room and outlook.at_floor > miss_rate / 2:
-        down = (
-            outlook.room
-        )  # A bound just above a floor that y often lies on would miss for little.
-    pending.lower = pending.point_below + fade * down
-    pending.upper = pending.point_above + fade * max(radius + middle, 0.0)
+    pending.surprisal, pending.theta = u, 1 - math.exp(-u)
+    if pending.steps > 1:
+        u += _PATH_GROWTH * math.log(pending.steps)
+    down, up = _reach(state, outlook, u)
+    fade = clip(1 + state.surprisal, 0.0, 1.0)  # At the very bottom only a point is left.
+    if settings.holds_forecast:
+        down, up = fade * max(down, 0.0), fade * max(up, 0.0)
+        pending.can_narrow = down + up > 0
+    elif state.side == BOTH:
+        inward = (1 - fade) * (down + up) / 2
+        pending.can_narrow = fade * (down + up) > 0
+        down, up = down - inward, up - inward
+    else:
+        bottom = state.surprisal <= -CEILING
+        pending.can_narrow = not bottom and up > -outlook.room - outlook.scale
+        if bottom:
+            down = min(down, -2 * state.peak - pending.point_below)
+            up = min(up, -2 * state.peak - pending.point_above)
+    pending.lower = pending.point_below + down
+    pending.upper = pending.point_above + max(up, -outlook.room)
     if state.surprisal >= state.ceiling:
         pending.lower = max(pending.lower, 2 * state.peak)
         pending.upper = max(pending.upper, 2 * state.peak)
-    pending.theta = 1 - miss_rate
 
 
 @kernel
-def judge(state: Record, pending: Record, outlook: Record) -> tuple[bool, bool, bool]:
-    """Tell whether an interval missed below or above as issued, and whether that should count."""
-    lower, upper = state.side != UPPER, state.side != LOWER
-    below = lower and pending.below > pending.lower
-    above = upper and pending.above > pending.upper
-    has_width = (lower and pending.lower > pending.point_below) or (
-        upper and pending.upper > pending.point_above
-    )
+def judge(state: Record, pending: Record, outlook: Record) -> None:
+    """Note whether an interval missed below or above as issued, and whether it should count."""
+    pending.missed_below = state.side != UPPER and pending.below > pending.lower
+    pending.missed_above = state.side != LOWER and pending.above > pending.upper
     # Neither a hit at the narrowest width nor a long run of exact forecasts is a reason to narrow.
-    dormant = outlook.dormant > 0 and pending.above == pending.point_above
-    return below, above, below or above or (has_width and not dormant)
+    telling = pending.can_narrow and not outlook.dormant
+    pending.counts = pending.missed_below or pending.missed_above or telling
 
 
 @kernel
-def steer(state: Record, steps: int, excess: float, more_above: float) -> None:
+def note_peak(state: Record, pending: Record) -> None:
+    """Keep the size of the largest score."""
+    state.peak = max(state.peak, abs(pending.below), abs(pending.above))
+
+
+@kernel
+def steer(state: Record, steps: float, excess: float, more_above: float) -> None:
     """Take an ACI step, and skew the interval toward the side that misses more."""
     gamma = (_GAMMA + _EARLY_GAMMA / (_EARLY_SCORES + steps)) * state.rate_factor
     state.surprisal += gamma * excess
@@ -81,16 +116,16 @@ def steer(state: Record, steps: int, excess: float, more_above: float) -> None:
 @kernel
 def issue(settings: Record, state: Record, pending: Record, outlook: Record) -> None:
     """Issue the interval of one series' learner."""
-    answer(state, pending, outlook, state.surprisal)
+    answer(settings, state, pending, outlook, state.surprisal)
 
 
 @kernel
 def learn(settings: Record, state: Record, pending: Record, outlook: Record) -> float:
     """Learn from one series' score."""
     if pending.issued:
-        below, above, counts = judge(state, pending, outlook)
-        excess = excess_miss(state, below or above) if counts else 0.0
+        below, above = pending.missed_below, pending.missed_above
+        excess = excess_miss(state, below or above) if pending.counts else 0.0
         steps = max(state.count, _PRIOR_SCORES) if settings.has_prior else state.count
         steer(state, steps, excess, int(above) - int(below))
-    state.peak = max(state.peak, pending.below, pending.above)
+    note_peak(state, pending)
     return math.nan

@@ -8,7 +8,8 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 from numpy.typing import ArrayLike
 
 from aci_forecast._engine import _learners
-from aci_forecast._engine._records import BOTH, ENDLESS, UPPER, Rule
+from aci_forecast._engine._records import BOTH, UPPER, Rule
+from aci_forecast._errors import _shape
 from aci_forecast._errors._outlook import OUTLOOK
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._base import Method
@@ -64,7 +65,7 @@ class _Learner:
 
     def __init__(self, rule: Rule, coverage: float, warmup: int = 0, values: Any = None) -> None:
         self.rule, kind = rule, rule.learner_type()
-        self.settings = _record(rule.packed_settings(warmup, ENDLESS))
+        self.settings = _record(rule.packed_settings(warmup=warmup))
         self.pending = _record(np.zeros(1, rule.pending_type()))
         self._array = np.zeros(1, kind)
         if values is not None:
@@ -77,8 +78,8 @@ class _Learner:
         if not self.rule.periods:
             return past
         outlook = _record(np.zeros(1, OUTLOOK))  # There is no error model here.
-        outlook.scale, outlook.inflation = np.abs(past).sum() / max(len(past), 1), 1.0
-        outlook.room = np.inf
+        outlook.scale, outlook.room = np.abs(past).sum() / max(len(past), 1), np.inf
+        _shape.assume(outlook.scale, outlook)
         return outlook
 
     def issue(self, past: Floats) -> float:
@@ -96,7 +97,10 @@ class _Learner:
         window = np.zeros((2, len(past) + 1))
         state.seen = min(state.seen, len(past))
         window[0, : state.seen] = past[: state.seen]
-        _learners.settle(self.rule.learn, self.settings, state, pending, window, self._given(past))
+        given = self._given(past)
+        if self.rule.judge:
+            self.rule.judge(state, pending, given)
+        _learners.settle(self.rule.learn, self.settings, state, pending, window, given)
 
     def values(self) -> Floats:
         return structured_to_unstructured(self._array, np.float64)[0]

@@ -1,0 +1,115 @@
+"""The shape: how the errors spread about the centre, in scales, on each side.
+
+A side is passed with chance ``exp(-u) / 2`` at a distance that grows like ``u**tail``, as in a
+Weibull distribution. The tail is 0 for errors of one size, about 0.55 for uniform ones, 0.72 for
+normal and 1 for exponential ones, and is close to the coefficient of variation of their sizes.
+"""
+
+import math
+
+from aci_forecast._engine._arithmetic import clear, clip
+from aci_forecast._engine._jit import kernel
+from aci_forecast._types import Fields, Record
+
+BELOW, ABOVE = range(2)
+
+#: What is assumed before there are errors: the distance at ``u = 2``, and the tail.
+RADIUS = 1.845
+TAIL = 0.72
+
+_FORGETTING = 0.998  # The share of its weight that an error keeps at each step.
+_LARGEST = 6.0  # No error counts as more than so many scales.
+_HEAVIEST = 1.1  # The largest tail.
+_ASSUMED_SIZES = 40.0  # So many errors are taken to have had the assumed size,
+_ASSUMED_TAILS = 30.0  # and so many the assumed tail.
+_ASSUMED_ALIKE = 20.0  # So many on each side are taken to have been like those of both.
+_MARGIN = 1.053  # Of the assumed radius over that of a mean size of 1, for the scale's own error.
+
+#: Sums over each side's errors: of 1, of their sizes and of their squares.
+STATE: Fields = tuple((name, "f8", (2,)) for name in ("weights", "sizes", "squares"))
+
+#: Per side: the distance at ``u = 2``, the tail, and the log of twice the side's share of errors.
+CURVES: Fields = tuple((name, "f8", (2,)) for name in ("radii", "tails", "shifts"))
+
+
+@kernel
+def reset(state: Record) -> None:
+    """Forget everything."""
+    for sums in (state.weights, state.sizes, state.squares):
+        clear(sums)
+
+
+@kernel
+def observe(state: Record, error: float, weight: float) -> None:
+    """Add an error, in scales from the centre."""
+    size = min(abs(error), _LARGEST)
+    for side in range(2):
+        own = weight * (0.5 if error == 0 else (error > 0) == side)
+        state.weights[side] = _FORGETTING * state.weights[side] + own
+        state.sizes[side] = _FORGETTING * state.sizes[side] + own * size
+        state.squares[side] = _FORGETTING * state.squares[side] + own * size * size
+
+
+@kernel
+def _variation(weight: float, sizes: float, squares: float) -> float:
+    return math.sqrt(max(squares * weight / (sizes * sizes) - 1, 0.0)) if sizes > 0 else TAIL
+
+
+@kernel
+def _mean_over_radius(tail: float) -> float:
+    """Return the mean of `_curve` over an exponential ``u``."""
+    bend = 2 * tail - 1
+    return 0.6267 - bend * (0.1267 if bend > 0 else 0.3733)
+
+
+@kernel
+def predict(state: Record, scale: float, outlook: Record) -> None:
+    """Write the curves for errors of this scale."""
+    weight, sizes = state.weights[0] + state.weights[1], state.sizes[0] + state.sizes[1]
+    size = (sizes + _ASSUMED_SIZES * _MARGIN) / (weight + _ASSUMED_SIZES)
+    tail = _variation(weight, sizes, state.squares[0] + state.squares[1])
+    tail += (TAIL - tail) * _ASSUMED_TAILS / (weight + _ASSUMED_TAILS)
+    for side in range(2):
+        own = state.weights[side]
+        trust = own / (own + _ASSUMED_ALIKE)
+        own_size = (state.sizes[side] + _ASSUMED_ALIKE * size) / (own + _ASSUMED_ALIKE)
+        own_tail = _variation(own, state.sizes[side], state.squares[side])
+        own_tail = clip(tail + trust * (own_tail - tail), 0.0, _HEAVIEST)
+        outlook.radii[side] = scale * own_size / _mean_over_radius(own_tail)
+        outlook.tails[side] = own_tail
+        excess = (2 * own - weight) / (weight + 2 * _ASSUMED_ALIKE)
+        outlook.shifts[side] = 2 * excess / (2 + excess)  # Nearly log1p, and far cheaper.
+
+
+@kernel
+def assume(scale: float, outlook: Record) -> None:
+    """Write the curves that hold before there are errors."""
+    for side in range(2):
+        outlook.radii[side], outlook.tails[side], outlook.shifts[side] = RADIUS * scale, TAIL, 0.0
+
+
+@kernel
+def _curve(u: float, tail: float) -> float:
+    """Return nearly ``(u / 2)**tail``, by mixing the powers 0, 1/2 and 1, which costs less."""
+    root, bend = math.sqrt(u / 2), 2 * tail - 1
+    return max(root + bend * (u / 2 - root if bend > 0 else root - 1), 0.0)
+
+
+@kernel
+def distance(outlook: Record, side: int, u: float) -> float:
+    """Return how far out from the centre a side is passed with chance ``exp(-u) / 2``.
+
+    For a negative ``u`` the other side is passed with chance ``exp(u) / 2``.
+    """
+    sign = 1.0
+    if u < 0:
+        sign, side, u = -sign, 1 - side, -u
+    u += outlook.shifts[side]
+    if u < 0:  # This side has fewer errors than that.
+        sign, side, u = -sign, 1 - side, u / outlook.shifts[side] * outlook.shifts[1 - side]
+    return sign * outlook.radii[side] * _curve(u, outlook.tails[side])
+
+
+def width_in_scales(coverage: float) -> float:
+    """Return the width that Auto starts from at a level."""
+    return 2 * RADIUS * _curve(-math.log(1 - coverage), TAIL)

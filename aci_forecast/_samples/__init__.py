@@ -1,0 +1,1 @@
+"""Sample paths: calibrated quantiles for each step, tied together as past errors were."""

@@ -1,0 +1,138 @@
+"""Draw paths from some origins of a batch."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aci_forecast._engine import _batch
+from aci_forecast._engine._origins import Origins
+from aci_forecast._engine._program import Program
+from aci_forecast._engine._records import Issued
+from aci_forecast._engine._state import Block
+from aci_forecast._inputs import _checks
+from aci_forecast._inputs._options import Options
+from aci_forecast._samples import _dependence, _ladder
+from aci_forecast._types import Floats, Ints
+
+_STALE = 1.05  # The dependence is worked out again once the past has grown by this factor.
+
+
+class _Series(NamedTuple):
+    """The rows of one series."""
+
+    number: int
+    place: Ints  # In the batch's forecasts, flattened.
+    time: Ints
+    step: Ints  # From 0.
+    made: Any  # Whether it has a forecast.
+    y: Floats
+    quantiles: Floats
+    limits: Floats
+
+
+class Sampler:
+    """Draws ``count`` paths at a time. Each series has random numbers of its own."""
+
+    def __init__(self, options: Options, count: Any, random_state: Any) -> None:
+        self._totals = options.target == "total"
+        target = "total" if self._totals else "step"
+        self._options = replace(options, target=target, quantiles=_ladder.LEVELS)
+        self._count = _checks.whole("The number of samples", count, 1)
+        self._seed = int(_generator(random_state).integers(2**63))
+
+    def latest(self, batch: _batch.Batch, threads: int = 1) -> Floats:
+        """Return ``(series, step, sample)`` paths from each series' last forecast."""
+        outline = batch.outline()
+        shape = outline.series.max(initial=-1) + 1, outline.delay.max(initial=0), self._count
+        paths = np.full(shape, np.nan)
+
+        def draw(series: _Series) -> None:
+            last = series.made & (series.time == series.time[series.made].max(initial=-(2**62)))
+            for rows, drawn in self._paths(series, last):
+                paths[series.number, series.step[rows]] = drawn
+
+        self._each_series(batch, draw, threads, alone=False)
+        return paths
+
+    def at(self, batch: _batch.Batch, places: Ints, alone: bool = False) -> Floats:
+        """Return samples for these positions in the flattened forecasts, on a new last axis."""
+        distinct, back = np.unique(places, return_inverse=True)
+        samples = np.full((len(distinct), self._count), np.nan)
+
+        def draw(series: _Series) -> None:
+            for rows, drawn in self._paths(series, np.isin(series.place, distinct)):
+                samples[distinct.searchsorted(series.place[rows])] = drawn
+
+        self._each_series(batch, draw, 1, alone)
+        return samples[back.reshape(places.shape)]
+
+    def _each_series(
+        self, batch: _batch.Batch, draw: Callable[[_Series], None], threads: int, alone: bool
+    ) -> None:
+        program, shape = Program(self._options), batch.forecast.shape
+        size = int(np.prod(shape[1:]))
+
+        def receive(numbers: Ints, block: Block, where: Ints, issued: Issued) -> None:
+            origins = Origins(block.lanes, block.schedule) if self._totals else None
+            limits = program.asked(block.forecast, block.inputs, block.limits, origins).limits
+            limits = np.maximum(limits, program.scoring.above)
+            lanes = block.lanes[["series", "delay"]][block.schedule.lane]
+            columns: tuple[Any, ...] = (
+                (where[:, None] * size + np.arange(size)).ravel(),
+                block.schedule.time,
+                lanes["delay"] - 1,
+                ~np.isnan(block.forecast[:, 0]),
+                (issued.totals if self._totals else block.y)[:, 0],
+                issued.quantiles,
+                np.broadcast_to(limits, (len(lanes), 2)),
+            )
+            ends = lanes["series"].searchsorted(np.arange(len(numbers) + 1))
+            for number, start, stop in zip(numbers.tolist(), ends, ends[1:], strict=False):
+                draw(_Series(number, *(column[start:stop] for column in columns)))
+
+        _batch.each_block(self._options, batch, receive, threads, alone)
+
+    def _paths(self, series: _Series, wanted: Any) -> Iterator[tuple[Ints, Floats]]:
+        """Yield, origin by origin, the wanted rows and their ``(row, sample)`` values."""
+        rows = np.flatnonzero(wanted)
+        if len(rows) == 0:
+            return
+        random, horizon = np.random.default_rng([self._seed, series.number]), series.step.max() + 1
+        scored = _ladder.normal_scores(series.quantiles, series.y)
+        known = ~np.isnan(scored)
+        times, origin = np.unique(series.time[known], return_inverse=True)
+        scores = np.full((len(times), horizon), np.nan)
+        scores[origin, series.step[known]] = scored[known]
+
+        rows = rows[np.argsort(series.time[rows], kind="stable")]
+        mixer, learnt_from = np.ones((1, 1)), -1
+        for path in np.split(rows, np.flatnonzero(np.diff(series.time[rows])) + 1):
+            time, steps, quantiles = series.time[path[0]], series.step[path], series.quantiles[path]
+            stop = int(times.searchsorted(time))
+            past = slice(max(stop - _dependence.PAST, 0), stop)
+            if horizon > 1 and stop - learnt_from > (_STALE - 1) * (stop - past.start):
+                spread = np.zeros(horizon)
+                spread[steps] = quantiles[:, -4] - quantiles[:, 3]
+                prior = _dependence.assumed(spread, self._totals)
+                mixer, learnt_from = (
+                    _dependence.mixer(scores[past], time - times[past], prior),
+                    stop,
+                )
+            drawn = mixer[steps] @ random.standard_normal((horizon, self._count))
+            limits = series.limits[path]
+            yield path, _ladder.values(quantiles, drawn).clip(limits[:, :1], limits[:, 1:])
+
+
+def _generator(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31)
+    elif isinstance(random_state, Integral):
+        _checks.whole("random_state", random_state, 0)
+    elif not (random_state is None or isinstance(random_state, np.random.Generator)):
+        raise TypeError(
+            f"random_state must be a whole number, a NumPy generator or None, got {random_state!r}."
+        )
+    return np.random.default_rng(random_state)

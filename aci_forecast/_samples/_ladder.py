@@ -1,0 +1,38 @@
+"""One step's distribution, as a map between values and standard normal scores.
+
+It is linear between a ladder of calibrated quantiles, and has exponential tails beyond them.
+"""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from aci_forecast._types import Floats
+
+LEVELS = (0.01, 0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.99)
+
+_SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
+_TAIL_FROM = 3  # The tails go on at the slope from so many rungs before the end.
+
+
+def normal_scores(quantiles: Floats, y: Floats) -> Floats:
+    """Return where ``(row,)`` values lie on ``(row, level)`` ladders. A tie takes the middle."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        climbed = (y[:, None] - quantiles[:, :-1]) / np.diff(quantiles)
+    scores = _SCORES[0] + np.nan_to_num(climbed, nan=0.5).clip(0, 1) @ np.diff(_SCORES)
+    return np.where(np.isnan(y) | np.isnan(quantiles[:, 0]), np.nan, scores)
+
+
+def values(quantiles: Floats, scores: Floats) -> Floats:
+    """Return the values at ``(row, sample)`` scores on ``(row, level)`` ladders."""
+    place = np.interp(scores, _SCORES, np.arange(len(LEVELS)))
+    rung = place.astype(np.intp).clip(max=len(LEVELS) - 2)
+    below, above = (np.take_along_axis(quantiles, at, axis=1) for at in (rung, rung + 1))
+    # A normal score's surprisal grows with its square, and an exponential tail with the surprisal.
+    last, inner = _SCORES[-1] ** 2, _SCORES[-1 - _TAIL_FROM] ** 2
+    depth = np.maximum(scores**2 - last, 0) / (last - inner)
+    ends = quantiles[:, [0, -1]]
+    # A ladder that ends on 0 has met y's floor or ceiling.
+    slopes = np.where(ends == 0, 0, ends - quantiles[:, [_TAIL_FROM, -1 - _TAIL_FROM]])
+    tails = depth * np.where(scores < 0, slopes[:, :1], slopes[:, 1:])
+    return below + (place - rung) * (above - below) + tails
