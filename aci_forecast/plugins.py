@@ -11,7 +11,12 @@ from aci_forecast._plugins._arguments import (
     get_score,
 )
 from aci_forecast._plugins._curve import QuantileCurve
-from aci_forecast._plugins._fallback import fill_warmup, usable_bounds
+from aci_forecast._plugins._fallback import (
+    fill_warmup,
+    usable_bounds,
+    usable_quantiles,
+    usable_samples,
+)
 from aci_forecast._plugins._hooks import hookimpl
 from aci_forecast._plugins._notices import one_warning, progress, warn
 
@@ -32,6 +37,8 @@ __all__ = [
     "one_warning",
     "progress",
     "usable_bounds",
+    "usable_quantiles",
+    "usable_samples",
     "warn",
 ]
 

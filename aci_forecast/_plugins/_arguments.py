@@ -21,13 +21,14 @@ def check_options(*, times: Any = None, **options: Any) -> dict[str, Any]:
     times : pandas.Index, optional
         Evenly spaced times, from which a method may take its period.
     **options
-        Any of ``method``, ``coverage``, ``warmup``, ``symmetric``, ``score`` and ``limits``.
+        Any of ``method``, ``coverage``, ``warmup``, ``symmetric``, ``score``, ``limits``,
+        ``target`` and ``quantiles``.
 
     Returns
     -------
     dict
-        All six, ready for `conformalize` or `Calibrator`. ``method`` and ``score`` are instances,
-        and ``coverage`` is a list.
+        All of them, ready for `conformalize` or `Calibrator`. ``method`` and ``score`` are
+        instances, and levels come as lists.
 
     Examples
     --------
@@ -37,7 +38,8 @@ def check_options(*, times: Any = None, **options: Any) -> dict[str, Any]:
     """
     checked = Options.of(**options)
     method = get_method(checked.method, times)
-    return vars(checked) | {"method": method, "coverage": list(checked.levels)}
+    levels = {"coverage": list(checked.levels), "quantiles": list(checked.quantiles) or None}
+    return vars(checked) | {"method": method} | levels
 
 
 def get_method(method: str | Method, times: Any = None) -> Method:
