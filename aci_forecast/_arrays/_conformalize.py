@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from aci_forecast._arrays._covariates import by_forecast
 from aci_forecast._arrays._reading import as_panel, earlier
 from aci_forecast._diagnostics._result import Result, Source
 from aci_forecast._engine import _batch, _threads
@@ -28,6 +29,7 @@ def conformalize(
     target: str = "step",
     quantiles: float | Sequence[float] | None = None,
     groups: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
     spread: ArrayLike | None = None,
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
@@ -73,6 +75,11 @@ def conformalize(
         A label for each observation, in the shape of ``y`` or of time alone. Each label is
         calibrated, and warms up, on its own. To label targets past the end of ``y``, use
         ``forecast``'s shape.
+    covariates : array_like of shape (time,), (time, k) or (series, time, k), optional
+        What was known of each time when it was forecast: numbers, flags or categories, with gaps.
+        They may run past the end of ``y``. Values that differ from one origin to the next take
+        ``forecast``'s shape and k. At most 32, a category counting once for each label. For `Auto`
+        and `ACI`.
     spread : array_like, optional
         The expected size of each forecast's error, up to a factor.
     lower, upper : array_like, optional
@@ -110,6 +117,8 @@ def conformalize(
     inputs = {"spread": spread, "lower": lower, "upper": upper}
     panel = as_panel(options, y, forecast, inputs, groups, by_row)
     panel.pool = _groups.pools(pool, len(panel.y), panel.names)
+    if covariates is not None:
+        panel.covariates = by_forecast(covariates, panel)
     if history is not None:
         panel.history = earlier(options, history, panel)
     return calibrate(options, panel, _checks.flag("weights", weights), threads)

@@ -8,7 +8,10 @@ from numpy.lib.stride_tricks import as_strided
 
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._batch import Outline
+from aci_forecast._engine._program import Forecasts
 from aci_forecast._engine._state import Block
+from aci_forecast._inputs import _checks
+from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._types import Floats, Ints
 
 
@@ -29,6 +32,7 @@ class Panel:
     pool: Ints | None = None  # (series,)
     history: Floats | None = None  # (series, time), before y
     limits: Floats | None = None  # (series, time, step, 2)
+    covariates: Covariates | None = None  # (series, time, step, column)
 
     def outline(self) -> Outline:
         """Return the sizes."""
@@ -37,7 +41,8 @@ class Panel:
         series, step = np.divmod(np.arange(count * horizon), horizon)
         period, pool = np.zeros(count, np.int64), None if self.pool is None else self.pool[:count]
         groups = len(self.group_labels) or 1
-        return Outline(series, step + 1, np.full(len(step), length), period, pool, groups)
+        columns = len(self.covariates.keys) if self.covariates else 0
+        return Outline(series, step + 1, np.full(len(step), length), period, pool, groups, columns)
 
     def names_of(self, series: Ints) -> list[Any]:
         """Return what the user calls some series."""
@@ -72,14 +77,18 @@ class Panel:
             return array.reshape(rows, *array.shape[3:] or (1,))
 
         pools = self.pool[series] if pooled and self.pool is not None else None
+        given = Forecasts(
+            forecast=flat(self.forecast[series]),
+            inputs={name: flat(values[series]) for name, values in self.inputs.items()},
+            group=np.zeros(rows, np.int64) if self.group is None else self.group[series].ravel(),
+            limits=None if self.limits is None else flat(self.limits[series]),
+            covariates=flat(self.covariates.values[series]) if self.covariates else None,
+        )
         block = Block(
             lanes=_schedule.dense_lanes(len(series), horizon, length, pools),
             schedule=_schedule.dense(len(series), length, horizon, pooled, first),
-            group=np.zeros(rows, np.int64) if self.group is None else self.group[series].ravel(),
             y=flat(ahead(self.y[series], horizon, np.nan)),
-            forecast=flat(self.forecast[series]),
-            inputs={name: flat(values[series]) for name, values in self.inputs.items()},
-            limits=None if self.limits is None else flat(self.limits[series]),
+            given=given,
             history=None if self.history is None else self.history[series],
         )
         return block, series
@@ -118,6 +127,26 @@ class Panel:
         index = pd.RangeIndex(length) if self.index is None else self.index.to_flat_index()
         times = times_at(index, np.arange(length - len(y), length))
         return pd.DataFrame({"time": times, "y": y}).dropna(subset="time")
+
+    def flags(self, values: Any) -> Any:
+        """Return a value for each forecast, given one for each forecast, observation or time."""
+        if _checks.is_pandas(values) and self.index is not None:
+            values = values.reindex(self.index)
+            values = values[self.names] if values.ndim == 2 and self.time_first else values
+        values, flags = np.asarray(values, object), np.full(self.forecast.shape, None)
+        shape, (count, length, horizon) = self.restore(flags).shape, self.forecast.shape
+        if values.shape == shape:
+            self.restore(flags)[...] = values
+            return flags
+        values = values.T if self.time_first else values
+        if values.shape not in ((length,), (count, length)):
+            raise ValueError(
+                f"by must hold a value for each time, observation or forecast {shape}, "
+                f"got shape {values.shape}."
+            )
+        places = ahead(np.arange(length)[None], horizon, length)[0]
+        values = np.broadcast_to(values, (count, length))
+        return np.hstack([values, np.full((count, 1), None)])[:, places]
 
     def flatten(self, array: Any) -> Any:
         """Return a ``(series, time, step, ...)`` array with one row per entry of `columns`."""

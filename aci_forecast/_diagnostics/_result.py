@@ -1,6 +1,5 @@
 """The one result object that arrays, tables and the wrappers give."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
@@ -10,6 +9,7 @@ from aci_forecast._engine._batch import Batch
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
 from aci_forecast._engine._threads import thread_count
+from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._inputs._options import Options, quantile_name
 from aci_forecast._samples._drawing import Sampler
 from aci_forecast._types import Floats, Ints
@@ -19,12 +19,15 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+_COLUMNS = ("series", "time", "step", "level", "y", "forecast", "origin", "group", "lower", "upper")
+
 
 class Source(Batch, Protocol):
     """The data behind a result, which knows its own layout."""
 
     inputs: dict[str, Floats]
     group: Any
+    covariates: Covariates | None
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def targets(self) -> Floats:
@@ -38,6 +41,9 @@ class Source(Batch, Protocol):
 
     def observed(self, name: Any) -> "pd.DataFrame":
         """Return the ``time`` and ``y`` of one series, in order and with its history."""
+
+    def flags(self, values: Any) -> Any:
+        """Return a value for each forecast, from values in the user's layout."""
 
     def flatten(self, array: Any) -> Any:
         """Return an array with one row per entry of `columns`."""
@@ -58,6 +64,8 @@ class Result:
         sequence. NaN during a warm-up, with nothing to go by, and where the forecast is.
     quantiles : ndarray or None
         With ``quantiles=``: the forecasts' shape, plus a last axis in the order given.
+    centre : ndarray
+        The forecasts as corrected by `Auto`, which its intervals are built around.
     n_scores : ndarray of int
         In the forecasts' shape: how many scored errors of its own series, step and group each
         interval rests on. With fewer than 10, `Auto`'s rests mostly on its prior, or on its pool.
@@ -109,7 +117,7 @@ class Result:
     def _detailed(self) -> Issued:
         # Few callers want theta or the counts, and they are large, so they are found on demand.
         kept = self._issued
-        if kept.counts is None or kept.counts.shape[-1] == 0:
+        if kept.centre is None or kept.centre.shape[-1] == 0:
             found = _batch.run(self._options, self._source, Detail.THETA)[0]
             theta = kept.theta if kept.theta.shape[-1] else found.theta
             self._issued = kept._replace(theta=theta, counts=found.counts, centre=found.centre)
@@ -129,6 +137,11 @@ class Result:
     def quantiles(self) -> Floats | None:
         """The quantiles, if any were asked for."""
         return self._source.restore(self._issued.quantiles) if self._options.quantiles else None
+
+    @property
+    def centre(self) -> Floats:
+        """The forecasts as corrected by `Auto`. Other methods leave them as they are."""
+        return self._source.restore(self._detailed().centre[..., 0])
 
     def _targets(self) -> tuple[Floats, Floats]:
         """Return the observations and the forecasts that the intervals are for."""
@@ -231,9 +244,7 @@ class Result:
             frame[quantile_name(level)] = np.repeat(values, len(self._options.levels))
         return frame.set_index("time")
 
-    def summary(
-        self, by: str | Sequence[str] = (), *, start: Any = None, end: Any = None
-    ) -> "pd.DataFrame":
+    def summary(self, by: Any = (), *, start: Any = None, end: Any = None) -> "pd.DataFrame":
         """Return the metrics for each level and step.
 
         Only forecasts with both an interval and an observation count; ``n`` is their number.
@@ -245,8 +256,9 @@ class Result:
 
         Parameters
         ----------
-        by : {"series", "group"} or a list of them, optional
-            Give each series or group its own rows.
+        by : str, list of str or array_like, optional
+            Give its own rows to each "series", "group" or value of a covariate that is named. Or
+            pass flags: one for each time, observation or forecast, or for each row of a table.
         start, end : optional
             First and last time to include: labels if the input had them, else positions.
 
@@ -263,11 +275,33 @@ class Result:
         """
         from aci_forecast._diagnostics import _summary
 
-        frame, keys = self._judged(self._long()), [by] if isinstance(by, str) else list(by or ())
-        allowed = [name for name in ("series", "group") if name in frame]
-        if not set(keys) <= set(allowed):
-            raise ValueError(f"by must be taken from {allowed} for this result, got {by!r}.")
+        keys, flags = self._split_by(by)
+        frame = self._long()
+        for name, values in flags.items():
+            frame[name] = np.repeat(self._source.flatten(values), len(self._options.levels))
+        frame = self._judged(frame)
         return _summary.summarise(_summary.between(frame, start, end), [*keys, "level", "step"])
+
+    def _split_by(self, by: Any) -> tuple[list[Any], dict[Any, Any]]:
+        """Return the columns to split a summary by, and the values of those that `_long` lacks."""
+        source, keys = self._source, [] if by is None else [by] if isinstance(by, str | int) else by
+        if not (
+            isinstance(keys, list | tuple)
+            and (keys == [by] or all(isinstance(k, str) for k in keys))
+        ):
+            name = f"{getattr(by, 'name', None) or 'flag'}"
+            name += "_" * (name in _COLUMNS)
+            return [name], {name: source.flags(by)}
+        known = ["series", *["group"] * (source.group is not None)]
+        named = {name for name, _ in source.covariates.keys} if source.covariates else set()
+        if not set(keys) <= {*known, *named}:
+            raise ValueError(
+                f"by must be taken from {[*known, *sorted(named, key=str)]} for this result, or "
+                f"hold flags; got {by!r}."
+            )
+        names = {key: f"{key}_" if key in _COLUMNS and key not in known else key for key in keys}
+        covariates: Any = source.covariates
+        return [*names.values()], {names[k]: covariates.of(k) for k in keys if k not in known}
 
     def diagnose(self) -> list[str]:
         """Return the signs of poor tuning, in words. An empty list means that none was found.

@@ -15,3 +15,9 @@ def clear(values: Floats) -> None:
     """Set all values to 0."""
     for i in range(len(values)):
         values[i] = 0.0
+
+
+@kernel
+def follow(mean: float, value: float, rate: float, count: float) -> float:
+    """Return a running mean after its ``count``-th value. It moves by at least ``rate``."""
+    return mean + (rate if rate * count >= 1 else 1 / count) * (value - mean)

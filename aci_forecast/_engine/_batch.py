@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from aci_forecast._calendar._seasons import with_period
+from aci_forecast._engine import _modelling
 from aci_forecast._engine._doubts import Doubts
 from aci_forecast._engine._program import Detail, Program
 from aci_forecast._engine._records import METHOD, MODEL, Issued
@@ -29,6 +30,7 @@ class Outline(NamedTuple):
     period: Ints  # Per series; 0 if unknown.
     pool: Ints | None
     groups: int
+    covariates: int  # Columns.
 
 
 class Batch(Protocol):
@@ -61,7 +63,7 @@ def run(
     With ``alone``, each series runs on its own whatever its pool.
     """
     outline = _outline(batch, alone)
-    program = Program(options, outline.pool is not None)
+    program = Program(options, outline.pool is not None, outline.covariates)
     out = program.room(batch.forecast.shape, detail, outline.rows.sum() == batch.forecast.size)
 
     def keeping(*names: str) -> Receiver:
@@ -85,7 +87,7 @@ def each_block(
 ) -> Doubts:
     """Hand over the bounds block by block, so that they need not all be in memory at once."""
     outline = _outline(batch, alone)
-    program = Program(options, outline.pool is not None)
+    program = Program(options, outline.pool is not None, outline.covariates)
     return _run(program, batch, outline, Detail.BOUNDS, threads, receive, lambda *_: None)
 
 
@@ -107,12 +109,13 @@ def _run(
     cost = np.bincount(
         outline.series, program.lane_bytes(outline.delay, outline.rows, outline.groups)
     )
+    cost += _modelling.series_bytes(program.rule.periods)
     outlooks = np.empty(batch.forecast.shape if pooled else 0, OUTLOOK)
 
     def run_block(program: Program, series: Ints, stages: int) -> tuple[Ints, Ints, Ints]:
         block, where = batch.block(series, pooled=stages == METHOD)
         scores = int(np.bincount(block.schedule.lane).max())
-        engine = Engine(program, block.lanes, scores, int(block.group.max()) + 1, stages)
+        engine = Engine(program, block.lanes, scores, int(block.given.group.max()) + 1, stages)
         between = outlooks[where].reshape(-1) if pooled else None
         issued = engine.run(block, detail, outlooks=between)
         if between is not None and stages == MODEL:
@@ -127,7 +130,7 @@ def _run(
         own = (
             program
             if method is options.method
-            else Program(replace(options, method=method), pooled)
+            else Program(replace(options, method=method), pooled, outline.covariates)
         )
         series = np.flatnonzero(outline.period == period)
         stages = MODEL if pooled else MODEL | METHOD

@@ -11,6 +11,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they can do without reference counts, which cost more than most rules.
 _FLAGS = {"_nrt": False, "error_model": "numpy"}
+_INNER_FLAGS = _FLAGS | {"forceinline": True, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 _unregistered: list[Callable[..., Any]] = []
 _sources = {__file__}
 _lock = threading.Lock()
@@ -44,7 +45,7 @@ def _register_move() -> None:
     def memmove(_: Any, array: Any, to: Any, start: Any, count: Any) -> Any:
         return types.void(array, types.intp, types.intp, types.intp), emit
 
-    overload(move, jit_options=_FLAGS | {"forceinline": True}, strict=False)(
+    overload(move, jit_options=_INNER_FLAGS, strict=False)(
         lambda array, to, start, count: (
             lambda array, to, start, count: memmove(array, to, start, count)
         )
@@ -65,7 +66,7 @@ def compiled(function: _Function, variant: str = "", keep: bool = True) -> _Func
     with _lock:
         _register_move()
         while _unregistered:
-            register_jitable(forceinline=True, **_FLAGS)(_unregistered.pop())
+            register_jitable(**_INNER_FLAGS)(_unregistered.pop())
 
     # numba names cache files after the function and watches only that function's own source.
     # The suffix notices edits to the kernels it calls, and keeps processes that compile

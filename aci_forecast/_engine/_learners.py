@@ -54,6 +54,13 @@ def note_forecast(pending: Record, rows: Rows, row: int, level: int) -> None:
 
 
 @kernel
+def note_covariates(pending: Record, rows: Rows, row: int) -> None:
+    """Keep a forecast's covariates. A missing one counts as 0."""
+    for i, value in enumerate(rows.covariates[row]):
+        pending.covariates[i] = 0.0 if math.isnan(value) else value
+
+
+@kernel
 def issue(
     start: Callable[..., None],
     answer: Callable[..., None],

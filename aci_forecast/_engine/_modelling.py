@@ -5,15 +5,60 @@ for each row instead, as the three loops meet the rows in different orders.
 """
 
 import math
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
+import numpy as np
+
 from aci_forecast._engine import _learners
-from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._jit import compiled, kernel
 from aci_forecast._engine._learners import at_level, is_scored
 from aci_forecast._engine._records import Issued, Model, Rows
 from aci_forecast._engine._schedule import ISSUE, SETTLE, Schedule, decode, slot_of
-from aci_forecast._errors import _handover, _history, _outlook, _pool
-from aci_forecast._types import Record
+from aci_forecast._errors import _effects, _handover, _history, _outlook, _pool
+from aci_forecast._errors._handover import EVIDENCE
+from aci_forecast._errors._history import HISTORY
+from aci_forecast._errors._model import MODEL, PREDICTION, Lane
+from aci_forecast._errors._periods import PHASE, STEP_PHASE, longest_short
+from aci_forecast._types import Ints, Record
+
+
+def blank(periods: tuple[int, ...], lanes: Any, groups: int, covariates: int) -> Model:
+    """Return the state of a model that has learnt nothing. Without periods it is empty."""
+    series, slots = (lanes["series"][-1] + 1, lanes["slots"].sum()) if periods else (0, 0)
+    each = len(lanes), groups if periods else 0
+    models = np.zeros(each, MODEL)
+    models["delay"] = lanes["delay"][:, None]
+    return Model(
+        lanes,
+        np.zeros(series, HISTORY),
+        np.zeros((series, sum(periods)), PHASE),
+        np.zeros((series, each[1]), EVIDENCE),
+        models,
+        np.zeros((*each, longest_short(periods)), STEP_PHASE),
+        np.zeros(slots, PREDICTION),
+        np.zeros((*each, *_effects.shape(covariates))),
+        np.zeros((slots, 2, covariates)),
+    )
+
+
+def lane_bytes(periods: tuple[int, ...], slots: Ints, groups: int, covariates: int) -> Ints:
+    """Return the memory that lanes with so many slots take."""
+    own = MODEL.itemsize + longest_short(periods) * STEP_PHASE.itemsize
+    own += 8 * math.prod(_effects.shape(covariates))
+    return bool(periods) * (groups * own + slots * (PREDICTION.itemsize + 16 * covariates))
+
+
+def series_bytes(periods: tuple[int, ...]) -> int:
+    """Return the memory that each series takes besides."""
+    return bool(periods) * HISTORY.itemsize + sum(periods) * PHASE.itemsize
+
+
+@cache
+def machine_code(walk: Callable[..., int]) -> Callable[..., int]:
+    """Return one of the walks below, compiled. It serves all periods, targets and covariates."""
+    return compiled(walk)
 
 
 def walk_model(
@@ -24,32 +69,41 @@ def walk_model(
     settings = config[0]
     for place, event in enumerate(schedule.events):
         kind, row = decode(schedule, event)
-        index, time = schedule.lane[row], now + schedule.time[row]
-        lane, outlook = state.lanes[index], outlooks[row if settings.pooled else place]
-        history = state.histories[lane.series]
-        prediction = state.predictions[slot_of(lane, schedule, row, now)]
+        index, outlook = schedule.lane[row], outlooks[row if settings.pooled else place]
+        series, step = state.lanes[index].series, state.lanes[index].delay
+        time, slot = (
+            now + schedule.time[row] + step - 1,
+            slot_of(state.lanes[index], schedule, row, now),
+        )
+        group = rows.group[row] if kind == ISSUE else state.predictions[slot].group
+        evidence = state.evidence[series, group]
+        lane = Lane(
+            state.histories[series],
+            state.phases[series],
+            state.models[index, group],
+            state.own_phases[index, group],
+            state.effects[index, group],
+            state.predictions[slot],
+            state.covariates[slot],
+        )
         if kind == ISSUE:
-            group = rows.group[row]
-            model = state.models[index, group]
             if out.counts.shape[1]:
-                out.counts[row, 0] = model.count
+                out.counts[row, 0] = lane.model.count
             if math.isnan(rows.point[row, 0]):
                 continue
-            _note(settings, prediction, rows, row)
-            evidence = state.evidence[lane.series, group]
-            _outlook.predict(settings, history, evidence, model, prediction, time, outlook)
+            _note(settings, lane.prediction, rows, row)
+            lane.prediction.step, lane.prediction.time = step, time
+            _outlook.predict(settings, lane, evidence, rows.covariates[row], outlook)
             if not settings.pooled:
                 _handover.blend(outlook)
             for level in range(out.weights.shape[1]):
                 for side in range(out.weights.shape[2]):
-                    _learners.report_weights(out, row, level, side, model.scale.weights)
+                    _learners.report_weights(out, row, level, side, lane.model.scale.weights)
         elif kind == SETTLE:
-            if settings.has_prior:
-                _history.observe(settings, history, time + lane.delay - 1, rows.y[row, 0])
+            _history.observe(settings, lane.history, lane.phases, time, rows.y[row, 0])
             if is_scored(rows, row):
-                group, error = prediction.group, _error(settings, prediction, rows, row)
-                evidence, model = state.evidence[lane.series, group], state.models[index, group]
-                _outlook.learn(settings, evidence, model, prediction, error, outlook)
+                error = _error(settings, lane.prediction, rows, row)
+                _outlook.learn(settings, lane, evidence, error, rows.y[row, 0], outlook)
     return 0
 
 

@@ -1,24 +1,24 @@
 """Options turned into what a run needs: its machine code, its records, and the score."""
 
-from collections.abc import Callable
 from enum import IntEnum
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast._engine import _modelling
 from aci_forecast._engine._bank import Bank
 from aci_forecast._engine._bounds import tidier
-from aci_forecast._engine._jit import compiled
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._records import BOTH, ENDLESS, LOWER, UPPER, Issued
 from aci_forecast._engine._scoring import Inputs, Scoring, masked
-from aci_forecast._errors import _model
+from aci_forecast._errors._scores import BuiltinScore
 from aci_forecast._errors._shape import width_in_scales
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
 
 _ROW_BYTES = 100  # The arrays that a block holds for each row, level and side, roughly.
+NO_COVARIATES = np.empty((0, 0))
 NO_PATHS = np.empty((0, 2), np.int64)
 
 
@@ -30,6 +30,16 @@ class Detail(IntEnum):
     WEIGHTS = 2
 
 
+class Forecasts(NamedTuple):
+    """Forecasts and what comes with them. Values are ``(row, 1)`` or ``(row, level)``."""
+
+    forecast: Floats
+    inputs: Inputs
+    group: Ints
+    limits: Floats | None = None  # (row, 2), NaN where there is none
+    covariates: Floats | None = None  # (row, column)
+
+
 class Asked(NamedTuple):
     """The forecasts that bounds are wanted for: of steps, or running totals."""
 
@@ -37,15 +47,18 @@ class Asked(NamedTuple):
     inputs: Inputs
     limits: Floats  # (row or 1, 2)
     steps: Floats  # (row, 1): each step's own forecast.
+    covariates: Floats
     paths: Ints  # As in `Rows`.
 
 
 class Program:
     """One set of options, ready to run. It holds no state, so threads share it."""
 
-    def __init__(self, options: Options, pooled: bool = False) -> None:
-        self.options, self.pooled = options, pooled
-        self.rule = rule = options.method._pooled_rule() if pooled else options.method._rule()
+    def __init__(self, options: Options, pooled: bool = False, covariates: int = 0) -> None:
+        self.options, self.pooled, self.covariates = options, pooled, covariates
+        method = options.method
+        rule = method._covariate_rule() if covariates else method._rule()
+        self.rule = rule = method._pooled_rule() if pooled else rule
         self.scoring = Scoring(options.score)
         self.window = (options.method.window or ENDLESS) if rule.ranks else max(options.warmup, 1)
         self._order = np.argsort(options.levels)
@@ -57,6 +70,7 @@ class Program:
             has_prior=self.has_prior,
             widest=self._order[-1],
             total=options.target == "total",
+            has_unit=isinstance(options.score, BuiltinScore),  # In which y's history can be read.
             logarithmic=self.scoring.logarithm is not None,
             band_width=width_in_scales(max(options.levels)),
         )
@@ -76,17 +90,12 @@ class Program:
         ordered = settings(ordered=True, middle=middle, **free)
         self.quantiles = Bank(rule, coverage[:, None], sides, signed, False, ordered)
 
-        self.history_type, self.model_type, self.prediction_type = _model.layout(rule.periods)
         self._tidy, self._limits = tidier(), np.array([options.finite_limits])
-
-    def compiled(self, walk: Callable[..., int]) -> Callable[..., int]:
-        """Return the machine code of one of the error model's walks."""
-        return _compiled(walk, self.settings.dtype, self.model_type)
 
     def lane_bytes(self, delay: Ints, rows: Ints, groups: int) -> Ints:
         """Return roughly the memory that each lane needs while it runs."""
         slots, scores = np.minimum(delay, rows), np.minimum(rows, self.window)
-        total = groups * self.model_type.itemsize + slots * self.prediction_type.itemsize
+        total = _modelling.lane_bytes(self.rule.periods, slots, groups, self.covariates)
         for bank in (self.intervals, self.quantiles):
             total += bank.bytes(groups, slots, scores) + np.prod(bank.shape) * _ROW_BYTES * rows
         return total
@@ -107,10 +116,10 @@ class Program:
             make((*shape, 2 * (self.options.target == "total"))),
         )
 
-    def asked(
-        self, forecast: Floats, inputs: Inputs, limits: Floats | None, origins: Origins | None
-    ) -> Asked:
+    def asked(self, given: Forecasts, origins: Origins | None) -> Asked:
         """Return what is asked of some rows. ``origins`` is needed unless steps are the target."""
+        forecast, inputs, _, limits, covariates = given
+        covariates = NO_COVARIATES if covariates is None else covariates
         steps = masked(forecast, inputs) if inputs else forecast
         if limits is None:
             limits = self._limits
@@ -118,13 +127,15 @@ class Program:
             low, high = self._limits[0]
             limits = np.where(np.isnan(limits), self._limits, limits).clip(low, high)
         if origins is None:
-            return Asked(steps, inputs, limits, steps, NO_PATHS)
+            return Asked(steps, inputs, limits, steps, covariates, NO_PATHS)
         if self.options.target == "path":
-            return Asked(steps, inputs, limits, steps, origins.paths(steps))
+            return Asked(steps, inputs, limits, steps, covariates, origins.paths(steps))
         limits = origins.totals(np.broadcast_to(limits, (len(steps), 2)))
         inputs = {name: origins.totals(values) for name, values in inputs.items()}
         totals = self.scoring.scorable(origins.totals(steps))
-        return Asked(totals, inputs, np.nan_to_num(limits), steps, NO_PATHS)
+        if covariates.size:
+            covariates = origins.totals(covariates) / origins.totals(np.ones(steps.shape))
+        return Asked(totals, inputs, np.nan_to_num(limits), steps, covariates, NO_PATHS)
 
     def finish(self, out: Issued, asked: Asked) -> Issued:
         """Turn the thresholds that were issued into usable values."""
@@ -155,8 +166,3 @@ class Program:
     def of_widest(self, values: Floats) -> Floats:
         """Return the highest level's column of an array that has one, or one per level."""
         return values if values.shape[1] == 1 else values[:, self._order[-1:]].copy()
-
-
-@cache
-def _compiled(walk: Callable[..., int], *layout: Any) -> Callable[..., int]:
-    return compiled(walk, str(layout))

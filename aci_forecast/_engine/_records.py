@@ -83,19 +83,27 @@ class Model(NamedTuple):
 
     lanes: Any
     histories: Any
+    phases: Any
     evidence: Any
     models: Any
+    own_phases: Any
     predictions: Any
+    effects: Floats
+    covariates: Floats
 
 
 class State(NamedTuple):
     """All that is known of some series. Each array but the windows holds records."""
 
     lanes: Any  # (lane,)
-    histories: Any  # (series,). This and the next three are empty without the error model.
+    histories: Any  # (series,). This and the next seven are empty without the error model.
+    phases: Any  # (series, phase of any period)
     evidence: Any  # (series, group)
     models: Any  # (lane, group)
+    own_phases: Any  # (lane, group, phase)
     predictions: Any  # (slot,): what the error model said of each pending forecast
+    effects: Floats  # (lane, group, row, feature): what is learnt of the covariates
+    covariates: Floats  # (slot, 2, column): those of each pending forecast
     pools: Any  # (pool, group). This and the next are empty without pools.
     pool_steps: Any  # (learner, group)
     learners: Any  # (learner, group, level, side)
@@ -108,11 +116,11 @@ class State(NamedTuple):
 
 #: What the first axis of each of a state's learnt arrays runs over.
 FIRST_AXES = {
-    **dict.fromkeys(("histories", "evidence"), "series"),
-    **dict.fromkeys(("predictions", "pending", "quantile_pending"), "slot"),
+    **dict.fromkeys(("histories", "phases", "evidence"), "series"),
+    **dict.fromkeys(("predictions", "covariates", "pending", "quantile_pending"), "slot"),
     **dict.fromkeys(("pool_steps", "learners", "windows"), "learner"),
     **dict.fromkeys(("quantile_learners", "quantile_windows"), "learner"),
-    "models": "lane",
+    **dict.fromkeys(("models", "own_phases", "effects"), "lane"),
     "pools": "pool",
 }
 WINDOWS = ("windows", "quantile_windows")
@@ -130,6 +138,7 @@ class Rows(NamedTuple):
     anchor: Floats  # The forecast in the unit of the history (for a total, its last step's),
     spread: Floats  # the size of one unit of the score in that unit (1 if there are no rows),
     y: Floats  # and the observation.
+    covariates: Floats  # (row, column), NaN where missing
     path: Ints  # The last row of its path and the number of steps, if whole paths are wanted.
 
 
@@ -170,6 +179,7 @@ class Rule(NamedTuple):
     periods: tuple[int, ...] = ()  # The seasons that the error model tries.
     judge: Callable[..., None] | None = None
     conclude: Callable[..., None] | None = None
+    covariates: bool = False  # The engine copies a forecast's to ``pending.covariates``.
     eager: bool = False  # Also called during warm-up.
     ranks: bool = True  # Reads the window of past scores after warm-up.
     compiled: bool = True

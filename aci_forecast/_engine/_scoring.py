@@ -41,16 +41,13 @@ class Scoring:
         return point, zero, zero
 
     def in_history_unit(self, values: Floats) -> Floats:
-        """Return observations as the error model reads them. With a user's own score, none."""
-        if not self._trusted:
-            return np.full(values.shape, np.nan)
+        """Return observations as the error model reads them."""
         return self.logarithm(values) if self.logarithm else values
 
     def anchors(self, forecast: Floats, inputs: Inputs) -> tuple[Floats, Floats]:
         """Return the ``anchor`` and ``spread`` of `Rows`."""
-        if not self._trusted:
-            return forecast * 0.0, _NO_SPREAD
-        spread = np.array(inputs["spread"], order="C") if "spread" in inputs else _NO_SPREAD
+        scaled = self._trusted and "spread" in inputs
+        spread = np.array(inputs["spread"], order="C") if scaled else _NO_SPREAD
         return self.in_history_unit(forecast), spread
 
     def scorable(self, totals: Floats) -> Floats:

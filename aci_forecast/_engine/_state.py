@@ -8,7 +8,7 @@ import numpy as np
 from aci_forecast._engine import _modelling, _schedule
 from aci_forecast._engine._jit import unchecked
 from aci_forecast._engine._origins import Origins
-from aci_forecast._engine._program import NO_PATHS, Detail, Program
+from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, Forecasts, Program
 from aci_forecast._engine._records import (
     ENDLESS,
     FIRST_AXES,
@@ -21,7 +21,6 @@ from aci_forecast._engine._records import (
     State,
 )
 from aci_forecast._engine._schedule import Schedule
-from aci_forecast._errors._handover import EVIDENCE
 from aci_forecast._errors._outlook import OUTLOOK
 from aci_forecast._errors._pool import TALLY
 from aci_forecast._types import Floats, Ints
@@ -30,15 +29,12 @@ _EVENTS_AT_ONCE = 4096  # Their outlooks stay in the processor's cache from one 
 
 
 class Block(NamedTuple):
-    """The forecasts of some whole series. Values are ``(row, 1)`` or ``(row, level)``."""
+    """The forecasts of some whole series."""
 
     lanes: Any
     schedule: Schedule
-    group: Ints
-    y: Floats
-    forecast: Floats
-    inputs: dict[str, Floats]
-    limits: Floats | None = None  # (row, 2), NaN where there is none
+    y: Floats  # (row, 1)
+    given: Forecasts
     history: Floats | None = None  # (series, time): what came before time 0, if lanes are dense
 
 
@@ -111,12 +107,16 @@ class Engine:
         program, lanes, stages = self.program, state.lanes, []
         if program.rule.periods and self._stages & MODEL:
             held = tuple(getattr(state, name) for name in Model._fields)
-            stages.append(_Stage(program.compiled(_modelling.walk_model), program.settings, held))
+            stages.append(
+                _Stage(_modelling.machine_code(_modelling.walk_model), program.settings, held)
+            )
         if not self._stages & METHOD:
             return stages
         if program.pooled:
             held = lanes, state.pools, state.pool_steps
-            stages.append(_Stage(program.compiled(_modelling.walk_pools), program.settings, held))
+            stages.append(
+                _Stage(_modelling.machine_code(_modelling.walk_pools), program.settings, held)
+            )
         held = lanes, state.learners, state.pending, state.windows
         stages.append(_Stage(program.intervals.walk, program.settings, held))
         if program.options.quantiles:
@@ -129,10 +129,10 @@ class Engine:
         # numba recognises plain tuples in half the time that named ones take.
         if not stage.is_of_quantiles:
             return rows, tuple(out)
-        group, *values, path = rows
+        group, *values, covariates, path = rows
         nothing = self.program.room((0,), Detail.BOUNDS)
         room = nothing._replace(lower=out.quantiles, upper=out.quantiles)
-        return (group, *map(self.program.of_widest, values), path), tuple(room)
+        return (group, *map(self.program.of_widest, values), covariates, path), tuple(room)
 
     def _room_for_outlooks(self, count: int) -> Any:
         if self.program.rule.periods and len(self._outlooks) < count:
@@ -187,20 +187,21 @@ class Engine:
     ) -> Issued:
         """Return the bounds of all rows. What is due before time ``since`` was done earlier."""
         program, scoring, schedule = self.program, self.program.scoring, block.schedule
-        if block.history is not None and program.has_prior and self._stages & MODEL:
+        if block.history is not None and program.rule.periods and self._stages & MODEL:
             self._recall(block.history)
         origins = None if program.options.target == "step" else Origins(block.lanes, schedule)
-        asked, y = program.asked(block.forecast, block.inputs, block.limits, origins), block.y
+        asked, y = program.asked(block.given, origins), block.y
         out = program.room((len(y),), detail, all_written=since is None)
         if origins and out.totals.size:
-            out.totals[:] = origins.totals(np.hstack([y, block.forecast]))
+            out.totals[:] = origins.totals(np.hstack([y, block.given.forecast]))
             y = scoring.scorable(out.totals[:, :1])
         rows = Rows(
-            block.group,
+            block.given.group,
             *scoring.points(asked.forecast, asked.inputs),
             *scoring.scores(y, asked.forecast, asked.inputs),
             *scoring.anchors(asked.steps, asked.inputs),
             scoring.in_history_unit(block.y),
+            asked.covariates,
             asked.paths,
         )
         if since is not None:
@@ -216,7 +217,7 @@ class Engine:
         schedule = _schedule.dense(count, length, 1, first=-length)
         y = self.program.scoring.in_history_unit(history.reshape(-1, 1).copy())
         nothing, out = np.full(y.shape, np.nan), self.program.room((len(y),), Detail.BOUNDS)
-        rows = (np.zeros(len(y), np.int64), *[nothing] * 7, y, NO_PATHS)
+        rows = (np.zeros(len(y), np.int64), *[nothing] * 7, y, NO_COVARIATES, NO_PATHS)
         self._walk(schedule._replace(lane=schedule.lane * horizon), rows, out, None)
 
     def latest(self, since: int = -ENDLESS) -> tuple[Ints, Ints, Ints]:
@@ -234,20 +235,14 @@ class Engine:
 
 def _blank(program: Program, lanes: Any, scores: int, groups: int, stages: int) -> State:
     # What a stage that does not run would use is left empty.
-    modelled, steered = bool(program.rule.periods and stages & MODEL), bool(stages & METHOD)
-    pooled = program.pooled and steered
-    series, slots = lanes["series"][-1] + 1, int(lanes["slots"].sum())
+    steered, slots = bool(stages & METHOD), int(lanes["slots"].sum())
     delay = np.zeros(lanes["learner"].max() + 1, np.int64)
     delay[lanes["learner"]] = lanes["delay"]
-    models = np.zeros((len(lanes), groups * modelled), program.model_type)
-    models["delay"] = lanes["delay"][:, None]
-    sizes = delay, groups * steered, slots * steered, scores
+    sizes, pooled = (delay, groups * steered, slots * steered, scores), program.pooled and steered
     return State(
-        lanes,
-        np.zeros(series * modelled, program.history_type),
-        np.zeros((series, groups * modelled), EVIDENCE),
-        models,
-        np.zeros(slots * modelled, program.prediction_type),
+        *_modelling.blank(
+            program.rule.periods if stages & MODEL else (), lanes, groups, program.covariates
+        ),
         np.zeros((lanes["pool"].max() + 1, groups * pooled), TALLY),
         np.zeros((len(delay), groups * pooled), TALLY),
         *program.intervals.blank(*sizes),

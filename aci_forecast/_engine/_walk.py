@@ -19,7 +19,7 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
     start, answer, judge, learn = rule.start, rule.issue, rule.judge, rule.learn
     conclude = rule.conclude
     # These are constants to numba, which drops the branches that they rule out.
-    modelled, pooled = bool(rule.periods), conclude is not None
+    modelled, pooled, conditional = bool(rule.periods), conclude is not None, rule.covariates
 
     def walk(
         config: Any, held: Any, planned: Any, data: Any, room: Any, outlooks: Any, now: int
@@ -68,6 +68,10 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     if kind == ISSUE:
                         pending.group = group
                         _learners.note_forecast(pending, rows, row, level)
+                        if conditional:
+                            _learners.note_covariates(
+                                pending, rows, rows.path[row, 0] if paths else row
+                            )
                         _learners.issue(start, answer, settings, learner, pending, given, informed)
                         if settings.ordered and turn:
                             inner = level - 1 if level > settings.middle else level + 1

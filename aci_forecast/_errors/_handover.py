@@ -5,10 +5,10 @@ The step's own model then takes over as its errors come in.
 """
 
 import math
+from typing import Any
 
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._errors._history import MORE_PERIODS
 from aci_forecast._errors._prior import PROOF_OF_CALM
 from aci_forecast._errors._shape import RADIUS, TAIL
 from aci_forecast._types import Record
@@ -35,21 +35,15 @@ EVIDENCE = record_type(
 
 
 @kernel
-def relevant_errors(settings: Record, model: Record, prediction: Record, history: Record) -> float:
+def relevant_errors(model: Record, own_phases: Any, prediction: Record) -> float:
     """Count a step's errors. Those of the night say little about its first forecast for the day."""
-    p = (history.size_season or history.season) - len(MORE_PERIODS)
-    if p < 0:
+    visits = own_phases[prediction.phase].visits
+    if visits * model.period >= _RARE_PHASE * model.phased:
         return model.count
-    period, visits = settings.periods[p], model.visits[prediction.phases[p]]
-    if visits * period >= _RARE_PHASE * model.age:
-        return model.count
-    first, met = (
-        history.first_phase[p + len(MORE_PERIODS)] - history.first_phase[len(MORE_PERIODS)],
-        0,
-    )
-    for phase in range(first, first + period):
-        met += model.visits[phase] > 0
-    return visits * met if (visits + 1) * met < _RARE_PHASE * model.age else model.count
+    met = 0
+    for phase in range(model.period):
+        met += own_phases[phase].visits > 0
+    return visits * met if (visits + 1) * met < _RARE_PHASE * model.phased else model.count
 
 
 @kernel

@@ -5,14 +5,14 @@ seasonal profile, and keeps running means of their errors. Period 1 stands for n
 """
 
 import math
+from typing import Any
 
-from aci_forecast._engine._arithmetic import clip
+from aci_forecast._engine._arithmetic import clip, follow
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._types import Fields, Record
-
-#: Tried besides the error model's periods: no season, and years of quarters.
-MORE_PERIODS = (1, 4)
+from aci_forecast._errors import _seasons
+from aci_forecast._errors._periods import ROOM, phase_of
+from aci_forecast._types import Record
 
 _FAST, _MEDIUM, _SLOW = 0.25, 0.08, 0.02  # Rates of the running means.
 _SMOOTHING = 0.3  # Rate of the profile, and of the offset that moves it to the present level.
@@ -36,19 +36,18 @@ GUESS = record_type(
 )
 
 
-def layout(periods: int, phases: int) -> Fields:
-    """Return the fields of a history."""
-    by_period = (
-        "changes",  # How many changes over one period have been seen.
-        *("change", "recent_change", "last_change"),  # Their mean size, and the last one.
-        *("drift", "slow_drift", "wobble"),  # Their mean, and the mean distance from it.
-        "jitter",  # The mean distance from one to the next.
-        *("offset", "profile_error", "smooth_error"),  # Errors without and with the offset.
-        *("mismatch", "movement"),  # Their ratio is low if one-step changes repeat.
-        # Sums that regress each change's excess over the usual size on that of its phase.
-        *("seen_by_phase", "phase_by_phase", "seen_mean", "seen_square"),
-    )
-    return (
+_BY_PERIOD = (
+    "changes",  # How many changes over one period have been seen.
+    *("change", "recent_change", "last_change"),  # Their mean size, and the last one.
+    *("drift", "slow_drift", "wobble"),  # Their mean, and the mean distance from it.
+    "jitter",  # The mean distance from one to the next.
+    *("offset", "profile_error", "smooth_error"),  # Errors without and with the offset.
+    *("mismatch", "movement"),  # Their ratio is low if one-step changes repeat.
+    # Sums that regress each change's excess over the usual size on that of its phase.
+    *("seen_by_phase", "phase_by_phase", "seen_mean", "seen_square"),
+)
+HISTORY = record_type(
+    (
         ("count", "i8"),
         ("time", "i8"),  # Of the last observation.
         ("season", "i8"),  # Which of the periods y follows.
@@ -62,75 +61,61 @@ def layout(periods: int, phases: int) -> Fields:
         ),
         *numbers("last", "mean", "lowest", "highest", "zeros"),
         *numbers("phase_weight"),
-        *((name, "i8", (periods,)) for name in ("period", "first_phase")),
-        *((name, "f8", (periods,)) for name in by_period),
-        *((name, "f8", (phases,)) for name in ("visits", "values", "profile", "excess")),
+        *((name, "f8", (ROOM,)) for name in _BY_PERIOD),
+        ("seasons", _seasons.STATE),
+        ("others", "f8", (_seasons.FORECASTS,)),  # For a total, the sums of `other_forecasts`,
+        ("weight", "f8"),  # and of their weights.
     )
+)
 
 
 @kernel
-def phase_of(history: Record, p: int, time: int) -> int:
-    """Return where the phase of a time lies among those of all periods."""
-    return history.first_phase[p] + time % history.period[p]
-
-
-@kernel
-def size_factor(history: Record, time: int) -> float:
+def size_factor(settings: Record, history: Record, phases: Any, time: int) -> float:
     """Return how much larger than usual the changes are in the phase of a time."""
     if history.size_season == 0:
         return 1.0
-    excess = history.excess[phase_of(history, history.size_season, time)]
+    excess = phase_of(settings, phases, history.size_season, time).excess
     return max(1 + excess, _SMALLEST_FACTOR) ** history.phase_weight
 
 
 @kernel
-def _follow(mean: float, value: float, rate: float, count: float) -> float:
-    return mean + max(rate, 1 / count) * (value - mean)
-
-
-@kernel
-def _start(settings: Record, history: Record, y: float) -> None:
-    history.lowest = history.highest = y
-    first_phase = 0
-    for p, period in enumerate(settings.history_periods):
-        history.period[p], history.first_phase[p] = period, first_phase
-        first_phase += period
-
-
-@kernel
-def _learn_phase_size(history: Record, p: int, phase: int, size: float) -> None:
-    excess, seen = history.excess[phase], min(size / history.change[p], _LARGEST_RATIO) - 1
-    kept, rate = 1 - _SLOW / history.period[p], min(_SLOW, 1 / history.period[p])
-    history.seen_mean[p] = _follow(history.seen_mean[p], seen, rate, history.changes[p])
+def _learn_phase_size(
+    settings: Record, history: Record, p: int, phase: Record, size: float
+) -> None:
+    excess, seen = phase.excess, min(size / history.change[p], _LARGEST_RATIO) - 1
+    kept, rate = 1 - _SLOW / settings.periods[p], min(_SLOW, 1 / settings.periods[p])
+    history.seen_mean[p] = follow(history.seen_mean[p], seen, rate, history.changes[p])
     seen -= history.seen_mean[p]  # Changes that grow in every phase are no season.
-    history.seen_square[p] = _follow(history.seen_square[p], seen * seen, rate, history.changes[p])
+    history.seen_square[p] = follow(history.seen_square[p], seen * seen, rate, history.changes[p])
     history.seen_by_phase[p] = kept * history.seen_by_phase[p] + excess * seen
     history.phase_by_phase[p] = kept * history.phase_by_phase[p] + excess * excess
-    history.excess[phase] = _follow(excess, seen, _PHASE_RATE, history.visits[phase])
+    phase.excess = follow(excess, seen, _PHASE_RATE, phase.visits)
 
 
 @kernel
-def _learn_change(history: Record, p: int, phase: int, y: float, per_factor: float) -> None:
+def _learn_change(
+    settings: Record, history: Record, p: int, phase: Record, y: float, per_factor: float
+) -> None:
     """Learn from the change over one period. Sizes are kept with their season taken out."""
-    change, error = y - history.values[phase], y - history.profile[phase]
+    change, error = y - phase.value, y - phase.profile
     if history.change[p] > 0:
-        _learn_phase_size(history, p, phase, abs(change))
+        _learn_phase_size(settings, history, p, phase, abs(change))
     n = history.changes[p] = history.changes[p] + 1
     rate, size = max(_MEDIUM, 1 / n), abs(change) * per_factor
     if n > 1:
         jitter, step = abs(change - history.last_change[p]), y - history.last
-        history.jitter[p] = _follow(history.jitter[p], jitter * per_factor, _MEDIUM, n - 1)
+        history.jitter[p] = follow(history.jitter[p], jitter * per_factor, _MEDIUM, n - 1)
         step_before = step - (change - history.last_change[p])  # One period earlier.
         movement = abs(step - history.slow_drift[0]) + abs(step_before - history.slow_drift[0])
-        history.mismatch[p] = _follow(history.mismatch[p], jitter, _SLOW, n - 1)
-        history.movement[p] = _follow(history.movement[p], movement, _SLOW, n - 1)
+        history.mismatch[p] = follow(history.mismatch[p], jitter, _SLOW, n - 1)
+        history.movement[p] = follow(history.movement[p], movement, _SLOW, n - 1)
     else:
         history.jitter[p] = size
     history.change[p] += rate * (size - history.change[p])
-    history.recent_change[p] = _follow(history.recent_change[p], size, _FAST, n)
+    history.recent_change[p] = follow(history.recent_change[p], size, _FAST, n)
     history.wobble[p] += rate * (abs(change - history.drift[p]) * per_factor - history.wobble[p])
     history.drift[p] += rate * (change - history.drift[p])
-    history.slow_drift[p] = _follow(history.slow_drift[p], change, _SLOW, n)
+    history.slow_drift[p] = follow(history.slow_drift[p], change, _SLOW, n)
     history.profile_error[p] += rate * (abs(error) * per_factor - history.profile_error[p])
     error -= history.offset[p]
     history.smooth_error[p] += rate * (abs(error) * per_factor - history.smooth_error[p])
@@ -139,11 +124,11 @@ def _learn_change(history: Record, p: int, phase: int, y: float, per_factor: flo
 
 
 @kernel
-def _choose_seasons(history: Record) -> None:
+def _choose_seasons(settings: Record, history: Record) -> None:
     history.season = history.size_season = 0
     history.phase_weight = 0.0
     best_share, best_gain = _NO_SEASON, _CHANCE
-    for p in range(len(history.period)):
+    for p in range(settings.period_count):
         if history.changes[p] > 2 and history.movement[p] > 0:
             handicap = _HANDICAP / math.sqrt(history.changes[p] - 1) if p else _SMOOTH_HANDICAP
             share = history.mismatch[p] / history.movement[p] + handicap
@@ -158,28 +143,27 @@ def _choose_seasons(history: Record) -> None:
 
 
 @kernel
-def observe(settings: Record, history: Record, time: int, y: float) -> None:
+def observe(settings: Record, history: Record, phases: Any, time: int, y: float) -> None:
     """Learn from an observation, unless it is missing or its time has been seen."""
     if math.isnan(y) or (history.count and time <= history.time):
         return
     if history.count == 0:
-        _start(settings, history, y)
+        history.lowest = history.highest = y
     history.lowest, history.highest = min(history.lowest, y), max(history.highest, y)
     if history.count > _SETTLED and history.change[0] > 0:
         reach = _TYPO * history.change[0]
         y = clip(y, history.last - reach, history.last + reach)
-    per_factor = 1 / size_factor(history, time)
-    for p in range(len(history.period) - 1, -1, -1):  # The others read period 1 as it was.
-        phase = phase_of(history, p, time)
-        if history.visits[phase]:
-            _learn_change(history, p, phase, y, per_factor)
-        history.visits[phase] += 1
-        history.profile[phase] = _follow(
-            history.profile[phase], y, _SMOOTHING, history.visits[phase]
-        )
-        history.values[phase] = y
+    _seasons.observe(settings, history, phases, time, y)
+    per_factor = 1 / size_factor(settings, history, phases, time)
+    for p in range(settings.period_count - 1, -1, -1):  # The others read period 1 as it was.
+        phase = phase_of(settings, phases, p, time)
+        if phase.visits:
+            _learn_change(settings, history, p, phase, y, per_factor)
+        phase.visits += 1
+        phase.profile = follow(phase.profile, y, _SMOOTHING, phase.visits)
+        phase.value = y
     history.count += 1
     history.time, history.last = time, y
-    history.zeros = _follow(history.zeros, y == 0, _MEDIUM, history.count)
-    history.mean = _follow(history.mean, y, _MEDIUM, history.count)
-    _choose_seasons(history)
+    history.zeros = follow(history.zeros, y == 0, _MEDIUM, history.count)
+    history.mean = follow(history.mean, y, _MEDIUM, history.count)
+    _choose_seasons(settings, history)

@@ -5,92 +5,122 @@ has learnt. A *prediction* is what it said of one forecast, and needs back with 
 """
 
 import math
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from aci_forecast._engine._arithmetic import clear, clip
+from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._errors import _centre, _history, _scale, _shape
-from aci_forecast._errors._history import MORE_PERIODS
-from aci_forecast._types import Record
-
-#: Weeks of days, years of months, days of hours and of half hours, and years of weeks.
-USUAL_PERIODS = (7, 12, 24, 48, 52)
+from aci_forecast._errors import _centre, _effects, _history, _scale, _seasons, _shape, _totals
+from aci_forecast._types import Floats, Record
 
 _TYPO = 14.0  # An error of so many scales is not believed until the next one confirms it.
 _REGRESSION_CAP = 1e6  # In typos. It only keeps the regression's sums finite.
 _SMALLEST_SCALE = 1e-300  # Its reciprocal must be finite.
-_DOUBT = 2  # A scale from n errors is inflated by sqrt(step) / (n + this).
+_DOUBT = 2.0  # A scale from n errors is inflated by sqrt(step) / (n + this).
+_INFLATION = 1.0
 _SETTLING = 10.0  # The shape half ignores this error, whose scale rested on few before it.
 _TINY = 20  # An error is tiny if it is so many times smaller than usual.
 _TINY_COUNTS = 4  # A tiny error counts as so many zeros, whose runs are normal in sparse counts.
 _DORMANT = 20  # After so many zeros in a row, more of them are no reason to narrow.
 _RESTART = 200  # After so many, what was learnt no longer applies.
 
-
-@cache
-def layout(periods: tuple[int, ...]) -> tuple[np.dtype[Any], ...]:
-    """Return the types of the records of a history, a model and a prediction."""
-    if not periods:
-        return (record_type((("delay", "i8"), ("group", "i8"))),) * 3
-    # One entry per phase of each period. Rounding up lets similar periods share compiled code.
-    phases = sum(periods) if periods == USUAL_PERIODS else 1 << sum(periods).bit_length()
-    centre_state, centre_prediction = _centre.layout(len(periods), phases)
-    scale_state, scale_prediction = _scale.layout(len(periods), phases)
-    model = (
+MODEL = record_type(
+    (
         ("delay", "i8"),
         ("overlap", "f8"),  # Errors further ahead overlap: so many say as much as one.
         ("count", "i8"),
         ("age", "i8"),  # Errors since the last restart.
         ("restarts", "i8"),
         ("quiet", "i8"),  # The present run of tiny errors.
+        ("zeros", "i8"),  # The present run of exact forecasts among those of 0.
+        ("period", "i8"),  # That of its own phases,
+        ("phased", "i8"),  # and the errors since it took that up.
         ("last_size", "f8"),
-        ("visits", "f8", (phases,)),
-        ("centre", record_type(centre_state)),
-        ("scale", record_type(scale_state)),
+        ("centre", _centre.STATE),
+        ("scale", _scale.STATE),
         ("shape", record_type(_shape.STATE)),
+        ("effects", record_type(_effects.STATE)),
     )
-    prediction = (
+)
+PREDICTION = record_type(
+    (
         ("group", "i8"),
-        *numbers("point", "point_below", "point_above"),
-        *(("step", "i8"), ("time", "i8")),  # These and the next two lines are the prior's.
-        *numbers("anchor", "spread", "level", "errors", "growth"),
-        *numbers("expected", "reliability", "phase_factor"),
-        ("restarts", "i8"),
-        ("phases", "i8", (len(periods),)),
-        *centre_prediction,
-        *scale_prediction,
+        *numbers("point", "point_below", "point_above", "anchor", "spread"),
+        *((name, "i8") for name in ("time", "period", "phase", "restarts")),
+        ("step", "i8"),  # This and the next line are the prior's.
+        *numbers("level", "errors", "growth", "expected", "reliability", "phase_factor"),
+        *_centre.PREDICTION,
+        *_scale.PREDICTION,
+        *_effects.PREDICTION,
     )
-    history = _history.layout(len(periods) + len(MORE_PERIODS), phases + sum(MORE_PERIODS))
-    return record_type(history), record_type(model), record_type(prediction)
+)
+
+
+class Lane(NamedTuple):
+    """All that has been learnt for one forecast, and where it is pending."""
+
+    history: Record
+    phases: Any
+    model: Record
+    own_phases: Any
+    effects: Floats
+    prediction: Record
+    noted: Floats  # Its covariates.
 
 
 @kernel
-def predict(
-    settings: Record, model: Record, prediction: Record, time: int, outlook: Record
-) -> None:
+def _own_period(settings: Record, history: Record) -> int:
+    """Return the period whose phases a step should keep: y's short season, or its sizes'."""
+    period = settings.periods[history.seasons.short or history.size_season]
+    return period if period <= settings.longest_short else 1
+
+
+@kernel
+def _forget_phases(model: Record, own_phases: Any) -> None:
+    for i in range(model.period):
+        own_phases[i].visits = own_phases[i].error = own_phases[i].excess = 0.0
+    model.phased = 0
+
+
+@kernel
+def _consult_history(settings: Record, lane: Lane) -> None:
+    """Note in a prediction what y's own past says of its time."""
+    history, phases, prediction = lane.history, lane.phases, lane.prediction
+    x, time = prediction.x, prediction.time
+    _seasons.other_forecasts(settings, history, phases, time, prediction.anchor, x)
+    if settings.total:
+        _totals.add_forecasts(settings, history, prediction)
+    per_spread = (settings.has_unit and history.count > 0) / prediction.spread
+    for i in range(_seasons.FORECASTS):
+        x[i] *= per_spread
+    prediction.factors[1] = _seasons.size_factor(settings, history, phases, time)
+    prediction.factors[2] = _history.size_factor(settings, history, phases, time)
+
+
+@kernel
+def predict(settings: Record, lane: Lane, covariates: Floats, outlook: Record) -> None:
     """Fill in a prediction whose forecast is noted, and the outlook."""
+    model, prediction = lane.model, lane.prediction
     if model.overlap == 0:
-        model.overlap = math.sqrt(model.delay)
+        model.overlap, model.period = math.sqrt(model.delay), 1
         _scale.reset(model.scale)
-    first_phase = 0
-    for p, period in enumerate(settings.periods):
-        prediction.phases[p] = first_phase + time % period
-        first_phase += period
-    prediction.restarts = model.restarts
-    _scale.predict(model.scale, prediction)
-    _centre.predict(model, prediction)
-    outlook.centre, outlook.scale = prediction.centre, prediction.scale
-    inflation = 1 + model.overlap / (model.age + _DOUBT)
-    _shape.predict(model.shape, inflation * prediction.scale, outlook)
-    outlook.scale *= inflation
+    prediction.restarts, prediction.period = model.restarts, _own_period(settings, lane.history)
+    prediction.phase = prediction.time % model.period
+    phase = lane.own_phases[prediction.phase]
+    _consult_history(settings, lane)
+    _scale.predict(model.scale, phase, prediction, _seasons.volatility(lane.history.seasons))
+    _centre.predict(model, phase, prediction, _totals.steps_in(settings, prediction))
+    prediction.effect, prediction.effect_factor = 0.0, 1.0
+    if len(covariates):
+        _effects.predict(model, lane.effects, lane.noted, covariates, prediction)
+    inflation = 1 + _INFLATION * model.overlap / (model.age + _DOUBT)
+    outlook.centre = prediction.centre + prediction.effect * prediction.scale
+    outlook.scale = inflation * prediction.scale * prediction.effect_factor
+    _shape.predict(model.shape, outlook.scale, outlook)
 
 
 @kernel
-def _restart_if_quiet(model: Record, error: float) -> None:
+def _restart_if_quiet(model: Record, own_phases: Any, error: float) -> None:
     """Start afresh once errors have long been tiny, as after a burst of typos or a new regime."""
     if abs(error) >= _scale.usual_size(model.scale) / _TINY:
         model.quiet = 0
@@ -99,33 +129,63 @@ def _restart_if_quiet(model: Record, error: float) -> None:
     if model.quiet >= _RESTART:
         model.quiet = model.age = 0
         model.restarts += 1
-        clear(model.visits)
+        _forget_phases(model, own_phases)
         _centre.reset(model.centre)
         _scale.reset(model.scale)
         _shape.reset(model.shape)
 
 
 @kernel
-def learn(model: Record, prediction: Record, error: float, outlook: Record) -> None:
-    """Learn from the error that followed a prediction."""
-    outlook.dormant = model.quiet >= _DORMANT and error == 0
-    _restart_if_quiet(model, error)
+def _is_dormant(settings: Record, lane: Lane, error: float) -> bool:
+    """Tell an outcome that was never in doubt, such as no sunshine at night."""
+    model, prediction, seasons = lane.model, lane.prediction, lane.history.seasons
+    expected = False
+    if prediction.anchor == 0 and prediction.point == 0:
+        model.zeros = model.zeros + 1 if error == 0 else 0
+        expected = _seasons.is_rule(model.zeros, seasons)
+    idle = seasons.idle > 0 and (model.delay == 1 or not settings.total)
+    return idle or expected or (error == 0 and model.quiet >= _DORMANT)
+
+
+@kernel
+def learn(settings: Record, lane: Lane, error: float, y: float, outlook: Record) -> None:
+    """Learn from the error that followed a prediction. ``y`` is in the unit of the history."""
+    model, prediction = lane.model, lane.prediction
+    outlook.dormant = _is_dormant(settings, lane, error)
+    _restart_if_quiet(model, lane.own_phases, error)
+    if prediction.period != model.period:
+        _forget_phases(model, lane.own_phases)
+        model.period = prediction.period
+    phase = lane.own_phases[prediction.time % model.period]
     model.count += 1
     model.age += 1
-    for phase in prediction.phases:
-        model.visits[phase] += 1
+    model.phased += 1
+    phase.visits += 1
+    _effects.observe(lane.effects, lane.noted)
 
     size, limit = abs(error), math.inf
-    if prediction.restarts == model.restarts and prediction.scale > _SMALLEST_SCALE:
+    judged = prediction.restarts == model.restarts and prediction.scale > _SMALLEST_SCALE
+    if judged:
         limit = _TYPO * max(prediction.blend, prediction.scale)
-        size = abs(error - prediction.centre)
-        _scale.reweigh(model, prediction, size)
+        cap, explained = _REGRESSION_CAP * limit, prediction.effect * prediction.scale
+        residual = (error - prediction.centre - explained) / prediction.effect_factor
+        size = abs(residual)
+        _scale.reweigh(model, phase, prediction, size)
+        _centre.regress(model, prediction, clip(error - explained, -cap, cap))
+        if lane.noted.size:
+            left = clip(error - prediction.centre, -cap, cap) / prediction.scale
+            _effects.learn(model, lane.effects, lane.noted, prediction, left)
         if not outlook.dormant:
             weight = model.age / (model.age + _SETTLING) / model.overlap
-            _shape.observe(model.shape, (error - prediction.centre) / prediction.scale, weight)
-        cap = _REGRESSION_CAP * limit
-        _centre.regress(model, prediction, clip(error, -cap, cap))
+            _shape.observe(model.shape, residual / prediction.scale, weight)
         size /= prediction.season
-    _scale.observe(model, prediction, min(size, max(limit, model.last_size)))
-    _centre.observe(model, prediction, error, limit)
+    _scale.observe(model, prediction, min(size, max(limit, model.last_size)), judged)
+    of_step = (
+        (y - prediction.anchor) / prediction.spread
+        if settings.total and settings.has_unit
+        else error
+    )
+    # A large error that follows a like one is no typo.
+    limit = max(limit, 2 * abs(model.centre.error))
+    _centre.observe(model, phase, clip(error, -limit, limit), clip(of_step, -limit, limit))
     model.last_size = size

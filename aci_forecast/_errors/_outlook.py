@@ -1,12 +1,14 @@
 """The outlook: all that a method sees of the error model, and the two kernels that produce it."""
 
 import math
+from typing import Any
 
 from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
 from aci_forecast._errors import _handover, _model, _prior, _shape, _totals
-from aci_forecast._types import Record
+from aci_forecast._errors._model import Lane
+from aci_forecast._types import Floats, Record
 
 # A model's own band counts as between these multiples of the guess. One that is far wider than
 # y's history suggests has mostly run away, as the bands of multiplicative models do.
@@ -48,10 +50,10 @@ def _use_band(settings: Record, prediction: Record, guess: Record) -> None:
 
 
 @kernel
-def guess_error(settings: Record, history: Record, prediction: Record) -> float:
+def guess_error(settings: Record, history: Record, phases: Any, prediction: Record) -> float:
     """Write the prior's guess to ``history.guess``. Return the forecast that it is for."""
     guess, step, anchor = history.guess, prediction.step, prediction.anchor
-    _prior.guess_error(settings, history, step, prediction.time, anchor, guess)
+    _prior.guess_error(settings, history, phases, step, prediction.time, anchor)
     return _totals.add_step(settings, history, step, anchor, guess) if settings.total else anchor
 
 
@@ -67,27 +69,22 @@ def consult_prior(
     prediction.phase_factor = guess.phase_factor
     doubt = _handover.weigh(settings, evidence, guess, outlook)
     outlook.trust = _handover.trust(settings, prediction, outlook, doubt)
-    outlook.calm = max(prediction.errors, history.count) >= _prior.PROOF_OF_CALM
-    outlook.level, outlook.youth = prediction.level, max(1 - history.count / _GROWN_UP, 0.0) ** 2
+    values = history.count if settings.has_unit else 0
+    outlook.calm = max(prediction.errors, values) >= _prior.PROOF_OF_CALM
+    outlook.level, outlook.youth = prediction.level, max(1 - values / _GROWN_UP, 0.0) ** 2
 
 
 @kernel
 def predict(
-    settings: Record,
-    history: Record,
-    evidence: Record,
-    model: Record,
-    prediction: Record,
-    time: int,
-    outlook: Record,
+    settings: Record, lane: Lane, evidence: Record, covariates: Floats, outlook: Record
 ) -> None:
-    """Write the outlook for a forecast that is noted in ``prediction``. `blend` completes it."""
-    _model.predict(settings, model, prediction, time, outlook)
+    """Write the outlook for a forecast that is noted in its prediction. `blend` completes it."""
+    history, model, prediction = lane.history, lane.model, lane.prediction
+    _model.predict(settings, lane, covariates, outlook)
     outlook.trust, outlook.room, outlook.calm = 1.0, math.inf, True
     if not settings.has_prior:
         return
-    prediction.step, prediction.time = model.delay, time + model.delay - 1
-    prediction.errors = _handover.relevant_errors(settings, model, prediction, history)
+    prediction.errors = _handover.relevant_errors(model, lane.own_phases, prediction)
     prediction.reliability, prediction.phase_factor = 0.0, 0.0
     prediction.growth = (
         model.delay if settings.total and not settings.logarithmic else model.overlap
@@ -96,8 +93,8 @@ def predict(
     needed = settings.pooled or prediction.errors < settings.handover.errors * model.overlap
     anchor, spread = prediction.anchor, prediction.spread
     if needed or settings.total:
-        anchor = guess_error(settings, history, prediction)
-    prediction.level = (1.0 if settings.logarithmic else abs(anchor)) / spread
+        anchor = guess_error(settings, history, lane.phases, prediction)
+    prediction.level = (1.0 if settings.logarithmic else abs(anchor)) * settings.has_unit / spread
     outlook.room = _prior.room_below(settings, history, anchor) / spread
     outlook.at_floor = history.zeros**model.delay if settings.total else history.zeros
     if prediction.point_below:
@@ -108,15 +105,10 @@ def predict(
 
 @kernel
 def learn(
-    settings: Record,
-    evidence: Record,
-    model: Record,
-    prediction: Record,
-    error: float,
-    outlook: Record,
+    settings: Record, lane: Lane, evidence: Record, error: float, y: float, outlook: Record
 ) -> None:
-    """Learn from the error that followed a prediction."""
-    _model.learn(model, prediction, error, outlook)
-    outlook.group = prediction.group
+    """Learn from the error that followed a prediction. ``y`` is in the unit of the history."""
+    _model.learn(settings, lane, error, y, outlook)
+    outlook.group = lane.prediction.group
     if settings.has_prior:
-        _handover.learn(evidence, prediction, error, outlook)
+        _handover.learn(evidence, lane.prediction, error, outlook)

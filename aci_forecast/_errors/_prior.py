@@ -1,10 +1,12 @@
 """The prior: the centre and size of a forecast's error, guessed from the series' history alone."""
 
 import math
+from typing import Any
 
 from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
-from aci_forecast._errors._history import phase_of, size_factor
+from aci_forecast._errors._history import size_factor
+from aci_forecast._errors._periods import phase_of
 from aci_forecast._types import Record
 
 #: With so many values or errors that show no change at all, an interval of no width is earned.
@@ -96,12 +98,13 @@ def _allow_for_a_right_forecast(guess: Record) -> None:
 
 @kernel
 def guess_error(
-    settings: Record, history: Record, step: int, time: int, anchor: float, guess: Record
+    settings: Record, history: Record, phases: Any, step: int, time: int, anchor: float
 ) -> None:
     """Guess the error of ``anchor``, a forecast of ``time`` in the unit of the history."""
+    guess = history.guess
     guess.centre = guess.size = guess.skew = guess.tail = guess.reliability = 0.0
-    guess.phase_factor = size_factor(history, time)
-    if history.count == 0:
+    guess.phase_factor = size_factor(settings, history, phases, time)
+    if history.count == 0 or not settings.has_unit:
         return
     if history.summarised != history.count:
         summarise(settings, history)
@@ -109,12 +112,9 @@ def guess_error(
         _guess_blind(settings, history, step, anchor, guess)
         return
     c, p, sign = settings.prior, history.season, _sign(settings, history)
-    periods, changes = step / history.period[p], history.changes[p]
-    phase = phase_of(history, p, time)
-    seen = history.visits[phase] > 0
-    profile, repeated = (
-        (history.profile[phase], history.values[phase]) if seen else (anchor, anchor)
-    )
+    periods, changes = step / settings.periods[p], history.changes[p]
+    phase = phase_of(settings, phases, p, time)
+    profile, repeated = (phase.profile, phase.value) if phase.visits else (anchor, anchor)
 
     # A drift that the changes' own wobble could explain counts for less.
     signal, noise = (
@@ -150,4 +150,4 @@ def guess_error(
 def room_below(settings: Record, history: Record, anchor: float) -> float:
     """Return how far below a forecast y can lie: down to 0, if it has been there and no lower."""
     rests_on_zero = history.count > 0 and history.lowest == 0 and not settings.logarithmic
-    return anchor if rests_on_zero and anchor >= 0 else math.inf
+    return anchor if rests_on_zero and settings.has_unit and anchor >= 0 else math.inf

@@ -4,9 +4,11 @@ It is a blend of running means, times a blend of seasonal factors. Both blends l
 by exponentiated gradient on the Laplace likelihood.
 """
 
-from aci_forecast._engine._arithmetic import clear, clip
+import math
+
+from aci_forecast._engine._arithmetic import clear, clip, follow
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers
+from aci_forecast._engine._records import numbers, record_type
 from aci_forecast._types import Fields, Floats, Record
 
 #: Each of the three shorter means is offered twice: in proportion to the model's own band (as it
@@ -19,34 +21,44 @@ CANDIDATES = (
     "slow x level",
     "medium x level",
     "fast x level",
+    "slow x volatility",
 )
-_FIRST_WEIGHTS = (0.2, 0.07, 0.1, 0.05, 0.25, 0.25, 0.08)  # Of the candidates.
+_FIRST_WEIGHTS = (0.2, 0.07, 0.1, 0.05, 0.25, 0.25, 0.08, 0.05)  # Of the candidates.
 _RATES = (0.0005, 0.008, 0.04, 0.25)  # Of the long-run, slow, medium and fast means.
-_SEASONAL_WEIGHT = 0.2  # What all periods together start with. The rest is on no season at all.
+# Of the seasonal factors: the step's own, those of y's anomalies and of its changes, and none.
+_FIRST_SEASON_WEIGHTS = (0.2, 0.2, 0.2, 0.5)
 _BLEND_RATE = 0.1  # How fast the candidates' weights move.
-_SEASON_BLEND_RATE = 0.25  # How fast the periods' weights move.
-_PHASE_RATE = 0.04  # Of the seasonal factors.
-_FLAT_VISITS = 2  # A seasonal factor starts as if it had been 1 so many times.
+_SEASON_BLEND_RATE = 0.25  # How fast the seasonal factors' do.
+_PHASE_RATE = 0.04  # Of the step's own seasonal factors.
+_FLAT_VISITS = 2.0  # One of those starts as if it had been 1 so many times.
 _LARGEST_RATIO = 8.0  # No single error, band or forecast counts as more than so many usual ones.
 _SMALLEST_CANDIDATE = 0.1  # As a share of the slow mean.
+_SMALLEST_FACTOR = 0.02
+_LEVEL_FLOOR = 0.3  # Errors that grow with the level are taken to start from so many usual ones.
 _ABSURD = 1000  # A band or forecast so many times its mean moves the mean no further.
-_SHARE = 1e-4  # Of the weight is spread evenly at each step, so that no candidate dies.
+_SHARE = 0.0001  # Of the weight is spread evenly at each step, so that no candidate dies.
+_SURGE = 3.0  # A sudden shift is watched for as errors that are so many times as large.
+_SURGE_CAP = 4.0  # No error counts as more than so many scales toward it.
+_SURGE_PROOF = 5.0  # The log of the likelihood ratio at which it is believed.
+_SURGE_MEMORY = 1.0
+_LULL = 3.0
+_LULL_PROOF = 8.0
+_OVERLAP_RATES = 0.05
 
-
-def layout(periods: int, phases: int) -> tuple[Fields, Fields]:
-    """Return the fields of the scale's state, and those that it adds to a prediction."""
-    state = (
+STATE = record_type(
+    (
         *((name, "f8", (len(_RATES),)) for name in ("sizes", "bands", "points")),
         ("weights", "f8", (len(CANDIDATES),)),
-        ("season_weights", "f8", (periods + 1,)),
-        ("excess_by_phase", "f8", (phases,)),
+        ("season_weights", "f8", (len(_FIRST_SEASON_WEIGHTS),)),
+        ("memory", "f8"),  # The errors that the means rest on.
+        *((name, "f8", (2,)) for name in ("evidence", "before", "run", "run_size")),
     )
-    prediction = (
-        ("candidates", "f8", (len(CANDIDATES),)),
-        ("factors", "f8", (periods + 1,)),
-        *numbers("blend", "season", "scale"),
-    )
-    return state, prediction
+)
+PREDICTION: Fields = (
+    ("candidates", "f8", (len(CANDIDATES),)),
+    ("factors", "f8", (len(_FIRST_SEASON_WEIGHTS),)),
+    *numbers("blend", "season", "scale"),
+)
 
 
 @kernel
@@ -54,13 +66,18 @@ def reset(state: Record) -> None:
     """Forget everything."""
     for means in (state.sizes, state.bands, state.points):
         clear(means)
-    clear(state.excess_by_phase)
+    clear(state.evidence)
+    state.memory = 0.0
+    total = 0.0
+    for weight in _FIRST_WEIGHTS:
+        total += weight
     for k, weight in enumerate(_FIRST_WEIGHTS):
-        state.weights[k] = weight
-    periods = len(state.season_weights) - 1
-    for p in range(periods):
-        state.season_weights[p] = _SEASONAL_WEIGHT / periods
-    state.season_weights[periods] = 1 - _SEASONAL_WEIGHT
+        state.weights[k] = weight / total
+    total = 0.0
+    for weight in _FIRST_SEASON_WEIGHTS:
+        total += weight
+    for k, weight in enumerate(_FIRST_SEASON_WEIGHTS):
+        state.season_weights[k] = weight / total
 
 
 @kernel
@@ -80,21 +97,25 @@ def _ratio(value: float, mean: float) -> float:
 
 
 @kernel
-def predict(state: Record, prediction: Record) -> None:
-    """Set ``prediction.scale``, which is 0 while there has been no error."""
-    candidates, factors = prediction.candidates, prediction.factors
-    candidates[0] = state.sizes[0]
+def predict(state: Record, phase: Record, prediction: Record, volatility: float) -> None:
+    """Set ``prediction.scale``, which is 0 while there has been no error.
+
+    The seasonal factors that come from y must be set already.
+    """
+    candidates, factors, usual = prediction.candidates, prediction.factors, usual_size(state)
+    candidates[0], candidates[7], floor = state.sizes[0], usual * volatility, _LEVEL_FLOOR * usual
     for k in range(1, 4):
+        level = _ratio(abs(prediction.point) + floor, state.points[k] + floor)
         candidates[k] = state.sizes[k] * _ratio(_band(prediction), state.bands[k])
-        candidates[k + 3] = state.sizes[k] * _ratio(abs(prediction.point), state.points[k])
-    blend = 0.0
+        candidates[k + 3] = state.sizes[k] * level
+    blend = season = 0.0
     for k in range(len(candidates)):
-        candidates[k] = max(candidates[k], _SMALLEST_CANDIDATE * usual_size(state))
+        candidates[k] = max(candidates[k], _SMALLEST_CANDIDATE * usual)
         blend += state.weights[k] * candidates[k]
-    season, factors[-1] = state.season_weights[-1], 1.0
-    for p, phase in enumerate(prediction.phases):
-        factors[p] = 1 + state.excess_by_phase[phase]
-        season += state.season_weights[p] * factors[p]
+    factors[0], factors[3] = 1 + phase.excess, 1.0
+    for k in range(len(factors)):
+        factors[k] = max(factors[k], _SMALLEST_FACTOR)
+        season += state.season_weights[k] * factors[k]
     prediction.blend, prediction.season, prediction.scale = blend, season, blend * season
 
 
@@ -111,16 +132,15 @@ def _reweigh(weights: Floats, options: Floats, chosen: float, push: float) -> No
 
 
 @kernel
-def reweigh(model: Record, prediction: Record, size: float) -> None:
+def reweigh(model: Record, phase: Record, prediction: Record, size: float) -> None:
     """Judge the predicted scale by the size of the centred error that came."""
     state = model.scale
     push = (_ratio(size, prediction.scale) - 1) / model.overlap
     _reweigh(state.weights, prediction.candidates, prediction.blend, _BLEND_RATE * push)
     _reweigh(state.season_weights, prediction.factors, prediction.season, _SEASON_BLEND_RATE * push)
-    excess = _ratio(size, prediction.blend) - 1
-    for phase in prediction.phases:
-        rate = max(_PHASE_RATE, 1 / (model.visits[phase] + _FLAT_VISITS))
-        state.excess_by_phase[phase] += rate * (excess - state.excess_by_phase[phase])
+    if model.period > 1:
+        excess = _ratio(size, prediction.blend) - 1
+        phase.excess = follow(phase.excess, excess, _PHASE_RATE, phase.visits + _FLAT_VISITS)
 
 
 @kernel
@@ -130,11 +150,35 @@ def _follow(means: Floats, k: int, rate: float, value: float) -> None:
 
 
 @kernel
-def observe(model: Record, prediction: Record, size: float) -> None:
+def _watch(model: Record, prediction: Record, size: float) -> None:
+    """Start the means afresh from a sudden shift, found by Page's cumulative sum."""
+    state = model.scale
+    for i in range(2):
+        if state.evidence[i] == 0:
+            state.before[i], state.run[i], state.run_size[i] = prediction.blend, 0.0, 0.0
+        ratio = min(size / state.before[i], _SURGE_CAP)
+        factor = _SURGE if i == 0 else 1 / _LULL
+        gain = (ratio * (1 - 1 / factor) - math.log(factor)) / model.overlap
+        state.evidence[i] = max(state.evidence[i] + gain, 0.0)
+        state.run[i] += 1
+        state.run_size[i] += size
+        if state.evidence[i] > (_SURGE_PROOF if i == 0 else _LULL_PROOF):
+            state.evidence[i], state.memory = 0.0, _SURGE_MEMORY * state.run[i]
+            for k in range(len(state.sizes)):
+                state.sizes[k] = state.run_size[i] / state.run[i]
+                state.bands[k], state.points[k] = state.bands[3], state.points[3]
+
+
+@kernel
+def observe(model: Record, prediction: Record, size: float, judged: bool) -> None:
     """Move the running means on, given an error's size with the season taken out."""
     state = model.scale
+    state.memory += 1
+    slowing = 1 / (1 + _OVERLAP_RATES * (model.overlap - 1))
     for k, slowest in enumerate(_RATES):
-        rate = max(slowest, 1 / model.age)
+        rate = max(slowest * slowing, 1 / max(state.memory, 1.0))
         state.sizes[k] += rate * (size - state.sizes[k])
         _follow(state.bands, k, rate, _band(prediction))
         _follow(state.points, k, rate, abs(prediction.point))
+    if judged and size > 0:
+        _watch(model, prediction, size)

@@ -1,8 +1,11 @@
-"""The prior for a running total, from its guesses for the steps that add up to it."""
+"""What y's history says of a running total, from what it says of the steps that add up to it.
+
+The steps of one forecast must come in order, from the first.
+"""
 
 import math
 
-from aci_forecast._engine._arithmetic import clip
+from aci_forecast._engine._arithmetic import clear, clip
 from aci_forecast._engine._jit import kernel
 from aci_forecast._types import Record
 
@@ -13,16 +16,41 @@ _SINGLE = 3.0  # So many steps halve what a sum has left of the steps' skew.
 
 
 @kernel
-def add_step(settings: Record, history: Record, step: int, anchor: float, guess: Record) -> float:
-    """Turn a step's guess into that for the total up to it. Return the total's anchor.
+def steps_in(settings: Record, prediction: Record) -> float:
+    """Return by what factor an error that all steps share carries over to the target."""
+    return (
+        prediction.step
+        if settings.total and settings.has_unit and not settings.logarithmic
+        else 1.0
+    )
 
-    The steps of one forecast must come in order, from the first.
-    """
+
+@kernel
+def _weight(settings: Record, anchor: float) -> float:
+    """An error in logarithms counts toward the total's by its step's share of the total."""
+    return math.exp(anchor) if settings.logarithmic else 1.0
+
+
+@kernel
+def add_forecasts(settings: Record, history: Record, prediction: Record) -> None:
+    """Turn the other forecasts of a step, in ``prediction.x``, into those of the total."""
+    sums, weight = history.others, _weight(settings, prediction.anchor)
+    if prediction.step == 1:
+        clear(sums)
+        history.weight = 0.0
+    history.weight = history.weight + weight if settings.logarithmic else 1.0
+    for i in range(len(sums)):
+        sums[i] += weight * prediction.x[i]
+        prediction.x[i] = sums[i] / history.weight
+
+
+@kernel
+def add_step(settings: Record, history: Record, step: int, anchor: float, guess: Record) -> float:
+    """Turn a step's guess into that for the total up to it. Return the total's anchor."""
     sums = history.sums
     if step == 1:
         sums.anchor = sums.centre = sums.size = sums.square = sums.skew = sums.phase_factor = 0.0
-    # An error in logarithms counts toward the total's by its step's share of the total.
-    weight = math.exp(anchor) if settings.logarithmic else 1.0
+    weight = _weight(settings, anchor)
     size = weight * guess.size
     sums.anchor += weight if settings.logarithmic else anchor
     sums.centre += weight * guess.centre

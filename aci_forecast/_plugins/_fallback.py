@@ -119,7 +119,7 @@ def _rerun(read: Callable[[Result], Floats]) -> _Run:
 
 def _filled(result: Result, values: Floats, run: _Run) -> Floats:
     """Replace missing values by what split conformal prediction gives without a warm-up."""
-    options, source = result._options, result._source
+    options, source = result._options, replace(result._source, covariates=None)
     early = replace(options, method=Split(window=options.method.window), warmup=1)
     # A group that has no score yet borrows those of all groups.
     for data in (source, replace(source, group=None)) if source.group is not None else (source,):

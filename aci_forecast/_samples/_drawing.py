@@ -77,14 +77,14 @@ class Sampler:
 
         def receive(numbers: Ints, block: Block, where: Ints, issued: Issued) -> None:
             origins = Origins(block.lanes, block.schedule) if self._totals else None
-            limits = program.asked(block.forecast, block.inputs, block.limits, origins).limits
+            limits = program.asked(block.given, origins).limits
             limits = np.maximum(limits, program.scoring.above)
             lanes = block.lanes[["series", "delay"]][block.schedule.lane]
             columns: tuple[Any, ...] = (
                 (where[:, None] * size + np.arange(size)).ravel(),
                 block.schedule.time,
                 lanes["delay"] - 1,
-                ~np.isnan(block.forecast[:, 0]),
+                ~np.isnan(block.given.forecast[:, 0]),
                 (issued.totals if self._totals else block.y)[:, 0],
                 issued.quantiles,
                 np.broadcast_to(limits, (len(lanes), 2)),

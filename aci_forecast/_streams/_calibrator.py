@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aci_forecast._arrays import _reading
+from aci_forecast._arrays._covariates import by_forecast
 from aci_forecast._diagnostics._result import Result
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
 from aci_forecast._errors._scores import Score
-from aci_forecast._inputs import _checks, _groups
+from aci_forecast._inputs import _checks, _covariates, _groups
 from aci_forecast._inputs._options import Options
 from aci_forecast._plugins._notices import one_warning
 from aci_forecast._samples._drawing import Sampler
@@ -80,14 +81,22 @@ class Calibrator:
         self._begin(options, horizon, n_series, pool, Timeline.of(freq))
 
     def _begin(
-        self, options: Options, horizon: int, n_series: int | None, pool: Any, timeline: Timeline
+        self,
+        options: Options,
+        horizon: int,
+        n_series: int | None,
+        pool: Any,
+        timeline: Timeline,
+        keys: Sequence[Any] = (),
     ) -> None:
         self._options, self._timeline, self._level_axis = options, timeline, options.level_axis
         self._horizon = _checks.whole("horizon", horizon, 1, _checks.MAX_HORIZON)
         self._is_panel = n_series is not None
         count = 1 if n_series is None else _checks.whole("n_series", n_series, 1)
         names = list(pool.keys()) if hasattr(pool, "keys") else None
-        self._stream = Stream(options, count, self._horizon, _groups.pools(pool, count, names))
+        self._stream = Stream(
+            options, count, self._horizon, _groups.pools(pool, count, names), keys
+        )
         self._stream.names = [_groups.plain_label(name) for name in names or ()]
         self._one_pool = isinstance(pool, bool | np.bool_) and bool(pool)
         self._group_labels: list[Any] = [None]  # Forecasts without a label share the first group.
@@ -139,6 +148,7 @@ class Calibrator:
         forecast: ArrayLike,
         *,
         groups: ArrayLike | None = None,
+        covariates: ArrayLike | None = None,
         spread: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
@@ -155,6 +165,8 @@ class Calibrator:
             DataFrame labels the series.
         groups : array_like, optional
             The label of each forecast's target: one for all, one per step, or one per forecast.
+        covariates : array_like of shape (horizon, k) or (n_series, horizon, k), optional
+            Those of each forecast's target. With ``horizon=1`` that axis may be left out.
         spread, lower, upper : array_like, optional
             What the score needs, as in `conformalize`.
         limits : (low, high), optional
@@ -167,14 +179,19 @@ class Calibrator:
             In ``forecast``'s shape, plus a last axis of levels if ``coverage`` is a sequence.
             NaN where there is nothing to go by yet.
         """
-        given = {"groups": groups, "spread": spread, "lower": lower, "upper": upper}
-        issued, live, _ = self._issue(forecast, given, limits)
+        issued, live, _ = self._issue(
+            forecast,
+            groups=groups,
+            covariates=covariates,
+            spread=spread,
+            lower=lower,
+            upper=upper,
+            limits=limits,
+        )
         shape = live.shape + self._level_axis
         return issued.lower.reshape(shape)[()], issued.upper.reshape(shape)[()]
 
-    def predict_quantiles(
-        self, forecast: ArrayLike, *, limits: _Limits = None, **given: Any
-    ) -> Floats:
+    def predict_quantiles(self, forecast: ArrayLike, **given: Any) -> Floats:
         """Do as `predict`, and return the calibrator's ``quantiles`` on a new last axis.
 
         Examples
@@ -188,7 +205,7 @@ class Calibrator:
         """
         if not self._options.quantiles:
             raise ValueError("predict_quantiles needs a Calibrator with quantiles=, got none.")
-        issued, live, _ = self._issue(forecast, given, limits)
+        issued, live, _ = self._issue(forecast, **given)
         return issued.quantiles.reshape(*live.shape, -1)
 
     def sample(
@@ -196,8 +213,6 @@ class Calibrator:
         forecast: ArrayLike,
         n: int,
         random_state: Any = None,
-        *,
-        limits: _Limits = None,
         **given: Any,
     ) -> Floats:
         """Do as `predict`, and return ``n`` paths as `Result.sample` does.
@@ -215,27 +230,26 @@ class Calibrator:
         (3, 500)
         """
         sampler = Sampler(self._options, n, random_state)
-        _, live, series = self._issue(forecast, given, limits)
-        paths = self._stream.sample(sampler, series, live.limits)
+        _, live, series = self._issue(forecast, **given)
+        paths = self._stream.sample(sampler, series, live.given.limits)
         return paths if self._is_panel else paths[0]
 
-    def _issue(
-        self, forecast: Any, given: dict[str, Any], limits: _Limits
-    ) -> tuple[Issued, _live.Live, Ints | None]:
+    def _issue(self, forecast: Any, **given: Any) -> tuple[Issued, _live.Live, Ints | None]:
         """Issue a forecast. Also return it as it was read, and its series if it names them."""
         stream, series, names = self._series_of(forecast)
         if series is None and _checks.is_pandas(forecast):
             self._timeline.check_next(forecast.index, stream.time)
         shape, labelled = (*self._shape_of(series), self._horizon), series is not None
         live = _live.read(
-            self._options, forecast, shape, labelled, self._group_labels, limits, **given
+            self._options, forecast, shape, labelled, self._group_labels, stream.keys, **given
         )
+        stream = _rewriting.with_columns(stream, live.keys)
         stream.groups = len(live.group_labels)
         if series is None:
-            issued = stream.issue(*live[:4])
+            issued = stream.issue(live.given)
         else:
             with _named(stream, names):
-                issued = stream.issue_some(series, *live[:4])
+                issued = stream.issue_some(series, live.given)
         self._stream, self._group_labels = stream, live.group_labels
         return issued, live, series
 
@@ -307,6 +321,7 @@ class Calibrator:
         *,
         at: Any = None,
         groups: ArrayLike | None = None,
+        covariates: ArrayLike | None = None,
         spread: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
@@ -317,7 +332,7 @@ class Calibrator:
 
         Parameters
         ----------
-        y, forecast, groups, spread, lower, upper, limits, weights
+        y, forecast, groups, covariates, spread, lower, upper, limits, weights
             As in `conformalize`, with this calibrator's horizon. A pandas index of dates gives the
             times, and for a panel a DataFrame's columns label the series.
         at : int, date or ISO text, optional
@@ -357,6 +372,12 @@ class Calibrator:
             )
         if labelled:
             stream, series, names = self._match(panel.names)
+        if not np.isnan(panel.forecast).all():
+            _live.require_covariates(covariates, stream.keys)
+        if covariates is not None:
+            found = by_forecast(covariates, panel)
+            panel.covariates = found.with_keys(_covariates.merged(stream.keys, found.keys))
+            stream = _rewriting.with_columns(stream, panel.covariates.keys)
         now, times = (
             stream.time,
             None if panel.index is None else self._timeline.times_in(panel.index),
@@ -453,11 +474,13 @@ class Calibrator:
         pool = self._one_pool or (stream.pools is not None and stream.pools.tolist())
         sizes = {"horizon": self._horizon, "n_series": self.n_series}
         labels = {"labels": self.labels, "pool": pool, "groups": self._group_labels}
+        labels["covariates"] = stream.keys
         return header | sizes | labels | self._timeline.saved(), arrays
 
     def _unpack(self, options: Options, header: dict[str, Any], arrays: Mapping[str, Any]) -> None:
         sizes = header["horizon"], header["n_series"]
-        self._begin(options, *sizes, header.get("pool"), Timeline.restored(header))
+        keys = [tuple(key) for key in header.get("covariates", ())]
+        self._begin(options, *sizes, header.get("pool"), Timeline.restored(header), keys)
         self._group_labels = list(header["groups"])
         self._stream.groups, self._stream.names = len(header["groups"]), header.get("labels", [])
         _packing.unpack(self._stream, header, arrays)

@@ -5,20 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aci_forecast._arrays._reading import per_level
-from aci_forecast._inputs import _checks, _groups, _limits
+from aci_forecast._engine._program import Forecasts
+from aci_forecast._inputs import _checks, _covariates, _groups, _limits
+from aci_forecast._inputs._covariates import Covariates, Key
 from aci_forecast._inputs._options import LIMITS, Options
 from aci_forecast._streams._roster import in_order_of
-from aci_forecast._types import Floats, Ints
+from aci_forecast._types import Floats
 
 
 class Live(NamedTuple):
-    """A forecast with one row per series and step."""
+    """A forecast with one row per series and step, and the labels that are known with it."""
 
-    forecast: Floats
-    inputs: dict[str, Floats]
-    group: Ints | None
-    limits: Floats | None
+    given: Forecasts
     group_labels: list[Any]
+    keys: list[Key]
     shape: tuple[int, ...]  # As the user gave it.
 
 
@@ -28,18 +28,21 @@ def read(
     wanted: tuple[int, ...],
     labelled: bool,
     group_labels: list[Any],
-    limits: Any,
+    keys: list[Key],
     *,
     groups: Any = None,
+    covariates: Any = None,
     spread: Any = None,
     lower: Any = None,
     upper: Any = None,
+    limits: Any = None,
 ) -> Live:
     """Check a forecast of the ``wanted`` shape. If it is ``labelled``, its index names series."""
     by_row = sides(limits)
     if labelled:
         given = {"groups": groups, "spread": spread, "lower": lower, "upper": upper}
         groups, spread, lower, upper = (in_order_of(forecast.index, *it) for it in given.items())
+        covariates = in_order_of(forecast.index, "covariates", covariates)
         by_row = {name: in_order_of(forecast.index, name, side) for name, side in by_row.items()}
     values = options.numbers("forecast", forecast)
     shape, (*rows, horizon) = values.shape, wanted
@@ -51,7 +54,7 @@ def read(
         for name, given in options.needed(spread=spread, lower=lower, upper=upper).items():
             checked = per_level(options, name, options.numbers(name, given), shape)
             inputs[name] = checked.reshape(values.size, checked.shape[-1])
-    group = None
+    group = np.zeros(values.size, np.int64)
     if groups is not None:
         codes, group_labels = _groups.encode(groups, group_labels)
         if labelled and _checks.is_pandas(groups) and codes.ndim < len(shape):
@@ -59,11 +62,47 @@ def read(
         if codes.shape not in (shape, (horizon,), ()):
             raise ValueError(f"groups must have forecast's shape {shape}, got {codes.shape}.")
         group = np.broadcast_to(codes, shape).flatten()
+    limits = None
     if by_row:
         limits = _limits.paired(options, {n: _by_lane(n, v, wanted) for n, v in by_row.items()})
-    return Live(
-        values.reshape(-1, 1), inputs, group, limits if by_row else None, group_labels, shape
-    )
+    if keys or covariates is not None:
+        covariates, keys = _covariates_by_lane(covariates, wanted, labelled, keys)
+    made = Forecasts(values.reshape(-1, 1), inputs, group, limits, covariates)
+    return Live(made, group_labels, keys, shape)
+
+
+def require_covariates(given: Any, keys: list[Key]) -> None:
+    """Refuse forecasts without the covariates that a stream has had so far."""
+    if keys and given is None:
+        raise ValueError(
+            "covariates must come with every forecast once they have come with one, got none. "
+            "Pass NaN for those that are not known."
+        )
+
+
+def _covariates_by_lane(
+    given: Any, shape: tuple[int, ...], labelled: bool, keys: list[Key]
+) -> Covariates:
+    require_covariates(given, keys)
+    horizon = shape[-1]
+    if shape == (1,) and _checks.is_pandas(given) and _is_row(given):
+        given = given.to_frame().T  # One row of a table.
+    axes = np.asarray(given, object).ndim
+    values, found = _covariates.read(given, flat=axes == 0 or (axes == 1 and horizon > 1))
+    by_series = labelled and _checks.is_pandas(given)
+    if len(shape) > 1 and values.shape[:-1] == shape[:1] and (by_series or horizon == 1):
+        values = values[:, None]
+    if values.shape[:-1] not in (shape, (horizon,), ()):
+        raise ValueError(
+            f"covariates must have shape (horizon, k) or, in a panel, (n_series, horizon, k), with "
+            f"forecast's {shape}; got {np.shape(given)}."
+        )
+    values = np.broadcast_to(values, (*shape, len(found))).reshape(-1, len(found)).copy()
+    return Covariates(values, found).with_keys(_covariates.merged(keys, found))
+
+
+def _is_row(given: Any) -> bool:
+    return given.ndim == 1 and (len(given) != 1 or isinstance(given.index[0], str))
 
 
 def sides(limits: Any) -> dict[str, Any]:

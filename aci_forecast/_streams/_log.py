@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from aci_forecast._arrays._panel import Panel, ahead
+from aci_forecast._inputs._covariates import Covariates, Key
 
 
 class Log:
@@ -80,20 +81,22 @@ def _by_issue(due: Any) -> Any:
 def as_arrays(panel: Panel) -> dict[str, Any]:
     """Return a panel's data in the layout of `Log.append`."""
     group = np.zeros(panel.forecast.shape) if panel.group is None else panel.group
-    arrays = {
+    arrays: dict[str, Any] = {
         "y": panel.y[..., None, None],
         "forecast": panel.forecast[..., None],
         "group": group[..., None],
         **panel.inputs,
-        **({} if panel.limits is None else {"limits": panel.limits}),
+        "limits": panel.limits,
+        "covariates": panel.covariates and panel.covariates.values,
     }
-    return {name: array.swapaxes(0, 1) for name, array in arrays.items()}
+    return {name: array.swapaxes(0, 1) for name, array in arrays.items() if array is not None}
 
 
-def as_panel(arrays: dict[str, Any]) -> Panel:
+def as_panel(arrays: dict[str, Any], keys: list[Key]) -> Panel:
     """Undo `as_arrays`."""
     arrays = {name: array.swapaxes(0, 1) for name, array in arrays.items()}
     y, forecast = arrays.pop("y")[..., 0, 0], arrays.pop("forecast")[..., 0]
     group = np.nan_to_num(arrays.pop("group")[..., 0]).astype(np.int64)
     limits = arrays.pop("limits", None)
-    return Panel(y, forecast, arrays, group, limits=limits)
+    covariates = Covariates(arrays.pop("covariates"), keys) if keys else None
+    return Panel(y, forecast, arrays, group, limits=limits, covariates=covariates)

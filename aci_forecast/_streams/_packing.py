@@ -63,7 +63,7 @@ def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) ->
     else:
         stream.rebuild(log, time)
         _overlay(stream.engine.state, saved)
-    _check_indices(stream.engine.state, time)
+    _check_indices(stream.engine.state, stream.program.settings, time)
 
 
 def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -112,7 +112,7 @@ def _fields(records: dict[str, Any]) -> dict[str, Any]:
     return dict(leaf for name, a in records.items() if a.size for leaf in leaves(name, a))
 
 
-def _check_indices(state: State, time: int) -> None:
+def _check_indices(state: State, settings: Any, time: int) -> None:
     """Check what the compiled kernels will index with, as they do not."""
     groups = state.learners.shape[1]
     limits = [
@@ -126,13 +126,11 @@ def _check_indices(state: State, time: int) -> None:
         slots = len(state.pending)
         limits.append((state.pending["slots_ahead"].T + np.arange(slots), slots))
     if state.models.size:
-        histories, periods = state.histories, state.histories["period"].shape[-1]
-        limits += [
-            (state.predictions["phases"], state.models["visits"].shape[-1]),
-            (histories["first_phase"] + histories["period"], histories["visits"].shape[-1] + 1),
-            (histories["season"], periods),
-            (histories["size_season"], periods),
-        ]
+        histories, periods = state.histories, int(settings["period_count"][0])
+        phases = state.own_phases.shape[-1]
+        limits += [(records["period"], phases + 1) for records in (state.models, state.predictions)]
+        limits += [(histories[name], periods) for name in ("season", "size_season")]
+        limits += [(histories["seasons"][name], periods) for name in ("short", "long")]
     _require(all(np.all((values >= 0) & (values < limit)) for values, limit in limits))
 
 

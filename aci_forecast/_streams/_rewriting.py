@@ -1,15 +1,19 @@
-"""New streams from old ones, with more series or a corrected past. The old one stays as it was."""
+"""New streams from old ones, with more series or covariates, or a corrected past.
+
+The old one stays as it was.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from aci_forecast._inputs._covariates import Covariates, Key
 from aci_forecast._streams._stream import Stream
 from aci_forecast._types import Floats, Ints
 
 
-def _like(old: Stream, series: int, pools: Ints | None) -> Stream:
-    new = Stream(old.program.options, series, old.log.horizon, pools)
+def _like(old: Stream, series: int, pools: Ints | None, keys: list[Key] | None = None) -> Stream:
+    new = Stream(old.program.options, series, old.log.horizon, pools, keys or old.keys)
     new.groups, new.names = old.groups, old.names
     return new
 
@@ -32,6 +36,17 @@ def grown(old: Stream, series: int, one_pool: bool) -> Stream:
     padding = [(0, 0), (0, more), (0, 0), (0, 0)]
     log = {k: np.pad(a, padding, constant_values=np.nan) for k, a in old.log.recent().items()}
     return _copied(old, series, pools, log)
+
+
+def with_columns(old: Stream, keys: list[Key]) -> Stream:
+    """Return a stream with these columns of covariates. For new ones it learns from its log."""
+    if keys == old.keys:
+        return old
+    log = old.log.recent()
+    logged = log.get("covariates", log["forecast"][..., :0])
+    new = _like(old, old.series, old.pools, keys)
+    new.rebuild(log | {"covariates": Covariates(logged, old.keys).with_keys(keys).values}, old.time)
+    return new
 
 
 def corrected(old: Stream, steps: Ints, y: Floats) -> Stream:

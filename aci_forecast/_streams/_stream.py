@@ -1,5 +1,6 @@
 """The running state behind a Calibrator. Its inputs are already checked."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._doubts import Doubts, gathered
 from aci_forecast._engine._origins import Origins
-from aci_forecast._engine._program import NO_PATHS, Detail, Program
+from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, Forecasts, Program
 from aci_forecast._engine._records import SOUND, Issued
 from aci_forecast._engine._scoring import masked
 from aci_forecast._engine._state import Engine
+from aci_forecast._inputs._covariates import Key
 from aci_forecast._inputs._options import Options
 from aci_forecast._samples._drawing import Sampler
 from aci_forecast._streams import _log
@@ -23,11 +25,20 @@ _REPLAYED_AT_ONCE = 100_000  # Forecasts.
 class Stream:
     """An engine with one lane per series and step, fed one row per lane at a time."""
 
-    def __init__(self, options: Options, series: int, horizon: int, pools: Ints | None) -> None:
-        self.program, self.pools = Program(options, pools is not None), pools
+    def __init__(
+        self,
+        options: Options,
+        series: int,
+        horizon: int,
+        pools: Ints | None,
+        keys: Sequence[Key] = (),
+    ) -> None:
+        self.pools, self.keys = pools, list(keys)  # What each column of covariates is.
+        self.program = Program(options, pools is not None, len(keys))
         self.engine = Engine(self.program, _schedule.dense_lanes(series, horizon, horizon, pools))
         self._needs = options.score.needs
         widths = dict.fromkeys(self._needs, len(options.levels))
+        widths |= {"covariates": len(keys)} if keys else {}
         self.log = Log(series, horizon, widths, options.method.window)
         self.series, self.time, self.groups = series, 0, 1
         self.names: list[Any] = []  # The labels of the first series, if they have come with any.
@@ -51,65 +62,59 @@ class Stream:
         """Return a copy of the ``(series, step, width)`` inputs last issued at this time."""
         return {name: np.array(made[self.log.row]) for name, made in self.log.made.items()}
 
-    def issue(
-        self, forecast: Floats, inputs: dict[str, Floats], group: Ints | None, limits: Floats | None
-    ) -> Issued:
+    def issue(self, given: Forecasts) -> Issued:
         """Return the bounds and quantiles of each lane, and record the forecasts as pending."""
         made, row = self.log.made, self.log.row
         try:
-            issued, doubt = self._issue(
-                forecast, inputs, self._zeros if group is None else group, limits
-            )
+            issued, doubt = self._issue(given)
             if doubt > SOUND or gathered.get() is not None:
                 self._report(self.time)
         except Exception:
             self._restore_pending()
             raise
-        made["forecast"][row] = forecast.reshape(self._shape)
+        made["forecast"][row] = given.forecast.reshape(self._shape)
         if self.groups > 1:
-            made["group"][row] = 0 if group is None else group.reshape(self._shape)
-        for name, values in inputs.items():
+            made["group"][row] = given.group.reshape(self._shape)
+        if given.covariates is not None:
+            made["covariates"][row] = given.covariates.reshape(self._shape)
+        for name, values in given.inputs.items():
             made[name][row] = values.reshape(self._shape)
         return issued
 
-    def issue_some(
-        self,
-        series: Ints,
-        forecast: Floats,
-        inputs: dict[str, Floats],
-        group: Ints | None,
-        limits: Floats | None,
-    ) -> Issued:
+    def issue_some(self, series: Ints, given: Forecasts) -> Issued:
         """Do as `issue` for some series. The others keep what they were issued at this time."""
-        horizon, present = self.log.horizon, self.present()
-        lanes = (series[:, None] * horizon + np.arange(horizon)).ravel()
-        given = inputs | {"forecast": forecast, "group": 0 if group is None else group[:, None]}
-        whole = {name: present[name].reshape(self._lanes, -1) for name in given}
-        for name, values in given.items():
-            whole[name][lanes] = values
-        forecast, group = whole.pop("forecast"), np.nan_to_num(whole.pop("group")).ravel()
-        if limits is not None:
-            limits, some = np.full((self._lanes, 2), np.nan), limits
-            limits[lanes] = some
-        issued = self.issue(forecast, whole, group.astype(np.int64), limits)
-        return Issued(*(values[lanes] for values in issued))
+        lanes = (series[:, None] * self.log.horizon + np.arange(self.log.horizon)).ravel()
+        whole = self._pending()
+        if given.limits is not None:
+            whole = whole._replace(limits=np.full((self._lanes, 2), np.nan))
+        for name, values in given._asdict().items():
+            if isinstance(values, np.ndarray):
+                getattr(whole, name)[lanes] = values
+        for name, values in given.inputs.items():
+            whole.inputs[name][lanes] = values
+        return Issued(*(values[lanes] for values in self.issue(whole)))
 
-    def _issue(
-        self, forecast: Floats, inputs: dict[str, Floats], group: Ints, limits: Floats | None = None
-    ) -> tuple[Issued, int]:
+    def _pending(self) -> Forecasts:
+        """Return a copy of what was last issued at this time."""
+        found = {n: a.reshape(self._lanes, -1) for n, a in self.present().items() if n != "y"}
+        group = np.nan_to_num(found["group"]).ravel().astype(np.int64)
+        inputs = {name: found[name] for name in self._needs}
+        return Forecasts(found["forecast"], inputs, group, None, found.get("covariates"))
+
+    def _issue(self, given: Forecasts) -> tuple[Issued, int]:
         program, scoring, nothing = self.program, self.program.scoring, self._nothing
-        asked = program.asked(forecast, inputs, limits, self._origins)
+        asked = program.asked(given, self._origins)
         if self.groups > 1:
             self.engine.reserve(self.time, self.groups)
         points = scoring.points(asked.forecast, asked.inputs)
         anchors = scoring.anchors(asked.steps, asked.inputs)
-        rows = (group, *points, nothing, nothing, *anchors, nothing, asked.paths)
+        rows = (given.group, *points, nothing, nothing, *anchors, nothing, *asked[-2:])
         doubt = self.engine.step(self._issuing, rows, self._out, self.time)
         return program.finish(self._out, asked), doubt
 
     def sample(self, sampler: Sampler, series: Ints | None, limits: Floats | None) -> Floats:
         """Return ``(series, step, sample)`` paths for what some series or all were just issued."""
-        panel = _log.as_panel(self.log.recent())
+        panel = _log.as_panel(self.log.recent(), self.keys)
         series = np.arange(self.series) if series is None else series
         panel.pool = self.pools
         if limits is not None:
@@ -131,12 +136,8 @@ class Stream:
 
     def _restore_pending(self) -> None:
         """Issue again what was last issued at this time, if anything, over a failed attempt."""
-        present = self.present()
-        del present["y"]
-        inputs = {name: values.reshape(self._lanes, -1) for name, values in present.items()}
-        forecast, group = inputs.pop("forecast"), inputs.pop("group")
-        if not np.isnan(forecast).all():
-            self._issue(forecast, inputs, np.nan_to_num(group).ravel().astype(np.int64))
+        if not np.isnan((pending := self._pending()).forecast).all():
+            self._issue(pending)
 
     def observe(self, y: Floats) -> None:
         """Settle the forecasts for one ``(series, 1, 1)`` observation, and move on."""
@@ -152,7 +153,18 @@ class Stream:
         self.engine.reserve(self.time + 1, self.groups)
         scores = below.reshape(lanes, -1), above.reshape(lanes, -1)
         seen = scoring.in_history_unit(y).repeat(log.horizon, axis=1).reshape(lanes, 1)
-        rows = (self._zeros, nothing, nothing, nothing, *scores, nothing, nothing, seen, NO_PATHS)
+        rows = (
+            self._zeros,
+            nothing,
+            nothing,
+            nothing,
+            *scores,
+            nothing,
+            nothing,
+            seen,
+            NO_COVARIATES,
+            NO_PATHS,
+        )
         self.engine.step(self._settling, rows, self._out, self.time)
         due["y"][row] = y
         log.row += 1
@@ -178,7 +190,7 @@ class Stream:
             name: np.concatenate([old, np.broadcast_to(arrays[name], (steps, *old.shape[1:]))])
             for name, old in pending.items()
         }
-        panel, lead = _log.as_panel(joined), len(pending["y"])
+        panel, lead = _log.as_panel(joined, self.keys), len(pending["y"])
         shape = (len(panel.y), lead + steps, horizon)
         block, _ = panel.block(np.arange(shape[0]), self.program.pooled, self.time - lead)
         self.engine.reserve(self.time + steps, self.groups)

@@ -112,3 +112,24 @@ def numbers(column: Column, infinite: bool = False) -> Floats:
     if not infinite and (endless := np.isinf(values)).any():
         column.refuse(endless, f"must be finite or empty, got {values[endless][0]}.")
     return values
+
+
+def covariate(column: Column) -> pd.Series:
+    """Return a column as numbers, or as labels if it holds text or has a categorical type."""
+    kind = column.cells.dtype
+    if kind.is_numeric():
+        return pd.Series(numbers(column))
+    if kind.is_temporal():
+        raise TypeError(
+            f"Column {column.name!r} must hold numbers, flags or categories, got {kind}."
+        )
+    codes, distinct = factorize(column)
+    is_category = kind in (nw.Categorical, nw.Enum)
+    values = [None if is_blank(v) else str(v) if is_category else v for v in distinct]
+    return pd.Series(np.array([*values, None], object)[codes], dtype=object)
+
+
+def covariates_joined(parts: Sequence[pd.Series], rows: int) -> Any:
+    """Join a covariate's parts, and leave it missing in the history's rows that follow them."""
+    rest = np.full(rows - sum(map(len, parts)), np.nan)
+    return np.concatenate([*(part.to_numpy() for part in parts), rest])

@@ -38,6 +38,7 @@ def conformalize_frame(
     step_col: str | None = None,
     pool: bool | str = False,
     groups: str | None = None,
+    covariates: str | Sequence[str] | None = None,
     spread: str | None = None,
     lower: str | Sequence[str] | None = None,
     upper: str | Sequence[str] | None = None,
@@ -81,6 +82,9 @@ def conformalize_frame(
         this column. The series of a pool share one calendar.
     groups, spread : str, optional
         Columns that hold these arguments of `conformalize`.
+    covariates : str or list of str, optional
+        Columns of what was known of each row's time at its cutoff, as in `conformalize`. Those of
+        text or of a categorical type are categories.
     lower, upper : str or list of str, optional
         For ``score="quantile"``, the columns of the model's own bounds: one, or one per level.
         By default ``<model>-lo-90`` and so on.

@@ -51,10 +51,10 @@ class Job:
         """Check the rows, and yield the data of each model."""
         rows = Rows(tables, self.options, self.pool_all)
         layout = Layout(rows, self.freq, self.threads)
-        groups, limits = rows.groups(), rows.limits()
+        shared: Any = *rows.groups(), rows.limits(), rows.covariates()
         for model, forecast in enumerate(rows.forecasts):
             data = (rows.y.copy(), forecast.copy()) if copy else (rows.y, forecast)
-            yield TableSource(layout, *data, rows.inputs(model), *groups, limits)
+            yield TableSource(layout, *data, rows.inputs(model), *shared)
 
     def new_names(self, table: Table) -> list[str]:
         """Return the names of the columns to add."""

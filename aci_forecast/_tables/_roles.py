@@ -51,6 +51,7 @@ class Roles:
     groups: Any
     pool: Any
     models: Any
+    covariates: Any
     limits: dict[str, Any]  # The columns of those that come with each row.
     inputs: Any  # What the score needs, by argument; once found, a dict of lists for each model.
 
@@ -68,10 +69,19 @@ class Roles:
             ids = []
         found = replace(found, id_col=[name for name in ids if name is not None])
         if table == "history":
-            return replace(found, cutoff_col=None, step_col=None, models=[], limits={}, inputs=[])
+            return replace(
+                found,
+                cutoff_col=None,
+                step_col=None,
+                models=[],
+                covariates=[],
+                limits={},
+                inputs=[],
+            )
         # They only clip bounds, and those of a backtest are not returned.
         limits = {r: header.find(r, n, needed=table == "table") for r, n in self.limits.items()}
-        found = replace(found, limits=limits)
+        covariates = [header.find("covariates", name) for name in listed(self.covariates)]
+        found = replace(found, limits=limits, covariates=covariates)
         models = [header.find("models", name) for name in listed(self.models)]
         if self.models is None:
             given = [header.find(r, n) for r, names in self.inputs.items() for n in listed(names)]
@@ -85,7 +95,12 @@ class Roles:
         return replace(found, models=models, inputs=inputs)
 
     def _keys_and_values(self) -> list[Any]:
-        return [*self.id_col, *(getattr(self, role) for role in _SINGLE), *self.limits.values()]
+        return [
+            *self.id_col,
+            *(getattr(self, role) for role in _SINGLE),
+            *self.limits.values(),
+            *self.covariates,
+        ]
 
     def taken(self) -> list[Any]:
         """Return all columns that were found."""

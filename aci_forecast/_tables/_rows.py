@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from aci_forecast._inputs import _checks, _groups, _limits
+from aci_forecast._inputs import _checks, _covariates, _groups, _limits
 from aci_forecast._inputs._checks import MAX_HORIZON
+from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._inputs._options import LIMITS, Options
 from aci_forecast._tables import _columns, _ids, _time_columns
 from aci_forecast._tables._table import Column, Table
@@ -145,6 +146,21 @@ class Rows:
             name = next(name for name in table.roles.limits.values() if name is not None)
             table.refuse(name, row, "the lower of the limits must not lie above the upper.")
         return np.column_stack([low, high])
+
+    def covariates(self) -> Covariates | None:
+        """Return the ``(row, column)`` covariates, if there are any."""
+        names = self.tables[0].roles.covariates
+        if not names:
+            return None
+        found = []
+        for i, name in enumerate(names):
+            parts = [
+                _columns.covariate(table.column(table.roles.covariates[i]))
+                for table in self.tables
+                if table.roles.covariates
+            ]
+            found.append((name, _columns.covariates_joined(parts, self.ends[-1])))
+        return _covariates.encode(found)
 
     def groups(self) -> tuple[Any, list[Any]]:
         """Return each row's group, or None if there are no groups, and their labels."""

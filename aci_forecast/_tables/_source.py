@@ -9,7 +9,9 @@ import pandas as pd
 
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._batch import Outline
+from aci_forecast._engine._program import Forecasts
 from aci_forecast._engine._state import Block
+from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._tables._layout import Layout
 from aci_forecast._types import Floats, Ints
 
@@ -25,6 +27,7 @@ class TableSource:
     group: Any
     group_labels: list[Any]
     limits: Floats | None = None
+    covariates: Covariates | None = None
 
     @cached_property
     def _first_lanes(self) -> Ints:
@@ -47,9 +50,8 @@ class TableSource:
         layout, firsts = self.layout, self._first_lanes
         series = np.repeat(np.arange(len(firsts) - 1), np.diff(firsts))
         period, groups = layout.period[firsts[:-1]], len(self.group_labels) or 1
-        return Outline(
-            series, layout.step, np.diff(layout.starts), period, self._pools(...), groups
-        )
+        rows, columns = np.diff(layout.starts), len(self.covariates.keys) if self.covariates else 0
+        return Outline(series, layout.step, rows, period, self._pools(...), groups, columns)
 
     def block(self, series: Ints, pooled: bool) -> tuple[Block, Ints]:
         """Gather the lanes of some series. Also return the table row of each of their rows."""
@@ -60,16 +62,15 @@ class TableSource:
         owner = np.repeat(np.arange(len(series)), lane_counts)
         pools = self._pools(series) if pooled else None
         lanes = _schedule.lanes_of(owner, layout.step[which], sizes, pools)
-        block = Block(
-            lanes=lanes,
-            schedule=_schedule.sparse(lanes, sizes, time, pooled),
-            group=np.zeros(len(rows), np.int64) if self.group is None else self.group[rows],
-            y=self.y[rows, None],
+        given = Forecasts(
             forecast=self.forecast[rows, None],
             inputs={name: values[rows] for name, values in self.inputs.items()},
+            group=np.zeros(len(rows), np.int64) if self.group is None else self.group[rows],
             limits=None if self.limits is None else self.limits[rows],
+            covariates=self.covariates.values[rows] if self.covariates else None,
         )
-        return block, rows
+        schedule = _schedule.sparse(lanes, sizes, time, pooled)
+        return Block(lanes, schedule, self.y[rows, None], given), rows
 
     def names_of(self, series: Ints) -> list[Any]:
         """Return the ids of some series."""
@@ -94,6 +95,17 @@ class TableSource:
     def restore(self, array: Any) -> Any:
         """Return the table's own rows of an array."""
         return array[: self.layout.shown]
+
+    def flags(self, values: Any) -> Any:
+        """Return a value for each forecast, given one for each row of the table."""
+        values, flags = np.asarray(values, object), np.full(len(self.y), None)
+        if values.shape != self.restore(flags).shape:
+            raise ValueError(
+                f"by must hold a value for each of the table's {len(self.restore(flags))} rows, "
+                f"got shape {values.shape}."
+            )
+        self.restore(flags)[:] = values
+        return flags
 
     def flatten(self, array: Any) -> Any:
         """Return an array in the order of the lanes."""

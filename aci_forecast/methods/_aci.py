@@ -1,6 +1,8 @@
 """Adaptive conformal inference."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import Rule
@@ -8,7 +10,9 @@ from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._constructors import (
     Constructed,
+    answer,
     excess_miss,
+    first_theta,
     issue_theta,
     start_theta,
     unit,
@@ -22,6 +26,9 @@ class ACI(Constructed):
     With the linear constructor and scores of at most ``D``, coverage over ``T`` steps is within
     ``(D + gamma) / (gamma T)`` of the level, whatever the data. The quantile constructor never
     exceeds the largest past score, so there the bound holds only while ``theta`` stays in 0..1.
+
+    With ``covariates`` there is one ``theta`` for each, and the constructor gets their weighted
+    sum. Columns of 0 and 1 then hold the level in each group, also where groups overlap.
 
     Parameters
     ----------
@@ -54,10 +61,27 @@ class ACI(Constructed):
         if self.gamma is not None:
             _checks.positive("gamma", self.gamma)
 
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {"gamma": float(self.gamma or 0.01), "default_rate": self.gamma is None}
+
     def _kernels(self) -> Rule:
-        settings = {"gamma": float(self.gamma or 0.01), "default_rate": self.gamma is None}
         return self._constructed(
-            start_theta, issue_theta, _learn, settings=settings, state=(("theta", "f8"),)
+            start_theta, issue_theta, _learn, settings=self._settings, state=(("theta", "f8"),)
+        )
+
+    def _covariate_rule(self) -> Rule:
+        if not self._is_unchanged:
+            return super()._covariate_rule()
+        columns = (_checks.MAX_COVARIATES,)
+        return self._constructed(
+            _start_thetas,
+            _issue_for_covariates,
+            _learn_from_covariates,
+            settings=self._settings,
+            state=(("offset", "f8"), ("thetas", "f8", columns)),
+            pending=(("covariates", "f8", columns),),
+            covariates=True,
         )
 
 
@@ -71,4 +95,29 @@ def aci_step(settings: Record, state: Record, gamma: float, missed: bool) -> flo
 @kernel
 def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
     state.theta += aci_step(settings, state, settings.gamma, pending.score > pending.upper)
+    return pending.score
+
+
+@kernel
+def _start_thetas(settings: Record, state: Record, past: Floats) -> None:
+    # The default start suits every row, in however many groups it lies, so it is not shared out.
+    is_default = math.isnan(settings.start)
+    state.offset = first_theta(settings, state) if is_default else 0.0
+    for i in range(len(state.thetas)):
+        state.thetas[i] = 0.0 if is_default else settings.start
+
+
+@kernel
+def _issue_for_covariates(settings: Record, state: Record, pending: Record, past: Floats) -> None:
+    theta = 0.0
+    for i in range(len(state.thetas)):
+        theta += pending.covariates[i] * state.thetas[i]
+    answer(settings, state, pending, past, state.offset + theta)
+
+
+@kernel
+def _learn_from_covariates(settings: Record, state: Record, pending: Record, past: Floats) -> float:
+    step = aci_step(settings, state, settings.gamma, pending.score > pending.upper)
+    for i in range(len(state.thetas)):
+        state.thetas[i] += step * pending.covariates[i]
     return pending.score

@@ -1,12 +1,12 @@
 """The default method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from aci_forecast._engine._records import Rule, as_record
+from aci_forecast._errors import _periods
 from aci_forecast._errors._constants import Handover, Pooling, Prior
-from aci_forecast._errors._history import MORE_PERIODS
-from aci_forecast._errors._model import USUAL_PERIODS
 from aci_forecast._errors._scale import CANDIDATES
 from aci_forecast._inputs import _checks
 from aci_forecast.methods import _auto_pool, _auto_rule
@@ -48,8 +48,10 @@ class Auto(Builtin):
     [4.0, 9.0]
     """
 
-    period: int | None = None
+    period: int | Sequence[int] | None = None
+    hold_forecast: bool = True
 
+    revision: ClassVar[int] = 2
     _constants: ClassVar[dict[str, Any]] = {
         "prior": as_record(Prior()._asdict()),
         "handover": as_record(Handover()._asdict()),
@@ -58,25 +60,42 @@ class Auto(Builtin):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.period is not None:
-            _checks.whole("period", self.period, 1, MAX_PERIOD)
+        _checks.flag("hold_forecast", self.hold_forecast)
+        if hasattr(self.period, "__len__") and not isinstance(self.period, str):
+            object.__setattr__(self, "period", tuple(self.period))  # type: ignore[arg-type]
+        if len(self._given) > _periods.MOST_GIVEN:
+            raise ValueError(
+                f"period must hold at most {_periods.MOST_GIVEN} periods, got {self.period}."
+            )
+        for period in self._given:
+            _checks.whole("period", period, 1, MAX_PERIOD)
+
+    @property
+    def _given(self) -> tuple[Any, ...]:
+        if self.period is None:
+            return ()
+        return self.period if isinstance(self.period, tuple) else (self.period,)
 
     @property
     def _has_error_model(self) -> bool:
         return self._is_unchanged
 
+    def _covariate_rule(self) -> Rule:
+        return self._kernels() if self._is_unchanged else super()._covariate_rule()
+
     def _pooled_rule(self) -> Rule:
         return self._kernels(pooled=True) if self._is_unchanged else super()._pooled_rule()
 
     def _kernels(self, pooled: bool = False) -> Rule:
-        extra = () if self.period in (None, 1, *USUAL_PERIODS) else (int(self.period or 0),)
-        periods, rule = (*USUAL_PERIODS, *extra), _auto_pool if pooled else _auto_rule
-        settings = {"periods": periods, "history_periods": (*MORE_PERIODS, *periods)}
+        periods, rule = _periods.tried(self._given), _auto_pool if pooled else _auto_rule
+        settings = _periods.settings(periods)
         return Rule(
             _auto_rule.start,
             rule.issue,
             rule.learn,
-            settings=settings | {"pooled": pooled, "holds_forecast": True} | self._constants,
+            settings=settings
+            | {"pooled": pooled, "holds_forecast": bool(self.hold_forecast)}
+            | self._constants,
             state=rule.STATE,
             pending=_auto_rule.PENDING,
             experts=CANDIDATES,

@@ -97,6 +97,9 @@ class Method:
     def _has_error_model(self) -> bool:
         return False
 
+    def _covariate_rule(self) -> Rule:
+        raise ValueError(f'covariates need method="auto" or "aci", got {self!r}.')
+
     def _pooled_rule(self) -> Rule:
         raise ValueError(
             f'pool needs method="auto", whose scale makes series comparable; got {self!r}.'

@@ -1,0 +1,121 @@
+"""What covariates add to the centre, and by what factor they change the scale.
+
+Each covariate is standardised by its running mean and variance, and gives three *features*: its
+value, its value at the last observed time, which the forecaster has reacted to, and its square.
+What a lane has learnt is one array with a column for each feature.
+"""
+
+import math
+
+from aci_forecast._engine._arithmetic import clip
+from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import numbers
+from aci_forecast._errors import _regression
+from aci_forecast._types import Fields, Floats, Record
+
+# The array's rows. The first four use one column for each covariate, and the Gram matrix is last.
+_COUNT, _MEAN, _VARIANCE, _LAST, _X, _BETA, _GRADIENT, _EXCESS, _EVIDENCE, _GRAM = range(10)
+
+_FORGETTING = 0.9985  # The share of its weight that a row keeps at each step.
+_FARTHEST = 5.0  # No value counts as more than so many standard deviations.
+_SQUARE = 0.5  # The weight of the squares among the features.
+_LAGGED = 1.0  # And that of the last values.
+_RIDGE = 10.0  # The penalty at one step ahead, in rows.
+_SHRINKAGE = 3.0  # Per step ahead: how much the guesses must have ventured to be half trusted.
+_OPTIMISM = 1.0  # The factor on that trust.
+_FULL_WEIGHT = 3.0  # Rows with a residual beyond so many scales count for less.
+_SCALE_RIDGE = 30.0  # The penalty on a feature's effect on the scale, in rows.
+_CHANCE = 4.0  # Such an effect is half believed if it is the root of so many standard errors.
+_LARGEST_RATIO = 6.0  # No error counts as more than so many scales toward it.
+_LARGEST_EFFECT = 2.0  # As the log of a factor on the scale.
+_USUAL = 2.0  # Beyond so many standard deviations, a value's effect is unsure until it is learnt.
+_DOUBT = 1.0  # The factor on the variance that this adds.
+
+STATE: Fields = numbers("guess_by_error", "guess_by_guess")
+PREDICTION: Fields = numbers("effect_guess", "effect", "effect_factor")
+
+
+def shape(covariates: int) -> tuple[int, int]:
+    """Return the shape of a lane's array."""
+    return _GRAM + 3 * covariates, 3 * covariates
+
+
+@kernel
+def _standard(learnt: Floats, i: int, value: float) -> float:
+    distance = value - learnt[_MEAN, i]
+    if not (abs(distance) > 0 and learnt[_COUNT, i] > 0):
+        return 0.0
+    farthest = min(_FARTHEST, math.sqrt(learnt[_COUNT, i]))
+    return clip(distance / math.sqrt(learnt[_VARIANCE, i]), -farthest, farthest)
+
+
+@kernel
+def _write_features(learnt: Floats, noted: Floats) -> None:
+    x, count = learnt[_X], noted.shape[1]
+    for i in range(count):
+        x[i] = value = _standard(learnt, i, noted[0, i])
+        x[count + i] = _LAGGED * _standard(learnt, i, noted[1, i])
+        x[2 * count + i] = _SQUARE * (min(value * value, 2 * _FARTHEST) - 1) if value else 0.0
+
+
+@kernel
+def _scale_effect(model: Record, learnt: Floats, j: int) -> float:
+    excess, evidence = learnt[_EXCESS, j], learnt[_EVIDENCE, j]
+    effect = excess / (evidence + _SCALE_RIDGE * model.overlap)
+    return effect * effect * excess / (effect * excess + _CHANCE * model.overlap)
+
+
+@kernel
+def predict(
+    model: Record, learnt: Floats, noted: Floats, covariates: Floats, prediction: Record
+) -> None:
+    """Note a forecast's covariates, and set their effect in scales and their factor on those."""
+    for i in range(len(covariates)):
+        noted[0, i], noted[1, i] = covariates[i], learnt[_LAST, i]
+    _write_features(learnt, noted)
+    x, state = learnt[_X], model.effects
+    trust = state.guess_by_error / (state.guess_by_guess + _SHRINKAGE * model.delay)
+    prediction.effect_guess = _regression.predict(learnt[_BETA], x)
+    prediction.effect = prediction.effect_guess * clip(_OPTIMISM * trust, 0.0, 1.0)
+    log_factor = variance = 0.0
+    for j in range(len(x)):
+        log_factor += _scale_effect(model, learnt, j) * x[j]
+    for i in range(len(covariates)):
+        variance += max(x[i] * x[i] - _USUAL**2, 0.0) / (learnt[_GRAM + i, i] + _RIDGE)
+    factor = math.exp(clip(log_factor, -_LARGEST_EFFECT, _LARGEST_EFFECT))
+    prediction.effect_factor = factor * math.sqrt(1 + _DOUBT * variance)
+
+
+@kernel
+def observe(learnt: Floats, noted: Floats) -> None:
+    """Move the means and variances on by the covariates of a forecast that has been scored."""
+    for i in range(noted.shape[1]):
+        learnt[_LAST, i] = noted[0, i]
+        if not math.isnan(noted[0, i]):
+            learnt[_COUNT, i] += 1
+            rate = max(1 - _FORGETTING, 1 / learnt[_COUNT, i])
+            distance = noted[0, i] - learnt[_MEAN, i]
+            learnt[_MEAN, i] += rate * distance
+            learnt[_VARIANCE, i] = (1 - rate) * (learnt[_VARIANCE, i] + rate * distance * distance)
+
+
+@kernel
+def learn(model: Record, learnt: Floats, noted: Floats, prediction: Record, error: float) -> None:
+    """Learn from what the rest of the centre has left of an error, in scales."""
+    _write_features(learnt, noted)
+    x, state, guess = learnt[_X], model.effects, prediction.effect_guess
+    size = abs(error - prediction.effect) / prediction.effect_factor
+    weight = 1 / max(size / _FULL_WEIGHT, 1.0)
+    state.guess_by_error = _FORGETTING * state.guess_by_error + weight * guess * error
+    state.guess_by_guess = _FORGETTING * state.guess_by_guess + weight * guess * guess
+    gram, gradient, beta = learnt[_GRAM:], learnt[_GRADIENT], learnt[_BETA]
+    _regression.add_row(
+        gram, gradient, x, error - _regression.predict(beta, x), weight, _FORGETTING
+    )
+    _regression.improve(gram, gradient, beta, _RIDGE * model.overlap * math.sqrt(model.overlap))
+    excess = min(size, _LARGEST_RATIO) - 1
+    for j in range(len(x)):
+        # What this feature would have to explain if the others' effects are right.
+        own = excess + _scale_effect(model, learnt, j) * x[j]
+        learnt[_EXCESS, j] = _FORGETTING * learnt[_EXCESS, j] + x[j] * own
+        learnt[_EVIDENCE, j] = _FORGETTING * learnt[_EVIDENCE, j] + x[j] * x[j]

@@ -1,0 +1,154 @@
+"""The seasons that a series follows, and the other forecasts of it that they give.
+
+For each period there is a level and a swing for each phase, as in Holt and Winters' method. What
+they leave of an observation is its *anomaly*. The period that makes anomalies and their changes
+smallest is the short season, and a multiple of it that does as well is the long one.
+"""
+
+import math
+from typing import Any
+
+from aci_forecast._engine._arithmetic import clip, follow
+from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import ENDLESS, numbers, record_type
+from aci_forecast._errors._periods import ROOM, phase_of
+from aci_forecast._types import Floats, Record
+
+FORECASTS = 12  # How many `other_forecasts` there are.
+
+_PLAIN_RATE = 0.02  # Of the level without a season,
+_LEVEL_RATE = 0.02  # of that with one,
+_SWING_RATE = 0.1  # of the swings,
+_RECENT_RATE = 0.2  # and of the recent anomalies.
+_GAIN_RATE = 0.003  # Of what each period gains over no season.
+_SIZE_RATE = 0.02  # Of the usual size of the anomalies and of their changes,
+_VOLATILITY_RATE = 0.15  # and of the latter's present size.
+_SPREAD_RATE = 0.05  # Of the anomalies' size in each phase.
+_FLAT_VISITS = 3.0  # That starts as if it had been the usual one so many times.
+_LARGEST_RATIO = 8.0  # No anomaly counts as more than so many usual ones.
+_CHANCE = 1.0  # Over the root of its count, this is taken off a gain.
+_LOYALTY = 0.02  # What another period must gain beyond the present one.
+_LONG_SHARE = 0.9  # Of the short season's gain, which a long one must reach.
+_ZERO_RATE = 0.005  # Of the share of zeros.
+_UNLIKELY = 4.0  # A run of zeros is no accident if it would have held so many other values.
+
+STATE = record_type(
+    (
+        ("short", "i8"),  # Positions among the periods; 0 for none.
+        ("long", "i8"),
+        ("idle", "i8"),  # The last value was 0, as is the rule in its phase.
+        *numbers("volatility", "usual_volatility", "active"),
+        *((name, "f8", (ROOM,)) for name in ("level", "anomaly", "recent", "size")),
+        *((name, "f8", (ROOM,)) for name in ("gain", "trials")),
+    )
+)
+
+
+@kernel
+def _contrast(plain: float, seasonal: float) -> float:
+    both = abs(plain) + abs(seasonal)
+    return (abs(plain) - abs(seasonal)) / both if both > 0 else 0.0
+
+
+@kernel
+def is_rule(zeros: float, state: Record) -> bool:
+    """Tell whether so many zeros in a row, on like occasions, are too many for chance."""
+    return zeros * state.active >= _UNLIKELY
+
+
+@kernel
+def observe(settings: Record, history: Record, phases: Any, time: int, y: float) -> None:
+    """Learn from an observation that the history has not counted yet."""
+    state, count = history.seasons, history.count + 1
+    if count == 1:
+        for p in range(settings.period_count):
+            state.level[p] = y
+    plain, plain_change = y - state.level[0], y - history.last if count > 1 else 0.0
+    state.level[0] += max(_PLAIN_RATE, 1 / count) * plain
+    state.recent[0] += _RECENT_RATE * (plain - state.recent[0])
+    state.anomaly[0], surprise = plain, plain_change
+    state.active = follow(state.active, y != 0, _ZERO_RATE, count)
+    for p in range(1, settings.period_count):
+        phase = phase_of(settings, phases, p, time)
+        anomaly = y - state.level[p] - phase.swing
+        phase.zeros = phase.zeros + 1 if y == 0 else 0
+        if not phase.visits:
+            phase.swing = anomaly
+            continue
+        change, trials = anomaly - state.anomaly[p], state.trials[p] + 1
+        gain = _contrast(plain, anomaly) + _contrast(plain_change, change)
+        state.gain[p], state.trials[p] = follow(state.gain[p], gain, _GAIN_RATE, trials), trials
+        surprise = change if p == (state.long or state.short) else surprise
+        state.anomaly[p] = anomaly
+        if state.size[p] > 0:
+            ratio = min(abs(anomaly) / state.size[p], _LARGEST_RATIO)
+            phase.spread = follow(
+                phase.spread, ratio - 1, _SPREAD_RATE, phase.visits + _FLAT_VISITS
+            )
+            anomaly = math.copysign(ratio * state.size[p], anomaly)
+        state.size[p] = follow(state.size[p], abs(anomaly), _SIZE_RATE, trials)
+        state.recent[p] += _RECENT_RATE * (anomaly - state.recent[p])
+        state.level[p] += _LEVEL_RATE * anomaly
+        phase.swing += max(_SWING_RATE, 1 / (phase.visits + 1)) * anomaly
+    if count > 1:
+        state.volatility = follow(state.volatility, abs(surprise), _VOLATILITY_RATE, count - 1)
+        state.usual_volatility = follow(
+            state.usual_volatility, abs(surprise), _SIZE_RATE, count - 1
+        )
+    _choose(settings, state)
+    state.idle = state.short > 0 and is_rule(
+        phase_of(settings, phases, state.short, time).zeros, state
+    )
+
+
+@kernel
+def _best(settings: Record, state: Record, longest: int, taken: int, least: float) -> tuple[int, float]:
+    """Return the period that gains most, if that is more than the least, and its merit."""
+    best = 0
+    for p in range(1, settings.period_count):
+        if state.gain[p] > 0 and settings.periods[p] <= longest and p != taken:
+            merit = state.gain[p] - _CHANCE / math.sqrt(state.trials[p])
+            merit += _LOYALTY * (p == state.short or p == state.long)
+            if merit > least:
+                best, least = p, merit
+    return best, least
+
+
+@kernel
+def _choose(settings: Record, state: Record) -> None:
+    short, merit = _best(settings, state, settings.longest_short, 0, 0.0)
+    long, _ = _best(settings, state, ENDLESS, short, _LONG_SHARE * merit)
+    state.short, state.long = short, long
+
+
+@kernel
+def other_forecasts(
+    settings: Record, history: Record, phases: Any, time: int, anchor: float, x: Floats
+) -> None:
+    """Write by how much simple forecasts of a time lie above ``anchor``."""
+    state = history.seasons
+    x[0], x[1] = history.last - anchor, state.level[0] - anchor
+    for i, p in enumerate((state.short, state.long)):
+        phase, first = phase_of(settings, phases, p, time), 2 + 5 * i
+        if p == 0 or not phase.visits:
+            x[first] = x[first + 1] = x[first + 2] = x[first + 3] = x[first + 4] = 0.0
+            continue
+        x[first] = state.level[p] + phase.swing - anchor
+        x[first + 1] = x[first] + state.anomaly[p]
+        x[first + 2] = x[first] + state.recent[p]
+        x[first + 3] = phase.value - anchor
+        x[first + 4] = x[first + 3] + history.last_change[p]
+
+
+@kernel
+def size_factor(settings: Record, history: Record, phases: Any, time: int) -> float:
+    """Return how much larger than usual the anomalies are in the phase of a time."""
+    p = history.seasons.long or history.seasons.short
+    return 1 + phase_of(settings, phases, p, time).spread
+
+
+@kernel
+def volatility(state: Record) -> float:
+    """Return how much more than usual y has moved of late."""
+    usual = state.usual_volatility
+    return clip(state.volatility / usual, 0.0, _LARGEST_RATIO) if usual > 0 else 1.0
