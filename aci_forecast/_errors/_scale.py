@@ -40,9 +40,8 @@ _SHARE = 0.0001  # Of the weight is spread evenly at each step, so that no candi
 _SURGE = 3.0  # A sudden shift is watched for as errors that are so many times as large.
 _SURGE_CAP = 4.0  # No error counts as more than so many scales toward it.
 _SURGE_PROOF = 5.0  # The log of the likelihood ratio at which it is believed.
-_SURGE_MEMORY = 1.0
-_LULL = 3.0
-_LULL_PROOF = 8.0
+_SURGE_DOUBT = 2.0  # So much more proof is asked for after each.
+_SURGE_WEIGHT = 0.6  # The share of the weight that then goes to the medium mean.
 _OVERLAP_RATES = 0.05
 
 STATE = record_type(
@@ -50,8 +49,8 @@ STATE = record_type(
         *((name, "f8", (len(_RATES),)) for name in ("sizes", "bands", "points")),
         ("weights", "f8", (len(CANDIDATES),)),
         ("season_weights", "f8", (len(_FIRST_SEASON_WEIGHTS),)),
-        ("memory", "f8"),  # The errors that the means rest on.
-        *((name, "f8", (2,)) for name in ("evidence", "before", "run", "run_size")),
+        # The evidence of a surge, the scale before it, its errors and their sum; and past ones.
+        *numbers("evidence", "before", "run", "run_size", "surges"),
     )
 )
 PREDICTION: Fields = (
@@ -66,8 +65,7 @@ def reset(state: Record) -> None:
     """Forget everything."""
     for means in (state.sizes, state.bands, state.points):
         clear(means)
-    clear(state.evidence)
-    state.memory = 0.0
+    state.evidence = state.surges = 0.0
     total = 0.0
     for weight in _FIRST_WEIGHTS:
         total += weight
@@ -151,34 +149,31 @@ def _follow(means: Floats, k: int, rate: float, value: float) -> None:
 
 @kernel
 def _watch(model: Record, prediction: Record, size: float) -> None:
-    """Start the means afresh from a sudden shift, found by Page's cumulative sum."""
+    """Follow a sudden rise at once. Page's cumulative sum finds it, and when it began."""
     state = model.scale
-    for i in range(2):
-        if state.evidence[i] == 0:
-            state.before[i], state.run[i], state.run_size[i] = prediction.blend, 0.0, 0.0
-        ratio = min(size / state.before[i], _SURGE_CAP)
-        factor = _SURGE if i == 0 else 1 / _LULL
-        gain = (ratio * (1 - 1 / factor) - math.log(factor)) / model.overlap
-        state.evidence[i] = max(state.evidence[i] + gain, 0.0)
-        state.run[i] += 1
-        state.run_size[i] += size
-        if state.evidence[i] > (_SURGE_PROOF if i == 0 else _LULL_PROOF):
-            state.evidence[i], state.memory = 0.0, _SURGE_MEMORY * state.run[i]
-            for k in range(len(state.sizes)):
-                state.sizes[k] = state.run_size[i] / state.run[i]
-                state.bands[k], state.points[k] = state.bands[3], state.points[3]
+    if state.evidence == 0:
+        state.before, state.run, state.run_size = prediction.blend, 0.0, 0.0
+    gain = min(size / state.before, _SURGE_CAP) * (1 - 1 / _SURGE) - math.log(_SURGE)
+    state.evidence = max(state.evidence + gain / model.overlap, 0.0)
+    state.run += 1
+    state.run_size += size
+    if state.evidence > _SURGE_PROOF + _SURGE_DOUBT * state.surges:
+        state.evidence, state.surges = 0.0, state.surges + 1
+        state.sizes[2] = state.run_size / state.run
+        state.bands[2], state.points[2] = state.bands[3], state.points[3]
+        for k in range(len(state.weights)):
+            state.weights[k] += _SURGE_WEIGHT * ((k == 2) - state.weights[k])
 
 
 @kernel
 def observe(model: Record, prediction: Record, size: float, judged: bool) -> None:
     """Move the running means on, given an error's size with the season taken out."""
     state = model.scale
-    state.memory += 1
     slowing = 1 / (1 + _OVERLAP_RATES * (model.overlap - 1))
     for k, slowest in enumerate(_RATES):
-        rate = max(slowest * slowing, 1 / max(state.memory, 1.0))
+        rate = max(slowest * slowing, 1 / model.age)
         state.sizes[k] += rate * (size - state.sizes[k])
         _follow(state.bands, k, rate, _band(prediction))
         _follow(state.points, k, rate, abs(prediction.point))
-    if judged and size > 0:
+    if judged:
         _watch(model, prediction, size)

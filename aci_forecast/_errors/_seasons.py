@@ -102,7 +102,9 @@ def observe(settings: Record, history: Record, phases: Any, time: int, y: float)
 
 
 @kernel
-def _best(settings: Record, state: Record, longest: int, taken: int, least: float) -> tuple[int, float]:
+def _best(
+    settings: Record, state: Record, longest: int, taken: int, least: float
+) -> tuple[int, float]:
     """Return the period that gains most, if that is more than the least, and its merit."""
     best = 0
     for p in range(1, settings.period_count):

@@ -20,10 +20,12 @@ TAIL = 0.72
 _FORGETTING = 0.998  # The share of its weight that an error keeps at each step.
 _LARGEST = 6.0  # No error counts as more than so many scales.
 _HEAVIEST = 1.1  # The largest tail.
-_ASSUMED_SIZES = 40.0  # So many errors are taken to have had the assumed size,
-_ASSUMED_TAILS = 30.0  # and so many the assumed tail.
-_ASSUMED_ALIKE = 20.0  # So many on each side are taken to have been like those of both.
+_TAIL_CHANCE = 3.0  # A tail is half believed if it is the root of so many standard errors off.
+_HEAVY_SHARE = 0.3  # Of what it is heavier than assumed, this counts: bursts explain the rest.
+_SIDE_CHANCE = 10.0  # The same for a difference between the sides.
+_ASSUMED_ALIKE = 3.0  # So many errors on each side are taken to have been like those of both.
 _MARGIN = 1.053  # Of the assumed radius over that of a mean size of 1, for the scale's own error.
+_MARGIN_POWER = 1.0
 
 #: Sums over each side's errors: of 1, of their sizes and of their squares.
 STATE: Fields = tuple((name, "f8", (2,)) for name in ("weights", "sizes", "squares"))
@@ -63,21 +65,34 @@ def _mean_over_radius(tail: float) -> float:
 
 
 @kernel
+def _mean(state: Record, side: int, of_both: float) -> float:
+    return (state.sizes[side] + _ASSUMED_ALIKE * of_both) / (state.weights[side] + _ASSUMED_ALIKE)
+
+
+@kernel
 def predict(state: Record, scale: float, outlook: Record) -> None:
     """Write the curves for errors of this scale."""
     weight, sizes = state.weights[0] + state.weights[1], state.sizes[0] + state.sizes[1]
-    size = (sizes + _ASSUMED_SIZES * _MARGIN) / (weight + _ASSUMED_SIZES)
-    tail = _variation(weight, sizes, state.squares[0] + state.squares[1])
-    tail += (TAIL - tail) * _ASSUMED_TAILS / (weight + _ASSUMED_TAILS)
+    if not (weight > 1 and sizes > 0):
+        assume(scale, outlook)
+        return
+    mean, seen = sizes / weight, _variation(weight, sizes, state.squares[0] + state.squares[1])
+    # A variation's standard error is about itself over the root of the count.
+    evidence = (weight - 1) * (seen - TAIL) ** 2
+    tail = TAIL + (seen - TAIL) * evidence / (evidence + _TAIL_CHANCE * (seen * seen + 0.01))
+    tail = min(tail, TAIL + _HEAVY_SHARE * (tail - TAIL))
+    more_above = (state.weights[ABOVE] - state.weights[BELOW]) / (weight + 2 * _ASSUMED_ALIKE)
+    larger_above = _mean(state, ABOVE, mean) - _mean(state, BELOW, mean)
+    evidence = weight * (more_above**2 + (larger_above / (2 * TAIL * mean)) ** 2)
+    trust = evidence**2 / (evidence**2 + _SIDE_CHANCE**2)
+    scale *= 1 + (_MARGIN - 1) * min(tail / TAIL, 1.0) ** _MARGIN_POWER
     for side in range(2):
-        own = state.weights[side]
-        trust = own / (own + _ASSUMED_ALIKE)
-        own_size = (state.sizes[side] + _ASSUMED_ALIKE * size) / (own + _ASSUMED_ALIKE)
-        own_tail = _variation(own, state.sizes[side], state.squares[side])
-        own_tail = clip(tail + trust * (own_tail - tail), 0.0, _HEAVIEST)
-        outlook.radii[side] = scale * own_size / _mean_over_radius(own_tail)
+        own = _variation(state.weights[side], state.sizes[side], state.squares[side])
+        own_tail = clip(tail + trust * (own - tail), 0.0, _HEAVIEST)
+        size = 1 + trust * (_mean(state, side, mean) / mean - 1)
+        outlook.radii[side] = scale * size / _mean_over_radius(own_tail)
         outlook.tails[side] = own_tail
-        excess = (2 * own - weight) / (weight + 2 * _ASSUMED_ALIKE)
+        excess = trust * more_above * (2 * side - 1)
         outlook.shifts[side] = 2 * excess / (2 + excess)  # Nearly log1p, and far cheaper.
 
 

@@ -2,23 +2,27 @@
 
 It takes one ACI step per time, on the share of that time's intervals that missed, which gives the
 pool the guarantee of a single series. Many scores at once say more than that step takes from them,
-so the surprisal also gets a bounded correction from the misses so far.
+so the surprisal also gets a bounded correction from the misses so far, and the interval is skewed
+toward the side that misses more.
 """
 
 import math
 
 from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers
+from aci_forecast._engine._records import BOTH, numbers
 from aci_forecast._types import Record
 from aci_forecast.methods import _auto_rule
 
 _LARGEST_CORRECTION = 1.5
+_SKEW_STEP = 0.03  # A miss moves the interval's middle so many radii toward its side.
+_SKEW_MEMORY = 0.996  # The share of that move which is left after each score.
+_LARGEST_SKEW = 0.8  # In radii.
 
 STATE = (
     *_auto_rule.STATE,
     ("times", "i8"),
-    *numbers("weight", "miss_share", "mean_surprisal", "correction"),
+    *numbers("weight", "miss_share", "mean_surprisal", "correction", "skew"),
     # Counts over the present time, and the surprisal that its intervals were issued with.
     *numbers("scores", "counted", "below", "above", "issued_with"),
 )
@@ -27,7 +31,9 @@ STATE = (
 @kernel
 def issue(settings: Record, state: Record, pending: Record, outlook: Record) -> None:
     """Issue the interval of one series of the pool."""
-    _auto_rule.answer(settings, state, pending, outlook, state.surprisal + state.correction)
+    _auto_rule.answer(
+        settings, state, pending, outlook, state.surprisal + state.correction, state.skew
+    )
 
 
 @kernel
@@ -68,7 +74,10 @@ def conclude(settings: Record, state: Record) -> None:
         return
     misses, miss_rate = state.below + state.above, 1 - state.coverage
     excess = (misses - miss_rate * state.counted) / state.scores
-    _auto_rule.steer(state, state.times, excess, (state.above - state.below) / state.scores)
+    _auto_rule.steer(state, state.times, excess)
+    if state.side == BOTH:
+        nudge = _SKEW_STEP / state.overlap * (state.above - state.below) / state.scores
+        state.skew = clip(_SKEW_MEMORY * state.skew + nudge, -_LARGEST_SKEW, _LARGEST_SKEW)
     if state.counted:
         _correct(settings.pooling, state, misses, miss_rate)
     state.times += 1

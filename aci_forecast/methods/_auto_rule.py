@@ -16,12 +16,9 @@ _EARLY_GAMMA = 9.0  # Over the count of scores, this is added to the rate...
 _EARLY_SCORES = 30.0  # ...as if so many had come before the first.
 _PRIOR_SCORES = 40.0  # The prior starts near the level, so the rate starts as after so many scores.
 _NEAR_FLOOR = 0.5  # A bound that has gone this share of the way to y's floor is near it.
-_SKEW_STEP = 0.03  # A miss moves the interval's middle so many radii toward its side.
-_SKEW_MEMORY = 0.996  # The share of that move which is left after each score.
-_LARGEST_SKEW = 0.8  # In radii.
 _PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
 
-STATE = numbers("surprisal", "ceiling", "skew", "peak", "overlap", "rate_factor")
+STATE = numbers("surprisal", "ceiling", "peak", "overlap", "rate_factor")
 PENDING = (
     ("surprisal", "f8"),
     ("can_narrow", "?"),
@@ -48,24 +45,26 @@ def _down_to_floor(outlook: Record, down: float, u: float) -> float:
 
 
 @kernel
-def _reach(state: Record, outlook: Record, u: float) -> tuple[float, float]:
+def _reach(state: Record, outlook: Record, u: float, skew: float) -> tuple[float, float]:
     """Return how far below and above the forecast the bounds lie that a learner answers for."""
     if state.side == LOWER:
         return _down_to_floor(outlook, distance(outlook, BELOW, u) - outlook.centre, u), 0.0
     if state.side == UPPER:
         return 0.0, distance(outlook, ABOVE, u) + outlook.centre
     down, up = distance(outlook, BELOW, max(u, 0.0)), distance(outlook, ABOVE, max(u, 0.0))
-    middle = outlook.centre + state.skew * (down + up) / 2
+    middle = outlook.centre + skew * (down + up) / 2
     return _down_to_floor(outlook, down - middle, u), up + middle
 
 
 @kernel
-def answer(settings: Record, state: Record, pending: Record, outlook: Record, u: float) -> None:
+def answer(
+    settings: Record, state: Record, pending: Record, outlook: Record, u: float, skew: float
+) -> None:
     """Issue the interval for a surprisal. The learner's own overrules it at either extreme."""
     pending.surprisal, pending.theta = u, 1 - math.exp(-u)
     if pending.steps > 1:
         u += _PATH_GROWTH * math.log(pending.steps)
-    down, up = _reach(state, outlook, u)
+    down, up = _reach(state, outlook, u, skew)
     fade = clip(1 + state.surprisal, 0.0, 1.0)  # At the very bottom only a point is left.
     if settings.holds_forecast:
         down, up = fade * max(down, 0.0), fade * max(up, 0.0)
@@ -104,28 +103,25 @@ def note_peak(state: Record, pending: Record) -> None:
 
 
 @kernel
-def steer(state: Record, steps: float, excess: float, more_above: float) -> None:
-    """Take an ACI step, and skew the interval toward the side that misses more."""
+def steer(state: Record, steps: float, excess: float) -> None:
+    """Take an ACI step."""
     gamma = (_GAMMA + _EARLY_GAMMA / (_EARLY_SCORES + steps)) * state.rate_factor
     state.surprisal += gamma * excess
-    if state.side == BOTH:
-        nudge = _SKEW_STEP / state.overlap * more_above
-        state.skew = clip(_SKEW_MEMORY * state.skew + nudge, -_LARGEST_SKEW, _LARGEST_SKEW)
 
 
 @kernel
 def issue(settings: Record, state: Record, pending: Record, outlook: Record) -> None:
     """Issue the interval of one series' learner."""
-    answer(settings, state, pending, outlook, state.surprisal)
+    answer(settings, state, pending, outlook, state.surprisal, 0.0)
 
 
 @kernel
 def learn(settings: Record, state: Record, pending: Record, outlook: Record) -> float:
     """Learn from one series' score."""
     if pending.issued:
-        below, above = pending.missed_below, pending.missed_above
-        excess = excess_miss(state, below or above) if pending.counts else 0.0
+        missed = pending.missed_below or pending.missed_above
+        excess = excess_miss(state, missed) if pending.counts else 0.0
         steps = max(state.count, _PRIOR_SCORES) if settings.has_prior else state.count
-        steer(state, steps, excess, int(above) - int(below))
+        steer(state, steps, excess)
     note_peak(state, pending)
     return math.nan
