@@ -5,10 +5,14 @@ from typing import TYPE_CHECKING, Any
 from aci_forecast._plugins._arguments import (
     by_step,
     check_options,
+    covariates_at,
     forecast_inputs,
     from_times,
     get_method,
     get_score,
+    last_is_missing,
+    limits_by_row,
+    split_limits,
 )
 from aci_forecast._plugins._curve import QuantileCurve
 from aci_forecast._plugins._fallback import (
@@ -28,14 +32,18 @@ __all__ = [
     "QuantileCurve",
     "by_step",
     "check_options",
+    "covariates_at",
     "fill_warmup",
     "forecast_inputs",
     "from_times",
     "get_method",
     "get_score",
     "hookimpl",
+    "last_is_missing",
+    "limits_by_row",
     "one_warning",
     "progress",
+    "split_limits",
     "usable_bounds",
     "usable_quantiles",
     "usable_samples",

@@ -104,10 +104,7 @@ class Outlook:
             backtest.ledger.require_X(key, origin.tick + self._steps[key], known)
         ends = {key: known.observed(key, o.tick, o.tick + 1) for key, o in self._origins.items()}
         if stale := [key for key, last in ends.items() if np.isnan(last).any()]:
-            plugins.warn(
-                f"The last observation is missing{naming(stale)}, so the forecasts reach further "
-                "than the steps that they are calibrated as, and the intervals may be too narrow."
-            )
+            plugins.warn(plugins.last_is_missing(naming(stale)))
         ledger = backtest.open_ledger(known, self._origins.values())
         pools = [
             PoolBounds(ledger, pool, backtest.stream(pool), self._steps)

@@ -1,0 +1,51 @@
+"""What both wrappers make of their covariates and limits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import aci_forecast as af
+from aci_forecast import plugins
+from support import noise
+
+DAYS = pd.date_range("2024-01-01", periods=80)
+
+
+def test_covariates_reach_the_core_as_a_table_of_them_would():
+    own = pd.DataFrame(
+        {
+            "shelf": pd.Categorical(np.where(DAYS.day == 3, np.nan, DAYS.day % 3)),
+            "sky": pd.array(np.where(DAYS.day % 5, "sun", None), "string"),
+            "open": pd.array(np.where(DAYS.day % 7, DAYS.day % 2, None), "boolean"),
+        },
+        DAYS,
+    )
+    rules = ["dayofweek", "own", "dayofyear", lambda times: np.c_[times.day, times.month]]
+    found = plugins.covariates_at(rules, DAYS, lambda rule: own if rule == "own" else None)
+    table = own.assign(number=DAYS.dayofyear, day=DAYS.day, month=DAYS.month)
+    table.insert(0, "weekday", pd.Categorical(DAYS.dayofweek))
+    y = pd.Series(noise(80) + 3 * (DAYS.dayofweek == 2), DAYS)
+    ours, theirs = (af.conformalize(y, 0 * y, method="aci", covariates=x) for x in (found, table))
+    assert np.isfinite(ours.upper[-1])
+    assert_array_equal(ours.upper, theirs.upper)
+
+
+@pytest.mark.parametrize(
+    "covariates", [[], "holiday", lambda times: 1, lambda times: times[1:].day, lambda times: times]
+)
+def test_bad_covariates_are_refused_by_name(covariates):
+    with pytest.raises((ValueError, TypeError), match="covariates must"):
+        plugins.covariates_at(covariates, DAYS)
+
+
+@pytest.mark.parametrize("limits", [None, (0, None), (np.float64(1), np.array(2.0)), 5])
+def test_fixed_limits_have_no_rules(limits):
+    assert plugins.split_limits(limits) == (limits, {})
+
+
+def test_the_last_observation_is_the_latest_known_before_each_row():
+    history, y = [[1, np.nan]], [[np.nan, np.nan], [3, 7], [4, 8]]
+    low, high = plugins.limits_by_row(("last", "hour"), history, y, lambda *asked: asked)
+    assert_array_equal(low, [[1, np.nan], [1, np.nan], [3, 7]])
+    assert high == ("limits[1]", "hour")
