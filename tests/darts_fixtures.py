@@ -83,6 +83,17 @@ CASES = {
         {"series": Y},
     ),
     "refitted": (refitted, {"series": [Y, OTHER]}),
+    "totals": (
+        lambda: af.wrap(
+            linear(),
+            method="aci",
+            quantiles=[0.2, 0.8, 0.9],
+            target="total",
+            covariates=[wavy(4, 180), "is_month_start"],
+            limits=(wavy(5, 180) - 1.5, None),
+        ).fit(Y[:130]),
+        {"series": Y},
+    ),
     "torch": (
         lambda: af.wrap(network(), method="sfogd").fit(Y[:130].astype("float32")),
         {"series": Y.astype("float32")},
@@ -90,19 +101,21 @@ CASES = {
 }
 
 
-def continuation(model, data):
-    """Return a prediction, a backtest and seeded samples, as one flat list each."""
-    found = {
-        "predict": model.predict(3, **data, **Q),
-        "backtest": model.historical_forecasts(
-            **data, start=160, stride=2, forecast_horizon=2, **Q
-        ),
-        "samples": model.predict(3, **data, num_samples=2, random_state=1),
-    }
-    return {
-        name: np.ravel([s.all_values() for s in (x if isinstance(x, list) else [x])]).tolist()
-        for name, x in found.items()
-    }
+#: A prediction and a backtest, by the name under which their values are saved.
+CALLS = {
+    "predict": lambda model, data: model.predict(3, **data, **Q),
+    "backtest": lambda model, data: model.historical_forecasts(
+        **data, start=160, stride=2, forecast_horizon=2, **Q
+    ),
+}
+
+
+def listed(found):
+    return found if isinstance(found, list) else [found]
+
+
+def flat(found):
+    return np.ravel([series.all_values() for series in listed(found)]).tolist()
 
 
 def opened(path):
@@ -122,5 +135,6 @@ if __name__ == "__main__":
             path.write_bytes(pickle.dumps(make()))
         else:
             make().save(path, clean=name == "clean")
-        expected[name] = continuation(opened(path), data)
+        model = opened(path)
+        expected[name] = {key: flat(call(model, data)) for key, call in CALLS.items()}
     (folder / "expected.json").write_text(json.dumps(expected) + "\n")

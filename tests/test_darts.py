@@ -433,8 +433,14 @@ def test_what_cannot_be_honoured_is_refused(arguments):
 @pytest.mark.parametrize(
     "options",
     [
-        {"quantiles": [0.1, 0.9]},
-        {"quantiles": [0.1, 0.5, 0.8]},
+        {"quantiles": []},
+        {"quantiles": [0.1, 0.1, 0.5, 0.9, 0.9]},
+        {"quantiles": [0.0, 0.5, 1.0]},
+        {"quantiles": [5, 50, 95]},
+        {"quantiles": [0.1, 0.5, 0.8], "target": "path"},
+        {"target": "sum"},
+        {"covariates": "hour", "method": "split"},
+        {"limits": (3, 2)},
         {"coverage": 90},
         {"cal_length": 0},
         {"score": "quantile"},
@@ -463,21 +469,13 @@ def test_missing_observations_spoil_no_interval(base):
     assert np.isfinite(found.values()).all()
 
 
-def test_quantiles_and_samples_never_cross():
+def test_quantiles_never_cross():
     base = linear(SERIES - 5)  # Biased, so that one-sided bounds lie beyond the point forecast.
     model = af.wrap(
         base, coverage=[0.2, 0.5, 0.9], method="sfogd", symmetric=False, cal_start=0, random_state=0
     )
     quantiles = model.historical_forecasts(SERIES, **Q).values()
-    samples = model.historical_forecasts(SERIES, num_samples=20).all_values()[:, 0]
     assert (np.diff(quantiles) >= 0).all()
-    assert ((quantiles[:, :1] <= samples) & (samples <= quantiles[:, -1:])).all()
-
-
-def test_random_state_repeats_the_samples():
-    first, second = (af.wrap(linear(), random_state=3) for _ in range(2))
-    assert first.predict(2, SERIES, num_samples=4) == second.predict(2, SERIES, num_samples=4)
-    assert first.predict(2, SERIES, num_samples=4) != first.predict(2, SERIES, num_samples=4)
 
 
 def test_groups_and_spread():
@@ -561,6 +559,18 @@ def test_private_names_of_darts_are_forwarded():
     ):
         assert getattr(af.wrap(base), name) == getattr(base, name)
     assert af.wrap(base)._clean().model.training_series is None
+
+
+@pytest.mark.parametrize("output", [Q, {"num_samples": 2}], ids=str)
+def test_forecasts_are_as_darts_would_have_built_them(output):
+    series = SERIES.with_static_covariates(pd.Series({"a": 1})).with_metadata({"b": 2})
+    found = af.wrap(linear(series)).historical_forecasts(series, start=290, **FULL, **output)
+    for one in found:
+        built = one.copy()
+        assert vars(one).keys() == vars(built).keys()
+        for name, value in vars(built).items():
+            assert repr(vars(one)[name]) == repr(value), name
+    assert [one.start_time() for one in found] == list(TIMES[290:298])
 
 
 def test_split_half_widths_on_a_line():

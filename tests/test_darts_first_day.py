@@ -97,12 +97,27 @@ def test_a_history_that_the_score_cannot_take_is_left_out():
     assert (np.diff(found.values()) > 0).all()
 
 
-@pytest.mark.parametrize("options", [{}, {"groups": "dayofweek"}, {"pool": True}], ids=str)
-def test_last_points_have_the_intervals_of_whole_forecasts_all_along(options):
-    series = TimeSeries(pd.date_range("2020", periods=800), noise(800).cumsum())
+@pytest.mark.parametrize(
+    ("horizon", "options"),
+    [
+        (2, {}),
+        (4, {"quantiles": [0.5, 0.9], "covariates": "dayofweek"}),
+        (24, {}),
+        (4, {"groups": "dayofweek"}),
+        (4, {"pool": True}),
+        (4, {"score": "scaled", "spread": lambda t: np.where(t.year > 2020, 1.0, np.nan)}),
+        (4, {"missing": slice(110, 300)}),
+        pytest.param(96, {}, marks=pytest.mark.slow),
+    ],
+)
+def test_last_points_have_the_intervals_of_whole_forecasts_all_along(horizon, options):
+    values, options = noise(700 + 8 * horizon).cumsum(), dict(options)
+    values[options.pop("missing", slice(0))] = np.nan
+    series = TimeSeries(pd.date_range("2020", periods=len(values)), values)
     model = af.wrap(linear(series), **options)
-    last = model.historical_forecasts(series, forecast_horizon=4, **Q)
-    whole = model.historical_forecasts(series, forecast_horizon=4, last_points_only=False, **Q)
+    call = {"forecast_horizon": horizon, "start": 400 if "spread" in options else None} | Q
+    last = model.historical_forecasts(series, **call)
+    whole = model.historical_forecasts(series, last_points_only=False, **call)
     assert_allclose(last.values(), stacked(whole)[:, -1])
 
 

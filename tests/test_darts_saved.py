@@ -4,12 +4,14 @@ import pickletools
 from importlib.metadata import version
 from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from darts_fixtures import CASES, FOLDER, LIBRARIES, continuation, opened
-from darts_support import LIGHTNING, SERIES, linear
+from darts_fixtures import CALLS, CASES, FOLDER, LIBRARIES, Y, flat, listed, opened
+from darts_support import LIGHTNING, SERIES, Q, linear
 
 SAVED = [
     pytest.param(
@@ -17,6 +19,26 @@ SAVED = [
     )
     for path in sorted(FOLDER.glob("*/darts/*.pkl"))
 ]
+TIMES = {
+    "predict": pd.date_range("2024-06-19", periods=3),
+    "backtest": pd.date_range("2024-06-10", periods=5, freq="2D"),
+}
+#: Auto improves from release to release, so its bounds are the core's of today. By case: the
+#: options that were saved, and for each call how many forecasts the release scored, and their sum.
+WITH_AUTO = {
+    "fitted_by_user": (
+        {"coverage": [0.9, 0.5], "limits": (0, 23.5)},
+        {"predict": (333, 6634.846055725505), "backtest": (109, 2166.1865322295916)},
+    ),
+    "clean": (
+        {"coverage": [0.9], "symmetric": False},
+        {"predict": (318, 6343.651639924845), "backtest": (104, 2069.426824773482)},
+    ),
+    "local_auto": (
+        {"coverage": [0.9]},
+        {"predict": (309, 6169.367030914669), "backtest": (110, 2199.5971810063093)},
+    ),
+}
 
 
 def expected_beside(path):
@@ -48,16 +70,65 @@ def skip_if_others_cannot_read_their_part(path):
         pytest.skip(f"this version of {', '.join(changed)} cannot read the base: {error!r}")
 
 
+def reopened(path):
+    if path.stem == "torch":
+        pytest.importorskip("pytorch_lightning", reason="torch is tested by .ci/run")
+    skip_if_others_cannot_read_their_part(path)
+    return opened(path)
+
+
+def check_auto(name, call, forecasts, found, saved):
+    options, scored = WITH_AUTO[name]
+    assert (np.isfinite(forecasts).sum(), np.nansum(forecasts)) == pytest.approx(scored[call], 1e-9)
+    y = np.append(Y.values()[:, 0], [np.nan] * (call == "predict"))
+    history, y = np.split(y, [-len(forecasts)])
+    result = af.conformalize(y, forecasts, history=history, warmup=20, **options)
+    place = -1 if call == "predict" else (slice(-10, None, 2), -1)
+    lower, upper = result.lower[place], result.upper[place][:, ::-1]
+    saved, middle = np.reshape(saved, found.shape), len(options["coverage"])
+    assert_array_equal(np.delete(found, middle, axis=1), np.c_[lower, upper])
+    # As in every release, the median gives way to an interval that does not hold it.
+    gave_way = np.isin(saved[:, middle], np.delete(saved, middle, axis=1))
+    points = result.forecast[place]
+    assert_allclose(points[~gave_way], saved[~gave_way, middle], rtol=1e-9)
+    assert_array_equal(found[:, middle], points.clip(lower[:, -1], upper[:, 0]))
+    assert abs(found - saved).mean() < 0.25 * np.ptp(saved, axis=1).mean()
+
+
 @pytest.mark.parametrize("path", SAVED)
 @LIGHTNING
 def test_a_saved_wrapper_continues_as_it_did_in_the_release_that_saved_it(path):
-    name = path.stem
-    if name == "torch":
-        pytest.importorskip("pytorch_lightning", reason="torch is tested by .ci/run")
-    skip_if_others_cannot_read_their_part(path)
-    found = continuation(opened(path), CASES[name][1])
-    for call, expected in expected_beside(path)[name].items():
-        assert_allclose(found[call], expected, rtol=1e-4 if name == "torch" else 1e-9, err_msg=call)
+    name, model = path.stem, reopened(path)
+    data, saved = CASES[name][1], expected_beside(path)[name]
+    for call, run in CALLS.items():
+        found = run(model, data)
+        for one in listed(found):
+            assert one.time_index.equals(TIMES[call])
+            assert list(one.components) == [f"sales_q{q:.3f}" for q in model.quantiles]
+        if name in WITH_AUTO:
+            check_auto(name, call, model.result_.forecast, found.values(), saved[call])
+        else:
+            assert_allclose(flat(found), saved[call], 1e-4 if name == "torch" else 1e-9)
+    # The first release drew between its quantiles, so the samples that it saved are outdated.
+    drawn = listed(model.predict(3, **data, num_samples=2, random_state=1))
+    random = np.random.RandomState(1)
+    for one, result in zip(drawn, listed(model.result_), strict=True):
+        assert_allclose(one.all_values()[:, 0], result.sample(2, random), rtol=1e-6)
+
+
+@pytest.mark.parametrize("path", SAVED)
+@LIGHTNING
+def test_a_saved_wrapper_has_all_that_a_new_one_has(path):
+    model, new = reopened(path), af.wrap(linear())
+    assert vars(model).keys() >= vars(new).keys()
+    assert model.model_params.keys() == new.model_params.keys()
+    fresh = model.untrained_model()
+    for name in model.model_params.keys() - {"model"}:
+        assert fresh.model_params[name] == model.model_params[name]
+    assert fresh.target == ("total" if path.stem == "totals" else "step")
+    series = listed(CASES[path.stem][1]["series"])[0]
+    data = CASES[path.stem][1] | {"series": series}
+    assert len(fresh.fit(**data).predict(2, **data, **Q, show_warnings=False)) == 2
 
 
 def test_a_base_can_be_read_without_our_classes():

@@ -24,27 +24,6 @@ def count(name: str, value: Any) -> int:
     return int(value)
 
 
-def quantiles(given: Any, coverage: Any) -> list[float]:
-    """Return sorted quantiles, from either way of giving them."""
-    if given is None:
-        checked = plugins.check_options(coverage=0.9 if coverage is None else coverage)
-        levels = np.array(checked["coverage"])
-        given = [0.5, *np.round((1 - levels) / 2, 10), *np.round((1 + levels) / 2, 10)]
-    elif coverage is not None:
-        raise ValueError("Give quantiles or coverage, not both.")
-    values = np.asarray(given)
-    values = np.unique(values) if values.ndim == 1 and values.dtype.kind == "f" else np.empty(0)
-    centred = len(values) == np.size(given) > 1 and np.allclose(
-        values + values[::-1], 1, rtol=0, atol=1e-11
-    )
-    if not (centred and 0.5 in values and values[0] > 0):
-        raise ValueError(
-            "quantiles must lie between 0 and 1, include 0.5 and be centred on it, such as "
-            f"[0.05, 0.5, 0.95]; got {given!r}."
-        )
-    return values.tolist()
-
-
 def windowed(method: str | af.Method, cal_length: int | None) -> af.Method:
     """Return the method, with ``cal_length`` as its window if that is set."""
     method = plugins.get_method(method)
@@ -62,6 +41,30 @@ def pool(given: Any, method: af.Method) -> bool | list[Any]:
     if given is not False and not isinstance(method, af.Auto):
         raise ValueError(f'pool needs method="auto", got {method!r}.')
     return given
+
+
+def check_covariates(given: Any, method: af.Method) -> None:
+    """Refuse covariates for a method that would ignore them."""
+    if given is not None and not isinstance(method, af.Auto | af.ACI):
+        raise ValueError(f'covariates need method="auto" or "aci", got {method!r}.')
+
+
+def check_target(target: str, shift: int) -> None:
+    """Refuse totals of a base that skips the first steps."""
+    if target == "total" and shift:
+        raise ValueError(
+            'target="total" adds up all steps from the origin on, but the base skips some with '
+            f"output_chunk_shift={shift}. Use a base without a shift."
+        )
+
+
+def check_scored_by_darts(target: str, call: str) -> None:
+    """Refuse to let darts compare totals with single observations."""
+    if target == "total":
+        raise ValueError(
+            f'With target="total", {call} would compare totals with single observations. '
+            "Call historical_forecasts, and then result_.summary()."
+        )
 
 
 def check_output(num_samples: int, predict_likelihood_parameters: bool) -> None:
@@ -127,11 +130,24 @@ def on_shared_times(data: list[Data]) -> list[Data]:
 
 
 def one_of(name: str, value: Any, i: int, total: int) -> Any:
-    """Return the ``groups``, ``spread`` or ``pool`` of the i-th series."""
+    """Return the i-th series' own of an option that may be a list with one for each."""
     if not isinstance(value, list | tuple):
         return value
     _require_one_each(name, len(value), total)
     return value[i]
+
+
+def covariates_of(given: Any, i: int, total: int) -> list[Any]:
+    """Return the covariates of the i-th series."""
+    several = given if isinstance(given, list | tuple) else [given]
+    if total > 1 and len(several) > 1 and all(isinstance(one, TimeSeries) for one in several):
+        several = [several]  # As darts reads such a list.
+        if len(given) != total:
+            raise ValueError(
+                f"covariates must hold one TimeSeries for each of the {total} series, got "
+                f"{len(given)}. To give them all to every series, stack them into one."
+            )
+    return [one_of("covariates", one, i, total) for one in several]
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from aci_forecast_darts import _arguments
-from aci_forecast_darts._forecasts import Data, Forecasts, Request, merged, outcome
+from aci_forecast_darts._forecasts import Data, Forecasts, Request, has_holes, merged, outcome
 from aci_forecast_darts._origins import Plan, Schedule, split, stretches
 from aci_forecast_darts._setup import Evidence, Setup
 
@@ -50,7 +50,11 @@ def _fitted(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -> l
         if asked < first and not schedule.has_score(first):
             plans[i], early[i] = schedule.on_training_data(), Forecasts()
     _, later = zip(*map(Schedule.shares, schedules, plans), strict=True)
-    heads = [own[:count] for own in later]
+    # Missing observations put off the time from which a step stands alone, perhaps for good.
+    heads = [
+        own if request is not setup.request and has_holes(data.series) else own[:count]
+        for data, own in zip(batch, later, strict=True)
+    ]
     tails = [own[len(head) :] for own, head in zip(later, heads, strict=True)]
     runs = early, request.run(base, batch, heads), setup.request.run(base, batch, tails)
     found = [

@@ -1,6 +1,6 @@
 """Get forecasts out of a darts model, as arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -47,6 +47,7 @@ class Forecasts(NamedTuple):
     origins: Any = np.empty(0, int)
     values: Any = np.empty((0, 0, 0, 0))  # (origin, step, component, part): the point, then a band.
     excuse: str = ""  # Why some that were asked for are absent.
+    times: Mapping[int, pd.Index] = {}  # By origin, those that darts has built: that is slow.
 
     def where(self, keep: Any) -> "Forecasts":
         """Return some of the origins."""
@@ -90,7 +91,8 @@ def merged(*runs: Forecasts) -> Forecasts:
         else run.values
         for run in filled
     ]
-    return Forecasts(origins, np.concatenate(values)[firsts], excuse)
+    times = {origin: index for run in filled for origin, index in run.times.items()}
+    return Forecasts(origins, np.concatenate(values)[firsts], excuse, times)
 
 
 def outcome(call: Callable[..., _T], *arguments: Any) -> _T | Exception:
@@ -240,10 +242,12 @@ class Request:
         if self.last_points_only:
             first = position(series, forecasts.start_time()) - self.delay + 1
             samples = forecasts.all_values(copy=False)[:, None]
-        else:
-            first = position(series, forecasts[0].start_time()) - self.shift
-            samples = np.stack([forecast.all_values(copy=False) for forecast in forecasts])
-        return Forecasts(first + stride * np.arange(len(samples)), samples)
+            return Forecasts(first + stride * np.arange(len(samples)), samples)
+        first = position(series, forecasts[0].start_time()) - self.shift
+        origins = first + stride * np.arange(len(forecasts))
+        times = dict(zip(origins.tolist(), map(_private.times_of, forecasts), strict=True))
+        samples = np.array([forecast.all_values(copy=False) for forecast in forecasts])
+        return Forecasts(origins, samples, times=times)
 
     def _summarised(self, sample: Any, batch: Sequence[Data]) -> list[Forecasts]:
         """Reduce samples to the point and the band."""

@@ -1,6 +1,7 @@
 """Lay series and their forecasts out as the core takes them: side by side, on one time axis."""
 
 from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,9 @@ class Layout:
         table = pd.DataFrame(y, self.times[: self.stop], names).squeeze("columns")
         return table.iloc[: self.first], table.iloc[self.first :]
 
+    @cached_property
     def forecasts(self) -> Any:
-        """Return the forecasts, with a last axis of the point and the band."""
+        """The forecasts, with a last axis of the point and the band."""
         parts = self.group[0].forecasts.values.shape[-1]
         grid = np.full((self.stop - self.first, self.width, self.delay, parts), np.nan)
         for one, rows, columns in zip(self.group, self.rows, self.columns, strict=True):
@@ -57,14 +59,36 @@ class Layout:
             grid[rows - self.first, columns, -values.shape[1] :] = values.swapaxes(1, 2)
         return self._squeezed(grid)
 
+    @property
+    def _times_forecast(self) -> pd.Index:
+        return self.times[self.first : self.stop + self.delay - 1]
+
     def of_targets(self, name: str, rules: Sequence[Any]) -> Any:
-        """Return each series' ``groups`` or ``spread`` at the times forecast."""
-        times = self.times[self.first : self.stop + self.delay - 1]
+        """Return each series' ``groups``, ``spread`` or limit at the times forecast."""
         by_time = [
-            np.broadcast_to(_per_time(name, rule, times), (len(times), one.series.width))
+            _per_component(name, rule, self._times_forecast, one.series.width)
             for rule, one in zip(rules, self.group, strict=True)
         ]
         return self._squeezed(plugins.by_step(np.hstack(by_time), self.delay))
+
+    def covariates(self, rules: Sequence[list[Any]]) -> Any:
+        """Return each series' covariates as ``(time, component, covariate)``."""
+        times = self._times_forecast
+        read = partial(_at_times, "covariates", times=times)
+        tables = [plugins.covariates_at(own, times, read) for own in rules]
+        if len(counts := {table.shape[1] for table in tables}) > 1:
+            raise ValueError(
+                f"covariates must be equally many for the series of a pool, got {sorted(counts)}."
+            )
+        widths = [one.series.width for one in self.group]
+        return self._squeezed(np.stack(tables, axis=1).repeat(widths, axis=1))
+
+    def for_all_steps(self, values: Any) -> Any:
+        """Lay out like the forecasts what has a value for each origin; leave all else as it is."""
+        shape = self.forecasts.shape[:-1]
+        return (
+            np.broadcast_to(values[..., None], shape) if np.shape(values) == shape[:-1] else values
+        )
 
     def returned(self, member: int, steps: int) -> tuple[Any, ...]:
         """Return the index of one series' last steps at the origins that it returns."""
@@ -91,8 +115,28 @@ def _shared_times(series: list[TimeSeries], delay: int) -> tuple[pd.Index, list[
     raise ValueError("pool needs series of one frequency whose times lie on one grid.")
 
 
-def _per_time(name: str, rule: Any, times: pd.Index) -> Any:
-    """Return ``(time, 1 or component)`` values; NaN where a TimeSeries has none."""
-    if isinstance(rule, TimeSeries):
-        return pd.DataFrame(rule.values(copy=False), rule.time_index).reindex(times).to_numpy()
-    return plugins.from_times(name, rule, times)[:, None]
+def _per_component(name: str, rule: Any, times: pd.Index, width: int) -> Any:
+    """Return a rule's ``(time, component)`` values."""
+    values = _at_times(name, rule, times)
+    if values is None:
+        values = plugins.from_times(name, rule, times)[:, None]
+    if values.shape[1] not in (1, width):
+        raise ValueError(
+            f"{name} must have one component or as many as the series, {width}; "
+            f"got {values.shape[1]}."
+        )
+    return np.broadcast_to(values, (len(times), width))
+
+
+def _at_times(name: str, rule: Any, times: pd.Index) -> Any:
+    """Return a TimeSeries' values, NaN where it has none. Any other rule gives None."""
+    if not isinstance(rule, TimeSeries):
+        return None
+    rows = rule.time_index.get_indexer(times)
+    # Missing groups form a group of their own, so those may lie anywhere.
+    if name != "groups" and (rows < 0).all():
+        raise ValueError(
+            f"{name} must have values at the times forecast, {times[0]} to {times[-1]}; got none "
+            f"among those from {rule.start_time()} to {rule.end_time()}."
+        )
+    return np.where(rows[:, None] < 0, np.nan, rule.values(copy=False)[rows])

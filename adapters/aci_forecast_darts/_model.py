@@ -11,11 +11,11 @@ from darts import TimeSeries
 from darts.models.forecasting.forecasting_model import ForecastingModel
 from darts.utils.likelihood_models.base import Likelihood, LikelihoodType, quantile_names
 from darts.utils.serialization import add_safe_globals
-from darts.utils.utils import random_method, sample_from_quantiles
+from darts.utils.utils import random_method
 
 import aci_forecast as af
 from aci_forecast import plugins
-from aci_forecast_darts import _arguments, _bases, _fitting, _output, _private, _saving
+from aci_forecast_darts import _arguments, _bases, _fitting, _levels, _output, _private, _saving
 from aci_forecast_darts._backtest import backtest
 from aci_forecast_darts._calibration import Calibration
 from aci_forecast_darts._forecasts import Request
@@ -23,12 +23,14 @@ from aci_forecast_darts._memory import Memory
 from aci_forecast_darts._needs import SCORES, Needs
 from aci_forecast_darts._origins import origin_at
 from aci_forecast_darts._prediction import predict
+from aci_forecast_darts._reading import Reading
 from aci_forecast_darts._setup import Evidence, Setup
 from aci_forecast_darts._training import Training
 from aci_forecast_darts._twin import Twin
 
 _Series: TypeAlias = TimeSeries | Sequence[TimeSeries]
 _Rule: TypeAlias = TimeSeries | Sequence[TimeSeries] | str | Callable[[pd.Index], Any] | None
+_Limit: TypeAlias = float | _Rule
 
 
 class AdaptiveConformalModel(_private.Holder):
@@ -41,11 +43,12 @@ class AdaptiveConformalModel(_private.Holder):
     model : darts forecasting model
         The base. A fitted global model is used as it is; any other is retrained at each origin.
     quantiles : list of float, optional
-        Centred on 0.5 and including it. By default 0.05, 0.5 and 0.95.
+        By default 0.05, 0.5 and 0.95. If they include 0.5 and are centred on it, they are the
+        base's forecast and the ends of intervals. Otherwise each is calibrated on its own tail.
     method : str or Method, default "auto"
         As in `aci_forecast.conformalize`.
     symmetric : bool, default True
-        If False, each side is calibrated on its own.
+        If False, each side of an interval is calibrated on its own.
     cal_start : int, float or Timestamp, optional
         The first origin to calibrate on: a position, a fraction of the series, or a time. By
         default the end of the base's training data or, for a base that is retrained, early
@@ -61,15 +64,25 @@ class AdaptiveConformalModel(_private.Holder):
         Seeds the samples that are drawn and returned.
     coverage : float or sequence of float, optional
         Another way to give ``quantiles``: 0.9 is 0.05, 0.5 and 0.95.
-    warmup, score, limits
+    warmup, score
         As in `aci_forecast.conformalize`. ``score="quantile"`` adapts the base's own quantiles,
         as ``ConformalQRModel`` does.
+    limits : (low, high), optional
+        The smallest and the largest value of one step. Each is None, a number, what ``spread``
+        takes, or "last" for the last observation before the origin.
     groups, spread : TimeSeries, str or callable, optional
         A value for each time: a series (one per target series), an attribute of the time index
         such as "dayofweek", or a function of that index.
     pool : bool or sequence, default False
         True lets the series of a list, and their components, learn from each other's errors. A
         label per series lets those that share one. Auto only.
+    target : {"step", "total", "path"}, default "step"
+        With "total", quantiles and samples are those of the running total from the origin. With
+        "path", the quantiles must be centred, and are the ends of bands that hold all steps.
+    covariates : TimeSeries, str, callable or list of them, optional
+        What is known ahead of each time, and may explain the base's errors. Each is what
+        ``groups`` takes, and may have several components. Beside a list of series, a list of
+        nothing but TimeSeries has one for each series, as in darts. Auto and ACI only.
 
     Attributes
     ----------
@@ -104,16 +117,19 @@ class AdaptiveConformalModel(_private.Holder):
         coverage: float | Sequence[float] | None = None,
         warmup: int | None = None,
         score: str | af.Score = "absolute",
-        limits: tuple[float | None, float | None] | None = None,
+        limits: tuple[_Limit, _Limit] | None = None,
         groups: _Rule = None,
         spread: _Rule = None,
         *,
         pool: bool | Sequence[Any] = False,
+        target: str = "step",
+        covariates: _Rule | Sequence[_Rule] = None,
     ) -> None:
         if not isinstance(model, ForecastingModel):
             raise TypeError(f"model must be a darts forecasting model, got {model!r}.")
         super().__init__(model)
-        self.quantiles = _arguments.quantiles(quantiles, coverage)
+        self.quantiles = _levels.checked(quantiles, coverage, target)
+        self.target, self.covariates = target, covariates
         self.method, self.symmetric, self.warmup = method, symmetric, warmup
         self.score, self.limits, self.groups, self.spread = score, limits, groups, spread
         self.cal_start = int(cal_start) if isinstance(cal_start, Integral) else cal_start
@@ -126,6 +142,8 @@ class AdaptiveConformalModel(_private.Holder):
         self._twin: Twin | None = None
         checked = plugins.check_options(**self._options)  # Now, rather than after a backtest.
         self.pool = _arguments.pool(pool, checked["method"])
+        _arguments.check_covariates(covariates, checked["method"])
+        _arguments.check_target(target, model.output_chunk_shift)
         if self._needs_band and not model.supports_probabilistic_prediction:
             raise ValueError(f"score needs a probabilistic base, got {type(model).__name__}.")
 
@@ -133,11 +151,12 @@ class AdaptiveConformalModel(_private.Holder):
     def _options(self) -> dict[str, Any]:
         return {
             "method": _arguments.windowed(self.method, self.cal_length),
-            "coverage": [round(1 - 2 * low, 10) for low, _ in self.q_interval],
             "warmup": self.warmup,
             "symmetric": self.symmetric,
             "score": self.score,
-            "limits": self.limits,
+            "limits": plugins.split_limits(self.limits)[0],
+            "target": self.target,
+            **_levels.options(self.quantiles, self.target),
         }
 
     @property
@@ -146,9 +165,8 @@ class AdaptiveConformalModel(_private.Holder):
 
     @property
     def q_interval(self) -> list[tuple[float, float]]:
-        """The lower and the upper quantile of each interval, the widest first."""
-        half = len(self.quantiles) // 2
-        return list(zip(self.quantiles[:half], self.quantiles[:half:-1], strict=True))
+        """The quantiles in pairs: the lowest with the highest, and so on inward."""
+        return _levels.pairs(self.quantiles)
 
     @property
     def interval_range(self) -> Any:
@@ -228,7 +246,8 @@ class AdaptiveConformalModel(_private.Holder):
         Returns
         -------
         TimeSeries or list of them
-            The quantiles as components if ``predict_likelihood_parameters``, else samples.
+            The quantiles as components if ``predict_likelihood_parameters``. Else sample paths
+            from the whole calibrated distribution, whose steps move together as past errors did.
         """
         if not _private.is_fitted(self.model):
             raise ValueError("The model must be fit before calling predict().")
@@ -315,7 +334,8 @@ class AdaptiveConformalModel(_private.Holder):
                 "predict_kwargs": predict_kwargs,
             },
             enable_optimization=enable_optimization,
-            last_points_only=last_points_only,
+            # A total or a path rests on all its steps.
+            last_points_only=last_points_only and self.target == "step",
         )
         batch = _arguments.batch(series, past_covariates, future_covariates, sample_weight)
         batch = _arguments.on_shared_times(batch) if apply_globally else batch
@@ -329,10 +349,12 @@ class AdaptiveConformalModel(_private.Holder):
 
     def backtest(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
         """Score historical forecasts as darts does. ``retrain`` defaults as it does for those."""
+        _arguments.check_scored_by_darts(self.target, "backtest")
         return super().backtest(*args, retrain=retrain, **kwargs)
 
     def residuals(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
         """Return residuals as darts does. ``retrain`` defaults as in `historical_forecasts`."""
+        _arguments.check_scored_by_darts(self.target, "residuals")
         return super().residuals(*args, retrain=retrain, **kwargs)
 
     def _setup(
@@ -353,7 +375,7 @@ class AdaptiveConformalModel(_private.Holder):
             retrain=retrain,
             num_samples=self.cal_num_samples if base.supports_probabilistic_prediction else 1,
             draws=dropout or _bases.draws_at_random(base),
-            band=sum(self.q_interval, ()) if self._needs_band else (),
+            band=_levels.band(self.quantiles, self.target) if self._needs_band else (),
             random_state=self.random_state if random_state is None else random_state,
             last_points_only=last_points_only,
             options={name: value for name, value in options.items() if value}
@@ -377,28 +399,33 @@ class AdaptiveConformalModel(_private.Holder):
     ) -> list[Any]:
         """Return each series' quantiles, or so many samples; with a ``stride``, last points."""
         delay, steps = setup.request.delay, setup.request.horizon if stride is None else 1
-        rules = {"groups": self.groups, "spread": self.spread}
-        calibration = Calibration(self._options, rules, self.pool, self.quantiles, delay, steps)
-        results, values = calibration.run(found, show_warnings)
-        self.result_ = results[0] if single or self.pool is not False else results
+        calibration = Calibration(
+            options=self._options,
+            rules={"groups": self.groups, "spread": self.spread},
+            covariates=self.covariates,
+            limits=self.limits,
+            pool=self.pool,
+            quantiles=self.quantiles,
+            delay=delay,
+            steps=steps,
+        )
+        readings, values = calibration.run(found, show_warnings)
         if samples is not None:
-            values = self._draw(values, samples, random_state=random_state)
+            values = self._draw(readings, samples, random_state=random_state)
+        results = [reading.result for reading in readings]
+        self.result_ = results[0] if single or self.pool is not False else results
         answers = []
         for evidence, own in zip(found, values, strict=True):
-            series, starts = evidence.series, evidence.origins + delay - steps
-            names = self.likelihood.component_names(series=series) if samples is None else None
-            answers.append(_output.as_series(series, own, starts, stride, names))
+            names = self.likelihood.component_names(evidence.series) if samples is None else None
+            answers.append(_output.as_series(evidence, own, delay, stride, names))
         return answers
 
     @random_method
-    def _draw(self, values: list[Any], count: int, random_state: int | None = None) -> list[Any]:
-        """Replace the last axis of each series' quantiles by samples."""
-        quantiles = np.array(self.quantiles)
-        drawn = (
-            sample_from_quantiles(one.reshape(-1, *one.shape[2:]), quantiles, count)
-            for one in values
-        )
-        return [new.reshape(*old.shape[:3], count) for new, old in zip(drawn, values, strict=True)]
+    def _draw(self, readings: list[Reading], count: int, random_state: Any = None) -> list[Any]:
+        """Return each series' samples. darts keeps a model's random state in NumPy's global one."""
+        seeds = np.random.randint(2**31, size=len(readings)).tolist()  # noqa: NPY002
+        drawn = (one.samples(count, seed) for one, seed in zip(readings, seeds, strict=True))
+        return [samples for of_pool in drawn for samples in of_pool]
 
     def untrained_model(self) -> Self:
         """Return a wrapper with the same settings around an unfitted copy of the base."""
@@ -436,7 +463,7 @@ class AdaptiveConformalModel(_private.Holder):
         ----------
         path : str, path or binary file
         trusted : bool, default False
-            Needed if the wrapper holds functions of your own, as a score, groups or spread.
+            Needed if the wrapper holds functions of your own, such as a score or groups.
         **kwargs
             Passed to the ``load`` of a torch base, such as ``map_location``.
         """

@@ -6,21 +6,25 @@ import numpy as np
 import pandas as pd
 from darts import TimeSeries
 
+from aci_forecast_darts import _private
 from aci_forecast_darts._origins import timeline
+from aci_forecast_darts._setup import Evidence
 
 
 def as_series(
-    series: TimeSeries, values: Any, starts: Any, stride: int | None, components: Any
+    evidence: Evidence, values: Any, delay: int, stride: int | None, components: Any
 ) -> Any:
     """Return ``(origin, step, component, quantile or sample)`` values, one TimeSeries per origin.
 
     With a ``stride`` they are one step each, and are joined into one TimeSeries. Without
     ``components`` they are samples, which keep the series' components and what goes with them.
     """
+    series, origins = evidence.series, evidence.origins
     values = np.ascontiguousarray(values, series.dtype)
     if components is not None:
         values = values.reshape(*values.shape[:2], -1, 1)
     steps = values.shape[1]
+    starts = origins + delay - steps
     times = timeline(series, int(starts[-1]) + steps)
     labels = {
         "components": series.components if components is None else pd.Index(components),
@@ -31,7 +35,9 @@ def as_series(
     }
     if stride is not None:
         return TimeSeries(times[starts[0] : starts[-1] + 1 : stride], values[:, 0], **labels)
-    return [
-        TimeSeries(times[i : i + steps], part, **labels)
-        for i, part in zip(starts.tolist(), values, strict=True)
+    built = evidence.forecasts.times
+    indexes = [
+        built[origin] if origin in built else times[start : start + steps]
+        for origin, start in zip(origins.tolist(), starts.tolist(), strict=True)
     ]
+    return _private.alike(TimeSeries(indexes[0], values[0], **labels), indexes, values)

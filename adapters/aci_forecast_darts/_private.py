@@ -1,7 +1,9 @@
 """Every private name of darts that the adapter relies on, and plain delegation to the base."""
 
+from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
 from darts import TimeSeries
 from darts.models.forecasting.forecasting_model import ForecastingModel, GlobalForecastingModel
 from darts.utils.historical_forecasts.utils import (
@@ -65,6 +67,25 @@ def forecastable(model: ForecastingModel, **arguments: Any) -> tuple[Any, Any]:
 def on_shared_times(**lists: Any) -> tuple[Any, ...]:
     """Cut lists of series, covariates and weights as ``apply_globally`` does."""
     return _slice_intersect_series(**lists)
+
+
+def times_of(series: TimeSeries) -> pd.Index:
+    """Return a series' own time index, where ``time_index`` would copy it."""
+    return series._time_index
+
+
+def alike(pattern: TimeSeries, times: Iterable[pd.Index], values: Any) -> list[TimeSeries]:
+    """Return series that differ from a pattern in their times and values alone.
+
+    This spares each of them darts' checks, which take longer than calibrating it.
+    """
+    found, shared = [], vars(pattern)
+    for index, part in zip(times, values, strict=True):
+        series = object.__new__(TimeSeries)
+        series.__dict__ = shared.copy()
+        series._time_index, series._values, series._attrs = index, part, pattern._attrs.copy()
+        found.append(series)
+    return found
 
 
 def drop_masks(model: Any) -> None:

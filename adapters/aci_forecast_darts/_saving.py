@@ -19,6 +19,8 @@ from aci_forecast_darts._twin import Twin
 
 #: Raise it, and add a migration and fixtures, whenever the state changes.
 FORMAT = 2
+#: The options that format 1 lacks, with the values that it stood for.
+_LATER_OPTIONS = {"pool": False, "target": "step", "covariates": None}
 #: Where a darts model keeps the data of its last fit.
 TRAINING_DATA = (
     "training_series",
@@ -56,7 +58,8 @@ def attributes(state: dict[str, Any]) -> dict[str, Any]:
             "Upgrade aci-forecast."
         )
     if version == 1:
-        state |= _from_format_1(state.pop("_marks"), state) | {"pool": False}
+        state |= _from_format_1(state.pop("_marks"), state) | _LATER_OPTIONS
+        state["_model_params"] = state["_model_params"] | _LATER_OPTIONS
     model, twin, training = state.pop("twin"), state["_twin"], state["_training"]
     seen = training["seen"] and Seen(**training["seen"])
     return state | {

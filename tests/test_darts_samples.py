@@ -1,0 +1,114 @@
+"""The darts wrapper's samples: paths from the whole calibrated distribution."""
+
+import numpy as np
+import pytest
+from darts import TimeSeries, concatenate
+from darts.models import LinearRegressionModel
+from numpy.testing import assert_allclose, assert_array_equal
+
+import aci_forecast as af
+from darts_support import FULL, SERIES, Q, linear, white
+from support import noise
+
+
+def paths(forecasts):
+    return np.array([forecast.all_values() for forecast in forecasts])
+
+
+def covered(samples, y, level):
+    lower, upper = np.quantile(samples, [(1 - level) / 2, (1 + level) / 2], axis=-1)
+    return np.mean((lower <= y) & (y <= upper))
+
+
+@pytest.mark.parametrize(
+    ("values", "method"),
+    [
+        (noise(3000).cumsum(), "auto"),
+        pytest.param(noise(3000), "auto", marks=pytest.mark.slow),
+        pytest.param(noise(3000).cumsum(), "aci", marks=pytest.mark.slow),
+    ],
+    ids=["walk", "noise", "aci"],
+)
+def test_steps_totals_and_maxima_read_from_samples_cover_at_their_level(values, method):
+    series = TimeSeries.from_values(values)
+    model = af.wrap(LinearRegressionModel(lags=1).fit(series[:300]), method=method, random_state=0)
+    found = model.historical_forecasts(
+        series, forecast_horizon=6, start=500, stride=2, num_samples=400, last_points_only=False
+    )
+    drawn = paths(found)[:, :, 0]
+    y = np.array([values[forecast.time_index] for forecast in found])
+    assert covered(drawn, y, 0.99) == pytest.approx(0.99, abs=0.01)
+    for level in (0.5, 0.9):
+        assert covered(drawn, y, level) == pytest.approx(level, abs=0.04)
+        for read in (np.sum, np.max):
+            share = covered(read(drawn, axis=1), read(y, axis=1), level)
+            assert share == pytest.approx(level, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("options", "shift"),
+    [({}, 0), ({}, 2), ({"target": "total"}, 0), ({"target": "path", "method": "aci"}, 0)],
+    ids=str,
+)
+def test_samples_are_the_cores(options, shift):
+    series = concatenate([SERIES, SERIES.with_values(noise(300, 1, seed=1))], 1)
+    model = af.wrap(linear(series, output_chunk_length=3, output_chunk_shift=shift), **options)
+    found = model.predict(3, series, num_samples=5, random_state=2)
+    expected = model.result_.sample(5, np.random.RandomState(2))
+    assert_array_equal(found.all_values(), expected.swapaxes(0, 1)[shift:])
+    assert found.time_index.equals(model.model.predict(3, series).time_index)
+
+
+def test_samples_do_not_look_ahead():
+    model, values = af.wrap(linear()), SERIES.values()
+    values[200:] += 10
+    before, after, cut = (
+        paths(model.historical_forecasts(one, start=150, num_samples=4, random_state=0, **FULL))
+        for one in (SERIES, SERIES.with_values(values), SERIES[:203])
+    )
+    assert_array_equal(after[:51], before[:51])
+    assert_allclose(cut, before[:51])
+    assert (after[51] != before[51]).all()
+
+
+def test_random_state_follows_darts():
+    def draw(model, **seed):
+        return model.predict(2, SERIES, num_samples=4, **seed)
+
+    first, second = (af.wrap(linear(), random_state=3) for _ in range(2))
+    assert draw(first, random_state=5) == draw(first, random_state=5)  # This leaves no trace.
+    assert draw(first) == draw(second)
+    assert draw(first) != draw(first)
+
+
+@pytest.mark.parametrize("pool", [False, True])
+def test_each_series_of_a_list_has_draws_of_its_own_around_its_own_forecast(pool):
+    series = [white(300), white(300), white(250, seed=1) + 100]
+    model = af.wrap(linear(white(300)), pool=pool, cal_start=100, random_state=0)
+    drawn = paths(model.predict(2, series, num_samples=2000))[:, :, 0]
+    assert abs(np.corrcoef(drawn[:2, 0])[0, 1]) < 0.1
+    model = af.wrap(model.model, quantiles=[0.1, 0.9], pool=pool, cal_start=100)
+    quantiles = paths(model.predict(2, series, **Q))
+    shares = (drawn[:, :, None] <= quantiles).mean(axis=-1)
+    assert_allclose(shares, np.broadcast_to([0.1, 0.9], shares.shape), atol=0.03)
+
+
+@pytest.mark.parametrize("last_points_only", [False, True])
+@pytest.mark.parametrize("target", ["step", "total"])
+def test_a_twins_samples_move_to_the_bases_forecasts(target, last_points_only):
+    series = SERIES + TimeSeries(SERIES.time_index, 20.0 * (np.arange(300) > 230))
+    model = af.wrap(LinearRegressionModel(lags=2), quantiles=[0.1, 0.9], target=target).fit(series)
+    call = {"start": 260, "forecast_horizon": 3, "last_points_only": last_points_only}
+    drawn, quantiles = (
+        model.historical_forecasts(series, random_state=0, **call, **output)
+        for output in ({"num_samples": 500}, Q)
+    )
+    drawn, quantiles = (paths([x] if last_points_only else x) for x in (drawn, quantiles))
+    assert_allclose((drawn <= quantiles).mean(axis=(0, 1, 3)), [0.1, 0.9], atol=0.02)
+
+
+def test_samples_in_a_warm_up_come_with_one_warning():
+    with pytest.warns(af.CalibrationWarning, match="split conformal") as caught:
+        found = af.wrap(linear(), method="aci").predict(2, SERIES[:112], num_samples=50)
+    assert len(caught) == 1
+    assert np.ptp(found.all_values(), axis=-1).min() > 0
