@@ -160,7 +160,9 @@ def _table(rule: Any, times: Any) -> Any:
 def _covariate(column: Any) -> Any:
     """Return a column as floats, or else as objects, among which the core tells labels by type."""
     if column.dtype == "category":
-        labels = [str(label) for label in column.cat.categories]
+        # A gap among whole numbers makes floats of them, which are still the same labels.
+        ending = ".0" if column.cat.categories.dtype.kind == "f" else ""
+        labels = [str(label).removesuffix(ending) for label in column.cat.categories]
         return np.array([*labels, None], object)[column.cat.codes]
     if column.dtype.kind in "fiub":
         return column.to_numpy(float, na_value=np.nan)

@@ -201,7 +201,7 @@ class Backtest:
             if afresh or not touched.isdisjoint(pool)
         }
         for pool, stream in streams.items():
-            _calibration.check(ledger, pool, stream.settled)
+            _calibration.check(ledger, pool, stream)
         _report(data, resumed + outcomes)
 
         for key, new in rows.items():

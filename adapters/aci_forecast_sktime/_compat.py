@@ -11,6 +11,9 @@ import numpy as np
 for _name in ("_base", "_calendar", "_history", "_record", "_walk"):
     sys.modules[f"{__package__}.{_name}"] = sys.modules[__name__]
 
+#: The parameters that a saved wrapper may lack, with the values that keep it as it was.
+ADDED = {"pool": False, "target": "step", "quantiles": None, "covariates": None}
+
 
 class _Attributes:
     """Receives the attributes of an old object."""
@@ -22,7 +25,7 @@ Base = Calendar = History = Origin = Record = Settings = Walk = _Attributes
 def upgrade(old: dict[str, Any]) -> dict[str, Any]:
     """Turn the attributes of a version 1 wrapper into the state of version 2."""
     gone = ("_walk", "_other_walks", "_window_ends")
-    attributes = {"pool": False} | {name: v for name, v in old.items() if name not in gone}
+    attributes = {name: v for name, v in old.items() if name not in gone}
     state = {"version": 2, "attributes": attributes, "fitted": None}
     if "_other_walks" not in old:
         return state

@@ -12,7 +12,7 @@ from aci_forecast_sktime._data._observations import Observations
 from aci_forecast_sktime._origins import _probes
 from aci_forecast_sktime._origins._base import Base, Origin, duplicate
 from aci_forecast_sktime._outlook import Outlook, Steps
-from aci_forecast_sktime._settings import Settings
+from aci_forecast_sktime._settings import Settings, columns_named
 
 _KEPT_BACKTESTS = 4  # How many further horizons stay calibrated.
 
@@ -60,9 +60,11 @@ class Fitted:
         if revised:
             self.others.clear()
 
-    def backtest(self, steps: Steps) -> Backtest:
-        """Return a calibrated backtest that tracks these steps."""
+    def backtest(self, steps: Steps, from_first: bool = False) -> Backtest:
+        """Return a calibrated backtest that tracks these steps, or all up to them from 1."""
         main, wanted = self.main, _wanted(self.data, steps)
+        if from_first:
+            wanted = set(range(1, max(*wanted, main.base.steps[-1]) + 1))
         if {step for step in wanted if step > 0} <= set(main.base.steps):
             return main.calibrate()
         base = replace(main.base, steps=_tracked(main.base, wanted))
@@ -75,6 +77,12 @@ class Fitted:
         if found.data is not self.data:
             found.extend(self.data, fitted=fitted)
         return found if found.base.steps == base.steps else found.shortened(base.steps)
+
+    def calibrated(self, steps: Steps | None = None) -> Backtest:
+        """Return the backtest behind the intervals of some steps, by default those of fit."""
+        main = self.main
+        steps = steps or (lambda tick: np.array(main.base.steps))
+        return self.backtest(steps, from_first=main.settings.target != "step")
 
     def point(self, steps: Steps, X: pd.DataFrame | None) -> Any:
         """Return the point forecast, without calibrating if the newest model can give it."""
@@ -108,8 +116,9 @@ def _begin(base: Base, settings: Settings, data: Observations) -> Backtest:
         member, tick = data.X_rows(range(len(data.keys)), 0, None)
         if ((tick < data.first[member]) | (tick > data.last[member])).any():
             choices.append(replace(base, trims_X=True))
-        if settings.groups in list(data.X.select_dtypes(exclude=["number", "bool"])):
-            choices += [replace(choice, withheld=(settings.groups,)) for choice in choices]
+        named = columns_named(settings.rules, data.X.select_dtypes(exclude=["number", "bool"]))
+        if named:
+            choices += [replace(choice, withheld=tuple(named)) for choice in choices]
     refusals = []
     for choice in choices:
         try:

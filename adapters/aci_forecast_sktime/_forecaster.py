@@ -13,11 +13,13 @@ from aci_forecast_sktime import _compat, _state
 from aci_forecast_sktime._data._observations import Observations
 from aci_forecast_sktime._data._undated import with_times
 from aci_forecast_sktime._fitted import Fitted
-from aci_forecast_sktime._outlook import Outlook, Steps
+from aci_forecast_sktime._outlook import Steps
 from aci_forecast_sktime._private import ForecasterWithOwnClock
-from aci_forecast_sktime._settings import Settings, refit_interval
+from aci_forecast_sktime._settings import Settings, columns_named, refit_interval, rules_of
+from aci_forecast_sktime._uncertainty import Uncertainty
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_Rule = str | Callable[[pd.Index], Any]
 
 
 @lru_cache(maxsize=32)
@@ -46,9 +48,12 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     refit : bool or int, default True
         Fit the base afresh at every origin, at every n-th, or only in `fit`. In between it gets
         ``update(update_params=False)``, which many bases ignore; that raises a warning.
-    warmup, symmetric, score, limits
+    warmup, symmetric, score
         As in `aci_forecast.conformalize`. ``score="quantile"`` adapts the base's own intervals.
         Read it back with `get_params`: the attribute ``score`` is sktime's method.
+    limits : (low, high), optional
+        The possible values of one step. Each is None, a number, what ``spread`` takes, or "last"
+        for the last observation before the origin.
     groups, spread : str or callable, optional
         A column of ``X``, an attribute of the time index such as "dayofweek", or a function of
         that index.
@@ -57,6 +62,16 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     pool : bool, str, mapping or sequence, default False
         Lets series learn from each other's errors: all of them, or those that share a label. The
         labels are those of an index level, or one for each series. Auto only.
+    target : {"step", "total", "path"}, default "step"
+        With "total", intervals, quantiles and distributions are for the running total from step 1.
+        With "path", the intervals hold all steps up to the furthest at once, while quantiles and
+        distributions stay those of single steps. `predict` is always the base's.
+    quantiles : float or sequence of float, optional
+        The quantiles that are tracked as data arrives. With these or ``symmetric=False``, every
+        quantile is calibrated on its own tail. Otherwise quantiles are the ends of intervals.
+    covariates : str, callable or list of them, optional
+        What informs the intervals, each given as ``groups`` is. A function may return several
+        columns. Text, categorical columns and attributes such as "month" are categories.
 
     Attributes
     ----------
@@ -104,12 +119,15 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         warmup: int | None = None,
         symmetric: bool = True,
         score: str | af.Score = "absolute",
-        limits: tuple[float | None, float | None] | None = None,
-        groups: str | Callable[[pd.Index], Any] | None = None,
-        spread: str | Callable[[pd.Index], Any] | None = None,
+        limits: tuple[float | _Rule | None, float | _Rule | None] | None = None,
+        groups: _Rule | None = None,
+        spread: _Rule | None = None,
         n_jobs: int | None = None,
         *,
         pool: Any = False,
+        target: str = "step",
+        quantiles: float | Sequence[float] | None = None,
+        covariates: _Rule | Sequence[_Rule] | None = None,
     ) -> None:
         self.forecaster = forecaster
         self.method = method
@@ -124,6 +142,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         self.spread = spread
         self.n_jobs = n_jobs
         self.pool = pool
+        self.target = target
+        self.quantiles = quantiles
+        self.covariates = covariates
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -159,7 +180,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
                 f"This forecaster was saved by a newer aci-forecast, in state version "
                 f"{state['version']}; this one reads up to {_state.VERSION}. Upgrade aci-forecast."
             )
-        self.__dict__.update(state["attributes"])
+        self.__dict__.update(_compat.ADDED | state["attributes"])
         if state["fitted"]:
             self._fitted = _state.unpack(state["fitted"])
 
@@ -174,9 +195,8 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         """The intervals at all past origins."""
         self.check_is_fitted()
         # Without an fh in fit, the steps of interest are those of the latest prediction.
-        if self._fh_in_fit:
-            return self._fitted.main.result(self.coverage)
-        return self._fitted.backtest(self._steps(self._last_fh)).result(self.coverage)
+        steps = None if self._fh_in_fit else self._steps(self._last_fh)
+        return self._fitted.calibrated(steps).result(self.coverage)
 
     def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the fitted base, and with ``deep`` its own as ``forecaster__<name>``."""
@@ -190,18 +210,17 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         return self
 
     def _fit(self, y: Any, X: Any, fh: Any) -> "AdaptiveConformalForecaster":
-        named = [rule for rule in (self.groups, self.spread) if isinstance(rule, str)]
-        uses_X = X is not None and (
-            self.forecaster.get_tag("capability:exogenous") or any(name in X for name in named)
-        )
+        params = self.get_params(deep=False)
+        is_named = bool(columns_named(rules_of(params), X))
+        uses_X = is_named or self.forecaster.get_tag("capability:exogenous")
         data = Observations.of(y, X if uses_X else None)
-        settings = Settings.of(self.get_params(deep=False), data)
+        settings = Settings.of(params, data)
         self._move_to(_cutoff(data))
         template = getattr(self, "pretrained_forecaster_", self.forecaster).clone()
         steps, self._fh_in_fit = self._steps(fh, data), fh is not None
         self._fitted = Fitted.of(template, settings, data, steps, refit_interval(self.refit))
         if self._fh_in_fit:
-            self._fitted.main.calibrate()
+            self._fitted.calibrated()
         self._fitted.warn_if_stale()
         return self
 
@@ -232,26 +251,17 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     def _predict(self, fh: ForecastingHorizon, X: Any) -> Any:
         return self._like_last_y(self._fitted.point(self._steps(fh), X))
 
-    def _outlook(self, fh: ForecastingHorizon, X: Any) -> Outlook:
-        steps = self._steps(fh)
-        return Outlook(self._fitted.backtest(steps), steps, X)
-
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
     ) -> pd.DataFrame:
-        found = self._outlook(fh, X).quantiles(
-            lambda curve: list(map(curve.interval, coverage)), max(coverage)
-        )
-        return _wide(*found, coverage, ["lower", "upper"])
+        asked = Uncertainty(self._fitted, self._steps(fh), X)
+        return _wide(asked.intervals(coverage), *asked.labels(), coverage, ["lower", "upper"])
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
-        widest = round(max(abs(2 * level - 1) for level in alpha), 10) or None
-        found = self._outlook(fh, X).quantiles(
-            lambda curve: list(map(curve.quantile, alpha)), widest
-        )
-        return _wide(*found, alpha)
+        asked = Uncertainty(self._fitted, self._steps(fh), X, marginal=True)
+        return _wide(asked.quantiles(alpha), *asked.labels(), alpha)
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
@@ -265,11 +275,10 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         from aci_forecast_sktime._intervals._distribution import ALPHAS, CalibratedDistribution
 
-        quantiles, index, names = self._outlook(fh, X).quantiles(
-            lambda curve: list(map(curve.quantile, ALPHAS))
-        )
-        limits = self._fitted.main.settings.options["limits"]
-        return CalibratedDistribution.through(quantiles, limits, index, pd.Index(names))
+        asked = Uncertainty(self._fitted, self._steps(fh), X, marginal=True)
+        quantiles = asked.quantiles(ALPHAS.tolist(), as_tracked=True)
+        index, names = asked.labels()
+        return CalibratedDistribution.through(quantiles, asked.limits(), index, pd.Index(names))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -29,7 +29,7 @@ _FURTHEST_SCORES = 10  # ...this many scores, from which on they outweigh the pr
 class Settings:
     """How forecasts are collected and calibrated."""
 
-    options: dict[str, Any]  # For the core. The coverage is a list.
+    options: dict[str, Any]  # For the core. Levels are lists, and limits only the fixed ones.
     groups: Any
     spread: Any
     window: int | None
@@ -37,14 +37,23 @@ class Settings:
     pool: Any = False  # True, an index level's name, or labels by key or a lone series' column.
     with_history: bool = False  # Whether the core gets y from before the first origin.
     sparse: bool = False  # Whether the default origins are Auto's few.
+    covariates: Any = None
+    limits: Any = None  # As given, if a side comes per row.
 
     @classmethod
     def of(cls, params: dict[str, Any], data: Observations) -> "Settings":
         """Check the wrapper's parameters."""
-        names = ("method", "coverage", "warmup", "symmetric", "score", "limits")
+        names = ("method", "coverage", "warmup", "symmetric", "score", "target", "quantiles")
+        fixed, by_row = plugins.split_limits(params["limits"])
         options = plugins.check_options(
-            times=data.calendar.times(0, _RHYTHM_TIMES), **{name: params[name] for name in names}
+            times=data.calendar.times(0, _RHYTHM_TIMES),
+            limits=fixed,
+            **{name: params[name] for name in names},
         )
+        if (
+            params["covariates"] is not None
+        ):  # Let the method refuse them before anything is fitted.
+            af.conformalize([np.nan], [np.nan], method=options["method"], covariates=[0])
         options["score"] = params["score"]  # A built-in one is saved by its name.
         window: Any = params["calibration_window"]
         is_count = isinstance(window, Integral) and not isinstance(window, bool)
@@ -62,7 +71,27 @@ class Settings:
             _checked_pool(params["pool"], data),
             with_history=is_auto,
             sparse=is_auto and params["warmup"] is None,
+            covariates=params["covariates"],
+            limits=params["limits"] if by_row else None,
         )
+
+    @property
+    def target(self) -> str:
+        """What an interval is for."""
+        return self.options.get("target", "step")
+
+    @property
+    def quantiles(self) -> list[float]:
+        """The quantiles that are tracked."""
+        return self.options.get("quantiles") or []
+
+    def of_single_steps(self) -> "Settings":
+        """Return the settings with steps as the target."""
+        return replace(self, options=self.options | {"target": "step"})
+
+    def span(self, steps: Any) -> Any:
+        """Return the steps whose forecasts go into the intervals of some steps."""
+        return steps if self.target == "step" else np.arange(1, steps.max() + 1)
 
     @property
     def band_levels(self) -> tuple[float, ...]:
@@ -71,10 +100,15 @@ class Settings:
         return tuple(self.options["coverage"]) if needed else ()
 
     @property
-    def rules(self) -> dict[str, Any]:
-        """Whichever of ``groups`` and ``spread`` are set."""
-        both = {"groups": self.groups, "spread": self.spread}
-        return {name: rule for name, rule in both.items() if rule is not None}
+    def rules(self) -> list[tuple[str, Any]]:
+        """What comes with each forecast: the argument's name, and how its values are found."""
+        return rules_of(vars(self))
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether anything comes with each forecast."""
+        given = self.groups, self.spread, self.covariates, self.limits
+        return any(rule is not None for rule in given)
 
     def schedule(self, first: int, last: int, horizon: int) -> list[int]:
         """Return the calibration origins of a series that runs from one tick to another.
@@ -108,6 +142,25 @@ class Settings:
         if isinstance(self.pool, str):
             return key[data.levels.index(self.pool)]
         return self.pool.get(key)
+
+
+def rules_of(params: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """Return the rules among the wrapper's parameters, each with its argument's name."""
+    covariates = params["covariates"]
+    covariates = covariates if isinstance(covariates, list | tuple) else [covariates]
+    rules = [
+        *((name, params[name]) for name in ("groups", "spread")),
+        *(("covariates", rule) for rule in covariates),
+        *plugins.split_limits(params["limits"])[1].items(),
+    ]
+    return [(name, rule) for name, rule in rules if rule is not None]
+
+
+def columns_named(rules: list[tuple[str, Any]], X: pd.DataFrame | None) -> dict[str, str]:
+    """Return the columns of X that some rules name, each with the argument that does."""
+    if X is None:
+        return {}
+    return {rule: name for name, rule in rules if isinstance(rule, str) and rule in X}
 
 
 def _checked_pool(pool: Any, data: Observations) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from aci_forecast import plugins
-from aci_forecast_sktime._data._labels import Key, as_frame, keys_of, match_columns
+from aci_forecast_sktime._data._labels import Key, as_frame, keys_of, match_columns, naming
 
 TOTAL = "__total"  # What sktime's hierarchies call the sum over a level.
 _SPAN = 2**32  # The rows of X are numbered member * _SPAN + tick.
@@ -138,7 +138,12 @@ class Observations:
         new, shared = self.with_only(X).X, [name for name in self.X if name in X]
         old = self.X[~self.X.index.isin(new.index)]
         filled = [part[shared] for part in (old, new) if len(part)]
-        return replace(self, X=pd.concat(filled).sort_index()) if filled else self
+        if not filled:
+            return self
+        # pandas makes plain numbers of two categorical columns whose categories differ.
+        labelled = {name: "category" for name in shared if self.X[name].dtype == "category"}
+        joined = pd.concat(filled).sort_index()
+        return replace(self, X=joined.astype(labelled) if labelled else joined)
 
     def until(self, last: Any) -> "Observations":
         """Return the data as if the members ended at these ticks."""
@@ -205,8 +210,9 @@ class Observations:
 
 def _numbers(y: pd.DataFrame) -> Any:
     values = y.to_numpy(float, na_value=np.nan)
-    if np.isinf(values).any():
-        raise ValueError("y must be finite or NaN (missing), got an infinite value.")
+    if (infinite := np.isinf(values).any(axis=1)).any():
+        which = naming(keys_of(y.index[infinite])[1])
+        raise ValueError(f"y must be finite or NaN (missing), got an infinite value{which}.")
     return values
 
 

@@ -1,7 +1,7 @@
-"""The bounds around the newest forecasts, at any level."""
+"""The core's bounds and quantiles around the newest forecasts of one pool."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -11,10 +11,12 @@ import aci_forecast as af
 from aci_forecast import plugins
 from aci_forecast_sktime._data._labels import Key, naming
 from aci_forecast_sktime._intervals._calibration import Stream
-from aci_forecast_sktime._intervals._ledger import Ledger
+from aci_forecast_sktime._intervals._ledger import Ledger, arguments
 from aci_forecast_sktime._settings import Pool
 
-Bounds = dict[Key, Any]  # By series: (side, step, column, level).
+Bounds = dict[Key, Any]  # By series: (side, step, column, level). Quantiles have one side.
+
+_ANY_LEVEL = 0.5  # One score supports it, so the core has no doubt that is just about this level.
 
 
 class PoolBounds:
@@ -36,21 +38,19 @@ class PoolBounds:
         }
         self.refusals: dict[Key, ValueError] = {}  # Why some series have no interval.
 
-    def declared(self) -> Bounds:
-        """Return the bounds at the tracked levels, for the series that can have them."""
-        calibrator, _, settled = self._stream
-        inputs = self._inputs(settled)
-        if self._stop - settled == 1:
-            newest = {name: values[:, 0] for name, values in inputs.items() if name != "y"}
-            sides = [side[:, None] for side in calibrator.predict(**newest)]
-        else:
-            result = copy.deepcopy(calibrator).catch_up(**inputs)
-            sides = [result.lower, result.upper]
+    @property
+    def answered(self) -> list[Key]:
+        """The series that are wanted, and have not been refused."""
+        return [key for key in self._cells if key not in self.refusals]
+
+    def declared(self, quantiles: bool = False) -> Bounds:
+        """Return the tracked bounds or quantiles, for the series that can have them."""
+        sides = self._streamed(quantiles)
         bounds = {key: np.array([side[at] for side in sides]) for key, at in self._cells.items()}
         replayed = cache(self._replay_quietly)
         for key in [key for key, found in bounds.items() if np.isnan(found).any()]:
             try:
-                bounds[key] = self._usable(replayed(), key)
+                bounds[key] = self._usable(replayed(), key, quantiles)
             except ValueError as error:
                 self.refusals[key] = self._explained(key, error)
                 del bounds[key]
@@ -58,20 +58,47 @@ class PoolBounds:
 
     def at(self, level: float) -> Bounds:
         """Return the bounds at another level, by calibrating all rows afresh."""
-        inputs, levels = self._all_inputs, self._ledger.settings.options["coverage"]
-        nearest = np.argmin(np.abs(np.array(levels) - level))
-        band = {side: inputs[side][..., nearest] for side in ("lower", "upper") if side in inputs}
-        result = self._replay(inputs | band, coverage=[level])
-        return {key: self._usable(result, key) for key in self._cells if key not in self.refusals}
+        return self._all_usable(self._replay_at(level, quantiles=None), quantiles=False)
+
+    def quantiles_at(self, levels: Sequence[float]) -> Bounds:
+        """Return other quantiles, by calibrating all rows afresh."""
+        return self._all_usable(self._replay(self._all_inputs, quantiles=levels), quantiles=True)
+
+    def report_on(self, level: float) -> None:
+        """Have the core report its doubts about one quantile."""
+        result = self._replay_at(_ANY_LEVEL, symmetric=True, quantiles=[level])
+        self._all_usable(result, quantiles=True)
+
+    def limits(self) -> Bounds:
+        """Return the limits of what the bounds are for, NaN where there is none."""
+        settings, inputs = self._ledger.settings, self._inputs(self._stream.settled)
+        limits = np.array(inputs.get("limits", settings.options["limits"]), float)
+        limits = np.broadcast_to(limits, (*inputs["forecast"].shape, 2))
+        limits = limits.cumsum(axis=2) if settings.target == "total" else limits
+        return {key: limits[at][None] for key, at in self._cells.items()}
+
+    def _streamed(self, quantiles: bool) -> list[Any]:
+        """Return each side's ``(series, row, step, level)`` values at the rows not yet settled."""
+        calibrator, _, settled = self._stream
+        inputs = self._inputs(settled)
+        # The stream would keep a label that a covariate has in this call only.
+        if self._stop - settled > 1 or "covariates" in inputs:
+            result = copy.deepcopy(calibrator).catch_up(**arguments(inputs))
+            return [result.quantiles] if quantiles else [result.lower, result.upper]
+        newest = arguments({name: values[:, 0] for name, values in inputs.items() if name != "y"})
+        if quantiles:
+            return [calibrator.predict_quantiles(**newest)[:, None]]
+        return [side[:, None] for side in calibrator.predict(**newest)]
 
     def _inputs(self, start: int) -> dict[str, Any]:
         inputs = self._ledger.inputs(self._pool, start, self._stop)
-        # The core warns about all the newest forecasts, so it sees only those that are wanted.
+        # The core warns about all the newest forecasts, so it sees only those that are needed.
         forecast = inputs["forecast"]
         for series, row, steps in self._cells.values():
-            wanted = forecast[series, row, steps]
+            span = self._ledger.settings.span(steps.ravel() + 1)[:, None] - 1
+            needed = forecast[series, row, span]
             forecast[series, row] = np.nan
-            forecast[series, row, steps] = wanted
+            forecast[series, row, span] = needed
         return inputs
 
     @cached_property
@@ -79,7 +106,14 @@ class PoolBounds:
         return self._inputs(self._stream.start)
 
     def _replay(self, inputs: dict[str, Any], **options: Any) -> af.Result:
-        return af.conformalize(**inputs, **self._ledger.options(self._pool) | options, n_jobs=1)
+        given = self._ledger.options(self._pool) | arguments(inputs) | options
+        return af.conformalize(**given, n_jobs=1)
+
+    def _replay_at(self, level: float, **options: Any) -> af.Result:
+        inputs, levels = self._all_inputs, self._ledger.settings.options["coverage"]
+        nearest = np.argmin(np.abs(np.array(levels) - level))
+        band = {side: inputs[side][..., nearest] for side in ("lower", "upper") if side in inputs}
+        return self._replay(inputs | band, coverage=[level], **options)
 
     def _replay_quietly(self) -> af.Result:
         with plugins.one_warning(quiet=True):
@@ -89,8 +123,13 @@ class PoolBounds:
     def _remedy(self) -> str:
         return remedy_for(self._ledger, self._cells)
 
-    def _usable(self, result: af.Result, key: Key) -> Any:
+    def _usable(self, result: af.Result, key: Key, quantiles: bool) -> Any:
+        if quantiles:
+            return plugins.usable_quantiles(result, self._cells[key], remedy=self._remedy)[None]
         return np.array(plugins.usable_bounds(result, self._cells[key], remedy=self._remedy))
+
+    def _all_usable(self, result: af.Result, quantiles: bool) -> Bounds:
+        return {key: self._usable(result, key, quantiles) for key in self.answered}
 
     def _explained(self, key: Key, error: ValueError) -> ValueError:
         data, step = self._ledger.data, self._cells[key][2].max() + 1
@@ -113,37 +152,3 @@ def remedy_for(ledger: Ledger, keys: Mapping[Key, Any]) -> str:
         f"Each row of update adds an origin, and calibration_window sets how many fit takes: "
         f"{which} has room for {most}."
     )
-
-
-def curve_around(
-    points: Mapping[Key, Any], pools: list[PoolBounds], levels: list[float], widest: float | None
-) -> tuple[plugins.QuantileCurve, list[Key]]:
-    """Return the quantiles around ``(step, column)`` points, series below series, and their keys.
-
-    A series that has no interval is left out with a warning, unless all are. The core's doubts are
-    those about the ``widest`` level that is asked for, or else about the tracked ones.
-    """
-    is_tracked = widest is None or np.isclose(widest, levels).any()
-    with plugins.one_warning(quiet=not is_tracked):
-        bounds = {key: found for pool in pools for key, found in pool.declared().items()}
-    if refusals := {key: error for pool in pools for key, error in pool.refusals.items()}:
-        error = next(iter(refusals.values()))
-        if not bounds:
-            raise error
-        plugins.warn(f"There is no interval{naming(refusals)}, whose rows are left out. {error}")
-    keys = [key for key in points if key in bounds]
-
-    def stacked(found: Bounds, level: int) -> tuple[Any, Any]:
-        lower, upper = np.concatenate([found[key][..., level] for key in keys], axis=1)
-        return lower, upper
-
-    @cache
-    def calibrate(level: float) -> tuple[Any, Any]:
-        with plugins.one_warning(quiet=level != widest):
-            return stacked({k: v for pool in pools for k, v in pool.at(level).items()}, 0)
-
-    if not is_tracked:
-        calibrate(widest)
-    declared = {level: stacked(bounds, i) for i, level in enumerate(levels)}
-    point = np.concatenate([points[key] for key in keys])
-    return plugins.QuantileCurve(point, declared, calibrate), keys

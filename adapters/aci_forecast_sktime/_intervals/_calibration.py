@@ -1,5 +1,6 @@
 """Hand a ledger's rows to the core, to learn from or to look back on."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,9 +8,9 @@ import pandas as pd
 
 import aci_forecast as af
 from aci_forecast import plugins
-from aci_forecast_sktime._data._labels import Key
+from aci_forecast_sktime._data._labels import Key, naming
 from aci_forecast_sktime._data._observations import Observations
-from aci_forecast_sktime._intervals._ledger import Ledger
+from aci_forecast_sktime._intervals._ledger import Ledger, arguments
 from aci_forecast_sktime._settings import Pool
 
 
@@ -32,18 +33,29 @@ class Stream(NamedTuple):
         if stop <= self.settled:
             return self
         with plugins.one_warning(quiet=True):
-            self.calibrator.catch_up(**ledger.inputs(pool, self.settled, stop))
+            self.calibrator.catch_up(**arguments(ledger.inputs(pool, self.settled, stop)))
         return self._replace(settled=stop)
 
 
-def check(ledger: Ledger, pool: Pool, start: int) -> None:
-    """Raise now whatever the core would raise later about the rows from ``start`` on."""
+def check(ledger: Ledger, pool: Pool, stream: Stream) -> None:
+    """Raise now whatever the core would raise later about the rows that a stream has yet to see."""
     settings = ledger.settings
-    if settings.options["score"] != "absolute" or settings.rules:  # Else any finite number will do.
-        stop = max(map(ledger.data.end, pool)) + 2
-        with plugins.one_warning(quiet=True):
-            cheap: dict[str, Any] = settings.options | {"method": "split"}
-            af.conformalize(**ledger.inputs(pool, start, stop), **cheap, n_jobs=1)
+    if settings.options["score"] == "absolute" and not settings.has_rules:
+        return  # Any finite number will do.
+    rows = stream.settled, max(map(ledger.data.end, pool)) + 2
+    cheap: dict[str, Any] = {"method": "split", "target": "step", "quantiles": None}
+    with plugins.one_warning(quiet=True):
+        for key in pool:
+            inputs = arguments(ledger.inputs([key], *rows))
+            inputs.pop("covariates", None)
+            try:
+                af.conformalize(**settings.options | cheap | inputs, n_jobs=1)
+            except ValueError as error:
+                if not key:
+                    raise
+                raise ValueError(f"The data{naming([key])} are refused: {error}") from error
+        if settings.covariates is not None:  # Only the stream knows how many labels it has met.
+            copy.deepcopy(stream.calibrator).catch_up(**arguments(ledger.inputs(pool, *rows)))
 
 
 def result(ledger: Ledger, keys: list[Key], start: int, coverage: Any) -> af.Result:
@@ -63,7 +75,9 @@ def result(ledger: Ledger, keys: list[Key], start: int, coverage: Any) -> af.Res
         earlier = np.vstack([ledger.observed(key, first, start) for key in keys])
         inputs["history"] = labelled(earlier, first)
     with plugins.one_warning(quiet=True):  # It would be about intervals that are long past.
-        return af.conformalize(y, **inputs, **ledger.options(keys) | {"coverage": coverage})
+        return af.conformalize(
+            y, **ledger.options(keys) | arguments(inputs) | {"coverage": coverage}
+        )
 
 
 def _names(data: Observations, keys: list[Key]) -> pd.Index:

@@ -43,11 +43,11 @@ class CalibratedDistribution(BaseDistribution):
 
     @classmethod
     def through(
-        cls, quantiles: Any, limits: tuple[Any, Any], index: Any, columns: Any
+        cls, quantiles: Any, limits: Any, index: Any, columns: Any
     ) -> "CalibratedDistribution":
         """Add the tails of a Laplace distribution through the median, cut short by any limits."""
         ends, median = quantiles[..., [0, -1]], quantiles[..., [len(ALPHAS) // 2]]
-        room = np.abs(np.array(limits, float) - ends)
+        room = np.abs(limits - ends)
         tails = np.fmin(np.abs(ends - median) / np.log(0.5 / _MASS), room / _REACH)
         return cls(quantiles, tails, index, columns)
 

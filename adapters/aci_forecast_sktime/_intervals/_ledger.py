@@ -11,7 +11,8 @@ import numpy as np
 from aci_forecast import plugins
 from aci_forecast_sktime._data._labels import Key, naming
 from aci_forecast_sktime._data._observations import Observations
-from aci_forecast_sktime._settings import Settings
+from aci_forecast_sktime._intervals._targets import Targets
+from aci_forecast_sktime._settings import Settings, columns_named
 
 Rows = dict[Key, dict[int, Any]]  # By series and row: (step, column of y, part).
 
@@ -34,7 +35,7 @@ class Ledger(NamedTuple):
         return self.settings.for_core(self.data, keys)
 
     def inputs(self, keys: Sequence[Key], start: int, stop: int) -> dict[str, Any]:
-        """Return some rows as the core's arguments, each column of each series being a series."""
+        """Return ``(series, row, ...)`` arrays for `arguments`. Each column of y is a series."""
         parts = [self._inputs(key, start, stop) for key in keys]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
@@ -47,44 +48,55 @@ class Ledger(NamedTuple):
         return y.T
 
     def _inputs(self, key: Key, start: int, stop: int) -> dict[str, Any]:
-        y = self.observed(key, start, stop)
+        data, settings = self.data, self.settings
+        forecasts, inputs = (
+            self._forecasts(key, start, stop),
+            {"y": self.observed(key, start, stop)},
+        )
+        if not settings.has_rules:
+            return inputs | plugins.forecast_inputs(forecasts)
+        targets = Targets(data, key, start, stop, self.horizon, self._columns)
+        forecasts[:, ~targets.has_X()] = np.nan
+        made = ~np.isnan(forecasts[..., 0])
+        if settings.groups is not None:
+            inputs["groups"] = targets.values("groups", settings.groups)
+        if settings.covariates is not None:
+            inputs["covariates"] = targets.covariates(settings.covariates)
+        # These two need not be valid where nothing was forecast.
+        if settings.spread is not None:
+            inputs["spread"] = np.where(made, targets.values("spread", settings.spread), np.nan)
+        if settings.limits is not None:
+            inputs["limits"] = np.where(made[..., None], targets.limits(settings.limits), np.nan)
+        return inputs | plugins.forecast_inputs(forecasts)
+
+    def _forecasts(self, key: Key, start: int, stop: int) -> Any:
+        """Return ``(column, row, step, part)`` forecasts."""
         parts = 1 + 2 * len(self.settings.band_levels)
-        forecasts = np.full((stop - start, self.horizon, len(y), parts), np.nan)
+        forecasts = np.full((stop - start, self.horizon, len(self.data.columns), parts), np.nan)
         for layer in self.layers:
             recorded: Mapping[int, Any] = layer.get(key, {})
             for row in recorded.keys() & range(start, stop):
-                forecasts[row - start] = recorded[row]
-        forecasts, inputs = np.moveaxis(forecasts, 2, 0), {"y": y}
-        ticks = np.arange(start, stop + self.horizon - 1)
-        for name, rule in self.settings.rules.items():
-            if self.is_column(rule):
-                member = self.data.member(key)
-                values = self.data.X_at(np.full(len(ticks), member), ticks)[rule].to_numpy()
-                # Where X has no row, the value is a neighbour's and must not count.
-                forecasts[:, ~plugins.by_step(self.data.has_X(member, ticks), self.horizon)] = (
-                    np.nan
-                )
-            else:
-                values = plugins.from_times(name, rule, self.data.calendar.at(ticks))
-            inputs[name] = np.broadcast_to(
-                plugins.by_step(values, self.horizon), forecasts.shape[:3]
-            )
-        if "spread" in inputs:  # It need not be valid where nothing was forecast.
-            inputs["spread"] = np.where(np.isnan(forecasts[..., 0]), np.nan, inputs["spread"])
-        return inputs | plugins.forecast_inputs(forecasts)
+                forecasts[row - start] = recorded[row][: self.horizon]
+        return np.moveaxis(forecasts, 2, 0)
 
-    def is_column(self, rule: Any) -> bool:
-        """Tell whether a rule for ``groups`` or ``spread`` names a column of X."""
-        return isinstance(rule, str) and self.data.X is not None and rule in self.data.X
+    @property
+    def _columns(self) -> dict[str, str]:
+        return columns_named(self.settings.rules, self.data.X)
 
     def require_X(self, key: Key, ticks: Any, known: Observations) -> None:
-        """Raise unless ``known`` has what ``groups`` and ``spread`` take from X at these ticks."""
-        for name, rule in self.settings.rules.items():
-            if self.is_column(rule):
-                lacking = ~known.has_X(known.member(key), ticks) | (rule not in known.X)
-                if lacking.any():
-                    raise ValueError(
-                        f"X must have the column {rule!r} at every time that is forecast, because "
-                        f"{name} names it; got none{naming([key])} at "
-                        f"{known.calendar.at(ticks[lacking][:1])[0]}."
-                    )
+        """Raise unless ``known`` has the columns of X that the settings name, at these ticks."""
+        for column, name in self._columns.items():
+            lacking = ~known.has_X(known.member(key), ticks) | (column not in known.X)
+            if lacking.any():
+                raise ValueError(
+                    f"X must have the column {column!r} at every time that is forecast, because "
+                    f"{name} names it; got none{naming([key])} at "
+                    f"{known.calendar.at(ticks[lacking][:1])[0]}."
+                )
+
+
+def arguments(inputs: dict[str, Any]) -> dict[str, Any]:
+    """Return a ledger's inputs as the core takes them, which is with the limits as a pair."""
+    if "limits" not in inputs:
+        return inputs
+    return inputs | {"limits": tuple(np.moveaxis(inputs["limits"], -1, 0))}
