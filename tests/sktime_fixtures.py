@@ -44,6 +44,7 @@ class Case:
     fh: Any = (1, 2)
     fitted: bool = True
     zipped: bool = False  # Whether it goes through sktime's own save.
+    since: int = 1  # The first state version that has it.
 
     def rows(self, start, stop):
         """Return y and X at a range of times."""
@@ -64,13 +65,17 @@ class Case:
     def answers(self, model, seen):
         ahead = {"fh": list(self.fh), "X": self.rows(seen, seen + max(self.fh))[1]}
         point = model.predict(**ahead)
-        return {
+        answers = {
             "rows": [str(label) for label in point.index],
             "point": np.ravel(point).tolist(),
             "bounds": np.ravel(model.predict_interval(**ahead, coverage=[0.5, 0.7])).tolist(),
             "past forecasts": np.ravel(model.result_.forecast).tolist(),
             "past bounds": np.ravel(model.result_.upper).tolist(),
         }
+        if "quantiles" in self.options:
+            quantiles = model.predict_quantiles(**ahead, alpha=self.options["quantiles"])
+            answers["quantiles"] = np.ravel(quantiles).tolist()
+        return answers
 
     def continuation(self, model):
         """Return what a loaded wrapper answers at once, and after some more rows."""
@@ -114,6 +119,19 @@ CASES = {
     "another horizon": Case(NaiveForecaster(), fh=(2, 4)),
     "no horizon in fit": Case(TrendForecaster(), fit_fh=None),
     "unfitted": Case(NaiveForecaster(), {"method": af.ACI(gamma=0.05)}, fitted=False),
+    "totals": Case(
+        NaiveForecaster(),
+        {
+            "target": "total",
+            "quantiles": [0.3, 0.8],
+            "covariates": ["price", "shelf", "quarter"],
+            "limits": ("last", None),
+        },
+        Y.cumsum(),
+        X.assign(shelf=pd.Categorical(np.arange(48) % 3)),
+        since=2,
+    ),
+    "paths": Case(TrendForecaster(), {"target": "path"}, fit_fh=(1, 2, 3), since=2),
 }
 
 
