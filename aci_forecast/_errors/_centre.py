@@ -13,45 +13,26 @@ from aci_forecast._errors import _regression
 from aci_forecast._errors._seasons import FORECASTS
 from aci_forecast._types import Fields, Record
 
-_OWN = 6  # Predictors from the step's own errors. The other forecasts of y come before them.
+_OWN = 5  # Predictors from the step's own errors. The other forecasts of y come before them.
 _SIZE = FORECASTS + _OWN
-_WEIGHTS = (
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-    1.0,
-)
-_FORGETTING = 0.9985  # The share of its weight that a row keeps at each step.
-_TRUST_MEMORY = 0.9985
+_WEIGHTS = (1.6, 1.6, 1.6, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
+_FORGETTING = 0.9975  # The share of its weight that a row keeps at each step.
+_TRUST_MEMORY = 0.99909
 _RIDGE = 7.0  # The penalty at one step ahead, in rows.
 _RIDGE_GROWTH = 0.3
-_LARGEST_PREDICTOR = 20.0  # In scales.
+_LARGEST_PREDICTOR = 33.0  # In scales.
 _FULL_WEIGHT = 2.0  # Rows with a residual beyond so many scales count for less, as in Huber's loss.
-_SHRINKAGE = 0.4  # Per step ahead: how much the guesses must have ventured to be half trusted.
-_CHANCE = 0.3
+_SHRINKAGE = 0.66  # Per step ahead: how much the guesses must have ventured to be half trusted.
+_CHANCE = 0.1
 _OPTIMISM = 1.0
 _FAST_RATE = 0.2  # Of the fast mean of the errors,
-_SLOW_RATE = 0.02  # of the slow one,
+_SLOW_RATE = 0.033  # of the slow one,
 _SEASON_RATE = 0.05  # and of those per phase.
 _UNBIASED_ERRORS = 5.0  # The slow mean starts as if so many errors had been 0.
 
 STATE = record_type(
     (
-        *numbers("error", "error_before", "error_fast", "error_slow"),
+        *numbers("error", "error_fast", "error_slow"),
         *numbers("guess_by_error", "guess_by_guess"),  # Their ratio regresses errors on guesses.
         ("gram", "f8", (_SIZE, _SIZE)),
         ("gradient", "f8", (_SIZE,)),
@@ -64,7 +45,7 @@ PREDICTION: Fields = (("x", "f8", (_SIZE,)), *numbers("guess", "centre"))
 @kernel
 def reset(state: Record) -> None:
     """Forget everything."""
-    state.error = state.error_before = state.error_fast = state.error_slow = 0.0
+    state.error = state.error_fast = state.error_slow = 0.0
     state.guess_by_error = state.guess_by_guess = 0.0
     for i in range(_SIZE):
         state.gradient[i] = state.beta[i] = 0.0
@@ -75,7 +56,7 @@ def reset(state: Record) -> None:
 def predict(model: Record, phase: Record, prediction: Record, steps: float) -> None:
     """Set ``prediction.centre``, given its scale and other forecasts, for a sum of ``steps``."""
     state, x = model.centre, prediction.x
-    x[-6], x[-5] = steps * state.error, steps * state.error_before
+    x[-5] = steps * state.error
     x[-4], x[-3], x[-2] = steps * state.error_fast, steps * state.error_slow, phase.error
     x[-1] = (prediction.point_below - prediction.point_above) / 2  # The middle of a model's band.
     limit = _LARGEST_PREDICTOR * prediction.blend
@@ -111,6 +92,6 @@ def observe(model: Record, phase: Record, error: float, of_step: float) -> None:
     """Move the predictors on by an error, and by its last step's if it is a total's."""
     state = model.centre
     phase.error = follow(phase.error, error, _SEASON_RATE, phase.visits + 1)
-    state.error, state.error_before = of_step, state.error
+    state.error = of_step
     state.error_fast += _FAST_RATE * (of_step - state.error_fast)
     state.error_slow = follow(state.error_slow, of_step, _SLOW_RATE, model.age + _UNBIASED_ERRORS)

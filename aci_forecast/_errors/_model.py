@@ -17,8 +17,8 @@ _TYPO = 14.0  # An error of so many scales is not believed until the next one co
 _REGRESSION_CAP = 1e6  # In typos. It only keeps the regression's sums finite.
 _SMALLEST_SCALE = 1e-300  # Its reciprocal must be finite.
 _DOUBT = 2.0  # A scale from n errors is inflated by sqrt(step) / (n + this).
-_INFLATION = 1.0
-_SETTLING = 10.0  # The shape half ignores this error, whose scale rested on few before it.
+_INFLATION = 0.61
+_SETTLING = 6.1  # The shape half ignores this error, whose scale rested on few before it.
 _TINY = 20  # An error is tiny if it is so many times smaller than usual.
 _TINY_COUNTS = 4  # A tiny error counts as so many zeros, whose runs are normal in sparse counts.
 _DORMANT = 20  # After so many zeros in a row, more of them are no reason to narrow.
@@ -93,8 +93,6 @@ def _consult_history(settings: Record, lane: Lane) -> None:
     per_spread = (settings.has_unit and history.count > 0) / prediction.spread
     for i in range(_seasons.FORECASTS):
         x[i] *= per_spread
-    prediction.factors[1] = _seasons.size_factor(settings, history, phases, time)
-    prediction.factors[2] = _history.size_factor(settings, history, phases, time)
 
 
 @kernel

@@ -19,7 +19,7 @@ _LONGEST_SHORT = 52  # Of the usual periods, each step keeps its own phases of o
 _WEEK = 7
 
 #: What a series has learnt of one phase of one period.
-PHASE = record_type(numbers("visits", "value", "profile", "excess", "swing", "spread", "zeros"))
+PHASE = record_type(numbers("visits", "value", "profile", "excess", "swing", "zeros"))
 
 #: What one step has learnt of one phase of its series' short season.
 STEP_PHASE = record_type(numbers("visits", "error", "excess"))

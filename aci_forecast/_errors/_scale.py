@@ -23,40 +23,38 @@ CANDIDATES = (
     "fast x level",
     "slow x volatility",
 )
-_FIRST_WEIGHTS = (0.2, 0.07, 0.1, 0.05, 0.25, 0.25, 0.08, 0.05)  # Of the candidates.
-_RATES = (0.0005, 0.008, 0.04, 0.25)  # Of the long-run, slow, medium and fast means.
-# Of the seasonal factors: the step's own, those of y's anomalies and of its changes, and none.
-_FIRST_SEASON_WEIGHTS = (0.2, 0.2, 0.2, 0.5)
-_BLEND_RATE = 0.1  # How fast the candidates' weights move.
-_SEASON_BLEND_RATE = 0.25  # How fast the seasonal factors' do.
-_PHASE_RATE = 0.04  # Of the step's own seasonal factors.
-_FLAT_VISITS = 2.0  # One of those starts as if it had been 1 so many times.
-_LARGEST_RATIO = 8.0  # No single error, band or forecast counts as more than so many usual ones.
+_FIRST_WEIGHTS = (0.33, 0.12, 0.16, 0.03, 0.41, 0.15, 0.049, 0.05)  # Of the candidates.
+_RATES = (0.00082, 0.008, 0.024, 0.15)  # Of the long-run, slow, medium and fast means.
+_FIRST_SEASON_WEIGHT = 0.3  # Of the seasonal factor. The rest is on none.
+_SURGE_LESSON = 0.05
+_SURGE_OVERLAP = 0.4
+_BLEND_RATE = 0.16  # How fast the candidates' weights move.
+_SEASON_BLEND_RATE = 0.15  # How fast the seasonal factors' do.
+_PHASE_RATE = 0.024  # Of the step's own seasonal factors.
+_FLAT_VISITS = 1.2  # One of those starts as if it had been 1 so many times.
+_LARGEST_RATIO = 4.9  # No single error, band or forecast counts as more than so many usual ones.
 _SMALLEST_CANDIDATE = 0.1  # As a share of the slow mean.
-_SMALLEST_FACTOR = 0.02
-_LEVEL_FLOOR = 0.3  # Errors that grow with the level are taken to start from so many usual ones.
+_LEVEL_FLOOR = 0.18  # Errors that grow with the level are taken to start from so many usual ones.
 _ABSURD = 1000  # A band or forecast so many times its mean moves the mean no further.
 _SHARE = 0.0001  # Of the weight is spread evenly at each step, so that no candidate dies.
-_SURGE = 3.0  # A sudden shift is watched for as errors that are so many times as large.
+_SURGE = 1.8  # A sudden shift is watched for as errors that are so many times as large.
 _SURGE_CAP = 4.0  # No error counts as more than so many scales toward it.
-_SURGE_PROOF = 5.0  # The log of the likelihood ratio at which it is believed.
-_SURGE_DOUBT = 2.0  # So much more proof is asked for after each.
-_SURGE_WEIGHT = 0.6  # The share of the weight that then goes to the medium mean.
-_OVERLAP_RATES = 0.05
+_SURGE_HINT = 3.0  # From this log of the likelihood ratio on it is believed a little,
+_SURGE_SPAN = 2.0  # and from so much more wholly.
+_SURGE_SLACK = 0.82  # The evidence goes no further than this beyond that, so that it soon fades.
+_SURGE_RATE = 0.091  # Of the mean of the errors since it began.
 
 STATE = record_type(
     (
         *((name, "f8", (len(_RATES),)) for name in ("sizes", "bands", "points")),
         ("weights", "f8", (len(CANDIDATES),)),
-        ("season_weights", "f8", (len(_FIRST_SEASON_WEIGHTS),)),
-        # The evidence of a surge, the scale before it, its errors and their sum; and past ones.
-        *numbers("evidence", "before", "run", "run_size", "surges"),
+        *numbers("season_weight", "surge_weight"),
+        *numbers("evidence", "run", "run_size"),  # Of a surge, its errors, and their mean size.
     )
 )
 PREDICTION: Fields = (
     ("candidates", "f8", (len(CANDIDATES),)),
-    ("factors", "f8", (len(_FIRST_SEASON_WEIGHTS),)),
-    *numbers("blend", "season", "scale"),
+    *numbers("excess", "boost", "blend", "season", "scale"),
 )
 
 
@@ -65,17 +63,13 @@ def reset(state: Record) -> None:
     """Forget everything."""
     for means in (state.sizes, state.bands, state.points):
         clear(means)
-    state.evidence = state.surges = 0.0
+    state.evidence = 0.0
     total = 0.0
     for weight in _FIRST_WEIGHTS:
         total += weight
     for k, weight in enumerate(_FIRST_WEIGHTS):
         state.weights[k] = weight / total
-    total = 0.0
-    for weight in _FIRST_SEASON_WEIGHTS:
-        total += weight
-    for k, weight in enumerate(_FIRST_SEASON_WEIGHTS):
-        state.season_weights[k] = weight / total
+    state.season_weight, state.surge_weight = _FIRST_SEASON_WEIGHT, 1.0
 
 
 @kernel
@@ -95,26 +89,28 @@ def _ratio(value: float, mean: float) -> float:
 
 
 @kernel
-def predict(state: Record, phase: Record, prediction: Record, volatility: float) -> None:
-    """Set ``prediction.scale``, which is 0 while there has been no error.
+def _surge(state: Record) -> float:
+    """Return how far a sudden rise of the errors is believed."""
+    return clip((state.evidence - _SURGE_HINT) / _SURGE_SPAN, 0.0, 1.0)
 
-    The seasonal factors that come from y must be set already.
-    """
-    candidates, factors, usual = prediction.candidates, prediction.factors, usual_size(state)
+
+@kernel
+def predict(state: Record, phase: Record, prediction: Record, volatility: float) -> None:
+    """Set ``prediction.scale``, which is 0 while there has been no error."""
+    candidates, usual = prediction.candidates, usual_size(state)
     candidates[0], candidates[7], floor = state.sizes[0], usual * volatility, _LEVEL_FLOOR * usual
     for k in range(1, 4):
         level = _ratio(abs(prediction.point) + floor, state.points[k] + floor)
         candidates[k] = state.sizes[k] * _ratio(_band(prediction), state.bands[k])
         candidates[k + 3] = state.sizes[k] * level
-    blend = season = 0.0
+    blend = 0.0
     for k in range(len(candidates)):
         candidates[k] = max(candidates[k], _SMALLEST_CANDIDATE * usual)
         blend += state.weights[k] * candidates[k]
-    factors[0], factors[3] = 1 + phase.excess, 1.0
-    for k in range(len(factors)):
-        factors[k] = max(factors[k], _SMALLEST_FACTOR)
-        season += state.season_weights[k] * factors[k]
-    prediction.blend, prediction.season, prediction.scale = blend, season, blend * season
+    prediction.blend, prediction.excess = blend, phase.excess
+    prediction.season = 1 + state.season_weight * phase.excess
+    prediction.boost = _surge(state) * max(state.run_size - blend, 0.0)
+    prediction.scale = prediction.season * (blend + state.surge_weight * prediction.boost)
 
 
 @kernel
@@ -135,8 +131,12 @@ def reweigh(model: Record, phase: Record, prediction: Record, size: float) -> No
     state = model.scale
     push = (_ratio(size, prediction.scale) - 1) / model.overlap
     _reweigh(state.weights, prediction.candidates, prediction.blend, _BLEND_RATE * push)
-    _reweigh(state.season_weights, prediction.factors, prediction.season, _SEASON_BLEND_RATE * push)
+    if prediction.boost > 0:
+        lesson = _SURGE_LESSON * push * min(prediction.boost / prediction.blend, 1.0)
+        state.surge_weight = clip(state.surge_weight + lesson, 0.0, 1.0)
     if model.period > 1:
+        weight, step = state.season_weight, clip(push * prediction.excess / prediction.season, -2, 2)
+        state.season_weight = clip(weight + _SEASON_BLEND_RATE * step * weight * (1 - weight), 0.02, 0.98)
         excess = _ratio(size, prediction.blend) - 1
         phase.excess = follow(phase.excess, excess, _PHASE_RATE, phase.visits + _FLAT_VISITS)
 
@@ -149,29 +149,22 @@ def _follow(means: Floats, k: int, rate: float, value: float) -> None:
 
 @kernel
 def _watch(model: Record, prediction: Record, size: float) -> None:
-    """Follow a sudden rise at once. Page's cumulative sum finds it, and when it began."""
+    """Weigh the evidence of a sudden rise, by Page's cumulative sum."""
     state = model.scale
-    if state.evidence == 0:
-        state.before, state.run, state.run_size = prediction.blend, 0.0, 0.0
-    gain = min(size / state.before, _SURGE_CAP) * (1 - 1 / _SURGE) - math.log(_SURGE)
-    state.evidence = max(state.evidence + gain / model.overlap, 0.0)
-    state.run += 1
-    state.run_size += size
-    if state.evidence > _SURGE_PROOF + _SURGE_DOUBT * state.surges:
-        state.evidence, state.surges = 0.0, state.surges + 1
-        state.sizes[2] = state.run_size / state.run
-        state.bands[2], state.points[2] = state.bands[3], state.points[3]
-        for k in range(len(state.weights)):
-            state.weights[k] += _SURGE_WEIGHT * ((k == 2) - state.weights[k])
+    state.run = state.run + 1 if state.evidence > 0 else 1
+    state.run_size = follow(state.run_size, size, _SURGE_RATE, state.run)
+    gain = min(size / prediction.blend, _SURGE_CAP) * (1 - 1 / _SURGE) - math.log(_SURGE)
+    enough = _SURGE_HINT + _SURGE_SPAN + _SURGE_SLACK
+    state.evidence = clip(state.evidence + gain / (1 + _SURGE_OVERLAP * (model.delay - 1)), 0.0, enough)
 
 
 @kernel
 def observe(model: Record, prediction: Record, size: float, judged: bool) -> None:
     """Move the running means on, given an error's size with the season taken out."""
     state = model.scale
-    slowing = 1 / (1 + _OVERLAP_RATES * (model.overlap - 1))
+    least = 1 / model.age
     for k, slowest in enumerate(_RATES):
-        rate = max(slowest * slowing, 1 / model.age)
+        rate = max(slowest, least)
         state.sizes[k] += rate * (size - state.sizes[k])
         _follow(state.bands, k, rate, _band(prediction))
         _follow(state.points, k, rate, abs(prediction.point))

@@ -14,21 +14,21 @@ from aci_forecast._engine._records import ENDLESS, numbers, record_type
 from aci_forecast._errors._periods import ROOM, phase_of
 from aci_forecast._types import Floats, Record
 
-FORECASTS = 12  # How many `other_forecasts` there are.
+FORECASTS = 7  # How many `other_forecasts` there are.
 
-_PLAIN_RATE = 0.02  # Of the level without a season,
-_LEVEL_RATE = 0.02  # of that with one,
-_SWING_RATE = 0.1  # of the swings,
-_RECENT_RATE = 0.2  # and of the recent anomalies.
-_GAIN_RATE = 0.003  # Of what each period gains over no season.
-_SIZE_RATE = 0.02  # Of the usual size of the anomalies and of their changes,
-_VOLATILITY_RATE = 0.15  # and of the latter's present size.
-_SPREAD_RATE = 0.05  # Of the anomalies' size in each phase.
-_FLAT_VISITS = 3.0  # That starts as if it had been the usual one so many times.
+_PLAIN_RATE = 0.033  # Of the level without a season,
+_LEVEL_RATE = 0.012  # of that with one,
+_SWING_RATE = 0.061  # of the swings,
+_LEVEL_SPAN = 0.4
+_TRIAL_RATE = 0.6
+_CHANGE_SHARE = 1.0
+_GAIN_RATE = 0.0018  # Of what each period gains over no season.
+_SIZE_RATE = 0.033  # Of the usual size of the anomalies and of their changes,
+_VOLATILITY_RATE = 0.091  # and of the latter's present size.
 _LARGEST_RATIO = 8.0  # No anomaly counts as more than so many usual ones.
-_CHANCE = 1.0  # Over the root of its count, this is taken off a gain.
+_CHANCE = 0.66  # Over the root of its count, this is taken off a gain.
 _LOYALTY = 0.02  # What another period must gain beyond the present one.
-_LONG_SHARE = 0.9  # Of the short season's gain, which a long one must reach.
+_LONG_SHARE = 1.1  # Of the short season's gain, which a long one must reach.
 _ZERO_RATE = 0.005  # Of the share of zeros.
 _UNLIKELY = 4.0  # A run of zeros is no accident if it would have held so many other values.
 
@@ -38,7 +38,7 @@ STATE = record_type(
         ("long", "i8"),
         ("idle", "i8"),  # The last value was 0, as is the rule in its phase.
         *numbers("volatility", "usual_volatility", "active"),
-        *((name, "f8", (ROOM,)) for name in ("level", "anomaly", "recent", "size")),
+        *((name, "f8", (ROOM,)) for name in ("level", "anomaly", "mean", "size")),
         *((name, "f8", (ROOM,)) for name in ("gain", "trials")),
     )
 )
@@ -46,6 +46,7 @@ STATE = record_type(
 
 @kernel
 def _contrast(plain: float, seasonal: float) -> float:
+    seasonal = plain + _TRIAL_RATE * (seasonal - plain)
     both = abs(plain) + abs(seasonal)
     return (abs(plain) - abs(seasonal)) / both if both > 0 else 0.0
 
@@ -62,33 +63,29 @@ def observe(settings: Record, history: Record, phases: Any, time: int, y: float)
     state, count = history.seasons, history.count + 1
     if count == 1:
         for p in range(settings.period_count):
-            state.level[p] = y
+            state.level[p] = state.mean[p] = y
     plain, plain_change = y - state.level[0], y - history.last if count > 1 else 0.0
     state.level[0] += max(_PLAIN_RATE, 1 / count) * plain
-    state.recent[0] += _RECENT_RATE * (plain - state.recent[0])
     state.anomaly[0], surprise = plain, plain_change
     state.active = follow(state.active, y != 0, _ZERO_RATE, count)
     for p in range(1, settings.period_count):
         phase = phase_of(settings, phases, p, time)
         anomaly = y - state.level[p] - phase.swing
         phase.zeros = phase.zeros + 1 if y == 0 else 0
+        rate, plain = max(_LEVEL_RATE, _LEVEL_SPAN / settings.periods[p]), y - state.mean[p]
+        state.mean[p] += rate * plain
         if not phase.visits:
             phase.swing = anomaly
             continue
         change, trials = anomaly - state.anomaly[p], state.trials[p] + 1
-        gain = _contrast(plain, anomaly) + _contrast(plain_change, change)
+        gain = _contrast(plain, anomaly) + _CHANGE_SHARE * _contrast(plain_change, change)
         state.gain[p], state.trials[p] = follow(state.gain[p], gain, _GAIN_RATE, trials), trials
         surprise = change if p == (state.long or state.short) else surprise
         state.anomaly[p] = anomaly
         if state.size[p] > 0:
-            ratio = min(abs(anomaly) / state.size[p], _LARGEST_RATIO)
-            phase.spread = follow(
-                phase.spread, ratio - 1, _SPREAD_RATE, phase.visits + _FLAT_VISITS
-            )
-            anomaly = math.copysign(ratio * state.size[p], anomaly)
+            anomaly = clip(anomaly, -_LARGEST_RATIO * state.size[p], _LARGEST_RATIO * state.size[p])
         state.size[p] = follow(state.size[p], abs(anomaly), _SIZE_RATE, trials)
-        state.recent[p] += _RECENT_RATE * (anomaly - state.recent[p])
-        state.level[p] += _LEVEL_RATE * anomaly
+        state.level[p] += rate * anomaly
         phase.swing += max(_SWING_RATE, 1 / (phase.visits + 1)) * anomaly
     if count > 1:
         state.volatility = follow(state.volatility, abs(surprise), _VOLATILITY_RATE, count - 1)
@@ -130,23 +127,14 @@ def other_forecasts(
     """Write by how much simple forecasts of a time lie above ``anchor``."""
     state = history.seasons
     x[0], x[1] = history.last - anchor, state.level[0] - anchor
+    x[2] = x[3] = x[4] = x[5] = x[6] = 0.0
     for i, p in enumerate((state.short, state.long)):
-        phase, first = phase_of(settings, phases, p, time), 2 + 5 * i
-        if p == 0 or not phase.visits:
-            x[first] = x[first + 1] = x[first + 2] = x[first + 3] = x[first + 4] = 0.0
-            continue
-        x[first] = state.level[p] + phase.swing - anchor
-        x[first + 1] = x[first] + state.anomaly[p]
-        x[first + 2] = x[first] + state.recent[p]
-        x[first + 3] = phase.value - anchor
-        x[first + 4] = x[first + 3] + history.last_change[p]
-
-
-@kernel
-def size_factor(settings: Record, history: Record, phases: Any, time: int) -> float:
-    """Return how much larger than usual the anomalies are in the phase of a time."""
-    p = history.seasons.long or history.seasons.short
-    return 1 + phase_of(settings, phases, p, time).spread
+        if p:
+            phase = phase_of(settings, phases, p, time)
+            if phase.visits:
+                x[2 + 2 * i] = state.level[p] + phase.swing - anchor
+                x[3 + 2 * i] = x[2 + 2 * i] + state.anomaly[p]
+                x[6] = phase.value + history.last_change[p] - anchor
 
 
 @kernel

@@ -10,11 +10,12 @@ from aci_forecast._types import Record
 from aci_forecast.methods._constructors import excess_miss
 
 CEILING = 6.0  # This far above its start, u covers twice the largest error ever seen.
-_GAMMA = 0.025  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
+_GAMMA = 0.041  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
 _USUAL_MISS_RATE = 0.1
+_ONE_SIDED = 4.0
 _EARLY_GAMMA = 9.0  # Over the count of scores, this is added to the rate...
-_EARLY_SCORES = 30.0  # ...as if so many had come before the first.
-_PRIOR_SCORES = 40.0  # The prior starts near the level, so the rate starts as after so many scores.
+_EARLY_SCORES = 49.0  # ...as if so many had come before the first.
+_PRIOR_SCORES = 66.0  # The prior starts near the level, so the rate starts as after so many scores.
 _NEAR_FLOOR = 0.5  # A bound that has gone this share of the way to y's floor is near it.
 _PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
 
@@ -35,6 +36,8 @@ def start(settings: Record, state: Record, outlook: Record) -> None:
     state.ceiling = state.surprisal + CEILING
     state.overlap = math.sqrt(state.delay)
     state.rate_factor = math.sqrt(_USUAL_MISS_RATE / miss_rate) / state.overlap
+    if state.side != BOTH:
+        state.rate_factor *= max(1.0, _ONE_SIDED * math.sqrt(miss_rate))
 
 
 @kernel
