@@ -74,9 +74,9 @@ class Program:
             logarithmic=self.scoring.logarithm is not None,
             band_width=width_in_scales(max(options.levels)),
         )
-        self.settings, signed = settings(), options.score.signed
+        paths, signed = options.target == "path", options.score.signed
+        self.settings = settings(path=paths)
         sides = np.array([BOTH] if options.symmetric else [LOWER, UPPER])
-        paths = options.target == "path"
         self.intervals = Bank(
             rule, options.side_levels[:, None], sides, signed, paths, self.settings
         )

@@ -36,6 +36,7 @@ SETTINGS = {
     "has_prior": False,
     "widest": 0,  # The column of the highest level, whose band the error model reads.
     "total": False,  # The rows are running totals.
+    "path": False,  # The intervals are for whole paths.
     "ordered": False,  # The levels are quantiles in rising order,
     "middle": 0,  # and this one is nearest the median.
 }

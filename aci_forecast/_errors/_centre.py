@@ -39,7 +39,7 @@ STATE = record_type(
         ("beta", "f8", (_SIZE,)),
     )
 )
-PREDICTION: Fields = (("x", "f8", (_SIZE,)), *numbers("guess", "centre"))
+PREDICTION: Fields = (("x", "f8", (_SIZE,)), *numbers("guess", "step_centre"))
 
 
 @kernel
@@ -53,13 +53,13 @@ def reset(state: Record) -> None:
 
 
 @kernel
-def predict(model: Record, phase: Record, prediction: Record, steps: float) -> None:
-    """Set ``prediction.centre``, given its scale and other forecasts, for a sum of ``steps``."""
+def predict(model: Record, phase: Record, prediction: Record, share: float) -> None:
+    """Set a step's centre, given its other forecasts and its share of the prediction's scale."""
     state, x = model.centre, prediction.x
-    x[-5] = steps * state.error
-    x[-4], x[-3], x[-2] = steps * state.error_fast, steps * state.error_slow, phase.error
-    x[-1] = (prediction.point_below - prediction.point_above) / 2  # The middle of a model's band.
-    limit = _LARGEST_PREDICTOR * prediction.blend
+    x[-5] = state.error
+    x[-4], x[-3], x[-2] = state.error_fast, state.error_slow, phase.error
+    x[-1] = share * (prediction.point_below - prediction.point_above) / 2  # The middle of a model's band.
+    limit = _LARGEST_PREDICTOR * share * prediction.blend
     weights = _WEIGHTS
     for i in range(_SIZE):
         x[i] = weights[i] * clip(x[i], -limit, limit)
@@ -67,14 +67,14 @@ def predict(model: Record, phase: Record, prediction: Record, steps: float) -> N
     # Trust the regression only as far as its earlier guesses came true.
     came_true = state.guess_by_error - _CHANCE * math.sqrt(state.guess_by_guess * model.delay)
     trust = _OPTIMISM * came_true / (state.guess_by_guess + _SHRINKAGE * model.delay)
-    prediction.centre = prediction.guess * clip(trust, 0.0, 1.0)
+    prediction.step_centre = prediction.guess * clip(trust, 0.0, 1.0)
 
 
 @kernel
-def regress(model: Record, prediction: Record, error: float) -> None:
+def regress(model: Record, prediction: Record, error: float, share: float) -> None:
     """Add one row, and improve the coefficients."""
-    state, x, per_scale = model.centre, prediction.x, 1 / prediction.scale
-    residual = abs(error - prediction.centre) * per_scale
+    state, x, per_scale = model.centre, prediction.x, 1 / (share * prediction.scale)
+    residual = abs(error - prediction.step_centre) * per_scale
     weight = 1 / max(residual / _FULL_WEIGHT, 1.0)
     error, guess = error * per_scale, prediction.guess * per_scale
     state.guess_by_error = _TRUST_MEMORY * state.guess_by_error + weight * guess * error
@@ -88,10 +88,10 @@ def regress(model: Record, prediction: Record, error: float) -> None:
 
 
 @kernel
-def observe(model: Record, phase: Record, error: float, of_step: float) -> None:
-    """Move the predictors on by an error, and by its last step's if it is a total's."""
+def observe(model: Record, phase: Record, error: float) -> None:
+    """Move the predictors on by a step's error."""
     state = model.centre
     phase.error = follow(phase.error, error, _SEASON_RATE, phase.visits + 1)
-    state.error = of_step
-    state.error_fast += _FAST_RATE * (of_step - state.error_fast)
-    state.error_slow = follow(state.error_slow, of_step, _SLOW_RATE, model.age + _UNBIASED_ERRORS)
+    state.error = error
+    state.error_fast += _FAST_RATE * (error - state.error_fast)
+    state.error_slow = follow(state.error_slow, error, _SLOW_RATE, model.age + _UNBIASED_ERRORS)

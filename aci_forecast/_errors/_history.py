@@ -10,7 +10,7 @@ from typing import Any
 from aci_forecast._engine._arithmetic import clip, follow
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._errors import _seasons
+from aci_forecast._errors import _seasons, _totals
 from aci_forecast._errors._periods import ROOM, phase_of
 from aci_forecast._types import Record
 
@@ -55,16 +55,11 @@ HISTORY = record_type(
         ("summarised", "i8"),  # The count at which the prior last worked out the next four.
         *numbers("size", "growth", "seasonal_growth", "steadiness"),
         ("guess", GUESS),  # Room for the prior to work in, for a step and for a total.
-        (
-            "sums",
-            record_type(numbers("anchor", "centre", "size", "square", "skew", "phase_factor")),
-        ),
+        ("sums", _totals.SUMS),
         *numbers("last", "mean", "lowest", "highest", "zeros"),
         *numbers("phase_weight"),
         *((name, "f8", (ROOM,)) for name in _BY_PERIOD),
         ("seasons", _seasons.STATE),
-        ("others", "f8", (_seasons.FORECASTS,)),  # For a total, the sums of `other_forecasts`,
-        ("weight", "f8"),  # and of their weights.
     )
 )
 

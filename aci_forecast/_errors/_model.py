@@ -45,7 +45,7 @@ MODEL = record_type(
 PREDICTION = record_type(
     (
         ("group", "i8"),
-        *numbers("point", "point_below", "point_above", "anchor", "spread"),
+        *numbers("point", "point_below", "point_above", "anchor", "spread", "centre"),
         *((name, "i8") for name in ("time", "period", "phase", "restarts")),
         ("step", "i8"),  # This and the next line are the prior's.
         *numbers("level", "errors", "growth", "expected", "reliability", "phase_factor"),
@@ -88,8 +88,6 @@ def _consult_history(settings: Record, lane: Lane) -> None:
     history, phases, prediction = lane.history, lane.phases, lane.prediction
     x, time = prediction.x, prediction.time
     _seasons.other_forecasts(settings, history, phases, time, prediction.anchor, x)
-    if settings.total:
-        _totals.add_forecasts(settings, history, prediction)
     per_spread = (settings.has_unit and history.count > 0) / prediction.spread
     for i in range(_seasons.FORECASTS):
         x[i] *= per_spread
@@ -107,7 +105,10 @@ def predict(settings: Record, lane: Lane, covariates: Floats, outlook: Record) -
     phase = lane.own_phases[prediction.phase]
     _consult_history(settings, lane)
     _scale.predict(model.scale, phase, prediction, _seasons.volatility(lane.history.seasons))
-    _centre.predict(model, phase, prediction, _totals.steps_in(settings, prediction))
+    _centre.predict(model, phase, prediction, _totals.step_share(settings, prediction))
+    prediction.centre = prediction.step_centre
+    if _totals.is_by_step(settings):
+        prediction.centre = _totals.add_centre(settings, lane.history, prediction)
     prediction.effect, prediction.effect_factor = 0.0, 1.0
     if len(covariates):
         _effects.predict(model, lane.effects, lane.noted, covariates, prediction)
@@ -161,7 +162,8 @@ def learn(settings: Record, lane: Lane, error: float, y: float, outlook: Record)
     phase.visits += 1
     _effects.observe(lane.effects, lane.noted)
 
-    size, limit = abs(error), math.inf
+    size, limit, share = abs(error), math.inf, _totals.step_share(settings, prediction)
+    of_step = (y - prediction.anchor) / prediction.spread if _totals.is_by_step(settings) else error
     judged = prediction.restarts == model.restarts and prediction.scale > _SMALLEST_SCALE
     if judged:
         limit = _TYPO * max(prediction.blend, prediction.scale)
@@ -169,7 +171,7 @@ def learn(settings: Record, lane: Lane, error: float, y: float, outlook: Record)
         residual = (error - prediction.centre - explained) / prediction.effect_factor
         size = abs(residual)
         _scale.reweigh(model, phase, prediction, size)
-        _centre.regress(model, prediction, clip(error - explained, -cap, cap))
+        _centre.regress(model, prediction, clip(of_step - share * explained, -cap, cap), share)
         if lane.noted.size:
             left = clip(error - prediction.centre, -cap, cap) / prediction.scale
             _effects.learn(model, lane.effects, lane.noted, prediction, left)
@@ -178,12 +180,7 @@ def learn(settings: Record, lane: Lane, error: float, y: float, outlook: Record)
             _shape.observe(model.shape, residual / prediction.scale, weight)
         size /= prediction.season
     _scale.observe(model, prediction, min(size, max(limit, model.last_size)), judged)
-    of_step = (
-        (y - prediction.anchor) / prediction.spread
-        if settings.total and settings.has_unit
-        else error
-    )
     # A large error that follows a like one is no typo.
-    limit = max(limit, 2 * abs(model.centre.error))
-    _centre.observe(model, phase, clip(error, -limit, limit), clip(of_step, -limit, limit))
+    limit = max(share * limit, 2 * abs(model.centre.error))
+    _centre.observe(model, phase, clip(of_step, -limit, limit))
     model.last_size = size

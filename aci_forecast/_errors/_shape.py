@@ -21,10 +21,10 @@ _FORGETTING = 0.9967  # The share of its weight that an error keeps at each step
 _LARGEST = 6.0  # No error counts as more than so many scales.
 _HEAVIEST = 1.1  # The largest tail.
 _TAIL_CHANCE = 4.9  # A tail is half believed if it is the root of so many standard errors off.
-_HEAVY_SHARE = 0.3  # Of what it is heavier than assumed, this counts: bursts explain the rest.
+_HEAVY_SHARE = 0.6  # Of what it is heavier than assumed, this counts: bursts explain the rest.
 _SIDE_CHANCE = 6.1  # The same for a difference between the sides.
 _ASSUMED_ALIKE = 3.0  # So many errors on each side are taken to have been like those of both.
-_MARGIN = 0.99  # Of the assumed radius over that of a mean size of 1, for the scale's own error.
+_MARGIN = 1.02  # Of the assumed radius over that of a mean size of 1, for the scale's own error.
 _MARGIN_POWER = 1.0
 
 #: Sums over each side's errors: of 1, of their sizes and of their squares.

@@ -1,12 +1,13 @@
-"""What y's history says of a running total, from what it says of the steps that add up to it.
+"""The centre and the prior of a running total, from those of the steps that add up to it.
 
 The steps of one forecast must come in order, from the first.
 """
 
 import math
 
-from aci_forecast._engine._arithmetic import clear, clip
+from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import numbers, record_type
 from aci_forecast._types import Record
 
 _CORRELATION = 0.6  # Between the errors of two steps, if y wanders.
@@ -14,15 +15,22 @@ _STEADY_CORRELATION = 0.05  # The same, if y is noise about a fixed profile.
 _FULL_STEADINESS = 0.7  # Which it is taken to be from this steadiness on.
 _SINGLE = 3.0  # So many steps halve what a sum has left of the steps' skew.
 
+#: Over the steps so far: of the steps' own models, and then of the prior's guesses.
+SUMS = record_type(
+    numbers("weight", "own_centre", "anchor", "centre", "size", "square", "skew", "phase_factor")
+)
+
 
 @kernel
-def steps_in(settings: Record, prediction: Record) -> float:
-    """Return by what factor an error that all steps share carries over to the target."""
-    return (
-        prediction.step
-        if settings.total and settings.has_unit and not settings.logarithmic
-        else 1.0
-    )
+def is_by_step(settings: Record) -> bool:
+    """Tell whether the target is a total whose steps' errors can be told apart."""
+    return settings.total and settings.has_unit
+
+
+@kernel
+def step_share(settings: Record, prediction: Record) -> float:
+    """Return the share of the target's scale that falls to its last step."""
+    return 1 / prediction.step if is_by_step(settings) and not settings.logarithmic else 1.0
 
 
 @kernel
@@ -32,16 +40,14 @@ def _weight(settings: Record, anchor: float) -> float:
 
 
 @kernel
-def add_forecasts(settings: Record, history: Record, prediction: Record) -> None:
-    """Turn the other forecasts of a step, in ``prediction.x``, into those of the total."""
-    sums, weight = history.others, _weight(settings, prediction.anchor)
+def add_centre(settings: Record, history: Record, prediction: Record) -> float:
+    """Return the centre of the total up to a step, given that step's."""
+    sums, weight = history.sums, _weight(settings, prediction.anchor)
     if prediction.step == 1:
-        clear(sums)
-        history.weight = 0.0
-    history.weight = history.weight + weight if settings.logarithmic else 1.0
-    for i in range(len(sums)):
-        sums[i] += weight * prediction.x[i]
-        prediction.x[i] = sums[i] / history.weight
+        sums.own_centre = sums.weight = 0.0
+    sums.own_centre += weight * prediction.step_centre * prediction.spread
+    sums.weight += weight
+    return sums.own_centre / prediction.spread / (sums.weight if settings.logarithmic else 1.0)
 
 
 @kernel

@@ -10,14 +10,17 @@ from aci_forecast._types import Record
 from aci_forecast.methods._constructors import excess_miss
 
 CEILING = 6.0  # This far above its start, u covers twice the largest error ever seen.
-_GAMMA = 0.041  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
+_GAMMA = 0.035  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
 _USUAL_MISS_RATE = 0.1
-_ONE_SIDED = 4.0
+_TOTAL_HASTE = 0.7
+_PATH_HASTE = 1.2
+_TOTAL_START = 0.15
+_SIDE_GAMMA = 30.0
+_SIDE_SCORES = 30.0
 _EARLY_GAMMA = 9.0  # Over the count of scores, this is added to the rate...
-_EARLY_SCORES = 49.0  # ...as if so many had come before the first.
-_PRIOR_SCORES = 66.0  # The prior starts near the level, so the rate starts as after so many scores.
+_EARLY_SCORES = 100.0  # ...as if so many had come before the first.
 _NEAR_FLOOR = 0.5  # A bound that has gone this share of the way to y's floor is near it.
-_PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
+_PATH_GROWTH = 0.9  # A path of n steps misses about as often as n to this power separate ones.
 
 STATE = numbers("surprisal", "ceiling", "peak", "overlap", "rate_factor")
 PENDING = (
@@ -36,8 +39,11 @@ def start(settings: Record, state: Record, outlook: Record) -> None:
     state.ceiling = state.surprisal + CEILING
     state.overlap = math.sqrt(state.delay)
     state.rate_factor = math.sqrt(_USUAL_MISS_RATE / miss_rate) / state.overlap
-    if state.side != BOTH:
-        state.rate_factor *= max(1.0, _ONE_SIDED * math.sqrt(miss_rate))
+    if settings.total:
+        state.surprisal += _TOTAL_START * math.log(state.delay)
+        state.rate_factor *= state.overlap**_TOTAL_HASTE
+    if settings.path:
+        state.rate_factor *= state.overlap**_PATH_HASTE
 
 
 @kernel
@@ -108,7 +114,8 @@ def note_peak(state: Record, pending: Record) -> None:
 @kernel
 def steer(state: Record, steps: float, excess: float) -> None:
     """Take an ACI step."""
-    gamma = (_GAMMA + _EARLY_GAMMA / (_EARLY_SCORES + steps)) * state.rate_factor
+    early = _EARLY_GAMMA / (_EARLY_SCORES + steps) if state.side == BOTH else _SIDE_GAMMA / (_SIDE_SCORES + steps)
+    gamma = (_GAMMA + early) * state.rate_factor
     state.surprisal += gamma * excess
 
 
@@ -124,7 +131,6 @@ def learn(settings: Record, state: Record, pending: Record, outlook: Record) -> 
     if pending.issued:
         missed = pending.missed_below or pending.missed_above
         excess = excess_miss(state, missed) if pending.counts else 0.0
-        steps = max(state.count, _PRIOR_SCORES) if settings.has_prior else state.count
-        steer(state, steps, excess)
+        steer(state, state.count, excess)
     note_peak(state, pending)
     return math.nan
