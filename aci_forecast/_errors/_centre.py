@@ -4,8 +4,6 @@ All its inputs are differences in the unit of the score, and each row is divided
 nothing here depends on the data's unit.
 """
 
-import math
-
 from aci_forecast._engine._arithmetic import clear, clip, follow
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
@@ -15,16 +13,11 @@ from aci_forecast._types import Fields, Record
 
 _OWN = 5  # Predictors from the step's own errors. The other forecasts of y come before them.
 _SIZE = FORECASTS + _OWN
-_WEIGHTS = (1.6, 1.6, 1.6, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
-_FORGETTING = 0.9975  # The share of its weight that a row keeps at each step.
-_TRUST_MEMORY = 0.99909
-_RIDGE = 7.0  # The penalty at one step ahead, in rows.
-_RIDGE_GROWTH = 0.3
-_LARGEST_PREDICTOR = 33.0  # In scales.
+_FORGETTING = 0.997  # The share of its weight that a row keeps at each step.
+_RIDGE = 10.0  # The penalty at one step ahead, in rows.
+_LARGEST_PREDICTOR = 52.0  # In scales.
 _FULL_WEIGHT = 2.0  # Rows with a residual beyond so many scales count for less, as in Huber's loss.
-_SHRINKAGE = 0.66  # Per step ahead: how much the guesses must have ventured to be half trusted.
-_CHANCE = 0.1
-_OPTIMISM = 1.0
+_SHRINKAGE = 0.42  # Per step ahead: how much the guesses must have ventured to be half trusted.
 _FAST_RATE = 0.2  # Of the fast mean of the errors,
 _SLOW_RATE = 0.033  # of the slow one,
 _SEASON_RATE = 0.05  # and of those per phase.
@@ -60,13 +53,11 @@ def predict(model: Record, phase: Record, prediction: Record, share: float) -> N
     x[-4], x[-3], x[-2] = state.error_fast, state.error_slow, phase.error
     x[-1] = share * (prediction.point_below - prediction.point_above) / 2  # The middle of a model's band.
     limit = _LARGEST_PREDICTOR * share * prediction.blend
-    weights = _WEIGHTS
     for i in range(_SIZE):
-        x[i] = weights[i] * clip(x[i], -limit, limit)
+        x[i] = clip(x[i], -limit, limit)
     prediction.guess = _regression.predict(state.beta, x)
     # Trust the regression only as far as its earlier guesses came true.
-    came_true = state.guess_by_error - _CHANCE * math.sqrt(state.guess_by_guess * model.delay)
-    trust = _OPTIMISM * came_true / (state.guess_by_guess + _SHRINKAGE * model.delay)
+    trust = state.guess_by_error / (state.guess_by_guess + _SHRINKAGE * model.delay)
     prediction.step_centre = prediction.guess * clip(trust, 0.0, 1.0)
 
 
@@ -77,14 +68,13 @@ def regress(model: Record, prediction: Record, error: float, share: float) -> No
     residual = abs(error - prediction.step_centre) * per_scale
     weight = 1 / max(residual / _FULL_WEIGHT, 1.0)
     error, guess = error * per_scale, prediction.guess * per_scale
-    state.guess_by_error = _TRUST_MEMORY * state.guess_by_error + weight * guess * error
-    state.guess_by_guess = _TRUST_MEMORY * state.guess_by_guess + weight * guess * guess
+    state.guess_by_error = _FORGETTING * state.guess_by_error + weight * guess * error
+    state.guess_by_guess = _FORGETTING * state.guess_by_guess + weight * guess * guess
     for i in range(_SIZE):
         x[i] *= per_scale
     residual = error - _regression.predict(state.beta, x)
     _regression.add_row(state.gram, state.gradient, x, residual, weight, _FORGETTING)
-    ridge = _RIDGE * (model.overlap + _RIDGE_GROWTH * (model.delay - model.overlap))
-    _regression.improve(state.gram, state.gradient, state.beta, ridge)
+    _regression.improve(state.gram, state.gradient, state.beta, _RIDGE * model.overlap)
 
 
 @kernel

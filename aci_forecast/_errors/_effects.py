@@ -16,20 +16,17 @@ from aci_forecast._types import Fields, Floats, Record
 # The array's rows. The first four use one column for each covariate, and the Gram matrix is last.
 _COUNT, _MEAN, _VARIANCE, _LAST, _X, _BETA, _GRADIENT, _EXCESS, _EVIDENCE, _GRAM = range(10)
 
-_FORGETTING = 0.9985  # The share of its weight that a row keeps at each step.
-_FARTHEST = 5.0  # No value counts as more than so many standard deviations.
-_SQUARE = 0.5  # The weight of the squares among the features.
-_LAGGED = 1.0  # And that of the last values.
-_RIDGE = 10.0  # The penalty at one step ahead, in rows.
-_SHRINKAGE = 3.0  # Per step ahead: how much the guesses must have ventured to be half trusted.
-_OPTIMISM = 1.0  # The factor on that trust.
+_FORGETTING = 0.997  # The share of its weight that a row keeps at each step.
+_FARTHEST = 8.0  # No value counts as more than so many standard deviations.
+_SQUARE = 0.8  # The weight of the squares among the features.
+_RIDGE = 7.4  # The penalty at one step ahead, in rows.
+_SHRINKAGE = 2.2  # Per step ahead: how much the guesses must have ventured to be half trusted.
 _FULL_WEIGHT = 3.0  # Rows with a residual beyond so many scales count for less.
 _SCALE_RIDGE = 30.0  # The penalty on a feature's effect on the scale, in rows.
 _CHANCE = 4.0  # Such an effect is half believed if it is the root of so many standard errors.
 _LARGEST_RATIO = 6.0  # No error counts as more than so many scales toward it.
 _LARGEST_EFFECT = 2.0  # As the log of a factor on the scale.
 _USUAL = 2.0  # Beyond so many standard deviations, a value's effect is unsure until it is learnt.
-_DOUBT = 1.0  # The factor on the variance that this adds.
 
 STATE: Fields = numbers("guess_by_error", "guess_by_guess")
 PREDICTION: Fields = numbers("effect_guess", "effect", "effect_factor")
@@ -54,7 +51,7 @@ def _write_features(learnt: Floats, noted: Floats) -> None:
     x, count = learnt[_X], noted.shape[1]
     for i in range(count):
         x[i] = value = _standard(learnt, i, noted[0, i])
-        x[count + i] = _LAGGED * _standard(learnt, i, noted[1, i])
+        x[count + i] = _standard(learnt, i, noted[1, i])
         x[2 * count + i] = _SQUARE * (min(value * value, 2 * _FARTHEST) - 1) if value else 0.0
 
 
@@ -76,14 +73,14 @@ def predict(
     x, state = learnt[_X], model.effects
     trust = state.guess_by_error / (state.guess_by_guess + _SHRINKAGE * model.delay)
     prediction.effect_guess = _regression.predict(learnt[_BETA], x)
-    prediction.effect = prediction.effect_guess * clip(_OPTIMISM * trust, 0.0, 1.0)
+    prediction.effect = prediction.effect_guess * clip(trust, 0.0, 1.0)
     log_factor = variance = 0.0
     for j in range(len(x)):
         log_factor += _scale_effect(model, learnt, j) * x[j]
     for i in range(len(covariates)):
         variance += max(x[i] * x[i] - _USUAL**2, 0.0) / (learnt[_GRAM + i, i] + _RIDGE)
     factor = math.exp(clip(log_factor, -_LARGEST_EFFECT, _LARGEST_EFFECT))
-    prediction.effect_factor = factor * math.sqrt(1 + _DOUBT * variance)
+    prediction.effect_factor = factor * math.sqrt(1 + variance)
 
 
 @kernel

@@ -16,7 +16,6 @@ from aci_forecast._types import Record
 #: The log of how far a squared mean root, which outliers sway little, falls short of the mean.
 ROOT_BIAS = 0.25
 
-_PER_STEP = 0.082
 _MEMORY = 60.0  # The evidence forgets once it weighs as much as so many one-step errors.
 _LARGEST_RATIO = 50.0  # No error counts as more than so many times what was guessed.
 _TYPO = 50.0  # Nor as more than so many usual errors, once there are _SETTLED of them.
@@ -48,18 +47,12 @@ def relevant_errors(model: Record, own_phases: Any, prediction: Record) -> float
 
 
 @kernel
-def errors_needed(settings: Record, step: int) -> float:
-    """Return after how many errors a step's own model has taken over. They overlap further ahead."""
-    return settings.handover.errors * (math.sqrt(step) + _PER_STEP * (step - 1))
-
-
-@kernel
 def trust(settings: Record, prediction: Record, outlook: Record, doubt: float) -> float:
     """Return the weight of a step's own model, given how far the errors contradict the prior."""
     c, errors = settings.handover, prediction.errors
     if errors >= PROOF_OF_CALM and outlook.scale <= _NEGLIGIBLE * outlook.prior_scale:
         return 1.0
-    needed = errors_needed(settings, prediction.step) * (1 - c.haste * doubt)
+    needed = c.errors * math.sqrt(prediction.step) * (1 - c.haste * doubt)
     return min(errors / (needed * (settings.pooling.patience if settings.pooled else 1.0)), 1.0)
 
 

@@ -17,8 +17,8 @@ _TYPO = 14.0  # An error of so many scales is not believed until the next one co
 _REGRESSION_CAP = 1e6  # In typos. It only keeps the regression's sums finite.
 _SMALLEST_SCALE = 1e-300  # Its reciprocal must be finite.
 _DOUBT = 2.0  # A scale from n errors is inflated by sqrt(step) / (n + this).
+_SHAPE_OVERLAP = 0.7
 _INFLATION = 0.61
-_SETTLING = 6.1  # The shape half ignores this error, whose scale rested on few before it.
 _TINY = 20  # An error is tiny if it is so many times smaller than usual.
 _TINY_COUNTS = 4  # A tiny error counts as so many zeros, whose runs are normal in sparse counts.
 _DORMANT = 20  # After so many zeros in a row, more of them are no reason to narrow.
@@ -104,7 +104,7 @@ def predict(settings: Record, lane: Lane, covariates: Floats, outlook: Record) -
     prediction.phase = prediction.time % model.period
     phase = lane.own_phases[prediction.phase]
     _consult_history(settings, lane)
-    _scale.predict(model.scale, phase, prediction, _seasons.volatility(lane.history.seasons))
+    _scale.predict(model.scale, phase, prediction)
     _centre.predict(model, phase, prediction, _totals.step_share(settings, prediction))
     prediction.centre = prediction.step_centre
     if _totals.is_by_step(settings):
@@ -176,10 +176,9 @@ def learn(settings: Record, lane: Lane, error: float, y: float, outlook: Record)
             left = clip(error - prediction.centre, -cap, cap) / prediction.scale
             _effects.learn(model, lane.effects, lane.noted, prediction, left)
         if not outlook.dormant:
-            weight = model.age / (model.age + _SETTLING) / model.overlap
-            _shape.observe(model.shape, residual / prediction.scale, weight)
+            _shape.observe(model.shape, residual / prediction.scale, 1 / (1 + _SHAPE_OVERLAP * (model.delay - 1)))
         size /= prediction.season
-    _scale.observe(model, prediction, min(size, max(limit, model.last_size)), judged)
+    _scale.observe(model, prediction, min(size, max(limit, model.last_size)), abs(of_step - prediction.step_centre) if _totals.is_by_step(settings) else -1.0, judged)
     # A large error that follows a like one is no typo.
     limit = max(share * limit, 2 * abs(model.centre.error))
     _centre.observe(model, phase, clip(of_step, -limit, limit))

@@ -90,7 +90,7 @@ def predict(
         model.delay if settings.total and not settings.logarithmic else model.overlap
     )
     # A pool goes on comparing errors with guesses, for the sake of its newcomers.
-    needed = settings.pooled or prediction.errors < _handover.errors_needed(settings, model.delay)
+    needed = settings.pooled or prediction.errors < settings.handover.errors * model.overlap
     anchor, spread = prediction.anchor, prediction.spread
     if needed or settings.total:
         anchor = guess_error(settings, history, lane.phases, prediction)

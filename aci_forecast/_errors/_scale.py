@@ -21,40 +21,39 @@ CANDIDATES = (
     "slow x level",
     "medium x level",
     "fast x level",
-    "slow x volatility",
 )
-_FIRST_WEIGHTS = (0.33, 0.12, 0.16, 0.03, 0.41, 0.15, 0.049, 0.05)  # Of the candidates.
-_RATES = (0.00082, 0.008, 0.024, 0.15)  # Of the long-run, slow, medium and fast means.
-_FIRST_SEASON_WEIGHT = 0.3  # Of the seasonal factor. The rest is on none.
-_SURGE_LESSON = 0.2
-_SURGE_OVERLAP = 0.4
-_BLEND_RATE = 0.16  # How fast the candidates' weights move.
+_FIRST_WEIGHTS = (0.52, 0.12, 0.16, 0.03, 0.64, 0.15, 0.049)  # Of the candidates.
+_RATES = (0.00082, 0.008, 0.024, 0.24)  # Of the long-run, slow, medium and fast means.
+_FIRST_SEASON_WEIGHT = 0.19  # Of the seasonal factor. The rest is on none.
+_SURGE_OVERLAP = 0.26
+_BLEND_RATE = 0.25  # How fast the candidates' weights move.
 _SEASON_BLEND_RATE = 0.15  # How fast the seasonal factors' do.
 _PHASE_RATE = 0.024  # Of the step's own seasonal factors.
-_FLAT_VISITS = 1.2  # One of those starts as if it had been 1 so many times.
+_FLAT_VISITS = 1.9  # One of those starts as if it had been 1 so many times.
 _LARGEST_RATIO = 4.9  # No single error, band or forecast counts as more than so many usual ones.
 _SMALLEST_CANDIDATE = 0.1  # As a share of the slow mean.
 _LEVEL_FLOOR = 0.18  # Errors that grow with the level are taken to start from so many usual ones.
 _ABSURD = 1000  # A band or forecast so many times its mean moves the mean no further.
 _SHARE = 0.0001  # Of the weight is spread evenly at each step, so that no candidate dies.
+_FRESH_RATE = 0.5
 _SURGE = 1.8  # A sudden shift is watched for as errors that are so many times as large.
 _SURGE_CAP = 4.0  # No error counts as more than so many scales toward it.
 _SURGE_HINT = 3.0  # From this log of the likelihood ratio on it is believed a little,
 _SURGE_SPAN = 2.0  # and from so much more wholly.
 _SURGE_SLACK = 0.82  # The evidence goes no further than this beyond that, so that it soon fades.
-_SURGE_RATE = 0.091  # Of the mean of the errors since it began.
+_SURGE_RATE = 0.058  # Of the mean of the errors since it began.
 
 STATE = record_type(
     (
         *((name, "f8", (len(_RATES),)) for name in ("sizes", "bands", "points")),
         ("weights", "f8", (len(CANDIDATES),)),
-        *numbers("season_weight", "surge_weight"),
+        *numbers("season_weight", "step_size"),
         *numbers("evidence", "run", "run_size"),  # Of a surge, its errors, and their mean size.
     )
 )
 PREDICTION: Fields = (
     ("candidates", "f8", (len(CANDIDATES),)),
-    *numbers("excess", "boost", "blend", "season", "scale"),
+    *numbers("excess", "blend", "season", "scale"),
 )
 
 
@@ -69,7 +68,7 @@ def reset(state: Record) -> None:
         total += weight
     for k, weight in enumerate(_FIRST_WEIGHTS):
         state.weights[k] = weight / total
-    state.season_weight, state.surge_weight = _FIRST_SEASON_WEIGHT, 1.0
+    state.season_weight = _FIRST_SEASON_WEIGHT
 
 
 @kernel
@@ -95,10 +94,10 @@ def _surge(state: Record) -> float:
 
 
 @kernel
-def predict(state: Record, phase: Record, prediction: Record, volatility: float) -> None:
+def predict(state: Record, phase: Record, prediction: Record) -> None:
     """Set ``prediction.scale``, which is 0 while there has been no error."""
     candidates, usual = prediction.candidates, usual_size(state)
-    candidates[0], candidates[7], floor = state.sizes[0], usual * volatility, _LEVEL_FLOOR * usual
+    candidates[0], floor = state.sizes[0], _LEVEL_FLOOR * usual
     for k in range(1, 4):
         level = _ratio(abs(prediction.point) + floor, state.points[k] + floor)
         candidates[k] = state.sizes[k] * _ratio(_band(prediction), state.bands[k])
@@ -109,8 +108,8 @@ def predict(state: Record, phase: Record, prediction: Record, volatility: float)
         blend += state.weights[k] * candidates[k]
     prediction.blend, prediction.excess = blend, phase.excess
     prediction.season = 1 + state.season_weight * phase.excess
-    prediction.boost = _surge(state) * max(state.run_size - blend, 0.0)
-    prediction.scale = prediction.season * (blend + state.surge_weight * prediction.boost)
+    boost = _surge(state) * max(state.run_size - blend, 0.0)
+    prediction.scale = prediction.season * (blend + boost)
 
 
 @kernel
@@ -131,9 +130,6 @@ def reweigh(model: Record, phase: Record, prediction: Record, size: float) -> No
     state = model.scale
     push = (_ratio(size, prediction.scale) - 1) / model.overlap
     _reweigh(state.weights, prediction.candidates, prediction.blend, _BLEND_RATE * push)
-    if prediction.boost > 0:
-        lesson = _SURGE_LESSON * push * min(prediction.boost / prediction.blend, 1.0)
-        state.surge_weight = clip(state.surge_weight + lesson, 0.0, 1.0)
     if model.period > 1:
         weight, step = state.season_weight, clip(push * prediction.excess / prediction.season, -2, 2)
         state.season_weight = clip(weight + _SEASON_BLEND_RATE * step * weight * (1 - weight), 0.02, 0.98)
@@ -159,14 +155,17 @@ def _watch(model: Record, prediction: Record, size: float) -> None:
 
 
 @kernel
-def observe(model: Record, prediction: Record, size: float, judged: bool) -> None:
+def observe(model: Record, prediction: Record, size: float, of_step: float, judged: bool) -> None:
     """Move the running means on, given an error's size with the season taken out."""
     state = model.scale
-    least = 1 / model.age
+    least, fresh = 1 / model.age, size
+    if of_step >= 0:
+        state.step_size = follow(state.step_size, of_step, _RATES[1], model.age)
+        fresh += _FRESH_RATE * (usual_size(state) * _ratio(of_step, state.step_size) - size)
     for k, slowest in enumerate(_RATES):
         rate = max(slowest, least)
-        state.sizes[k] += rate * (size - state.sizes[k])
+        state.sizes[k] += rate * ((fresh if k == 3 else size) - state.sizes[k])
         _follow(state.bands, k, rate, _band(prediction))
         _follow(state.points, k, rate, abs(prediction.point))
     if judged:
-        _watch(model, prediction, size)
+        _watch(model, prediction, fresh)

@@ -10,21 +10,19 @@ from typing import Any
 
 from aci_forecast._engine._arithmetic import clip, follow
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import ENDLESS, numbers, record_type
+from aci_forecast._engine._records import ENDLESS, record_type
 from aci_forecast._errors._periods import ROOM, phase_of
 from aci_forecast._types import Floats, Record
 
 FORECASTS = 7  # How many `other_forecasts` there are.
 
-_PLAIN_RATE = 0.033  # Of the level without a season,
+_PLAIN_RATE = 0.052  # Of the level without a season,
 _LEVEL_RATE = 0.012  # of that with one,
-_SWING_RATE = 0.061  # of the swings,
+_SWING_RATE = 0.096  # of the swings,
 _LEVEL_SPAN = 0.6
 _TRIAL_RATE = 0.8
-_CHANGE_SHARE = 1.0
-_GAIN_RATE = 0.0018  # Of what each period gains over no season.
+_GAIN_RATE = 0.0011  # Of what each period gains over no season.
 _SIZE_RATE = 0.033  # Of the usual size of the anomalies and of their changes,
-_VOLATILITY_RATE = 0.091  # and of the latter's present size.
 _LARGEST_RATIO = 8.0  # No anomaly counts as more than so many usual ones.
 _CHANCE = 0.66  # Over the root of its count, this is taken off a gain.
 _LOYALTY = 0.02  # What another period must gain beyond the present one.
@@ -37,7 +35,7 @@ STATE = record_type(
         ("short", "i8"),  # Positions among the periods; 0 for none.
         ("long", "i8"),
         ("idle", "i8"),  # The last value was 0, as is the rule in its phase.
-        *numbers("volatility", "usual_volatility", "active"),
+        ("active", "f8"),  # The share of values that are not 0.
         *((name, "f8", (ROOM,)) for name in ("level", "anomaly", "mean", "size")),
         *((name, "f8", (ROOM,)) for name in ("gain", "trials")),
     )
@@ -64,9 +62,8 @@ def observe(settings: Record, history: Record, phases: Any, time: int, y: float)
     if count == 1:
         for p in range(settings.period_count):
             state.level[p] = state.mean[p] = y
-    plain, plain_change = y - state.level[0], y - history.last if count > 1 else 0.0
-    state.level[0] += max(_PLAIN_RATE, 1 / count) * plain
-    state.anomaly[0], surprise = plain, plain_change
+    plain_change = y - history.last
+    state.level[0] = follow(state.level[0], y, _PLAIN_RATE, count)
     state.active = follow(state.active, y != 0, _ZERO_RATE, count)
     for p in range(1, settings.period_count):
         phase = phase_of(settings, phases, p, time)
@@ -78,20 +75,14 @@ def observe(settings: Record, history: Record, phases: Any, time: int, y: float)
             phase.swing = anomaly
             continue
         change, trials = anomaly - state.anomaly[p], state.trials[p] + 1
-        gain = _contrast(plain, anomaly) + _CHANGE_SHARE * _contrast(plain_change, change)
+        gain = _contrast(plain, anomaly) + _contrast(plain_change, change)
         state.gain[p], state.trials[p] = follow(state.gain[p], gain, _GAIN_RATE, trials), trials
-        surprise = change if p == (state.long or state.short) else surprise
         state.anomaly[p] = anomaly
         if state.size[p] > 0:
             anomaly = clip(anomaly, -_LARGEST_RATIO * state.size[p], _LARGEST_RATIO * state.size[p])
         state.size[p] = follow(state.size[p], abs(anomaly), _SIZE_RATE, trials)
         state.level[p] += rate * anomaly
         phase.swing += max(_SWING_RATE, 1 / (phase.visits + 1)) * anomaly
-    if count > 1:
-        state.volatility = follow(state.volatility, abs(surprise), _VOLATILITY_RATE, count - 1)
-        state.usual_volatility = follow(
-            state.usual_volatility, abs(surprise), _SIZE_RATE, count - 1
-        )
     _choose(settings, state)
     state.idle = state.short > 0 and is_rule(
         phase_of(settings, phases, state.short, time).zeros, state
@@ -135,10 +126,3 @@ def other_forecasts(
                 x[2 + 2 * i] = state.level[p] + phase.swing - anchor
                 x[3 + 2 * i] = x[2 + 2 * i] + state.anomaly[p]
                 x[6] = phase.value + history.last_change[p] - anchor
-
-
-@kernel
-def volatility(state: Record) -> float:
-    """Return how much more than usual y has moved of late."""
-    usual = state.usual_volatility
-    return clip(state.volatility / usual, 0.0, _LARGEST_RATIO) if usual > 0 else 1.0

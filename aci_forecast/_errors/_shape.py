@@ -17,15 +17,14 @@ BELOW, ABOVE = range(2)
 RADIUS = 1.845
 TAIL = 0.72
 
-_FORGETTING = 0.9967  # The share of its weight that an error keeps at each step.
-_LARGEST = 6.0  # No error counts as more than so many scales.
+_FORGETTING = 0.9979  # The share of its weight that an error keeps at each step.
+_LARGEST = 10.0  # No error counts as more than so many scales.
 _HEAVIEST = 1.1  # The largest tail.
-_TAIL_CHANCE = 4.9  # A tail is half believed if it is the root of so many standard errors off.
-_HEAVY_SHARE = 0.6  # Of what it is heavier than assumed, this counts: bursts explain the rest.
-_SIDE_CHANCE = 6.1  # The same for a difference between the sides.
+_TAIL_CHANCE = 3.1  # A tail is half believed if it is the root of so many standard errors off.
+_HEAVY_SHARE = 0.38  # Of what it is heavier than assumed, this counts: bursts explain the rest.
+_SIDE_CHANCE = 4.0  # The same for a difference between the sides.
 _ASSUMED_ALIKE = 3.0  # So many errors on each side are taken to have been like those of both.
-_MARGIN = 1.02  # Of the assumed radius over that of a mean size of 1, for the scale's own error.
-_MARGIN_POWER = 1.0
+_MARGIN = 0.98  # Of the assumed radius over that of a mean size of 1, for the scale's own error.
 
 #: Sums over each side's errors: of 1, of their sizes and of their squares.
 STATE: Fields = tuple((name, "f8", (2,)) for name in ("weights", "sizes", "squares"))
@@ -85,7 +84,7 @@ def predict(state: Record, scale: float, outlook: Record) -> None:
     larger_above = _mean(state, ABOVE, mean) - _mean(state, BELOW, mean)
     evidence = weight * (more_above**2 + (larger_above / (2 * TAIL * mean)) ** 2)
     trust = evidence**2 / (evidence**2 + _SIDE_CHANCE**2)
-    scale *= 1 + (_MARGIN - 1) * min(tail / TAIL, 1.0) ** _MARGIN_POWER
+    scale *= 1 + (_MARGIN - 1) * min(tail / TAIL, 1.0)
     for side in range(2):
         own = _variation(state.weights[side], state.sizes[side], state.squares[side])
         own_tail = clip(tail + trust * (own - tail), 0.0, _HEAVIEST)

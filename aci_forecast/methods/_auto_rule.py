@@ -10,13 +10,13 @@ from aci_forecast._types import Record
 from aci_forecast.methods._constructors import excess_miss
 
 CEILING = 6.0  # This far above its start, u covers twice the largest error ever seen.
-_GAMMA = 0.035  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
+_GAMMA = 0.045  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
 _USUAL_MISS_RATE = 0.1
 _TOTAL_HASTE = 0.7
 _PATH_HASTE = 1.2
 _TOTAL_START = 0.15
-_SIDE_GAMMA = 30.0
-_SIDE_SCORES = 30.0
+_SIDE_GAMMA = 35.0
+_SIDE_SCORES = 50.0
 _EARLY_GAMMA = 9.0  # Over the count of scores, this is added to the rate...
 _EARLY_SCORES = 100.0  # ...as if so many had come before the first.
 _NEAR_FLOOR = 0.5  # A bound that has gone this share of the way to y's floor is near it.
