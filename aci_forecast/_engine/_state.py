@@ -102,15 +102,15 @@ class Engine:
         """Return a copy of the state."""
         return State(*(array.copy() for array in self.state))
 
-    def _plan(self, state: State) -> list[_Stage]:
+    def _plan(self, state: State, wanted: int) -> list[_Stage]:
         """Return the walks to run, in order."""
         program, lanes, stages = self.program, state.lanes, []
-        if program.rule.periods and self._stages & MODEL:
+        if program.rule.periods and wanted & MODEL:
             held = tuple(getattr(state, name) for name in Model._fields)
             stages.append(
                 _Stage(_modelling.machine_code(_modelling.walk_model), program.settings, held)
             )
-        if not self._stages & METHOD:
+        if not wanted & METHOD:
             return stages
         if program.pooled:
             held = lanes, state.pools, state.pool_steps
@@ -140,9 +140,18 @@ class Engine:
         return self._outlooks
 
     def _walk(
-        self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, outlooks: Any, now: int = 0
+        self,
+        schedule: Schedule,
+        rows: tuple[Any, ...],
+        out: Issued,
+        outlooks: Any,
+        now: int = 0,
+        stages: int = MODEL | METHOD,
     ) -> int:
-        """Run all stages. ``outlooks`` has one for each row of a pool, or is None."""
+        """Run those of the engine's stages that are asked for.
+
+        ``outlooks`` has one for each row of a pool, or is None.
+        """
         # A user's method may raise half-way, so it works on a copy.
         state = self.state if self.program.rule.builtin else self.snapshot()
         events, *places = schedule
@@ -150,10 +159,11 @@ class Engine:
         if outlooks is None:
             count = len(schedule.lane) if self.program.pooled else min(size, len(events))
             outlooks = self._room_for_outlooks(count)
-        stages, doubt = [(*s[:3], *self._data(s, rows, out)) for s in self._plan(state)], 0
+        plan = self._plan(state, stages & self._stages)
+        calls, doubt = [(*stage[:3], *self._data(stage, rows, out)) for stage in plan], 0
         for first in range(0, len(events), size):
             part = (events[first : first + size], *places)
-            for walk, settings, held, data, room in stages:
+            for walk, settings, held, data, room in calls:
                 doubt = max(doubt, walk(settings, held, part, data, room, outlooks, now))
         self.state = state
         return doubt
@@ -176,7 +186,7 @@ class Engine:
 
     def _go_live(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued) -> None:
         outlooks, stages = self._room_for_outlooks(len(schedule.lane)), []
-        for stage in self._plan(self.state):
+        for stage in self._plan(self.state, self._stages):
             data = self._data(stage, rows, out)
             example = (stage.settings, stage.held, tuple(schedule), *data, outlooks, 0)
             stages.append(stage._replace(walk=unchecked(stage.walk, example)))
@@ -218,7 +228,8 @@ class Engine:
         y = self.program.scoring.in_history_unit(history.reshape(-1, 1).copy())
         nothing, out = np.full(y.shape, np.nan), self.program.room((len(y),), Detail.BOUNDS)
         rows = (np.zeros(len(y), np.int64), *[nothing] * 7, y, NO_COVARIATES, NO_PATHS)
-        self._walk(schedule._replace(lane=schedule.lane * horizon), rows, out, None)
+        schedule = schedule._replace(lane=schedule.lane * horizon)
+        self._walk(schedule, rows, out, None, stages=MODEL)
 
     def latest(self, since: int = -ENDLESS) -> tuple[Ints, Ints, Ints]:
         """Return the series, step and doubt of the intervals from each series' latest origin."""

@@ -14,13 +14,13 @@ from aci_forecast._types import Fields, Record
 _OWN = 5  # Predictors from the step's own errors. The other forecasts of y come before them.
 _SIZE = FORECASTS + _OWN
 _FORGETTING = 0.997  # The share of its weight that a row keeps at each step.
-_RIDGE = 10.0  # The penalty at one step ahead, in rows.
-_LARGEST_PREDICTOR = 52.0  # In scales.
-_FULL_WEIGHT = 2.0  # Rows with a residual beyond so many scales count for less, as in Huber's loss.
-_SHRINKAGE = 0.42  # Per step ahead: how much the guesses must have ventured to be half trusted.
-_FAST_RATE = 0.2  # Of the fast mean of the errors,
-_SLOW_RATE = 0.033  # of the slow one,
-_SEASON_RATE = 0.05  # and of those per phase.
+_RIDGE = 16.0  # The penalty at one step ahead, in rows.
+_LARGEST_PREDICTOR = 50.0  # In scales.
+_FULL_WEIGHT = 3.1  # Rows with a residual beyond so many scales count for less, as in Huber's loss.
+_SHRINKAGE = 0.32  # Per step ahead: how much the guesses must have ventured to be half trusted.
+_FAST_RATE = 0.31  # Of the fast mean of the errors,
+_SLOW_RATE = 0.012  # of the slow one,
+_SEASON_RATE = 0.032  # and of those per phase.
 _UNBIASED_ERRORS = 5.0  # The slow mean starts as if so many errors had been 0.
 
 STATE = record_type(
@@ -51,7 +51,9 @@ def predict(model: Record, phase: Record, prediction: Record, share: float) -> N
     state, x = model.centre, prediction.x
     x[-5] = state.error
     x[-4], x[-3], x[-2] = state.error_fast, state.error_slow, phase.error
-    x[-1] = share * (prediction.point_below - prediction.point_above) / 2  # The middle of a model's band.
+    x[-1] = (
+        share * (prediction.point_below - prediction.point_above) / 2
+    )  # The middle of a model's band.
     limit = _LARGEST_PREDICTOR * share * prediction.blend
     for i in range(_SIZE):
         x[i] = clip(x[i], -limit, limit)

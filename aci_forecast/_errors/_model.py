@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._errors import _centre, _effects, _history, _scale, _seasons, _shape, _totals
+from aci_forecast._errors import _centre, _effects, _scale, _seasons, _shape, _totals
 from aci_forecast._types import Floats, Record
 
 _TYPO = 14.0  # An error of so many scales is not believed until the next one confirms it.
@@ -18,7 +18,7 @@ _REGRESSION_CAP = 1e6  # In typos. It only keeps the regression's sums finite.
 _SMALLEST_SCALE = 1e-300  # Its reciprocal must be finite.
 _DOUBT = 2.0  # A scale from n errors is inflated by sqrt(step) / (n + this).
 _SHAPE_OVERLAP = 0.7
-_INFLATION = 0.61
+_INFLATION = 0.5
 _TINY = 20  # An error is tiny if it is so many times smaller than usual.
 _TINY_COUNTS = 4  # A tiny error counts as so many zeros, whose runs are normal in sparse counts.
 _DORMANT = 20  # After so many zeros in a row, more of them are no reason to narrow.
@@ -176,9 +176,19 @@ def learn(settings: Record, lane: Lane, error: float, y: float, outlook: Record)
             left = clip(error - prediction.centre, -cap, cap) / prediction.scale
             _effects.learn(model, lane.effects, lane.noted, prediction, left)
         if not outlook.dormant:
-            _shape.observe(model.shape, residual / prediction.scale, 1 / (1 + _SHAPE_OVERLAP * (model.delay - 1)))
+            _shape.observe(
+                model.shape,
+                residual / prediction.scale,
+                1 / (1 + _SHAPE_OVERLAP * (model.delay - 1)),
+            )
         size /= prediction.season
-    _scale.observe(model, prediction, min(size, max(limit, model.last_size)), abs(of_step - prediction.step_centre) if _totals.is_by_step(settings) else -1.0, judged)
+    _scale.observe(
+        model,
+        prediction,
+        min(size, max(limit, model.last_size)),
+        abs(of_step - prediction.step_centre) if _totals.is_by_step(settings) else -1.0,
+        judged,
+    )
     # A large error that follows a like one is no typo.
     limit = max(share * limit, 2 * abs(model.centre.error))
     _centre.observe(model, phase, clip(of_step, -limit, limit))

@@ -22,26 +22,26 @@ CANDIDATES = (
     "medium x level",
     "fast x level",
 )
-_FIRST_WEIGHTS = (0.52, 0.12, 0.16, 0.03, 0.64, 0.15, 0.049)  # Of the candidates.
-_RATES = (0.00082, 0.008, 0.024, 0.24)  # Of the long-run, slow, medium and fast means.
+_FIRST_WEIGHTS = (0.7, 0.12, 0.16, 0.03, 0.41, 0.096, 0.049)  # Of the candidates.
+_RATES = (0.00082, 0.0051, 0.031, 0.38)  # Of the long-run, slow, medium and fast means.
 _FIRST_SEASON_WEIGHT = 0.19  # Of the seasonal factor. The rest is on none.
 _SURGE_OVERLAP = 0.26
-_BLEND_RATE = 0.25  # How fast the candidates' weights move.
+_BLEND_RATE = 0.16  # How fast the candidates' weights move.
 _SEASON_BLEND_RATE = 0.15  # How fast the seasonal factors' do.
 _PHASE_RATE = 0.024  # Of the step's own seasonal factors.
-_FLAT_VISITS = 1.9  # One of those starts as if it had been 1 so many times.
-_LARGEST_RATIO = 4.9  # No single error, band or forecast counts as more than so many usual ones.
+_FLAT_VISITS = 3.0  # One of those starts as if it had been 1 so many times.
+_LARGEST_RATIO = 7.7  # No single error, band or forecast counts as more than so many usual ones.
 _SMALLEST_CANDIDATE = 0.1  # As a share of the slow mean.
-_LEVEL_FLOOR = 0.18  # Errors that grow with the level are taken to start from so many usual ones.
+_LEVEL_FLOOR = 0.15  # Errors that grow with the level are taken to start from so many usual ones.
 _ABSURD = 1000  # A band or forecast so many times its mean moves the mean no further.
 _SHARE = 0.0001  # Of the weight is spread evenly at each step, so that no candidate dies.
-_FRESH_RATE = 0.5
+_FRESH_RATE = 0.75
 _SURGE = 1.8  # A sudden shift is watched for as errors that are so many times as large.
 _SURGE_CAP = 4.0  # No error counts as more than so many scales toward it.
 _SURGE_HINT = 3.0  # From this log of the likelihood ratio on it is believed a little,
 _SURGE_SPAN = 2.0  # and from so much more wholly.
 _SURGE_SLACK = 0.82  # The evidence goes no further than this beyond that, so that it soon fades.
-_SURGE_RATE = 0.058  # Of the mean of the errors since it began.
+_SURGE_RATE = 0.037  # Of the mean of the errors since it began.
 
 STATE = record_type(
     (
@@ -131,8 +131,13 @@ def reweigh(model: Record, phase: Record, prediction: Record, size: float) -> No
     push = (_ratio(size, prediction.scale) - 1) / model.overlap
     _reweigh(state.weights, prediction.candidates, prediction.blend, _BLEND_RATE * push)
     if model.period > 1:
-        weight, step = state.season_weight, clip(push * prediction.excess / prediction.season, -2, 2)
-        state.season_weight = clip(weight + _SEASON_BLEND_RATE * step * weight * (1 - weight), 0.02, 0.98)
+        weight, step = (
+            state.season_weight,
+            clip(push * prediction.excess / prediction.season, -2, 2),
+        )
+        state.season_weight = clip(
+            weight + _SEASON_BLEND_RATE * step * weight * (1 - weight), 0.02, 0.98
+        )
         excess = _ratio(size, prediction.blend) - 1
         phase.excess = follow(phase.excess, excess, _PHASE_RATE, phase.visits + _FLAT_VISITS)
 
@@ -151,7 +156,9 @@ def _watch(model: Record, prediction: Record, size: float) -> None:
     state.run_size = follow(state.run_size, size, _SURGE_RATE, state.run)
     gain = min(size / prediction.blend, _SURGE_CAP) * (1 - 1 / _SURGE) - math.log(_SURGE)
     enough = _SURGE_HINT + _SURGE_SPAN + _SURGE_SLACK
-    state.evidence = clip(state.evidence + gain / (1 + _SURGE_OVERLAP * (model.delay - 1)), 0.0, enough)
+    state.evidence = clip(
+        state.evidence + gain / (1 + _SURGE_OVERLAP * (model.delay - 1)), 0.0, enough
+    )
 
 
 @kernel

@@ -17,11 +17,11 @@ from aci_forecast._types import Floats, Record
 FORECASTS = 7  # How many `other_forecasts` there are.
 
 _PLAIN_RATE = 0.052  # Of the level without a season,
-_LEVEL_RATE = 0.012  # of that with one,
+_LEVEL_RATE = 0.0043  # of that with one,
 _SWING_RATE = 0.096  # of the swings,
-_LEVEL_SPAN = 0.6
+_LEVEL_SPAN = 0.46
 _TRIAL_RATE = 0.8
-_GAIN_RATE = 0.0011  # Of what each period gains over no season.
+_GAIN_RATE = 0.001  # Of what each period gains over no season.
 _SIZE_RATE = 0.033  # Of the usual size of the anomalies and of their changes,
 _LARGEST_RATIO = 8.0  # No anomaly counts as more than so many usual ones.
 _CHANCE = 0.66  # Over the root of its count, this is taken off a gain.

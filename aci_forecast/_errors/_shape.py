@@ -17,7 +17,7 @@ BELOW, ABOVE = range(2)
 RADIUS = 1.845
 TAIL = 0.72
 
-_FORGETTING = 0.9979  # The share of its weight that an error keeps at each step.
+_FORGETTING = 0.9967  # The share of its weight that an error keeps at each step.
 _LARGEST = 10.0  # No error counts as more than so many scales.
 _HEAVIEST = 1.1  # The largest tail.
 _TAIL_CHANCE = 3.1  # A tail is half believed if it is the root of so many standard errors off.

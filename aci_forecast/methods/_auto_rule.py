@@ -12,15 +12,15 @@ from aci_forecast.methods._constructors import excess_miss
 CEILING = 6.0  # This far above its start, u covers twice the largest error ever seen.
 _GAMMA = 0.045  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
 _USUAL_MISS_RATE = 0.1
-_TOTAL_HASTE = 0.7
-_PATH_HASTE = 1.2
-_TOTAL_START = 0.15
+_TOTAL_HASTE = 0.37
+_PATH_HASTE = 1.4
+_TOTAL_START = 0.31
 _SIDE_GAMMA = 35.0
 _SIDE_SCORES = 50.0
 _EARLY_GAMMA = 9.0  # Over the count of scores, this is added to the rate...
 _EARLY_SCORES = 100.0  # ...as if so many had come before the first.
 _NEAR_FLOOR = 0.5  # A bound that has gone this share of the way to y's floor is near it.
-_PATH_GROWTH = 0.9  # A path of n steps misses about as often as n to this power separate ones.
+_PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
 
 STATE = numbers("surprisal", "ceiling", "peak", "overlap", "rate_factor")
 PENDING = (
@@ -114,7 +114,11 @@ def note_peak(state: Record, pending: Record) -> None:
 @kernel
 def steer(state: Record, steps: float, excess: float) -> None:
     """Take an ACI step."""
-    early = _EARLY_GAMMA / (_EARLY_SCORES + steps) if state.side == BOTH else _SIDE_GAMMA / (_SIDE_SCORES + steps)
+    early = (
+        _EARLY_GAMMA / (_EARLY_SCORES + steps)
+        if state.side == BOTH
+        else _SIDE_GAMMA / (_SIDE_SCORES + steps)
+    )
     gamma = (_GAMMA + early) * state.rate_factor
     state.surprisal += gamma * excess
 
