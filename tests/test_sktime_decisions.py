@@ -58,13 +58,13 @@ def ahead(column):
     return plugins.by_step(np.asarray(column)[FIRST : SEEN + 3], 3)
 
 
+@pytest.mark.parametrize("target", ["total", "path"])
 @pytest.mark.parametrize(
-    ("target", "options"),
+    "options",
     [
-        ("total", ACI),
-        ("path", ACI),
-        pytest.param("total", {}, marks=slow),
-        pytest.param("total", {"warmup": 2, "symmetric": False, "score": "log"}, marks=slow),
+        ACI,
+        pytest.param({}, marks=slow),
+        pytest.param({"warmup": 2, "symmetric": False, "score": "log"}, marks=slow),
     ],
     ids=str,
 )
@@ -82,7 +82,7 @@ def test_totals_and_paths_are_the_cores_for_any_steps(target, options):
         assert interval(model, fh).index.equals(model.predict(fh).index)
 
 
-@pytest.mark.parametrize("target", ["total"])
+@pytest.mark.parametrize("target", ["total", "path"])
 @pytest.mark.parametrize("options", [{"quantiles": LEVELS}, {"limits": ("last", None)}], ids=str)
 @slow
 def test_the_first_day_is_the_cores(target, options):
@@ -140,7 +140,7 @@ def test_each_series_path_reaches_from_its_own_end():
         assert_array_equal(found.loc[name], newest(expected)[-1:])
 
 
-@pytest.mark.parametrize("target", ["step", "total"])
+@pytest.mark.parametrize("target", ["step", "total", "path"])
 @slow
 def test_a_pooled_panel_of_two_columns_is_the_cores(target):
     y = 50 + noise(4, SEEN + 1).cumsum(axis=1)
