@@ -43,6 +43,7 @@ OPTIONS = [
         {"target": "total", "quantiles": [0.95], "limits": ("last", None)},
         {"limits": (Y[99:], None)},
     ),
+    ({"target": "path"}, {}),
     ({"covariates": COVARIATE}, {"covariates": X[100:]}),
     (
         {"covariates": [COVARIATE.stack(COVARIATE**2), "dayofweek", lambda t: t.hour < 6]},
@@ -103,6 +104,14 @@ def test_a_retrained_base_gathers_the_scores_that_the_furthest_quantile_needs():
     model = af.wrap(NaiveDrift(), quantiles=[0.5, 0.98]).fit(SERIES)
     model.predict(1)
     assert model.result_.n_scores[-1, 0] == 49
+
+
+def test_a_band_for_whole_paths_needs_no_median():
+    ends, all_three = (
+        af.wrap(linear(), quantiles=quantiles, target="path").predict(3, SERIES, **Q).values()
+        for quantiles in ([0.1, 0.9], [0.1, 0.5, 0.9])
+    )
+    assert_array_equal(ends, all_three[:, ::2])
 
 
 @pytest.mark.parametrize("retrain", [False, 50])

@@ -7,7 +7,8 @@ from darts.models import LinearRegressionModel
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from darts_support import FULL, SERIES, Q, linear, white
+from aci_forecast import plugins
+from darts_support import FULL, SERIES, Q, linear, stacked, white
 from support import noise
 
 
@@ -59,6 +60,11 @@ def test_samples_are_the_cores(options, shift):
     assert found.time_index.equals(model.model.predict(3, series).time_index)
 
 
+def test_samples_for_whole_paths_are_ordinary_paths():
+    step, path = (af.wrap(linear(), target=target, random_state=0) for target in ("step", "path"))
+    assert path.predict(3, SERIES, num_samples=9) == step.predict(3, SERIES, num_samples=9)
+
+
 def test_samples_do_not_look_ahead():
     model, values = af.wrap(linear()), SERIES.values()
     values[200:] += 10
@@ -96,15 +102,19 @@ def test_each_series_of_a_list_has_draws_of_its_own_around_its_own_forecast(pool
 @pytest.mark.parametrize("last_points_only", [False, True])
 @pytest.mark.parametrize("target", ["step", "total"])
 def test_a_twins_samples_move_to_the_bases_forecasts(target, last_points_only):
-    series = SERIES + TimeSeries(SERIES.time_index, 20.0 * (np.arange(300) > 230))
-    model = af.wrap(LinearRegressionModel(lags=2), quantiles=[0.1, 0.9], target=target).fit(series)
+    model = af.wrap(LinearRegressionModel(lags=2), target=target).fit(SERIES)
     call = {"start": 260, "forecast_horizon": 3, "last_points_only": last_points_only}
-    drawn, quantiles = (
-        model.historical_forecasts(series, random_state=0, **call, **output)
-        for output in ({"num_samples": 500}, Q)
+    found = model.historical_forecasts(SERIES, num_samples=5, random_state=0, **call)
+    place = slice(-40, -2), slice(-1 if last_points_only else 0, None)
+    of_twin = plugins.usable_samples(model.result_, place, 5, np.random.RandomState(0), remedy="")
+    base, twin = (
+        stacked(one.historical_forecasts(SERIES, start=260, retrain=False, **FULL))
+        for one in (model.model, model.twin)
     )
-    drawn, quantiles = (paths([x] if last_points_only else x) for x in (drawn, quantiles))
-    assert_allclose((drawn <= quantiles).mean(axis=(0, 1, 3)), [0.1, 0.9], atol=0.02)
+    move = (base - twin).cumsum(axis=1) if target == "total" else base - twin
+    drawn = found.all_values() if last_points_only else paths(found)[:, :, 0]
+    assert_allclose(drawn - of_twin, np.broadcast_to(move[:, place[1]], drawn.shape), atol=1e-9)
+    assert abs(move).mean() > 0.01
 
 
 def test_samples_in_a_warm_up_come_with_one_warning():
