@@ -22,10 +22,10 @@ from scipy.optimize import minimize
 import aci_forecast as af
 from aci_forecast._engine._jit import compiled
 from aci_forecast._engine._records import as_record
-from aci_forecast._errors import _model
+from aci_forecast._errors import _model, _shape
 from aci_forecast._errors._constants import Handover, Prior
 from aci_forecast._errors._handover import blend
-from aci_forecast._errors._outlook import OUTLOOK, consult_prior
+from aci_forecast._errors._outlook import OUTLOOK, consult_prior, guess_error
 from aci_forecast.methods._auto_rule import answer
 from cases import BACKTESTS, LEVELS, interval_score, judge, training_cases
 
@@ -64,6 +64,7 @@ class Sample(NamedTuple):
     """Forecasts from the last origins, each with what the engine knew when it was made."""
 
     histories: np.ndarray  # One record per series.
+    phases: np.ndarray
     evidence: np.ndarray
     series: np.ndarray  # From here on, one entry per forecast.
     predictions: np.ndarray
@@ -74,18 +75,21 @@ class Sample(NamedTuple):
     case: np.ndarray
 
 
-def _bounds(config, histories, evidence, series, predictions, outlooks, learners, work, out):
+def _bounds(
+    config, histories, phases, evidence, series, predictions, outlooks, learners, work, out
+):
     outlook, pending = work[0][0], work[1][0]
     for history in histories:
         history.summarised = 0
     for row in range(len(series)):
         work[0][0] = outlooks[row]
         own = series[row]
+        guess_error(config[0], histories[own], phases[own], predictions[row])
         consult_prior(config[0], histories[own], evidence[own], predictions[row], outlook)
         blend(outlook)
         for level in range(learners.shape[1]):
             learner = learners[row, level]
-            answer(learner, pending, outlook, learner.surprisal)
+            answer(config[0], learner, pending, outlook, learner.surprisal, 0.0)
             out[0, row, level], out[1, row, level] = -pending.lower, pending.upper
 
 
@@ -118,13 +122,17 @@ def take(case, number, auto, rng, origins=None, spacing=1, band=False):
     places, models = state.lanes[lanes], state.models[lanes, 0]
     predictions = state.predictions[places["first_slot"] + stream.n_observations % places["slots"]]
     outlooks = np.zeros(len(lanes), OUTLOOK)
-    outlooks["centre"], outlooks["scale"] = predictions["centre"], predictions["scale"]
-    outlooks["inflation"] = 1 + models["overlap"] / (models["age"] + _model._DOUBT)
+    inflation = 1 + _model._DOUBT * models["overlap"] / (models["age"] + 2)
+    outlooks["centre"], outlooks["scale"] = predictions["centre"], predictions["scale"] * inflation
+    for name, *_ in _shape.CURVES:
+        outlooks[name] = models["shape"][name]
+    outlooks["radii"] *= outlooks["scale"][:, None]
     floored = (state.histories["lowest"][places["series"]] == 0) & (predictions["anchor"] >= 0)
     outlooks["room"] = np.where(floored, predictions["anchor"], np.inf)
     outlooks["at_floor"] = state.histories["zeros"][places["series"]]
     sample = Sample(
         state.histories,
+        state.phases,
         state.evidence[:, 0],
         places["series"],
         predictions,
@@ -165,8 +173,8 @@ class Samples:
         rows, settings = self.rows, self.program.settings.copy()
         settings["prior"], settings["handover"] = tuple(prior), tuple(handover)
         out = np.empty((2, *rows.learners.shape))
-        work = np.zeros(1, OUTLOOK), np.zeros(1, self.program.pending_type)
-        bounds(settings, *rows[:6], work, out)
+        work = np.zeros(1, OUTLOOK), np.zeros(1, self.program.rule.pending_type())
+        bounds(settings, *rows[:7], work, out)
         error = rows.error[:, None]
         scores = interval_score(error, *out, np.array(LEVELS)).T * weight / rows.unit
         hits = ((out[0] <= error) & (error <= out[1])).T

@@ -34,6 +34,9 @@ PANELS = {
     "auto-sides-groups": {"method": af.Auto(window=9), "symmetric": False, "score": "log"},
     "auto-band": {"method": af.Auto(window=9), "score": "quantile"},
     "auto-pool": {"method": af.Auto(window=9), "pool": True, "freq": "D"},
+    "auto-total": {"method": af.Auto(window=9), "target": "total", "quantiles": [0.3, 0.9]},
+    "auto-path-covariates": {"method": af.Auto(window=9), "target": "path"},
+    "aci-path-covariates": {"method": af.ACI(window=9), "target": "path", "quantiles": [0.6]},
     "agaci-groups": {"method": af.AgACI(window=9), "warmup": 3},
     "faci-band": {"method": af.FACI(window=9), "score": "quantile", "symmetric": False},
     "pi-spread": {"method": af.ConformalPI(window=9), "score": "scaled"},
@@ -48,6 +51,9 @@ def panel_data(name, rows):
     data = {"y": y, "forecast": forecast}
     if "groups" in name:
         data["groups"] = np.broadcast_to(np.where((time + step) % 2, "odd", "even"), forecast.shape)
+    if "covariates" in name:
+        columns = [(time + step) % 3 == 0, np.where((time + step) % 4, "dry", "wet")]
+        data["covariates"] = np.array([np.stack([c.astype(object) for c in columns], -1)] * 2)
     if "band" in name:
         data |= {"lower": 0.95 * forecast, "upper": 1.1 * forecast}
     if "spread" in name:
@@ -65,7 +71,8 @@ def panel_stream(name):
 def panel_continuation(calibrator, name):
     calibrator.update(panel_data(name, [100])["y"][:, 0])
     result = calibrator.catch_up(**panel_data(name, slice(101, 107)))
-    return [result.lower.ravel().tolist(), result.upper.ravel().tolist()]
+    quantiles = [] if result.quantiles is None else result.quantiles.ravel().tolist()
+    return [result.lower.ravel().tolist() + quantiles, result.upper.ravel().tolist() + quantiles]
 
 
 def results():

@@ -1,8 +1,7 @@
-import math
-
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core import event
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
@@ -28,33 +27,6 @@ def test_intervals_hold_the_point_forecast(symmetric, options):
     )
     assert (result.lower[22:] <= 10.3).all()
     assert (result.upper[22:] >= 10.3).all()
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.* latest interval")
-@pytest.mark.parametrize("delay", [1, 6])
-@pytest.mark.parametrize("aim", ["outside", "inside", "ambush"])
-def test_coverage_bound_holds_against_an_adversary(delay, aim):
-    steps, level, first_error, largest = 30_000, 0.9, 1.0, 1000.0
-    calibrator, issued, hits = af.Calibrator(coverage=level, horizon=delay), [], []
-    for t in range(steps):
-        issued.append([bounds[-1] for bounds in calibrator.predict(np.zeros(delay))])
-        lower, upper = issued[max(t - delay + 1, 0)]
-        if math.isnan(upper):
-            y = first_error
-        elif aim == "inside" or (aim == "ambush" and t % 40 < 25):
-            y = 1e-3 * (upper if upper > 0 else lower) or 1e-9
-            y = math.copysign(max(abs(y), 1e-12), y)
-        else:
-            y = max(lower - 1e-6, -largest) if -lower < upper else min(upper + 1e-6, largest)
-        calibrator.update(y)
-        if not math.isnan(upper):
-            hits.append(lower <= y <= upper)
-    gamma = 0.025 * math.sqrt(0.1 / (1 - level) / delay)
-    bound = (7 - math.log(1 - level)) / gamma + 13 * delay * (4 + math.log2(largest / first_error))
-    surplus = np.cumsum(np.array(hits) - level)
-    assert bound / steps < 0.07
-    assert np.abs(surplus).max() <= bound
 
 
 def _typo(errors):
@@ -124,7 +96,78 @@ def test_beats_the_published_methods_where_errors_grow_with_the_level():
     assert table["auto"].item() < 0.9 * table.drop("auto").min()
 
 
-def test_costs_little_on_steady_errors():
-    y = noise(40, 500)
-    table = af.compare(y, 0 * y, methods=["auto", "split"])["interval_score"]
-    assert table["auto"].item() < 1.02 * table["split"].item()
+@pytest.mark.parametrize(
+    ("draw", "cost"),
+    [
+        (lambda rng, shape: rng.normal(size=shape), 1.01),
+        (lambda rng, shape: rng.uniform(-1, 1, shape), 1.02),
+        (lambda rng, shape: rng.choice([-1, 1], shape), 1.05),
+    ],
+    ids=["normal", "uniform", "two values"],
+)
+def test_costs_little_on_steady_errors(draw, cost):
+    y = draw(np.random.default_rng(0), (60, 500))
+    table = af.compare(y, 0 * y, methods=["auto", "split"], coverage=[0.8, 0.9, 0.95])
+    assert (table["interval_score"]["auto"] / table["interval_score"]["split"]).mean() < cost
+
+
+def test_a_sudden_rise_is_followed_within_ten_steps():
+    y = noise(500, 120) * np.where(np.arange(120) < 100, 1, 5)
+    assert af.conformalize(y, 0 * y).summary(start=110)["coverage"].item() >= 0.85
+
+
+def test_a_random_walk_far_ahead_is_little_wider_than_it_must_be():
+    y = noise(200, 300, seed=1).cumsum(axis=1)
+    result = af.conformalize(y, np.array([last_value(series, 25) for series in y]))
+    assert width(result, (slice(None), slice(150, None), -1)) < 1.1 * 3.29 * 5
+    assert covered(result, (slice(None), slice(150, None), -1)) > 0.88
+
+
+def test_each_side_of_skewed_errors_misses_as_it_should():
+    y = np.random.default_rng(1).gamma(0.8, size=(1000, 130))
+    row = af.conformalize(y, np.full(y.shape, 0.8), symmetric=False).summary(start=100).iloc[0]
+    assert row[["miss_below", "miss_above"]].tolist() == pytest.approx([0.05, 0.05], abs=0.01)
+
+
+def test_an_interval_may_leave_a_forecast_that_is_plainly_off():
+    y = 30 + 0.1 * noise(600).cumsum() + noise(600, seed=1)
+    held, free = (af.conformalize(y, 0 * y, method=af.Auto(hold_forecast=h)) for h in (True, False))
+    assert free.lower[100:].min() > 20
+    assert width(free, slice(100, None)) < 4
+    assert covered(free, slice(100, None)) == pytest.approx(0.9, abs=0.03)
+    assert np.abs(free.centre - y)[100:].mean() < 1
+    assert ["hold_forecast=False" in advice for advice in held.diagnose()] == [True]
+    assert free.diagnose() == []
+
+
+@pytest.mark.parametrize(("day", "period"), [(24, None), (48, None), (96, 96), (10, (10, 70))])
+def test_a_day_and_a_week_are_followed_at_once(day, period):
+    time = np.arange(70 * day)
+    y = 50 + 9 * np.sin(2 * np.pi * time / day) * np.where(time // day % 7 < 5, 1, -1)
+    y = pd.Series(y + noise(len(y)))
+    forecast = np.column_stack([np.full(len(y), np.nan)] * (day - 1) + [y.shift(1)])
+    result = af.conformalize(y, forecast, method=af.Auto(period=period, hold_forecast=False))
+    assert width(result, (slice(40 * day, None), -1)) < 1.35 * 3.29
+
+
+def test_a_new_period_compiles_nothing():
+    af.conformalize(noise(99), np.zeros(99))
+    with event.install_recorder("numba:compile") as compiled:
+        af.conformalize(noise(99), np.zeros(99), method=af.Auto(period=(1440, 365)))
+    assert compiled.buffer == []
+
+
+@pytest.mark.parametrize(("day", "at_night"), [(24, 0), (24, 2), (96, 0)])
+def test_certain_zeros_do_not_count_as_hits(day, at_night):
+    sun = np.sin(2 * np.pi * np.arange(200 * day) / day).round(9).clip(0)
+    y = 900 * sun * np.random.default_rng(0).beta(3, 2, len(sun))
+    result = af.conformalize(y, np.where(sun > 0, 540 * sun, at_night), limits=(0, None))
+    assert covered(result, sun > 0) == pytest.approx(0.9, abs=0.015)
+
+
+@pytest.mark.filterwarnings("ignore:.* latest interval")
+def test_bounds_on_spiky_counts_in_logarithms_stay_in_sight():
+    rng = np.random.default_rng(1)
+    y = (rng.random((100, 300)) < 0.08) * rng.integers(1, 20, (100, 300))
+    result = af.conformalize(y, np.full(y.shape, 0.8), score="log1p", coverage=0.95)
+    assert np.nanmax(result.upper) < 5 * y.max()

@@ -136,3 +136,38 @@ def test_poor_tuning_is_put_into_words(method, growth, advice):
 @pytest.mark.parametrize("method", ["auto", "aci", "faci", "sfogd", "split"])
 def test_steady_errors_need_no_advice(method):
     assert af.conformalize(noise(1500), np.zeros(1500), method=method).diagnose() == []
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_coverage_that_differs_by_phase_is_noticed(dated):
+    index = pd.date_range("2024-01-01", periods=1400) if dated else None
+    y = pd.Series(noise(1400) * np.where(np.arange(1400) % 7 == 5, 4, 1), index)
+    (advice,) = af.conformalize(y, 0 * y, method="aci").diagnose()
+    assert ("at Saturdays" if dated else "at phase 5 of 7") in advice
+    assert af.conformalize(y, 0 * y, method="aci", groups=np.arange(1400) % 7).diagnose() == []
+
+
+def test_coverage_that_differs_by_level_is_noticed():
+    forecast = np.random.default_rng(0).uniform(10, 100, 2000)
+    y = forecast * np.exp(0.1 * noise(2000, seed=1))
+    (advice,) = af.conformalize(y, forecast, method="aci").diagnose()
+    assert "in the highest fifth of the forecasts" in advice
+    assert af.conformalize(y, forecast, method="aci", score="log").diagnose() == []
+
+
+def test_even_coverage_raises_no_alarm():
+    found = [af.conformalize(noise(400, seed=seed), np.zeros(400)).diagnose() for seed in range(20)]
+    assert not any(found)
+
+
+@pytest.mark.parametrize("target", ["step", "total", "path"])
+def test_a_fan_shows_one_forecast_after_its_history(target):
+    y = pd.Series(10 + noise(120), pd.date_range("2024-01-01", periods=120))
+    options = {"coverage": [0.5, 0.8], "target": target, "history": y[:50]}
+    result = af.conformalize(y[50:], np.full((70, 4), 10), **options)
+    ax = result.plot("fan", start="2024-02-01", end=y.index[100])
+    lines = {line.get_label(): line for line in ax.lines}
+    assert lines["Forecast"].get_ydata().tolist() == result.forecast[50].tolist()
+    assert len(lines["Observed"].get_ydata()) == 104 - 31
+    band = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert set(band) == {*result.lower[50, :, 1], *result.upper[50, :, 1]}

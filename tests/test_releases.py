@@ -5,12 +5,22 @@ import json
 import pickle
 import pkgutil
 
+import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
 from public_names import arguments
-from saved_fixtures import FOLDER, continuation, digest, panel_continuation
+from saved_fixtures import (
+    FOLDER,
+    FORECAST,
+    Y,
+    continuation,
+    digest,
+    panel_continuation,
+    panel_data,
+    panel_stream,
+)
 from support import NAMES
 
 
@@ -32,9 +42,35 @@ def unpickled(path):
     return pickle.loads(gzip.decompress(path.read_bytes()))
 
 
+def assert_continues(bounds, path):
+    """Bounds go on as they did when the file was saved, except that Auto has got better since."""
+    then = np.array(expected(path))
+    if not (name_of(path).startswith("auto") and "v1" in path.parts):
+        assert_allclose(bounds, then, rtol=1e-9)
+        return
+    assert np.abs(bounds - then).mean() < 0.1 * np.diff(then, axis=0).mean()
+
+
 @fixtures("*/*.aci")
 def test_saved_streams_continue(path):
-    assert_allclose(continuation(af.Calibrator.load(path)), expected(path), rtol=1e-9)
+    assert_continues(continuation(af.Calibrator.load(path)), path)
+
+
+def test_the_first_releases_auto_continues_as_todays_would():
+    today = af.Calibrator(coverage=0.873137, horizon=2, limits=(0, None), warmup=20)
+    today.catch_up(Y[:60], FORECAST[:60], at="2024-03-01")
+    today.predict(FORECAST[60])
+    assert continuation(af.Calibrator.load(FOLDER / "v1/auto.aci")) == continuation(today)
+
+
+@fixtures("v1/calibrators/auto*.pkl.gz")
+@pytest.mark.filterwarnings("ignore:.* latest interval")
+def test_the_first_releases_auto_keeps_what_its_log_has_lost(path):
+    name, rows = name_of(path), slice(100, 101)
+    found = unpickled(path).catch_up(**panel_data(name, rows))
+    today = panel_stream(name).catch_up(**panel_data(name, rows))
+    assert found.n_scores.min() > 40
+    assert_array_equal(found.n_scores, today.n_scores)
 
 
 def test_every_method_has_a_saved_stream():
@@ -44,12 +80,16 @@ def test_every_method_has_a_saved_stream():
 @fixtures("*/calibrators/*.pkl.gz")
 @pytest.mark.filterwarnings("ignore:.* takes a window of at least")
 def test_pickled_streams_continue(path):
-    assert_allclose(panel_continuation(unpickled(path), name_of(path)), expected(path), rtol=1e-9)
+    assert_continues(panel_continuation(unpickled(path), name_of(path)), path)
 
 
 @fixtures("*/results/*.pkl.gz")
 def test_pickled_results_open(path):
-    assert_allclose(digest(unpickled(path)), expected(path), rtol=1e-9)
+    result = unpickled(path)
+    # Auto's theta was never saved, and is worked out again by today's rule.
+    saved = slice(result.summary().size if isinstance(result.method, af.Auto) else None)
+    assert_allclose(digest(result)[saved], expected(path)[saved], rtol=1e-9)
+    assert_allclose(digest(result), expected(path), rtol=0.15)
 
 
 def accepts_every_call(now, then):

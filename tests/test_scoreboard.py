@@ -38,10 +38,10 @@ def test_published_methods(board, method):
 
 def test_auto(board):
     table = board("auto")
-    assert table.loc["ALL", "score"] <= 0.789
-    assert table["score"].max() <= 1.02
+    assert table.loc["ALL", "score"] <= 0.77
+    assert table["score"].max() <= 1.01
     assert table.loc["ALL", "coverage_error"] <= 0.798
-    assert table.loc["ALL", "jitter"] <= 8.703
+    assert table.loc["ALL", "jitter"] <= 8
 
 
 @pytest.fixture(scope="module")
@@ -71,3 +71,37 @@ def test_first_day(first_day, origins, options, score, coverage_error):
     assert table.loc["ALL", "score"] <= (score or first_day(origins).loc["ALL", "score"])
     assert table.loc["ALL", "coverage_error"] <= coverage_error
     assert table["score"].max() <= 1.04
+
+
+@pytest.fixture(scope="module")
+def challenges(data):
+    if not (script := data.parent / "challenges.py").exists():
+        pytest.skip("the data folder has no scoring script beside it")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(data.parent)
+        return runpy.run_path(str(script))
+
+
+def test_m4_hourly(challenges):
+    assert challenges["m4"]()["msis"] <= 5.85
+
+
+def test_errors_that_last(challenges):
+    assert challenges["persistent"]().loc["ALL", "score"] <= 0.38
+
+
+def test_a_sudden_shift(challenges):
+    assert challenges["shift"]()["coverage"] >= 0.83
+
+
+def test_covariates(challenges):
+    table = challenges["covariates"]()
+    assert table["score"].max() <= 0.75
+    assert table["noise"].max() <= 1.02
+    assert table["flagged"].min() >= 0.75
+
+
+def test_totals_and_paths(challenges):
+    table = challenges["horizon"]()
+    assert (table[["total_coverage", "path_coverage"]] - 0.9).abs().max(axis=None) <= 0.02
+    assert table.loc["ALL", ["total_score", "path_width"]].max() <= 0.97

@@ -1,4 +1,4 @@
-"""The paper's tuning checks, put into words."""
+"""Signs of poor tuning, put into words. The checks of rates and radius are the paper's."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -7,16 +7,104 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aci_forecast._calendar._times import as_dates
 from aci_forecast._diagnostics._summary import scored
+from aci_forecast._errors._periods import USUAL
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats
+from aci_forecast.methods import Auto
 from aci_forecast.methods._constructors import OverRates
 from aci_forecast.methods._sfogd import ScaleFree
+
+_CERTAIN = 0.98  # If this share of the forecasts of 0 are exact, those were never in doubt.
+_CHANCE = 3.0  # Standard errors by which a part's coverage may differ from that of all,
+_NOTABLE = 0.05  # and the least difference that is worth a word.
+_STUCK = 0.25  # The share of intervals that may end on the forecast.
+_LEVEL_BANDS = ("lowest fifth", "second fifth", "middle fifth", "fourth fifth", "highest fifth")
+
+
+def _in_doubt(frame: pd.DataFrame) -> pd.DataFrame:
+    """Keep the scored rows, but not zeros that any forecaster gets right, as at night for solar."""
+    frame = scored(frame)
+    zero = frame["forecast"] == 0
+    certain = zero.any() and not zero.all() and (frame["y"][zero] == 0).mean() >= _CERTAIN
+    return frame[~zero] if certain else frame
+
+
+def on_uneven_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
+    """Report the phase, and the level of the forecast, at which coverage falls furthest short."""
+    frame = _in_doubt(frame[frame["level"] == max(options.levels)])
+    frame = frame[frame["step"] == frame["step"].min()]
+    if frame.empty:
+        return
+    covered, step = frame["y"].between(frame["lower"], frame["upper"]), frame["step"].iloc[0]
+    rank = frame.groupby("series", observed=True, dropna=False)["forecast"].rank(pct=True)
+    bands = np.array(_LEVEL_BANDS)[np.ceil(rank * len(_LEVEL_BANDS)).astype(int) - 1]
+    for parts, where, remedy in (
+        (_phases(options, frame), "at {}", "Pass that phase as groups= or covariates="),
+        (
+            [pd.Series(bands, frame.index)],
+            "in the {} of the forecasts",
+            'Try score="log", "log1p" or "scaled", or groups= by level',
+        ),
+    ):
+        found = [_worst(covered, part, step) for part in parts]
+        surprise, name, share = max(found, key=lambda worst: worst[0])
+        if surprise > _CHANCE:
+            yield (
+                f"Coverage is uneven: {share:.1%} {where.format(name)}, against "
+                f"{covered.mean():.1%} in all, at step {step}. {remedy}."
+            )
+
+
+def _phases(options: Options, frame: pd.DataFrame) -> list[pd.Series]:
+    """Return the rows' phases in each season that their times may have."""
+    times = as_dates(pd.Index(frame["time"]))
+    if isinstance(times, pd.DatetimeIndex):
+        named = [times.strftime("%H:00"), times.day_name() + "s", "times in " + times.month_name()]
+        return [pd.Series(names, frame.index) for names in named]
+    given = options.method._given if isinstance(options.method, Auto) else ()
+    time = times.to_numpy() if times.dtype.kind in "iu" else frame["origin"] + frame["step"] - 1
+    periods = [period for period in dict.fromkeys((*given, *USUAL[1:])) if period <= len(frame)]
+    return [
+        "phase " + pd.Series(time % period, frame.index).astype(str) + f" of {period}"
+        for period in periods or [1]
+    ]
+
+
+def _worst(covered: pd.Series, parts: pd.Series, step: int) -> tuple[float, Any, float]:
+    """Return how many standard errors the worst part falls short, its name and its coverage."""
+    table, whole = covered.groupby(parts).agg(["mean", "size"]), covered.mean()
+    table = table[table["mean"] < whole - _NOTABLE]
+    if table.empty:
+        return 0.0, None, whole
+    # The signed root of the likelihood ratio, which unlike a z-score holds for few misses.
+    share = table["mean"].clip(1e-12)
+    divergence = share * np.log(share / whole) + (1 - share) * np.log((1 - share) / (1 - whole))
+    surprise = np.sqrt(2 * (table["size"] * divergence / step - np.log(parts.nunique())).clip(0))
+    return surprise.max(), surprise.idxmax(), table["mean"][surprise.idxmax()]
+
+
+def on_held_forecast(options: Options, frame: pd.DataFrame) -> Iterator[str]:
+    """Report intervals that keep ending on the forecast, because they may not leave it."""
+    if not (isinstance(options.method, Auto) and options.method.hold_forecast):
+        return
+    frame = scored(frame[frame["level"] == max(options.levels)])
+    y, forecast, lower, upper = (frame[name] for name in ("y", "forecast", "lower", "upper"))
+    on_it = np.isclose(lower, forecast, 1e-12, 0) | np.isclose(upper, forecast, 1e-12, 0)
+    # A forecast that lies on a limit, or on y's floor, is often met exactly.
+    share = (on_it & (y != forecast) & (forecast != 0) & ~forecast.isin(options.limits)).mean()
+    if share > _STUCK:
+        yield (
+            f"{share:.0%} of the intervals end on the point forecast, which is off in a way that "
+            "Auto foresees. With Auto(hold_forecast=False) they may leave it and be narrower, and "
+            "centre gives the corrected forecast."
+        )
 
 
 def on_coverage(frame: pd.DataFrame) -> Iterator[str]:
     """Name each level whose coverage is off by more than chance explains, at its worst step."""
-    frame = scored(frame)
+    frame = _in_doubt(frame)
     covered = frame["y"].between(frame["lower"], frame["upper"])
     table = covered.groupby([frame["level"], frame["step"]]).agg(["mean", "size"]).reset_index()
     table["gap"] = (table["mean"] - table["level"]).abs()

@@ -306,8 +306,9 @@ class Result:
     def diagnose(self) -> list[str]:
         """Return the signs of poor tuning, in words. An empty list means that none was found.
 
-        It looks for coverage far from the level, a ``max_radius`` that the errors have outgrown,
-        and weight piled on the smallest or largest learning rate.
+        It looks for coverage that is far from the level, or that differs by phase or by the level
+        of the forecast; bounds that keep sitting on the forecast; a ``max_radius`` that the errors
+        have outgrown; and weight piled on the smallest or largest learning rate.
 
         Examples
         --------
@@ -320,8 +321,11 @@ class Result:
         from aci_forecast._diagnostics import _advice
 
         frame = self._long()
+        judged = self._judged(frame)
         return [
-            *_advice.on_coverage(self._judged(frame)),
+            *_advice.on_coverage(judged),
+            *_advice.on_uneven_coverage(self._options, judged),
+            *_advice.on_held_forecast(self._options, frame),
             *_advice.on_radius(self._options, frame, self._score_sizes),
             *_advice.on_rates(self._options, self._weights),
         ]

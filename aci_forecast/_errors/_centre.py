@@ -18,6 +18,8 @@ _RIDGE = 16.0  # The penalty at one step ahead, in rows.
 _LARGEST_PREDICTOR = 50.0  # In scales.
 _FULL_WEIGHT = 3.1  # Rows with a residual beyond so many scales count for less, as in Huber's loss.
 _SHRINKAGE = 0.32  # Per step ahead: how much the guesses must have ventured to be half trusted.
+_YOUNG = 30  # Up to so many rows, each is followed by a sweep over the coefficients.
+_SWEEP_EVERY = 3  # After that, one in so many is.
 _FAST_RATE = 0.31  # Of the fast mean of the errors,
 _SLOW_RATE = 0.012  # of the slow one,
 _SEASON_RATE = 0.032  # and of those per phase.
@@ -76,7 +78,8 @@ def regress(model: Record, prediction: Record, error: float, share: float) -> No
         x[i] *= per_scale
     residual = error - _regression.predict(state.beta, x)
     _regression.add_row(state.gram, state.gradient, x, residual, weight, _FORGETTING)
-    _regression.improve(state.gram, state.gradient, state.beta, _RIDGE * model.overlap)
+    if model.age < _YOUNG or model.age % _SWEEP_EVERY == 0:
+        _regression.improve(state.gram, state.gradient, state.beta, _RIDGE * model.overlap)
 
 
 @kernel

@@ -9,7 +9,7 @@ import math
 
 from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers
+from aci_forecast._engine._records import numbers, record_type
 from aci_forecast._errors import _regression
 from aci_forecast._types import Fields, Floats, Record
 
@@ -28,7 +28,7 @@ _LARGEST_RATIO = 6.0  # No error counts as more than so many scales toward it.
 _LARGEST_EFFECT = 2.0  # As the log of a factor on the scale.
 _USUAL = 2.0  # Beyond so many standard deviations, a value's effect is unsure until it is learnt.
 
-STATE: Fields = numbers("guess_by_error", "guess_by_guess")
+STATE = record_type(numbers("guess_by_error", "guess_by_guess"))
 PREDICTION: Fields = numbers("effect_guess", "effect", "effect_factor")
 
 

@@ -129,7 +129,7 @@ def _choose_seasons(settings: Record, history: Record) -> None:
             share = history.mismatch[p] / history.movement[p] + handicap
             if share < best_share:
                 best_share, history.season = share, p
-        if p and history.seen_by_phase[p] > 0:
+        if p and history.seen_by_phase[p] > 0 and settings.periods[p] <= settings.longest_short:
             slope = history.seen_by_phase[p] / history.phase_by_phase[p]
             gain = slope * history.seen_by_phase[p] / history.seen_square[p]
             if gain > best_gain:

@@ -16,9 +16,8 @@ from aci_forecast._types import Floats, Record
 _TYPO = 14.0  # An error of so many scales is not believed until the next one confirms it.
 _REGRESSION_CAP = 1e6  # In typos. It only keeps the regression's sums finite.
 _SMALLEST_SCALE = 1e-300  # Its reciprocal must be finite.
-_DOUBT = 2.0  # A scale from n errors is inflated by sqrt(step) / (n + this).
-_SHAPE_OVERLAP = 0.7
-_INFLATION = 0.5
+_DOUBT = 0.5  # A scale from n errors is inflated by this times sqrt(step) / (n + 2).
+_TOTAL_MARGIN = 0.14  # A total's errors come in long runs: times the log of the step is added.
 _TINY = 20  # An error is tiny if it is so many times smaller than usual.
 _TINY_COUNTS = 4  # A tiny error counts as so many zeros, whose runs are normal in sparse counts.
 _DORMANT = 20  # After so many zeros in a row, more of them are no reason to narrow.
@@ -38,8 +37,8 @@ MODEL = record_type(
         ("last_size", "f8"),
         ("centre", _centre.STATE),
         ("scale", _scale.STATE),
-        ("shape", record_type(_shape.STATE)),
-        ("effects", record_type(_effects.STATE)),
+        ("shape", _shape.STATE),
+        ("effects", _effects.STATE),
     )
 )
 PREDICTION = record_type(
@@ -71,8 +70,7 @@ class Lane(NamedTuple):
 @kernel
 def _own_period(settings: Record, history: Record) -> int:
     """Return the period whose phases a step should keep: y's short season, or its sizes'."""
-    period = settings.periods[history.seasons.short or history.size_season]
-    return period if period <= settings.longest_short else 1
+    return settings.periods[history.seasons.short or history.size_season]
 
 
 @kernel
@@ -100,6 +98,7 @@ def predict(settings: Record, lane: Lane, covariates: Floats, outlook: Record) -
     if model.overlap == 0:
         model.overlap, model.period = math.sqrt(model.delay), 1
         _scale.reset(model.scale)
+        _shape.reset(model.shape)
     prediction.restarts, prediction.period = model.restarts, _own_period(settings, lane.history)
     prediction.phase = prediction.time % model.period
     phase = lane.own_phases[prediction.phase]
@@ -112,7 +111,9 @@ def predict(settings: Record, lane: Lane, covariates: Floats, outlook: Record) -
     prediction.effect, prediction.effect_factor = 0.0, 1.0
     if len(covariates):
         _effects.predict(model, lane.effects, lane.noted, covariates, prediction)
-    inflation = 1 + _INFLATION * model.overlap / (model.age + _DOUBT)
+    inflation = 1 + _DOUBT * model.overlap / (model.age + 2)
+    if settings.total:
+        inflation += _TOTAL_MARGIN * math.log(model.delay)
     outlook.centre = prediction.centre + prediction.effect * prediction.scale
     outlook.scale = inflation * prediction.scale * prediction.effect_factor
     _shape.predict(model.shape, outlook.scale, outlook)
@@ -160,36 +161,30 @@ def learn(settings: Record, lane: Lane, error: float, y: float, outlook: Record)
     model.age += 1
     model.phased += 1
     phase.visits += 1
-    _effects.observe(lane.effects, lane.noted)
 
-    size, limit, share = abs(error), math.inf, _totals.step_share(settings, prediction)
-    of_step = (y - prediction.anchor) / prediction.spread if _totals.is_by_step(settings) else error
-    judged = prediction.restarts == model.restarts and prediction.scale > _SMALLEST_SCALE
-    if judged:
+    by_step, share = _totals.is_by_step(settings), _totals.step_share(settings, prediction)
+    of_step = (y - prediction.anchor) / prediction.spread if by_step else error
+    size, limit = abs(error), math.inf
+    if lane.noted.size:
+        _effects.observe(lane.effects, lane.noted)
+    if prediction.restarts == model.restarts and prediction.scale > _SMALLEST_SCALE:
         limit = _TYPO * max(prediction.blend, prediction.scale)
         cap, explained = _REGRESSION_CAP * limit, prediction.effect * prediction.scale
         residual = (error - prediction.centre - explained) / prediction.effect_factor
-        size = abs(residual)
-        _scale.reweigh(model, phase, prediction, size)
+        _scale.reweigh(model, phase, prediction, abs(residual))
         _centre.regress(model, prediction, clip(of_step - share * explained, -cap, cap), share)
         if lane.noted.size:
             left = clip(error - prediction.centre, -cap, cap) / prediction.scale
             _effects.learn(model, lane.effects, lane.noted, prediction, left)
         if not outlook.dormant:
-            _shape.observe(
-                model.shape,
-                residual / prediction.scale,
-                1 / (1 + _SHAPE_OVERLAP * (model.delay - 1)),
-            )
-        size /= prediction.season
-    _scale.observe(
-        model,
-        prediction,
-        min(size, max(limit, model.last_size)),
-        abs(of_step - prediction.step_centre) if _totals.is_by_step(settings) else -1.0,
-        judged,
-    )
-    # A large error that follows a like one is no typo.
+            _shape.observe(model, residual / prediction.scale)
+        size = abs(residual) / prediction.season
+
+    # An error beyond the limit is taken for a typo, unless the one before it was as large.
+    believed = fresh = min(size, max(limit, model.last_size))
+    if by_step:
+        fresh = _scale.freshened(model, believed, abs(of_step - prediction.step_centre))
+    _scale.observe(model, prediction, believed, fresh)
     limit = max(share * limit, 2 * abs(model.centre.error))
     _centre.observe(model, phase, clip(of_step, -limit, limit))
     model.last_size = size

@@ -23,6 +23,7 @@ OUTLOOK = record_type(
         *_shape.CURVES,
         # How far below the forecast y can lie, and how often it does.
         *numbers("room", "at_floor"),
+        *numbers("span"),  # From the lowest to the highest of y and the forecast.
         ("calm", "i8"),  # A scale of 0 is earned, and does not stand for ignorance.
         # What `blend` mixes into those:
         *numbers("trust"),  # The weight of the step's own model.
@@ -82,6 +83,7 @@ def predict(
     history, model, prediction = lane.history, lane.model, lane.prediction
     _model.predict(settings, lane, covariates, outlook)
     outlook.trust, outlook.room, outlook.calm = 1.0, math.inf, True
+    outlook.span = max(history.highest, prediction.anchor) - min(history.lowest, prediction.anchor)
     if not settings.has_prior:
         return
     prediction.errors = _handover.relevant_errors(model, lane.own_phases, prediction)

@@ -2,7 +2,7 @@
 
 For each period there is a level and a swing for each phase, as in Holt and Winters' method. What
 they leave of an observation is its *anomaly*. The period that makes anomalies and their changes
-smallest is the short season, and a multiple of it that does as well is the long one.
+smallest, of the shorter ones, is the short season. Any other that does as well is the long one.
 """
 
 import math
@@ -16,14 +16,14 @@ from aci_forecast._types import Floats, Record
 
 FORECASTS = 7  # How many `other_forecasts` there are.
 
-_PLAIN_RATE = 0.052  # Of the level without a season,
-_LEVEL_RATE = 0.0043  # of that with one,
-_SWING_RATE = 0.096  # of the swings,
-_LEVEL_SPAN = 0.46
-_TRIAL_RATE = 0.8
-_GAIN_RATE = 0.001  # Of what each period gains over no season.
-_SIZE_RATE = 0.033  # Of the usual size of the anomalies and of their changes,
+_PLAIN_RATE = 0.05  # Of the level without a season.
+_LEVEL_SPAN = 0.46  # That of a level with one is this over the period,
+_LEVEL_RATE = 0.004  # but at least this.
+_SWING_RATE = 0.1  # Of the swings.
+_SIZE_RATE = 0.03  # Of the usual size of the anomalies.
 _LARGEST_RATIO = 8.0  # No anomaly counts as more than so many usual ones.
+_TRIAL_SHARE = 0.8  # A season is tried at this strength, since the centre would shrink it too.
+_GAIN_RATE = 0.001  # Of what each period gains over no season.
 _CHANCE = 0.66  # Over the root of its count, this is taken off a gain.
 _LOYALTY = 0.02  # What another period must gain beyond the present one.
 _LONG_SHARE = 0.9  # Of the short season's gain, which a long one must reach.
@@ -44,7 +44,8 @@ STATE = record_type(
 
 @kernel
 def _contrast(plain: float, seasonal: float) -> float:
-    seasonal = plain + _TRIAL_RATE * (seasonal - plain)
+    """Return, from -1 to 1, how much smaller a season makes a residual."""
+    seasonal = plain + _TRIAL_SHARE * (seasonal - plain)
     both = abs(plain) + abs(seasonal)
     return (abs(plain) - abs(seasonal)) / both if both > 0 else 0.0
 
@@ -84,9 +85,8 @@ def observe(settings: Record, history: Record, phases: Any, time: int, y: float)
         state.level[p] += rate * anomaly
         phase.swing += max(_SWING_RATE, 1 / (phase.visits + 1)) * anomaly
     _choose(settings, state)
-    state.idle = state.short > 0 and is_rule(
-        phase_of(settings, phases, state.short, time).zeros, state
-    )
+    zeros = phase_of(settings, phases, state.short, time).zeros
+    state.idle = is_rule(zeros, state)
 
 
 @kernel

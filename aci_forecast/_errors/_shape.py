@@ -9,6 +9,7 @@ import math
 
 from aci_forecast._engine._arithmetic import clear, clip
 from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._records import record_type
 from aci_forecast._types import Fields, Record
 
 BELOW, ABOVE = range(2)
@@ -18,19 +19,23 @@ RADIUS = 1.845
 TAIL = 0.72
 
 _FORGETTING = 0.9967  # The share of its weight that an error keeps at each step.
+_OVERLAP = 0.7  # Each step further ahead makes this share more errors say as much as one.
 _LARGEST = 10.0  # No error counts as more than so many scales.
 _HEAVIEST = 1.1  # The largest tail.
-_TAIL_CHANCE = 3.1  # A tail is half believed if it is the root of so many standard errors off.
+_TAIL_CHANCE = 3.1  # A tail is half believed if it is the root of so many standard errors off,
+_SIDE_CHANCE = 4.0  # and a difference between the sides likewise.
+_LEAST_DOUBT = 0.01  # Added to the variance of one error's word on the tail.
 _HEAVY_SHARE = 0.38  # Of what it is heavier than assumed, this counts: bursts explain the rest.
-_SIDE_CHANCE = 4.0  # The same for a difference between the sides.
 _ASSUMED_ALIKE = 3.0  # So many errors on each side are taken to have been like those of both.
-_MARGIN = 0.98  # Of the assumed radius over that of a mean size of 1, for the scale's own error.
-
-#: Sums over each side's errors: of 1, of their sizes and of their squares.
-STATE: Fields = tuple((name, "f8", (2,)) for name in ("weights", "sizes", "squares"))
+_NARROWING = 0.016  # Times the tail, this draws the radius in by about 2%, which scores best.
+_REFIT = 4  # The curves are fitted again after so many errors.
 
 #: Per side: the distance at ``u = 2``, the tail, and the log of twice the side's share of errors.
 CURVES: Fields = tuple((name, "f8", (2,)) for name in ("radii", "tails", "shifts"))
+
+#: The curves, and sums over each side's errors: of 1, of their sizes and of their squares.
+_SUMS = tuple((name, "f8", (2,)) for name in ("weights", "sizes", "squares"))
+STATE = record_type((*CURVES, *_SUMS, ("unfitted", "i8")))
 
 
 @kernel
@@ -38,17 +43,38 @@ def reset(state: Record) -> None:
     """Forget everything."""
     for sums in (state.weights, state.sizes, state.squares):
         clear(sums)
+    assume(1.0, state)
 
 
 @kernel
-def observe(state: Record, error: float, weight: float) -> None:
-    """Add an error, in scales from the centre."""
-    size = min(abs(error), _LARGEST)
+def assume(scale: float, curves: Record) -> None:
+    """Write the curves that hold before there are errors."""
     for side in range(2):
-        own = weight * (0.5 if error == 0 else (error > 0) == side)
+        curves.radii[side], curves.tails[side], curves.shifts[side] = RADIUS * scale, TAIL, 0.0
+
+
+@kernel
+def predict(state: Record, scale: float, outlook: Record) -> None:
+    """Write the curves for errors of this scale."""
+    for side in range(2):
+        outlook.radii[side], outlook.tails[side] = scale * state.radii[side], state.tails[side]
+        outlook.shifts[side] = state.shifts[side]
+
+
+@kernel
+def observe(model: Record, error: float) -> None:
+    """Add an error, in scales from the centre."""
+    state, size = model.shape, min(abs(error), _LARGEST)
+    weight = 1 / (1 + _OVERLAP * (model.delay - 1))
+    above = weight * (0.5 if error == 0 else error > 0)
+    for side, own in enumerate((weight - above, above)):
         state.weights[side] = _FORGETTING * state.weights[side] + own
         state.sizes[side] = _FORGETTING * state.sizes[side] + own * size
         state.squares[side] = _FORGETTING * state.squares[side] + own * size * size
+    state.unfitted += 1
+    if state.unfitted >= _REFIT:
+        state.unfitted = 0
+        _fit(state)
 
 
 @kernel
@@ -69,37 +95,28 @@ def _mean(state: Record, side: int, of_both: float) -> float:
 
 
 @kernel
-def predict(state: Record, scale: float, outlook: Record) -> None:
-    """Write the curves for errors of this scale."""
+def _fit(state: Record) -> None:
+    """Move the curves from the assumed ones toward the errors', as far as these prove it."""
     weight, sizes = state.weights[0] + state.weights[1], state.sizes[0] + state.sizes[1]
     if not (weight > 1 and sizes > 0):
-        assume(scale, outlook)
         return
     mean, seen = sizes / weight, _variation(weight, sizes, state.squares[0] + state.squares[1])
     # A variation's standard error is about itself over the root of the count.
-    evidence = (weight - 1) * (seen - TAIL) ** 2
-    tail = TAIL + (seen - TAIL) * evidence / (evidence + _TAIL_CHANCE * (seen * seen + 0.01))
-    tail = min(tail, TAIL + _HEAVY_SHARE * (tail - TAIL))
+    evidence = (weight - 1) * (seen - TAIL) ** 2 / (seen * seen + _LEAST_DOUBT)
+    change = (seen - TAIL) * evidence / (evidence + _TAIL_CHANCE)
+    tail = TAIL + min(change, _HEAVY_SHARE * change)
+
     more_above = (state.weights[ABOVE] - state.weights[BELOW]) / (weight + 2 * _ASSUMED_ALIKE)
     larger_above = _mean(state, ABOVE, mean) - _mean(state, BELOW, mean)
     evidence = weight * (more_above**2 + (larger_above / (2 * TAIL * mean)) ** 2)
     trust = evidence**2 / (evidence**2 + _SIDE_CHANCE**2)
-    scale *= 1 + (_MARGIN - 1) * min(tail / TAIL, 1.0)
     for side in range(2):
         own = _variation(state.weights[side], state.sizes[side], state.squares[side])
-        own_tail = clip(tail + trust * (own - tail), 0.0, _HEAVIEST)
+        state.tails[side] = clip(tail + trust * (own - tail), 0.0, _HEAVIEST)
         size = 1 + trust * (_mean(state, side, mean) / mean - 1)
-        outlook.radii[side] = scale * size / _mean_over_radius(own_tail)
-        outlook.tails[side] = own_tail
+        state.radii[side] = size / (_mean_over_radius(state.tails[side]) + _NARROWING * tail)
         excess = trust * more_above * (2 * side - 1)
-        outlook.shifts[side] = 2 * excess / (2 + excess)  # Nearly log1p, and far cheaper.
-
-
-@kernel
-def assume(scale: float, outlook: Record) -> None:
-    """Write the curves that hold before there are errors."""
-    for side in range(2):
-        outlook.radii[side], outlook.tails[side], outlook.shifts[side] = RADIUS * scale, TAIL, 0.0
+        state.shifts[side] = 2 * excess / (2 + excess)  # Nearly log1p, and far cheaper.
 
 
 @kernel

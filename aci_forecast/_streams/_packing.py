@@ -9,6 +9,7 @@ from aci_forecast._engine._records import FIRST_AXES, WINDOWS, State
 from aci_forecast._streams import _version1
 from aci_forecast._streams._storage import VERSION, Saved
 from aci_forecast._streams._stream import Stream
+from aci_forecast.methods import Auto
 
 _QUICK_REPLAY = 366  # A stream of at most so many steps is learnt again sooner than it is missed.
 _WORTH_REPLAY = 10  # So is a longer one whose state is so many times as large as its log.
@@ -47,9 +48,11 @@ def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) ->
     _require(0 <= len(log["y"]) - 1 <= time)
     _require(log["forecast"].shape[1:] == stream.log.due["forecast"].shape[1:])
     _require(not ((log["group"] < 0) | (log["group"] >= stream.groups)).any())
-    if (
-        "state/learners" not in arrays
-        or header["revision"] != stream.program.options.method.revision
+    revised = header["revision"] != stream.program.options.method.revision
+    # Auto's first revision has a migration, for streams whose log no longer holds every step.
+    migrates = isinstance(stream.program.options.method, Auto) and len(log["y"]) - 1 < time
+    if "state/learners" not in arrays or (
+        revised and not (migrates and header.get("version", 1) == 1)
     ):
         stream.rebuild(log, time)
         return

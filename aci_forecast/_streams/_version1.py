@@ -1,7 +1,8 @@
 """The migration from format version 1.
 
-There every learner of Auto held an error model of its own, and every lane had a ring of pending
-intervals as long as the horizon.
+There every lane had a ring of pending intervals as long as the horizon, and every learner of Auto
+held an error model of its own. What that model learnt of the errors' size, their recent values and
+the coverage still means the same. Its regression and seasons are learnt again from the log.
 """
 
 from collections.abc import Mapping
@@ -12,26 +13,12 @@ import numpy as np
 from aci_forecast._engine._state import Engine
 
 _PENDING = {"level": "point", "own_below": "point_below", "own_above": "point_above"}
-_PREDICTION = {
-    **_PENDING,
-    **{name: name for name in ("group", "x", "guess", "centre", "candidates", "factors")},
-    **{name: name for name in ("blend", "season", "scale")},
-    "era": "restarts",
-    "slots": "phases",
-}
-_AUTO = {"drive": "surprisal", "lean": "skew", "pace": "rate_factor"}
+_LEARNER = {"count": "count", "drive": "surprisal", "peak": "peak"}
 _MODEL = {
-    **{name: name for name in ("delay", "overlap", "age", "quiet", "last_size", "visits")},
-    **{name: f"centre.{name}" for name in ("error", "error_fast", "error_slow", "y", "y_mean")},
-    **{name: f"centre.{name}" for name in ("gram", "gradient", "beta")},
-    **{name: f"scale.{name}" for name in ("sizes", "bands", "weights", "season_weights")},
-    "era": "restarts",
-    "agreement": "centre.guess_by_error",
-    "boldness": "centre.guess_by_guess",
-    "error_by_slot": "centre.error_by_phase",
-    "y_by_slot": "centre.y_by_phase",
+    **{name: name for name in ("count", "age", "quiet", "last_size")},
+    **{name: f"centre.{name}" for name in ("error", "error_fast", "error_slow")},
+    **{name: f"scale.{name}" for name in ("sizes", "bands", "weights")},
     "levels": "scale.points",
-    "excess_by_slot": "scale.excess_by_phase",
 }
 
 
@@ -47,11 +34,8 @@ def fields(arrays: Mapping[str, Any], engine: Engine) -> dict[str, Any]:
     if "drive" not in learners.dtype.names:
         return found
     widest = engine.program.settings["widest"][0]
-    found |= {f"learners.{new}": learners[old] for old, new in _AUTO.items()}
-    found |= {f"models.{new}": learners[old][:, :, widest, 0] for old, new in _MODEL.items()}
-    found["models.count"] = learners["count"][:, :, widest, 0]
-    found |= {f"predictions.{new}": pending[old][:, widest, 0] for old, new in _PREDICTION.items()}
-    moved = [f"learners.{old}" for old in (*_AUTO, *_MODEL) if old not in ("delay", "overlap")]
-    moved += [f"pending.{old}" for old in _PREDICTION if old not in (*_PENDING, "group")]
-    found["pending.weights"] = pending["weights"][..., :1]  # Auto's are now the error model's.
-    return {name: values for name, values in found.items() if name not in moved}
+    kept = {f"learners.{new}": learners[old] for old, new in _LEARNER.items()}
+    kept |= {f"models.{new}": learners[old][:, :, widest, 0] for old, new in _MODEL.items()}
+    # Each pending interval is judged as it was issued.
+    kept |= {f"pending.{name}": pending[name] for name in ("issued", "lower", "upper")}
+    return kept | {"pending.can_narrow": np.ones(pending.shape, bool)}

@@ -20,8 +20,8 @@ class Auto(Builtin):
     """Predict each error's centre and size, and correct the coverage by ACI. Nothing to tune.
 
     The published methods react only to hits and misses. Auto also uses the errors' bias,
-    volatility, season and growth with the level, which makes its intervals sharper. They always
-    hold the point forecast, but need not be centred on it.
+    volatility, shape, seasons, covariates and growth with the level, which makes its intervals sharper. By default
+    they hold the point forecast, but need not be centred on it.
 
     It needs no warm-up. It starts from a prior that rests on the series' own history, and hands
     over to the errors as they come in.
@@ -32,9 +32,13 @@ class Auto(Builtin):
 
     Parameters
     ----------
-    period : int, optional
-        A seasonal period to try besides 7, 12, 24, 48 and 52, which are always tried. Tables and
+    period : int or sequence of int, optional
+        Up to three seasonal periods to try besides 4, 7, 12, 24, 48, 52, 168 and 336, which are
+        always tried. A lone one above 13 may be a day, so seven times it is tried too. Tables and
         the wrappers take it from the time index.
+    hold_forecast : bool, default True
+        If False, an interval may leave a forecast that is plainly off. `Result.centre` gives the
+        corrected forecast.
     window : int or None, default 2000
         How much history a `Calibrator` keeps for its saved file. Auto itself keeps running means
         instead of past scores.

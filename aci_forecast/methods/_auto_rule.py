@@ -12,15 +12,14 @@ from aci_forecast.methods._constructors import excess_miss
 CEILING = 6.0  # This far above its start, u covers twice the largest error ever seen.
 _GAMMA = 0.045  # ACI's rate in the long run, at one step ahead and _USUAL_MISS_RATE.
 _USUAL_MISS_RATE = 0.1
-_TOTAL_HASTE = 0.37
-_PATH_HASTE = 1.4
-_TOTAL_START = 0.31
-_SIDE_GAMMA = 35.0
-_SIDE_SCORES = 50.0
 _EARLY_GAMMA = 9.0  # Over the count of scores, this is added to the rate...
 _EARLY_SCORES = 100.0  # ...as if so many had come before the first.
+_SIDE_GAMMA = 60.0  # For one side alone, whose start skew throws off, this over the step is added.
+_PATH_HASTE = 12.0  # Paths miss in runs, so their rate is up to this over sqrt(step) times higher,
+_TOTAL_HASTE = 0.6  # and that of totals by this power of that factor.
 _NEAR_FLOOR = 0.5  # A bound that has gone this share of the way to y's floor is near it.
 _PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
+_BEYOND = 0.3  # In logarithms, an upper bound lies at most this times u beyond all that was seen.
 
 STATE = numbers("surprisal", "ceiling", "peak", "overlap", "rate_factor")
 PENDING = (
@@ -38,12 +37,9 @@ def start(settings: Record, state: Record, outlook: Record) -> None:
     state.surprisal = -math.log(miss_rate if state.side == BOTH else 2 * miss_rate)
     state.ceiling = state.surprisal + CEILING
     state.overlap = math.sqrt(state.delay)
-    state.rate_factor = math.sqrt(_USUAL_MISS_RATE / miss_rate) / state.overlap
-    if settings.total:
-        state.surprisal += _TOTAL_START * math.log(state.delay)
-        state.rate_factor *= state.overlap**_TOTAL_HASTE
-    if settings.path:
-        state.rate_factor *= state.overlap**_PATH_HASTE
+    haste = clip(_PATH_HASTE / state.overlap, 1.0, state.delay)
+    haste **= 1.0 if settings.path else _TOTAL_HASTE if settings.total else 0.0
+    state.rate_factor = haste * math.sqrt(_USUAL_MISS_RATE / miss_rate) / state.overlap
 
 
 @kernel
@@ -88,6 +84,9 @@ def answer(
         if bottom:
             down = min(down, -2 * state.peak - pending.point_below)
             up = min(up, -2 * state.peak - pending.point_above)
+    if settings.logarithmic:
+        # Turned back from logarithms, a heavy tail would reach many times the largest value.
+        up = min(up, max(state.peak, outlook.span) + _BEYOND * max(u, 0.0) * state.overlap)
     pending.lower = pending.point_below + down
     pending.upper = pending.point_above + max(up, -outlook.room)
     if state.surprisal >= state.ceiling:
@@ -114,12 +113,8 @@ def note_peak(state: Record, pending: Record) -> None:
 @kernel
 def steer(state: Record, steps: float, excess: float) -> None:
     """Take an ACI step."""
-    early = (
-        _EARLY_GAMMA / (_EARLY_SCORES + steps)
-        if state.side == BOTH
-        else _SIDE_GAMMA / (_SIDE_SCORES + steps)
-    )
-    gamma = (_GAMMA + early) * state.rate_factor
+    early = _EARLY_GAMMA + (state.side != BOTH) * _SIDE_GAMMA / state.delay
+    gamma = (_GAMMA + early / (_EARLY_SCORES + steps)) * state.rate_factor
     state.surprisal += gamma * excess
 
 

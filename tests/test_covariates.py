@@ -1,0 +1,121 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import aci_forecast as af
+from support import noise
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
+
+RNG = np.random.default_rng(0)
+HEAT, SALE, SKY = noise(800, seed=1), RNG.random(800) < 0.1, RNG.choice(["sun", "rain", "fog"], 800)
+ZERO = np.zeros(800)
+
+
+def score(y, **options):
+    return af.conformalize(y, 0 * y, **options).summary(start=100)["interval_score"].item()
+
+
+@pytest.mark.parametrize(
+    ("covariate", "effect"),
+    [(HEAT, 3 * HEAT), (HEAT, 2 * HEAT**2), (SALE, 12 * SALE), (SKY, 6 * (SKY == "rain"))],
+    ids=["line", "curve", "flag", "category"],
+)
+def test_covariates_move_the_centre(covariate, effect):
+    y, free = effect + noise(800), af.Auto(hold_forecast=False)
+    assert score(y, covariates=covariate, method=free) < 1.2 * score(noise(800))
+    centre = af.conformalize(y, ZERO, covariates=covariate).centre
+    assert np.abs(centre - effect)[100:].mean() < 0.4
+
+
+def test_covariates_change_the_scale_and_a_summary_splits_by_them():
+    y = noise(10, 800) * np.where(SALE, 4, 1)
+    blind, told = (af.conformalize(y, 0 * y, covariates=x) for x in (None, SALE))
+    assert blind.summary(by=SALE, start=200)["coverage"].min() < 0.55
+    assert told.summary(by=0, start=200)["coverage"].tolist() == pytest.approx([0.9, 0.9], abs=0.06)
+
+
+def test_noise_costs_little():
+    y = noise(20, 500)
+    assert score(y, covariates=noise(20, 500, 5, seed=1)) < 1.02 * score(y)
+
+
+def test_units_do_not_matter():
+    y, x = HEAT + noise(800), np.where(RNG.random(800) < 0.2, np.nan, HEAT)
+    plain, other = (af.conformalize(y, ZERO, covariates=v).upper for v in (x, 1e9 - 1e6 * x))
+    assert_allclose(other, plain, rtol=1e-6)
+
+
+@pytest.mark.parametrize("idle", [np.full(800, 7.0), np.full(800, np.nan), np.full(800, "a")])
+def test_a_covariate_that_never_varies_changes_nothing(idle):
+    told, blind = (af.conformalize(noise(800), ZERO, covariates=x) for x in (idle, None))
+    assert_array_equal(told.upper, blind.upper)
+
+
+def test_covariates_go_by_the_time_forecast_and_are_matched_by_label():
+    days = pd.date_range("2022-01-01", periods=800)
+    known = pd.DataFrame({"sale": SALE, "sky": pd.Categorical(SKY)}, days)
+    end = np.flatnonzero(SALE[2:] & ~SALE[1:-1] & ~SALE[:-2])[-1] + 1
+    y = pd.Series(12 * SALE + noise(800), days)[:end]
+    result = af.conformalize(y, np.zeros((end, 3)), covariates=known[::-1])
+    assert result.centre[-1] == pytest.approx([0, 0, 12], abs=2)
+    assert result.summary(by="sky").index.unique("sky").dropna().tolist() == ["fog", "rain", "sun"]
+
+
+def test_aci_follows_the_published_rule():
+    x, scores = np.column_stack([SALE, SKY != "sun", HEAT**2]), np.abs(noise(800))
+    theta, issued = np.full(3, 0.5), []
+    for row, value in zip(x, scores, strict=True):
+        issued.append(max(row @ theta, 0))
+        theta = theta + 0.1 * row * ((value > issued[-1]) - 0.1)
+    method = af.ACI(gamma=0.1, constructor="linear", start=0.5)
+    assert_allclose(
+        af.conformalize(scores, ZERO, method=method, warmup=0, covariates=x).upper, issued
+    )
+
+
+def test_aci_holds_the_level_in_overlapping_groups():
+    groups = np.column_stack([np.ones(6000), RNG.random((6000, 2)) < 0.4])
+    y = noise(6000) * (1 + groups[:, 1] + 0.5 * groups[:, 2])
+    result = af.conformalize(y, 0 * y, method="aci", covariates=groups)
+    for column in range(3):
+        assert result.summary(by=column)["coverage"][1].item() == pytest.approx(0.9, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"covariates": HEAT[:9]}, "covariates must have shape"),
+        ({"covariates": noise(800, 33)}, "at most 32 columns"),
+        ({"covariates": HEAT.astype(str)}, r"covariates\[0\] is read as a category"),
+        ({"covariates": [1.0] * 799 + ["n/a"]}, "got both 1.0 and 'n/a'"),
+        ({"covariates": np.full(800, np.inf)}, r"covariates\[0\] must be finite"),
+        ({"covariates": pd.date_range("2020", periods=800).to_numpy()}, "numbers, flags or categ"),
+        ({"covariates": HEAT, "method": "faci"}, 'covariates need method="auto" or "aci"'),
+    ],
+)
+def test_bad_covariates_are_named(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        af.conformalize(noise(800), ZERO, **options)
+
+
+def test_a_stream_wants_the_same_covariates_each_time_in_any_order():
+    known, stream = pd.DataFrame({"heat": HEAT, "sky": SKY}), af.Calibrator()
+    stream.catch_up(HEAT[:-1], ZERO[:-1], covariates=known)
+    with pytest.raises(ValueError, match="covariates must come with every forecast"):
+        stream.predict(0)
+    with pytest.raises(ValueError, match="covariates must be the same as before"):
+        stream.predict(0, covariates=known[["heat"]][-1:])
+    wanted = af.conformalize(HEAT, ZERO, covariates=known).upper[-1]
+    assert stream.predict(0, covariates=known[["sky", "heat"]].iloc[-1])[1] == wanted
+
+
+def test_a_table_takes_each_rows_own_and_its_history_needs_none():
+    table = pd.DataFrame({"ds": range(800), "y": 5 * HEAT + noise(800), "m": 0.0, "heat": HEAT})
+    future = table[-1:].drop(columns="y")
+    given = {"backtest": table[100:-1], "history": table[["ds", "y"]][:-1], "covariates": "heat"}
+    wanted = af.conformalize(table["y"], table["m"][100:], covariates=HEAT).upper[-1]
+    assert af.conformalize_frame(future, **given).iloc[0, 3:].to_dict()["m-hi-90"] == wanted
+    with pytest.raises(ValueError, match="covariates must name one of the columns"):
+        af.conformalize_frame(future.drop(columns="heat"), **given)
