@@ -133,7 +133,7 @@ def test_an_interval_may_leave_a_forecast_that_is_plainly_off():
     y = 30 + 0.1 * noise(600).cumsum() + noise(600, seed=1)
     held, free = (af.conformalize(y, 0 * y, method=af.Auto(hold_forecast=h)) for h in (True, False))
     assert free.lower[100:].min() > 20
-    assert width(free, slice(100, None)) < 4
+    assert width(free, slice(100, None)) < 0.15 * width(held, slice(100, None))
     assert covered(free, slice(100, None)) == pytest.approx(0.9, abs=0.03)
     assert np.abs(free.centre - y)[100:].mean() < 1
     assert ["hold_forecast=False" in advice for advice in held.diagnose()] == [True]

@@ -30,7 +30,7 @@ def test_a_stream_takes_a_limit_with_each_forecast():
     stream.catch_up(COUNT[:-1], FORECAST[:-1])
     lower, upper = stream.predict([40, 41], limits=(40, [99, 40.5]))
     assert (lower.tolist(), upper.tolist()) == ([40, 40], [41, 40.5])
-    with pytest.raises(TypeError, match="limits .* together with the forecasts"):
+    with pytest.raises(TypeError, match=r"limits .* together with the forecasts"):
         af.Calibrator(limits=(LAST, None))
 
 

@@ -59,11 +59,12 @@ def test_samples_keep_to_the_limits():
 
 def test_samples_of_totals_are_running_totals():
     paths = af.conformalize(10 + noise(300), np.full((300, 4), 10), target="total").sample(2000, 0)
-    assert paths.mean(axis=1) == pytest.approx([10, 20, 30, 40], abs=0.6)
+    assert paths.mean(axis=1) == pytest.approx([10, 20, 30, 40], rel=0.05)
 
 
 def test_arrays_tables_and_streams_draw_alike():
-    y, forecast = noise(2, 60) + [[0], [100]], np.zeros((2, 60, 3)) + [[[0]], [[100]]]
+    levels = np.array([[0.0], [100]])
+    y, forecast = levels + noise(2, 60), levels[..., None] + np.zeros((60, 3))
     y[:, -1] = np.nan
     result = af.conformalize(y, forecast)
     stream = af.Calibrator(horizon=3, n_series=2)

@@ -92,9 +92,9 @@ def on_held_forecast(options: Options, frame: pd.DataFrame) -> Iterator[str]:
     frame = scored(frame[frame["level"] == max(options.levels)])
     y, forecast, lower, upper = (frame[name] for name in ("y", "forecast", "lower", "upper"))
     on_it = np.isclose(lower, forecast, 1e-12, 0) | np.isclose(upper, forecast, 1e-12, 0)
+    share = on_it.mean() if len(on_it) else 0.0
     # A forecast that lies on a limit, or on y's floor, is often met exactly.
-    share = (on_it & (y != forecast) & (forecast != 0) & ~forecast.isin(options.limits)).mean()
-    if share > _STUCK:
+    if share > _STUCK and (y == forecast)[on_it].mean() < 1 - _CERTAIN:
         yield (
             f"{share:.0%} of the intervals end on the point forecast, which is off in a way that "
             "Auto foresees. With Auto(hold_forecast=False) they may leave it and be narrower, and "

@@ -70,7 +70,8 @@ class Program:
             has_prior=self.has_prior,
             widest=self._order[-1],
             total=options.target == "total",
-            has_unit=isinstance(options.score, BuiltinScore),  # In which y's history can be read.
+            has_unit=isinstance(options.score, BuiltinScore),
+            has_zero=isinstance(options.score, BuiltinScore) and options.score.above < 0,
             logarithmic=self.scoring.logarithm is not None,
             band_width=width_in_scales(max(options.levels)),
         )

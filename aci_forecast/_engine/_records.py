@@ -35,6 +35,9 @@ SETTINGS = {
     "window": ENDLESS,
     "has_prior": False,
     "widest": 0,  # The column of the highest level, whose band the error model reads.
+    "has_unit": True,  # The score has a unit in which y's history can be read,
+    "has_zero": True,  # in which 0 stands for 0,
+    "logarithmic": False,  # and which may be that of logarithms.
     "total": False,  # The rows are running totals.
     "path": False,  # The intervals are for whole paths.
     "ordered": False,  # The levels are quantiles in rising order,

@@ -4,6 +4,8 @@ All its inputs are differences in the unit of the score, and each row is divided
 nothing here depends on the data's unit.
 """
 
+import math
+
 from aci_forecast._engine._arithmetic import clear, clip, follow
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
@@ -18,6 +20,7 @@ _RIDGE = 16.0  # The penalty at one step ahead, in rows.
 _LARGEST_PREDICTOR = 50.0  # In scales.
 _FULL_WEIGHT = 3.1  # Rows with a residual beyond so many scales count for less, as in Huber's loss.
 _SHRINKAGE = 0.32  # Per step ahead: how much the guesses must have ventured to be half trusted.
+_CHANCE = 0.4  # So many standard errors of what came true of them are put down to chance.
 _YOUNG = 30  # Up to so many rows, each is followed by a sweep over the coefficients.
 _SWEEP_EVERY = 3  # After that, one in so many is.
 _FAST_RATE = 0.31  # Of the fast mean of the errors,
@@ -61,7 +64,8 @@ def predict(model: Record, phase: Record, prediction: Record, share: float) -> N
         x[i] = clip(x[i], -limit, limit)
     prediction.guess = _regression.predict(state.beta, x)
     # Trust the regression only as far as its earlier guesses came true.
-    trust = state.guess_by_error / (state.guess_by_guess + _SHRINKAGE * model.delay)
+    by_chance = _CHANCE * math.sqrt(state.guess_by_guess)
+    trust = (state.guess_by_error - by_chance) / (state.guess_by_guess + _SHRINKAGE * model.delay)
     prediction.step_centre = prediction.guess * clip(trust, 0.0, 1.0)
 
 

@@ -50,8 +50,8 @@ def relevant_errors(model: Record, own_phases: Any, prediction: Record) -> float
 def trust(settings: Record, prediction: Record, outlook: Record, doubt: float) -> float:
     """Return the weight of a step's own model, given how far the errors contradict the prior."""
     c, errors = settings.handover, prediction.errors
-    if errors >= PROOF_OF_CALM and outlook.scale <= _NEGLIGIBLE * outlook.prior_scale:
-        return 1.0
+    if outlook.scale <= _NEGLIGIBLE * outlook.prior_scale and errors > 0:
+        return min(errors / PROOF_OF_CALM, 1.0)
     needed = c.errors * math.sqrt(prediction.step) * (1 - c.haste * doubt)
     return min(errors / (needed * (settings.pooling.patience if settings.pooled else 1.0)), 1.0)
 

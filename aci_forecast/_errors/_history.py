@@ -24,6 +24,7 @@ _HANDICAP = 0.45  # Over the root of a period's count, this is added to its shar
 _SMOOTH_HANDICAP = 0.1  # The same for period 1, whose share is low in a smooth series.
 _LARGEST_RATIO = 8.0  # No change counts as more than so many usual ones toward its phase's size.
 _CHANCE = 7.0  # Sizes follow a season only if that explains so many variances more than none.
+_LOYALTY = 1.5  # Another must explain so many times as much to take over.
 _SMALLEST_FACTOR = 0.1  # No phase is taken to be calmer than this.
 
 GUESS = record_type(
@@ -120,6 +121,7 @@ def _learn_change(
 
 @kernel
 def _choose_seasons(settings: Record, history: Record) -> None:
+    before = history.size_season
     history.season = history.size_season = 0
     history.phase_weight = 0.0
     best_share, best_gain = _NO_SEASON, _CHANCE
@@ -132,8 +134,9 @@ def _choose_seasons(settings: Record, history: Record) -> None:
         if p and history.seen_by_phase[p] > 0 and settings.periods[p] <= settings.longest_short:
             slope = history.seen_by_phase[p] / history.phase_by_phase[p]
             gain = slope * history.seen_by_phase[p] / history.seen_square[p]
-            if gain > best_gain:
-                best_gain, history.size_season = gain, p
+            merit = gain * (_LOYALTY if p == before else 1.0)
+            if gain > _CHANCE and merit > best_gain:
+                best_gain, history.size_season = merit, p
                 history.phase_weight = min(slope, 1.0) * (1 - _CHANCE / gain)
 
 

@@ -18,6 +18,8 @@ _REGRESSION_CAP = 1e6  # In typos. It only keeps the regression's sums finite.
 _SMALLEST_SCALE = 1e-300  # Its reciprocal must be finite.
 _DOUBT = 0.5  # A scale from n errors is inflated by this times sqrt(step) / (n + 2).
 _TOTAL_MARGIN = 0.14  # A total's errors come in long runs: times the log of the step is added.
+_STRAYING = 0.3  # The share of its reach on one side of 0 that y may go to on the other.
+_CLEAR_SEASON = 0.08  # With this gain, y's season goes before that of its changes' size.
 _TINY = 20  # An error is tiny if it is so many times smaller than usual.
 _TINY_COUNTS = 4  # A tiny error counts as so many zeros, whose runs are normal in sparse counts.
 _DORMANT = 20  # After so many zeros in a row, more of them are no reason to narrow.
@@ -69,8 +71,17 @@ class Lane(NamedTuple):
 
 @kernel
 def _own_period(settings: Record, history: Record) -> int:
-    """Return the period whose phases a step should keep: y's short season, or its sizes'."""
-    return settings.periods[history.seasons.short or history.size_season]
+    """Return the period whose phases a step should keep: y's own, or that of its changes' size."""
+    short = history.seasons.short
+    is_clear = short > 0 and history.seasons.gain[short] > _CLEAR_SEASON
+    return settings.periods[short if is_clear else history.size_season or short]
+
+
+@kernel
+def _has_level(history: Record) -> bool:
+    """Tell whether y keeps mostly to one side of 0. If not, its distance from 0 says nothing."""
+    below, above = -history.lowest, history.highest
+    return min(below, above) <= _STRAYING * max(below, above)
 
 
 @kernel
@@ -103,7 +114,7 @@ def predict(settings: Record, lane: Lane, covariates: Floats, outlook: Record) -
     prediction.phase = prediction.time % model.period
     phase = lane.own_phases[prediction.phase]
     _consult_history(settings, lane)
-    _scale.predict(model.scale, phase, prediction)
+    _scale.predict(model.scale, phase, prediction, _has_level(lane.history))
     _centre.predict(model, phase, prediction, _totals.step_share(settings, prediction))
     prediction.centre = prediction.step_centre
     if _totals.is_by_step(settings):
@@ -153,6 +164,10 @@ def learn(settings: Record, lane: Lane, error: float, y: float, outlook: Record)
     model, prediction = lane.model, lane.prediction
     outlook.dormant = _is_dormant(settings, lane, error)
     _restart_if_quiet(model, lane.own_phases, error)
+    if _scale.is_outgrown(model.scale):
+        model.age = 0
+        _scale.reset(model.scale)
+        _shape.reset(model.shape)
     if prediction.period != model.period:
         _forget_phases(model, lane.own_phases)
         model.period = prediction.period

@@ -13,7 +13,7 @@ from aci_forecast._types import Floats, Record
 # A model's own band counts as between these multiples of the guess. One that is far wider than
 # y's history suggests has mostly run away, as the bands of multiplicative models do.
 _NARROWEST_BAND, _WIDEST_BAND = 0.25, 1.25
-_GROWN_UP = 16  # With so many values, a series' history says more than its level does.
+_GROWN_UP = 15  # With so many changes, a series' history says more than its level does.
 _ROUNDING = 1e-12  # Of a band's distance, so that a bound at 0 does not end up just above it.
 
 OUTLOOK = record_type(
@@ -23,7 +23,7 @@ OUTLOOK = record_type(
         *_shape.CURVES,
         # How far below the forecast y can lie, and how often it does.
         *numbers("room", "at_floor"),
-        *numbers("span"),  # From the lowest to the highest of y and the forecast.
+        *numbers("headroom"),  # How far above it y has been.
         ("calm", "i8"),  # A scale of 0 is earned, and does not stand for ignorance.
         # What `blend` mixes into those:
         *numbers("trust"),  # The weight of the step's own model.
@@ -72,7 +72,10 @@ def consult_prior(
     outlook.trust = _handover.trust(settings, prediction, outlook, doubt)
     values = history.count if settings.has_unit else 0
     outlook.calm = max(prediction.errors, values) >= _prior.PROOF_OF_CALM
-    outlook.level, outlook.youth = prediction.level, max(1 - values / _GROWN_UP, 0.0) ** 2
+    outlook.level, outlook.youth = (
+        prediction.level,
+        max(1 - max(values - 1, 0) / _GROWN_UP, 0.0) ** 2,
+    )
 
 
 @kernel
@@ -83,7 +86,7 @@ def predict(
     history, model, prediction = lane.history, lane.model, lane.prediction
     _model.predict(settings, lane, covariates, outlook)
     outlook.trust, outlook.room, outlook.calm = 1.0, math.inf, True
-    outlook.span = max(history.highest, prediction.anchor) - min(history.lowest, prediction.anchor)
+    outlook.headroom = history.highest - prediction.anchor if history.count else 0.0
     if not settings.has_prior:
         return
     prediction.errors = _handover.relevant_errors(model, lane.own_phases, prediction)

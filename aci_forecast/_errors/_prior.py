@@ -48,7 +48,7 @@ def summarise(settings: Record, history: Record) -> None:
         history.size = 0.0
         return
     change, jitter = _log_share(history.change[p], unit), _log_share(history.jitter[p], unit)
-    level = abs(_sign(settings, history) * history.mean) / unit
+    level = (1.0 if settings.logarithmic else abs(_sign(settings, history) * history.mean)) / unit
     persistence = _log_share(history.profile_error[p], unit) - change
     # Noise about a fixed profile, as far as the changes seen can show that.
     steadiness = clip(persistence / _NOISE, 0.0, 1.0)
@@ -149,5 +149,5 @@ def guess_error(
 @kernel
 def room_below(settings: Record, history: Record, anchor: float) -> float:
     """Return how far below a forecast y can lie: down to 0, if it has been there and no lower."""
-    rests_on_zero = history.count > 0 and history.lowest == 0 and not settings.logarithmic
-    return anchor if rests_on_zero and settings.has_unit and anchor >= 0 else math.inf
+    rests_on_zero = history.count > 0 and history.lowest == 0
+    return anchor if rests_on_zero and settings.has_zero and anchor >= 0 else math.inf

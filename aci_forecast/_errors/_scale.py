@@ -23,7 +23,7 @@ CANDIDATES = (
 )
 _FIRST_WEIGHTS = (0.45, 0.08, 0.1, 0.02, 0.26, 0.06, 0.03)  # Of the candidates.
 _RATES = (0.0008, 0.005, 0.03, 0.38)  # Of the long-run, slow, medium and fast means.
-_SLOW, _FAST = 1, 3  # Their positions.
+_LONG_RUN, _SLOW, _MEDIUM, _FAST = range(4)  # Their positions.
 _BLEND_RATE = 0.16  # How fast the candidates' weights move.
 _SHARE = 0.0001  # Of the weight is spread evenly at each step, so that no candidate dies.
 _SMALLEST_CANDIDATE = 0.1  # As a share of the slow mean.
@@ -34,6 +34,7 @@ _LEAST_SEASON_WEIGHT = 0.02  # and how near it gets to 0 and to 1.
 _PHASE_RATE = 0.024  # Of the seasonal factors.
 _FLAT_VISITS = 3.0  # One of those starts as if it had been 1 so many times.
 _LARGEST_RATIO = 8.0  # No single error, band or forecast counts as more than so many usual ones.
+_OUTGROWN = 6.0  # The medium mean over the long-run one, from which on the means start afresh.
 _ABSURD = 1000  # A band or forecast so many times its mean moves the mean no further.
 _FRESH_SHARE = 0.75  # Of the news of a total's size comes from its last step, where a shift shows.
 
@@ -70,6 +71,12 @@ def usual_size(state: Record) -> float:
 
 
 @kernel
+def is_outgrown(state: Record) -> bool:
+    """Tell whether errors have been so large for so long that the slower means no longer apply."""
+    return state.sizes[_MEDIUM] > _OUTGROWN * state.sizes[_LONG_RUN]
+
+
+@kernel
 def _band(prediction: Record) -> float:
     return abs(prediction.point_below + prediction.point_above)
 
@@ -80,14 +87,14 @@ def _ratio(value: float, mean: float) -> float:
 
 
 @kernel
-def predict(state: Record, phase: Record, prediction: Record) -> None:
+def predict(state: Record, phase: Record, prediction: Record, has_level: bool) -> None:
     """Set ``prediction.scale``, which is 0 while there has been no error."""
     candidates, usual = prediction.candidates, usual_size(state)
-    candidates[0], floor = state.sizes[0], _LEVEL_FLOOR * usual
-    for k in range(1, 4):
+    candidates[0], floor = state.sizes[_LONG_RUN], _LEVEL_FLOOR * usual
+    for k in range(_SLOW, _FAST + 1):
         level = _ratio(abs(prediction.point) + floor, state.points[k] + floor)
         candidates[k] = state.sizes[k] * _ratio(_band(prediction), state.bands[k])
-        candidates[k + 3] = state.sizes[k] * level
+        candidates[k + 3] = state.sizes[k] * (level if has_level else 1.0)
     blend = 0.0
     for k in range(len(candidates)):
         candidates[k] = max(candidates[k], _SMALLEST_CANDIDATE * usual)

@@ -21,7 +21,8 @@ TAIL = 0.72
 _FORGETTING = 0.9967  # The share of its weight that an error keeps at each step.
 _OVERLAP = 0.7  # Each step further ahead makes this share more errors say as much as one.
 _LARGEST = 10.0  # No error counts as more than so many scales.
-_HEAVIEST = 1.1  # The largest tail.
+_LIGHTEST = 0.03  # The smallest tail. At 0, ACI could not move a bound.
+_HEAVIEST = 1.1  # The largest.
 _TAIL_CHANCE = 3.1  # A tail is half believed if it is the root of so many standard errors off,
 _SIDE_CHANCE = 4.0  # and a difference between the sides likewise.
 _LEAST_DOUBT = 0.01  # Added to the variance of one error's word on the tail.
@@ -112,7 +113,7 @@ def _fit(state: Record) -> None:
     trust = evidence**2 / (evidence**2 + _SIDE_CHANCE**2)
     for side in range(2):
         own = _variation(state.weights[side], state.sizes[side], state.squares[side])
-        state.tails[side] = clip(tail + trust * (own - tail), 0.0, _HEAVIEST)
+        state.tails[side] = clip(tail + trust * (own - tail), _LIGHTEST, _HEAVIEST)
         size = 1 + trust * (_mean(state, side, mean) / mean - 1)
         state.radii[side] = size / (_mean_over_radius(state.tails[side]) + _NARROWING * tail)
         excess = trust * more_above * (2 * side - 1)

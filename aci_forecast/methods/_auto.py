@@ -20,8 +20,8 @@ class Auto(Builtin):
     """Predict each error's centre and size, and correct the coverage by ACI. Nothing to tune.
 
     The published methods react only to hits and misses. Auto also uses the errors' bias,
-    volatility, shape, seasons, covariates and growth with the level, which makes its intervals sharper. By default
-    they hold the point forecast, but need not be centred on it.
+    volatility, shape, seasons, covariates and growth with the level, which makes its intervals
+    sharper. By default they hold the point forecast, but need not be centred on it.
 
     It needs no warm-up. It starts from a prior that rests on the series' own history, and hands
     over to the errors as they come in.

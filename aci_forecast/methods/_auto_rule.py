@@ -86,7 +86,7 @@ def answer(
             up = min(up, -2 * state.peak - pending.point_above)
     if settings.logarithmic:
         # Turned back from logarithms, a heavy tail would reach many times the largest value.
-        up = min(up, max(state.peak, outlook.span) + _BEYOND * max(u, 0.0) * state.overlap)
+        up = min(up, max(state.peak, outlook.headroom) + _BEYOND * max(u, 0.0) * state.overlap)
     pending.lower = pending.point_below + down
     pending.upper = pending.point_above + max(up, -outlook.room)
     if state.surprisal >= state.ceiling:
