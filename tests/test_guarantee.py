@@ -24,7 +24,7 @@ def choose(aim, t, lower, upper):
     if math.isnan(upper):
         return 1.0
     if aim == "inside" or (aim == "ambush" and t % 40 < 25):
-        return np.clip(0.49 * lower + 0.51 * upper, -LARGEST, LARGEST) or 1e-9
+        return np.clip(0.49 * lower + 0.51 * upper, -LARGEST, LARGEST) + 1e-9 * (lower == upper)
     return np.clip(lower - 1e-6 if -lower < upper else upper + 1e-6, -LARGEST, LARGEST)
 
 

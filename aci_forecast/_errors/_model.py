@@ -17,9 +17,10 @@ _TYPO = 14.0  # An error of so many scales is not believed until the next one co
 _REGRESSION_CAP = 1e6  # In typos. It only keeps the regression's sums finite.
 _SMALLEST_SCALE = 1e-300  # Its reciprocal must be finite.
 _DOUBT = 0.5  # A scale from n errors is inflated by this times sqrt(step) / (n + 2).
-_TOTAL_MARGIN = 0.14  # A total's errors come in long runs: times the log of the step is added.
+_TOTAL_MARGIN = 0.165  # A total's errors come in long runs: times the log of the step is added.
 _STRAYING = 0.3  # The share of its reach on one side of 0 that y may go to on the other.
 _CLEAR_SEASON = 0.08  # With this gain, y's season goes before that of its changes' size.
+_AGE_WHEN_OUTGROWN = 10  # Means that the errors have outgrown count as so many errors.
 _TINY = 20  # An error is tiny if it is so many times smaller than usual.
 _TINY_COUNTS = 4  # A tiny error counts as so many zeros, whose runs are normal in sparse counts.
 _DORMANT = 20  # After so many zeros in a row, more of them are no reason to narrow.
@@ -165,8 +166,8 @@ def learn(settings: Record, lane: Lane, error: float, y: float, outlook: Record)
     outlook.dormant = _is_dormant(settings, lane, error)
     _restart_if_quiet(model, lane.own_phases, error)
     if _scale.is_outgrown(model.scale):
-        model.age = 0
-        _scale.reset(model.scale)
+        model.age = _AGE_WHEN_OUTGROWN
+        _scale.catch_up(model.scale)
         _shape.reset(model.shape)
     if prediction.period != model.period:
         _forget_phases(model, lane.own_phases)

@@ -77,6 +77,14 @@ def is_outgrown(state: Record) -> bool:
 
 
 @kernel
+def catch_up(state: Record) -> None:
+    """Move the slower means up to the fast one."""
+    for k in range(_FAST):
+        for means in (state.sizes, state.bands, state.points):
+            means[k] = means[_FAST]
+
+
+@kernel
 def _band(prediction: Record) -> float:
     return abs(prediction.point_below + prediction.point_above)
 

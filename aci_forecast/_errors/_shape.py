@@ -7,9 +7,9 @@ normal and 1 for exponential ones, and is close to the coefficient of variation 
 
 import math
 
-from aci_forecast._engine._arithmetic import clear, clip
+from aci_forecast._engine._arithmetic import clear, clip, follow
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import record_type
+from aci_forecast._engine._records import numbers, record_type
 from aci_forecast._types import Fields, Record
 
 BELOW, ABOVE = range(2)
@@ -19,7 +19,9 @@ RADIUS = 1.845
 TAIL = 0.72
 
 _FORGETTING = 0.9967  # The share of its weight that an error keeps at each step.
-_OVERLAP = 0.7  # Each step further ahead makes this share more errors say as much as one.
+_OVERLAP = 0.7  # Each step further ahead makes at most this share more errors say as much as one.
+_TURN_RATE = 0.01  # Of the share of errors that change sign,
+_UNTURNED = 10.0  # which starts as if so many had not.
 _LARGEST = 10.0  # No error counts as more than so many scales.
 _LIGHTEST = 0.03  # The smallest tail. At 0, ACI could not move a bound.
 _HEAVIEST = 1.1  # The largest.
@@ -36,7 +38,7 @@ CURVES: Fields = tuple((name, "f8", (2,)) for name in ("radii", "tails", "shifts
 
 #: The curves, and sums over each side's errors: of 1, of their sizes and of their squares.
 _SUMS = tuple((name, "f8", (2,)) for name in ("weights", "sizes", "squares"))
-STATE = record_type((*CURVES, *_SUMS, ("unfitted", "i8")))
+STATE = record_type((*CURVES, *_SUMS, *numbers("last", "turns"), ("unfitted", "i8")))
 
 
 @kernel
@@ -66,7 +68,10 @@ def predict(state: Record, scale: float, outlook: Record) -> None:
 def observe(model: Record, error: float) -> None:
     """Add an error, in scales from the centre."""
     state, size = model.shape, min(abs(error), _LARGEST)
-    weight = 1 / (1 + _OVERLAP * (model.delay - 1))
+    # Independent errors change their sign every other time, and overlapping ones far less often.
+    turned = error * state.last <= 0
+    state.turns, state.last = follow(state.turns, turned, _TURN_RATE, model.age + _UNTURNED), error
+    weight = clip((2 * state.turns) ** 3, 1 / (1 + _OVERLAP * (model.delay - 1)), 1.0)
     above = weight * (0.5 if error == 0 else error > 0)
     for side, own in enumerate((weight - above, above)):
         state.weights[side] = _FORGETTING * state.weights[side] + own

@@ -7,11 +7,12 @@ from aci_forecast._types import Floats, Ints
 PAST = 1500  # So many past forecasts are looked at.
 
 _FORGETTING = 0.998  # The share of its weight that a forecast keeps with each later one.
-_ASSUMED = 6.0  # So many forecasts are taken to have shown the assumed correlation.
+_ASSUMED = 6.0  # So many forecasts are taken to have shown the assumed correlation,
+_FADING = 4.0  # and half as many once there are so many real ones for each step.
 _LEAST_SHARED = 0.3  # The assumed correlation of steps whose errors are equally large.
 
 
-def assumed(spread: Floats, totals: bool) -> Floats:
+def guessed(spread: Floats, totals: bool) -> Floats:
     """Guess the correlation from the steps' spreads. Errors that grow are errors that last."""
     steps = np.arange(1.0, len(spread) + 1)
     earlier = np.sqrt(np.minimum.outer(steps, steps) / np.maximum.outer(steps, steps))
@@ -32,8 +33,9 @@ def mixer(scores: Floats, waited: Ints, prior: Floats) -> Floats:
     known = ~np.isnan(scores) & (np.arange(scores.shape[1]) < waited[:, None])
     scores = np.where(known, scores, 0.0)
     weighted = scores.T * _FORGETTING ** np.arange(len(scores))[::-1]
-    squares = (weighted * scores.T) @ known + _ASSUMED
-    correlation = (weighted @ scores + _ASSUMED * prior) / np.sqrt(squares * squares.T)
+    assumed = _ASSUMED / (1 + len(scores) / (_FADING * scores.shape[1]))
+    squares = (weighted * scores.T) @ known + assumed
+    correlation = (weighted @ scores + assumed * prior) / np.sqrt(squares * squares.T)
     # Pairs that were seen at different times need not fit together.
     sizes, directions = np.linalg.eigh(correlation)
     root = (directions * np.sqrt(sizes.clip(0))) @ directions.T

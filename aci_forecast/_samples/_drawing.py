@@ -116,7 +116,7 @@ class Sampler:
             if horizon > 1 and stop - learnt_from > (_STALE - 1) * (stop - past.start):
                 spread = np.zeros(horizon)
                 spread[steps] = quantiles[:, -4] - quantiles[:, 3]
-                prior = _dependence.assumed(spread, self._totals)
+                prior = _dependence.guessed(spread, self._totals)
                 mixer, learnt_from = (
                     _dependence.mixer(scores[past], time - times[past], prior),
                     stop,
