@@ -9,7 +9,7 @@ import study_shift
 from support import ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PICTURES = ["demo", "with_sktime", "with_darts", "study_shift", "study_arma"]
+PICTURES = ["demo", "with_sktime", "with_darts", "reorder_point", "study_shift", "study_arma"]
 
 
 def blocks(page):
