@@ -41,6 +41,10 @@ class Case(NamedTuple):
     def usable(self):
         """Return the case without the series that cannot be judged."""
         kept = np.isfinite(self.forecast[:, -1] + self.future).all(axis=1) & (self.unit() > 0)
+        return self.only(kept)
+
+    def only(self, kept):
+        """Return the case with some of its series."""
         arrays = {name: getattr(self, name)[kept] for name in ("history", "future", "forecast")}
         return self._replace(**arrays, band=None if self.band is None else self.band[:, kept])
 
@@ -67,13 +71,18 @@ def interval_score(y, lower, upper, level):
 
 
 def judge(case, auto=af.Auto, origins=None, band=False, pool=False):
-    """Return the scaled interval score over that of the model's own intervals, and the coverage."""
+    """Judge Auto's intervals from the last origin."""
     options = {"method": auto(period=case.period), "coverage": LEVELS, "pool": pool}
     if band:
         lower, upper = (case.laid_out(side, origins) for side in case.band)
         options |= {"score": "quantile", "lower": lower, "upper": upper}
     result = af.conformalize(*case.arguments(origins), **options)
-    y, bounds = case.future[..., None], (result.lower[:, -1], result.upper[:, -1])
+    return judge_bounds(case, (result.lower[:, -1], result.upper[:, -1]))
+
+
+def judge_bounds(case, bounds):
+    """Return the scaled interval score over that of the model's own intervals, and the coverage."""
+    y = case.future[..., None]
     ours, theirs = (
         (interval_score(y, *pair, np.array(LEVELS)) / case.unit()[:, None, None]).mean(axis=(0, 1))
         for pair in (bounds, bounds if case.band is None else case.band[:, :, -1])

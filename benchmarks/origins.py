@@ -1,17 +1,15 @@
 """What calibration origins buy Auto's first interval, and what they cost in the sktime wrapper.
 
-The folder holds files m3*.npz and tourism*.npz with `history` and `future` as (series, time),
-`period`, and a fitted model's `forecast` as (series, origin, step), up to the history's end.
+The folder holds files first_day/m3*.npz and tourism*.npz with `history` and `future` as
+(series, time), `period`, and a fitted model's `forecast` as (series, origin, step).
 
 A score is the scaled interval score at 80 and 95% over that with no origin, as a geometric mean
 over levels and sets. Lower is better. A cost is the processor time of a first interval over that of
 the bare base's fit and predict, on the airline series.
 """
 
-import argparse
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,6 +21,7 @@ from sktime.forecasting.trend import TrendForecaster
 
 import aci_forecast as af
 from aci_forecast import plugins
+from reporting import data_folder
 
 LEVELS = np.array([0.8, 0.95])
 SERIES = 100  # From each set.
@@ -104,12 +103,10 @@ def cost(base, horizon, turns=3, bare_runs=15):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?")
-    folder = parser.parse_args().folder
+    folder = data_folder(__doc__)
     warnings.simplefilter("ignore")
     if folder:
-        print(scores(folder).round(2).to_string(), end="\n\n")
+        print(scores(folder / "first_day").round(2).to_string(), end="\n\n")
     models = [NaiveForecaster(sp=12), TrendForecaster(), ThetaForecaster(sp=12), AutoETS()]
     costs = {type(m).__name__: {f"{h} steps": cost(m, h) for h in (1, 12, 24)} for m in models}
     print(pd.DataFrame(costs).T.round().to_string())
