@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet
 WITH_FRAMEWORKS := backtest clusters darts manual plugins scoreboard sktime
 
-.PHONY: demo test test-all test-core lint bench quality
+.PHONY: demo test test-all test-core lint docs bench quality
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py
@@ -25,13 +25,18 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The manual as a site, in build/site. A broken link or a malformed docstring fails it.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scale.py
 
 quality: $(VENV)/.test
-	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/first_day.py $(DATA)
+	$(BIN)/python benchmarks/quality.py $(DATA)
+	$(BIN)/python benchmarks/situations.py $(DATA)
 
 # Each stamp stands for a set of packages, installed again when pyproject.toml changes.
 $(VENV)/.pip:
@@ -54,6 +59,11 @@ $(VENV)/.core: pyproject.toml $(VENV)/.pip
 
 $(VENV)/.lint: pyproject.toml $(VENV)/.pip
 	$(INSTALL) -e . --group lint
+	touch $@
+
+# The reference is read from the source, so the project itself is not installed.
+$(VENV)/.docs: pyproject.toml $(VENV)/.pip
+	$(INSTALL) --group docs
 	touch $@
 
 $(VENV)/.heavy: $(VENV)/.test

@@ -9,7 +9,15 @@ import study_shift
 from support import ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PICTURES = ["demo", "with_sktime", "with_darts", "reorder_point", "study_shift", "study_arma"]
+PICTURES = [
+    "demo",
+    "first_interval",
+    "with_sktime",
+    "with_darts",
+    "reorder_point",
+    "study_shift",
+    "study_arma",
+]
 
 
 def blocks(page):
@@ -35,6 +43,12 @@ def test_links_lead_somewhere(page):
 def test_the_reference_lists_every_public_name(module):
     words = re.findall(r"\w+", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
     assert set(module.__all__) <= set(words)
+
+
+def test_the_site_shows_the_docstring_of_every_public_name():
+    pages = (page.read_text(encoding="utf-8") for page in (ROOT / "docs/reference").glob("*.md"))
+    shown = re.findall(r"^::: aci_forecast\.(\w+)$", "\n".join(pages), re.MULTILINE)
+    assert set(af.__all__) <= set(shown)
 
 
 @pytest.mark.slow
