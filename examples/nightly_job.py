@@ -14,7 +14,7 @@ DAY, HORIZON = pd.Timedelta(days=1), 3
 
 # These two stand for your database and your model.
 def observed(day):
-    return 100 + 20 * (day.dayofweek >= 5) + np.random.default_rng(day.toordinal()).normal(0, 5)
+    return 100 + 20 * (day.day_of_week >= 5) + np.random.default_rng(day.toordinal()).normal(0, 5)
 
 
 def forecast(day):

@@ -18,7 +18,7 @@ arguments = command_line(__doc__).parse_args()
 rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=730)
 shape = len(days), 8 if arguments.quick else 40
 spells = pd.DataFrame(rng.normal(size=shape)).ewm(span=20).mean().to_numpy()
-weekend = np.where(days.dayofweek >= 5, 1.5, 1.0)[:, None]
+weekend = np.where(days.day_of_week >= 5, 1.5, 1.0)[:, None]
 rate = rng.uniform(5, 50, shape[1]) * weekend * np.exp(1.2 * spells)
 demand = pd.DataFrame(rng.poisson(rate), days)
 
