@@ -68,8 +68,10 @@ class Panel:
         """Return the observation that each forecast is for."""
         return ahead(self.y, self.forecast.shape[2], np.nan)
 
-    def block(self, series: Ints, pooled: bool, first: int = 0) -> tuple[Block, Ints]:
+    def block(self, series: Ints, pooled: bool, first: int = 0) -> tuple[Block, Any]:
         """Return some of the series, with one row per forecast, and their place in the panel."""
+        # A slice gives views, where a list of series would copy.
+        at: Any = slice(series[0], series[-1] + 1) if (np.diff(series) == 1).all() else series
         _, length, horizon = self.forecast.shape
         rows = len(series) * length * horizon
 
@@ -78,20 +80,20 @@ class Panel:
 
         pools = self.pool[series] if pooled and self.pool is not None else None
         given = Forecasts(
-            forecast=flat(self.forecast[series]),
-            inputs={name: flat(values[series]) for name, values in self.inputs.items()},
-            group=np.zeros(rows, np.int64) if self.group is None else self.group[series].ravel(),
-            limits=None if self.limits is None else flat(self.limits[series]),
-            covariates=flat(self.covariates.values[series]) if self.covariates else None,
+            forecast=flat(self.forecast[at]),
+            inputs={name: flat(values[at]) for name, values in self.inputs.items()},
+            group=np.zeros(rows, np.int64) if self.group is None else self.group[at].ravel(),
+            limits=None if self.limits is None else flat(self.limits[at]),
+            covariates=flat(self.covariates.values[at]) if self.covariates else None,
         )
         block = Block(
             lanes=_schedule.dense_lanes(len(series), horizon, length, pools),
             schedule=_schedule.dense(len(series), length, horizon, pooled, first),
-            y=flat(ahead(self.y[series], horizon, np.nan)),
+            y=flat(ahead(self.y[at], horizon, np.nan)),
             given=given,
-            history=None if self.history is None else self.history[series],
+            history=None if self.history is None else self.history[at],
         )
-        return block, series
+        return block, at
 
     def columns(self) -> dict[str, Any]:
         """Return the labels and values of every forecast, in order of series, time and step."""

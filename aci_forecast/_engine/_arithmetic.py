@@ -21,3 +21,9 @@ def clear(values: Floats) -> None:
 def follow(mean: float, value: float, rate: float, count: float) -> float:
     """Return a running mean after its ``count``-th value. It moves by at least ``rate``."""
     return mean + (rate if rate * count >= 1 else 1 / count) * (value - mean)
+
+
+@kernel
+def natural(index: int) -> int:
+    """Return an index that is not negative, so that the compiler knows and skips its check."""
+    return index & (2**63 - 1)

@@ -110,15 +110,18 @@ def _run(
         outline.series, program.lane_bytes(outline.delay, outline.rows, outline.groups)
     )
     cost += _modelling.series_bytes(program.rule.periods)
+    longest = np.zeros(len(cost), np.int64)  # The most rows that a lane of each series has.
+    np.maximum.at(longest, outline.series, outline.rows)
     outlooks = np.empty(batch.forecast.shape if pooled else 0, OUTLOOK)
 
     def run_block(program: Program, series: Ints, stages: int) -> tuple[Ints, Ints, Ints]:
         block, where = batch.block(series, pooled=stages == METHOD)
-        scores = int(np.bincount(block.schedule.lane).max())
-        engine = Engine(program, block.lanes, scores, int(block.given.group.max()) + 1, stages)
+        scores = int(longest[series].max())
+        groups = int(block.given.group.max()) + 1 if outline.groups > 1 else 1
+        engine = Engine(program, block.lanes, scores, groups, stages)
         between = outlooks[where].reshape(-1) if pooled else None
         issued = engine.run(block, detail, outlooks=between)
-        if between is not None and stages == MODEL:
+        if between is not None and stages == MODEL and not isinstance(where, slice):
             outlooks[where] = between.reshape(-1, *outlooks.shape[1:])
         (receive_modelled if stages == MODEL else receive)(series, block, where, issued)
         owner, delay, doubt = engine.latest()

@@ -19,8 +19,9 @@ def _sort(values: Floats, order: Ints, sign: float) -> None:
 
 def _tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:
     for row in range(len(lower)):
-        low, high = limits[min(row, len(limits) - 1)]
-        for level in order:
+        own = row if len(limits) > 1 else 0
+        low, high = limits[own, 0], limits[own, 1]
+        for level in range(len(order)):
             below, above = lower[row, level], upper[row, level]
             if math.isnan(below) or math.isnan(above):
                 lower[row, level] = upper[row, level] = math.nan
@@ -29,6 +30,8 @@ def _tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:
             if below > above:
                 below = above = below / 2 + above / 2
             lower[row, level], upper[row, level] = below, above
+        if len(order) == 1:
+            continue
         _sort(lower[row], order, -1.0)
         _sort(upper[row], order, 1.0)
         # Sorting can cross the innermost intervals. They shrink to one point inside the rest.

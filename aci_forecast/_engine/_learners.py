@@ -33,16 +33,13 @@ def supports(scores: Any, coverage: Any) -> Any:
 @kernel
 def at_level(values: Floats, row: int, level: int) -> float:
     """Read an array that has one column, or one per level."""
-    return values[row, min(level, values.shape[1] - 1)]
+    return values[row, level if values.shape[1] > 1 else 0]
 
 
 @kernel
 def is_scored(rows: Rows, row: int) -> bool:
     """Tell whether a row has its scores."""
-    scored = True
-    for level in range(rows.below.shape[1]):
-        scored &= math.isfinite(rows.below[row, level]) and math.isfinite(rows.above[row, level])
-    return scored
+    return math.isfinite(rows.below[row, 0]) and math.isfinite(rows.above[row, 0])
 
 
 @kernel
@@ -124,13 +121,12 @@ def doubt(settings: Record, state: Record, pending: Record) -> int:
 
 
 @kernel
-def note_doubt(settings: Record, lane: Record, time: int, doubt: int) -> None:
-    """Keep what is amiss with a lane's latest forecast."""
-    lane.latest = time
-    if settings.ordered:
-        lane.quantile_doubt = doubt
-    else:
-        lane.doubt = doubt
+def note_doubt(settings: Record, lane: Record, time: int, doubt: int, copy: int) -> None:
+    """Keep what is amiss with a lane's latest forecast. Its first learner has been through all."""
+    if copy == 0 and not settings.ordered:
+        lane.latest, lane.doubt = time, doubt
+    elif time == lane.latest:
+        lane.doubt = max(lane.doubt, doubt)
 
 
 @kernel
@@ -166,11 +162,3 @@ def report_nothing(out: Issued, row: int, level: int, side: int) -> None:
         out.theta[row, level, side] = math.nan
     for k in range(out.weights.shape[3]):
         out.weights[row, level, side, k] = math.nan
-
-
-@kernel
-def report_no_forecast(out: Issued, row: int, levels: int, sides: int) -> None:
-    """Write out that a row has no interval at any level."""
-    for level in range(levels):
-        for side in range(sides):
-            report_nothing(out, row, level, side)

@@ -1,7 +1,6 @@
 """The error model's loops over time, which run once per forecast for all levels.
 
-They leave an *outlook* for each event, which the method's loop then reads. In a pool there is one
-for each row instead, as the three loops meet the rows in different orders.
+They leave an *outlook* for each row, which the method's loop then reads.
 """
 
 import math
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._engine import _learners
+from aci_forecast._engine._arithmetic import natural
 from aci_forecast._engine._jit import compiled, kernel
 from aci_forecast._engine._learners import at_level, is_scored
 from aci_forecast._engine._records import Issued, Model, Rows
@@ -67,15 +67,15 @@ def walk_model(
     """Write the outlooks of each series on its own."""
     state, schedule, rows, out = Model(*held), Schedule(*planned), Rows(*data), Issued(*room)
     settings = config[0]
-    for place, event in enumerate(schedule.events):
-        kind, row = decode(schedule, event)
-        index, outlook = schedule.lane[row], outlooks[row if settings.pooled else place]
-        series, step = state.lanes[index].series, state.lanes[index].delay
+    for event in schedule.events:
+        kind, row = decode(event)
+        index, outlook = natural(schedule.lane[row]), outlooks[row]
+        series, step = natural(state.lanes[index].series), state.lanes[index].delay
         time, slot = (
             now + schedule.time[row] + step - 1,
             slot_of(state.lanes[index], schedule, row, now),
         )
-        group = rows.group[row] if kind == ISSUE else state.predictions[slot].group
+        group = natural(rows.group[row] if kind == ISSUE else state.predictions[slot].group)
         evidence = state.evidence[series, group]
         lane = Lane(
             state.histories[series],
@@ -129,7 +129,7 @@ def walk_pools(
     (lanes, pools, pool_steps), schedule, rows = held, Schedule(*planned), Rows(*data)
     settings = config[0]
     for event in schedule.events:
-        kind, row = decode(schedule, event)
+        kind, row = decode(event)
         if math.isnan(rows.point[row, 0]) if kind == ISSUE else not is_scored(rows, row):
             continue
         lane, outlook = lanes[schedule.lane[row]], outlooks[row]

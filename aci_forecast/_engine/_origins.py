@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._engine._jit import compiled
-from aci_forecast._engine._schedule import Schedule
+from aci_forecast._engine._schedule import ISSUE, Schedule
 from aci_forecast._types import Floats, Ints
 
 
@@ -16,7 +16,7 @@ class Origins:
     """The rows of a schedule, forecast after forecast, and within each in order of step."""
 
     def __init__(self, lanes: Any, schedule: Schedule) -> None:
-        self._rows = rows = schedule.events[schedule.events < len(schedule.lane)]
+        self._rows = rows = schedule.events[schedule.events & 3 == ISSUE] >> 2
         lane, time = schedule.lane[rows], schedule.time[rows]
         self._step, series = lanes["delay"][lane], lanes["series"][lane]
         self._first = np.ones(len(rows), bool)

@@ -5,7 +5,6 @@ of its steps' scores, each divided by the running mean size of that step's.
 """
 
 import math
-from typing import Any
 
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import LOWER, UPPER, Issued, numbers
@@ -25,14 +24,11 @@ PENDING: Fields = (
 
 
 @kernel
-def begin(pendings: Any, awaited: bool, slots_ahead: int, steps: int) -> None:
-    """Make the ``(level, side)`` records of a row part of a path of so many steps."""
-    for level in range(pendings.shape[0]):
-        for side in range(pendings.shape[1]):
-            pending = pendings[level, side]
-            pending.awaited, pending.slots_ahead, pending.steps = awaited, slots_ahead, steps
-            pending.worst_below = pending.worst_above = -math.inf
-            pending.any_below = pending.any_above = pending.any_counts = False
+def begin(pending: Record, awaited: bool, slots_ahead: int, steps: int) -> None:
+    """Make an interval part of a path of so many steps."""
+    pending.awaited, pending.slots_ahead, pending.steps = awaited, slots_ahead, steps
+    pending.worst_below = pending.worst_above = -math.inf
+    pending.any_below = pending.any_above = pending.any_counts = False
 
 
 @kernel

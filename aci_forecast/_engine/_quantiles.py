@@ -4,11 +4,9 @@ The one nearest the median is issued first, and each further one gives way to it
 A learner is judged on what was issued, so giving way does not cost it its level.
 """
 
-from typing import Any
-
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import UPPER
-from aci_forecast._types import Record
+from aci_forecast._types import Floats, Record
 
 
 @kernel
@@ -19,18 +17,18 @@ def from_the_middle(settings: Record, turn: int, levels: int) -> int:
 
 
 @kernel
-def _above_forecast(learner: Record, pending: Record) -> float:
-    if learner.side == UPPER:
-        return pending.upper - pending.point_above
-    return pending.point_below - pending.lower
-
-
-@kernel
-def keep_order(learners: Any, pendings: Any, level: int, inner: int) -> None:
-    """Move a level's threshold out to its inner neighbour's. Both arrays are ``(level, 1)``."""
-    learner, pending = learners[level, 0], pendings[level, 0]
-    least = _above_forecast(learners[inner, 0], pendings[inner, 0])
-    if (_above_forecast(learner, pending) - least) * (level - inner) < 0:
+def keep_order(
+    settings: Record, learner: Record, pending: Record, issued: Floats, level: int
+) -> None:
+    """Move a level's threshold out to its inner neighbour's, which is among those ``issued``."""
+    inner = level - 1 if level > settings.middle else level + 1
+    # Both as distances above the forecast.
+    is_upper = learner.side == UPPER
+    own = pending.upper - pending.point_above if is_upper else pending.point_below - pending.lower
+    least = pending.point_below - issued[inner]
+    if inner >= settings.first_upper:
+        least = issued[inner] - pending.point_above
+    if (own - least) * (level - inner) < 0:
         pending.lower = pending.upper = (
-            pending.point_above + least if learner.side == UPPER else pending.point_below - least
+            pending.point_above + least if is_upper else pending.point_below - least
         )

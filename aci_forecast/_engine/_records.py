@@ -41,7 +41,8 @@ SETTINGS = {
     "total": False,  # The rows are running totals.
     "path": False,  # The intervals are for whole paths.
     "ordered": False,  # The levels are quantiles in rising order,
-    "middle": 0,  # and this one is nearest the median.
+    "middle": 0,  # this one is nearest the median,
+    "first_upper": 0,  # and this is the first at or above it.
 }
 LANE: Fields = (
     ("series", "i8"),
@@ -52,7 +53,6 @@ LANE: Fields = (
     ("slots", "i8"),
     ("latest", "i8"),  # When its latest forecast was made,
     ("doubt", "i8"),  # and what is amiss with that one's interval; 0 if there was no forecast.
-    ("quantile_doubt", "i8"),
 )
 LEARNER: Fields = (
     ("coverage", "f8"),

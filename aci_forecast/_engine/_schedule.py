@@ -1,20 +1,24 @@
 """The order in which the walk meets the forecasts and their outcomes."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast._engine._arithmetic import natural
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import LANE, record_type
 from aci_forecast._types import Ints, Record
 
 ISSUE, SETTLE, CONCLUDE = range(3)
 
+_KEPT_ROWS = 100_000  # Dense schedules up to this size are kept, as most blocks are alike.
+
 
 class Schedule(NamedTuple):
     """Where each of ``n`` rows belongs, and the events that concern them.
 
-    Event ``kind * n + r`` issues the interval of row ``r``, settles it, or in a pool concludes the
+    Event ``4 * r + kind`` issues the interval of row ``r``, settles it, or in a pool concludes the
     time at which it was settled. The events of a series or pool come in time order, and those of
     one time and series in order of step. Only rows have events, so gaps cost nothing.
     """
@@ -23,27 +27,38 @@ class Schedule(NamedTuple):
     lane: Ints
     time: Ints  # The first time that the forecaster had not seen.
     turn: Ints  # Counts up along the lane, and so picks the row's slot in the ring.
+    by_lane: Ints  # The events again, lane after lane; none in a pool.
+    runs: Ints  # Where each lane's start among those, and where the last end.
+
+    @classmethod
+    def of(cls, events: Ints, lane: Ints, time: Ints, turn: Ints, pooled: bool) -> "Schedule":
+        """Complete a schedule."""
+        own = lane[events[: 0 if pooled else None] >> 2]
+        sizes = np.bincount(own)
+        # NumPy sorts 16 bits by radix, which is several times faster.
+        order = np.argsort(own.astype(np.uint16) if len(sizes) <= 2**16 else own, kind="stable")
+        return cls(
+            events, lane, time, turn, events[order], np.append(0, np.cumsum(sizes[sizes > 0]))
+        )
 
 
 @kernel
-def decode(schedule: Schedule, event: int) -> tuple[int, int]:
+def decode(event: int) -> tuple[int, int]:
     """Return an event's kind and row."""
-    count = len(schedule.lane)
-    kind = int(event >= count) + int(event >= 2 * count)
-    return kind, event - kind * count
+    return event & 3, natural(event) >> 2
 
 
 @kernel
 def slot_of(lane: Record, schedule: Schedule, row: int, now: int) -> int:
     """Return where a row of this lane is pending."""
-    return lane.first_slot + (now + schedule.turn[row]) % lane.slots
+    return natural(lane.first_slot + (now + schedule.turn[row]) % lane.slots)
 
 
-def since(lanes: Any, schedule: Schedule, time: int) -> Schedule:
+def since(lanes: Any, schedule: Schedule, time: int, pooled: bool) -> Schedule:
     """Return a schedule without the events before a time."""
-    kind, row = np.divmod(schedule.events, len(schedule.lane))
+    row, kind = np.divmod(schedule.events, 4)
     moment = schedule.time[row] + (kind != ISSUE) * (lanes["delay"][schedule.lane[row]] - 1)
-    return schedule._replace(events=schedule.events[moment >= time])
+    return Schedule.of(schedule.events[moment >= time], *schedule[1:4], pooled)
 
 
 def lanes_of(series: Ints, delay: Ints, rows: Any, pools: Ints | None = None) -> Any:
@@ -67,29 +82,37 @@ def dense_lanes(series: int, horizon: int, rows: int, pools: Ints | None = None)
 
 def dense(series: int, length: int, horizon: int, pooled: bool = False, first: int = 0) -> Schedule:
     """Return the schedule of a ``(series, time, step)`` array's entries from time ``first`` on."""
-    shape, count = (series, length, horizon), series * length * horizon
-    time, step = np.arange(length)[:, None], np.arange(horizon)
+    make = _kept_dense if series * length * horizon <= _KEPT_ROWS else _dense
+    return make(series, length, horizon, pooled, first)
+
+
+def _dense(series: int, length: int, horizon: int, pooled: bool, first: int) -> Schedule:
+    shape, time, step = (series, length, horizon), np.arange(length)[:, None], np.arange(horizon)
     # At each time its forecasts are issued, and then its observation settles those made for it.
     kind = np.arange(3 if pooled else 2)[:, None]
     made = time[:, None] - step * (kind != ISSUE)
-    events, exist = kind * count + made * horizon + step, made >= 0
+    events, exist = 4 * (made * horizon + step) + kind, made >= 0
     owner = np.arange(series)[:, None]
     if pooled:
-        events = events[:, :, None] + owner * length * horizon
+        events = events[:, :, None] + 4 * owner * length * horizon
         events = events[np.broadcast_to(exist[:, :, None], events.shape)]
     else:
-        events = (events[exist] + owner * length * horizon).ravel()
+        events = (events[exist] + 4 * owner * length * horizon).ravel()
     times = np.broadcast_to(first + time, shape).flatten()
     lane = np.broadcast_to((owner * horizon + step)[:, None], shape).flatten()
-    return Schedule(events, lane, times, times)
+    return Schedule.of(events, lane, times, times, pooled)
+
+
+_kept_dense = lru_cache(maxsize=3)(_dense)
 
 
 def one_step(series: int, horizon: int, pooled: bool) -> tuple[Schedule, Schedule]:
     """Return the schedules that issue a forecast in every lane at time 0, and that settle one."""
     lane = np.arange(series * horizon)
     now, made = np.zeros_like(lane), -(lane % horizon)
-    settling = np.arange(len(lane), (3 if pooled else 2) * len(lane))
-    return Schedule(lane, lane, now, now), Schedule(settling, lane, made, made)
+    settling = np.concatenate([4 * lane + kind for kind in (SETTLE, CONCLUDE)[: 1 + pooled]])
+    issuing = Schedule.of(4 * lane + ISSUE, lane, now, now, pooled)
+    return issuing, Schedule.of(settling, lane, made, made, pooled)
 
 
 def sparse(lanes: Any, sizes: Ints, time: Ints, pooled: bool) -> Schedule:
@@ -101,5 +124,7 @@ def sparse(lanes: Any, sizes: Ints, time: Ints, pooled: bool) -> Schedule:
     due = time + lanes["delay"][lane]
     moments = [3 * time + 2, 3 * due, *[3 * due + 1] * pooled]
     owner = lanes["pool" if pooled else "series"][lane]
-    events = np.lexsort((np.concatenate(moments), np.tile(owner, len(moments))))
-    return Schedule(events, lane, time, np.arange(len(time)))
+    kind, row = np.divmod(
+        np.lexsort((np.concatenate(moments), np.tile(owner, len(moments)))), len(time)
+    )
+    return Schedule.of(4 * row + kind, lane, time, np.arange(len(time)), pooled)

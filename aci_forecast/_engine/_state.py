@@ -25,8 +25,6 @@ from aci_forecast._errors._outlook import OUTLOOK
 from aci_forecast._errors._pool import TALLY
 from aci_forecast._types import Floats, Ints
 
-_EVENTS_AT_ONCE = 4096  # Their outlooks stay in the processor's cache from one walk to the next.
-
 
 class Block(NamedTuple):
     """The forecasts of some whole series."""
@@ -60,8 +58,7 @@ class Engine:
     ) -> None:
         self.program, self._stages = program, stages
         self.state = _blank(program, lanes, min(scores, program.window), groups, stages)
-        self._outlooks = np.zeros(1, OUTLOOK)
-        self._live: tuple[Any, list[_Stage]] = None, []  # A state, and its stages for `step`.
+        self._live: tuple[Any, list[_Stage], Any] = None, [], None  # A state, its stages, outlooks.
 
     def forget(self, lanes: Any) -> None:
         """Start afresh."""
@@ -135,9 +132,7 @@ class Engine:
         return (group, *map(self.program.of_widest, values), covariates, path), tuple(room)
 
     def _room_for_outlooks(self, count: int) -> Any:
-        if self.program.rule.periods and len(self._outlooks) < count:
-            self._outlooks = np.empty(count, OUTLOOK)
-        return self._outlooks
+        return np.empty(count if self.program.rule.periods else 1, OUTLOOK)
 
     def _walk(
         self,
@@ -150,21 +145,16 @@ class Engine:
     ) -> int:
         """Run those of the engine's stages that are asked for.
 
-        ``outlooks`` has one for each row of a pool, or is None.
+        ``outlooks`` has one for each row, or is None.
         """
         # A user's method may raise half-way, so it works on a copy.
         state = self.state if self.program.rule.builtin else self.snapshot()
-        events, *places = schedule
-        size = _EVENTS_AT_ONCE if self.program.rule.periods else len(events) + 1
         if outlooks is None:
-            count = len(schedule.lane) if self.program.pooled else min(size, len(events))
-            outlooks = self._room_for_outlooks(count)
-        plan = self._plan(state, stages & self._stages)
-        calls, doubt = [(*stage[:3], *self._data(stage, rows, out)) for stage in plan], 0
-        for first in range(0, len(events), size):
-            part = (events[first : first + size], *places)
-            for walk, settings, held, data, room in calls:
-                doubt = max(doubt, walk(settings, held, part, data, room, outlooks, now))
+            outlooks = self._room_for_outlooks(len(schedule.lane))
+        doubt = 0
+        for stage in self._plan(state, stages & self._stages) if len(schedule.events) else ():
+            arguments = (stage.settings, stage.held, tuple(schedule), *self._data(stage, rows, out))
+            doubt = max(doubt, stage.walk(*arguments, outlooks, now))
         self.state = state
         return doubt
 
@@ -177,8 +167,8 @@ class Engine:
             return self._walk(schedule, rows, out, None, now)
         if self._live[0] is not self.state:
             self._go_live(schedule, rows, out)
-        doubt, outlooks = 0, self._outlooks
-        for stage in self._live[1]:
+        doubt, (_, stages, outlooks) = 0, self._live
+        for stage in stages:
             walk, settings, held, is_of_quantiles = stage
             data, room = self._data(stage, rows, out) if is_of_quantiles else (rows, out)
             doubt = max(doubt, walk(settings, held, schedule, data, room, outlooks, now))
@@ -190,7 +180,7 @@ class Engine:
             data = self._data(stage, rows, out)
             example = (stage.settings, stage.held, tuple(schedule), *data, outlooks, 0)
             stages.append(stage._replace(walk=unchecked(stage.walk, example)))
-        self._live = self.state, stages
+        self._live = self.state, stages, outlooks
 
     def run(
         self, block: Block, detail: Detail, since: int | None = None, outlooks: Any = None
@@ -215,11 +205,17 @@ class Engine:
             asked.paths,
         )
         if since is not None:
-            schedule = _schedule.since(block.lanes, schedule, since)
-        out.centre.fill(np.nan)
+            schedule = _schedule.since(block.lanes, schedule, since, program.pooled)
+        outlooks = self._room_for_outlooks(len(y)) if outlooks is None else outlooks
         # numba would compile the walk again for an array that is read-only.
         self._walk(schedule, tuple(np.require(a, None, ["C", "W"]) for a in rows), out, outlooks)
-        return program.finish(out, asked) if self._stages & METHOD else out
+        if not self._stages & METHOD:
+            return out
+        if program.rule.periods and out.centre.size:
+            out.centre[:, 0] = np.where(
+                np.isnan(out.lower[:, 0]), np.nan, outlooks["centre"][: len(y)]
+            )
+        return program.finish(out, asked)
 
     def _recall(self, history: Floats) -> None:
         """Walk through observations that have no forecasts."""
@@ -240,7 +236,7 @@ class Engine:
         return (
             series[kept],
             lanes["delay"][kept],
-            np.maximum(lanes["doubt"], lanes["quantile_doubt"])[kept],
+            lanes["doubt"][kept],
         )
 
 

@@ -1,11 +1,12 @@
-"""The method's loop over time. For each forecast it runs one learner per level and side."""
+"""The method's loop over time, for one level and side after another."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
 from aci_forecast._engine import _learners, _paths, _quantiles
-from aci_forecast._engine._learners import at_level, is_scored
+from aci_forecast._engine._arithmetic import natural
+from aci_forecast._engine._learners import at_level
 from aci_forecast._engine._records import INCOMPLETE, Issued, Rows, Rule
 from aci_forecast._engine._schedule import ISSUE, SETTLE, Schedule, decode, slot_of
 
@@ -20,91 +21,101 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
     conclude = rule.conclude
     # These are constants to numba, which drops the branches that they rule out.
     modelled, pooled, conditional = bool(rule.periods), conclude is not None, rule.covariates
+    # Lanes that share nothing go one at a time, which keeps a learner in the nearest cache.
+    together = pooled or paths
 
     def walk(
         config: Any, held: Any, planned: Any, data: Any, room: Any, outlooks: Any, now: int
     ) -> int:
         lanes, learners, pendings, windows = held
         schedule, rows, out = Schedule(*planned), Rows(*data), Issued(*room)
-        settings, gravest = config[0], 0
+        settings, runs, gravest = config[0], schedule.runs, 0
         _, _, levels, sides = learners.shape
-        for place, event in enumerate(schedule.events):
-            kind, row = decode(schedule, event)
-            lane, time = lanes[schedule.lane[row]], now + schedule.time[row]
-            outlook = outlooks[(row if pooled else place) if modelled else 0]
-            slot, served, group = slot_of(lane, schedule, row, now), lane, rows.group[row]
-            skipped = math.isnan(rows.point[row, 0]) if kind == ISSUE else not is_scored(rows, row)
-            if paths and kind == ISSUE:
-                last = rows.path[row, 0]
-                served, group = lanes[schedule.lane[last]], rows.group[last]
-                slots_ahead = slot_of(served, schedule, last, now) - slot
-                _paths.begin(pendings[slot], not skipped, slots_ahead, rows.path[row, 1])
-            elif kind != ISSUE:
-                group = pendings[slot, 0, 0].group
+        for task in range((1 if together else len(runs) - 1) * levels * sides):
+            run, copy = divmod(task, levels * sides)
+            level = natural(_quantiles.from_the_middle(settings, copy // sides, levels))
+            side = natural(copy % sides)
+            events = schedule.events if together else schedule.by_lane[runs[run] : runs[run + 1]]
+            lane = lanes[schedule.lane[events[0] >> 2]]
+            own = natural(lane.learner)
+            for event in events:
+                kind, row = decode(event)
+                if together:
+                    lane = lanes[natural(schedule.lane[row])]
+                    own = natural(lane.learner)
+                slot, served = slot_of(lane, schedule, row, now), own
+                pending, outlook = pendings[slot, level, side], outlooks[row if modelled else 0]
 
-            if kind == ISSUE and not modelled and out.counts.shape[1]:
-                scores = learners[served.learner, group, 0, 0].count
-                out.counts[row, 0] = _learners.kept(settings, scores)
-            if kind == ISSUE and skipped:
-                _learners.report_no_forecast(out, row, levels, sides)
-                if settings.total and not math.isnan(rows.anchor[row, 0]):
-                    _learners.note_doubt(settings, lane, time, INCOMPLETE)
-                    gravest = INCOMPLETE
-            if skipped and (kind == ISSUE or not paths):
-                continue
+                # Find the learner, unless there is nothing for it to do.
+                if kind == ISSUE:
+                    skipped, last = math.isnan(rows.point[row, 0]), row
+                    if paths:
+                        last, steps = rows.path[row]
+                        end = lanes[schedule.lane[last]]
+                        served, ahead = end.learner, slot_of(end, schedule, last, now) - slot
+                        _paths.begin(pending, not skipped, ahead, steps)
+                    group = natural(rows.group[last])
+                    if not modelled and out.counts.shape[1]:
+                        scores = learners[served, group, level, side].count
+                        out.counts[row, 0] = _learners.kept(settings, scores)
+                    if skipped:
+                        _learners.report_nothing(out, row, level, side)
+                        if settings.total and not math.isnan(rows.anchor[row, 0]):
+                            lane.latest, lane.doubt = now + schedule.time[row], INCOMPLETE
+                            gravest = INCOMPLETE
+                        continue
+                else:
+                    below, above = (
+                        at_level(rows.below, row, level),
+                        at_level(rows.above, row, level),
+                    )
+                    skipped = not (math.isfinite(below) and math.isfinite(above))
+                    if skipped and not paths:
+                        continue
+                    group, pending.below, pending.above = natural(pending.group), below, above
+                learner, window = (
+                    learners[served, group, level, side],
+                    windows[served, group, level, side],
+                )
+                given = (
+                    outlook
+                    if modelled
+                    else window[0, : natural(min(learner.seen, settings.window))]
+                )
 
-            doubt, informed = 0, True
-            if modelled and kind == ISSUE:
-                informed = outlook.scale > 0 or outlook.calm > 0
-                if out.centre.shape[1]:
-                    out.centre[row, 0] = outlook.centre
-            for turn in range(levels):
-                level = _quantiles.from_the_middle(settings, turn, levels)
-                for side in range(sides):
-                    pending = pendings[slot, level, side]
-                    learner = learners[served.learner, group, level, side]
-                    window = windows[served.learner, group, level, side]
-                    given = outlook if modelled else window[0, : min(learner.seen, settings.window)]
-                    if kind == ISSUE:
-                        pending.group = group
-                        _learners.note_forecast(pending, rows, row, level)
-                        if conditional:
-                            _learners.note_covariates(
-                                pending, rows, rows.path[row, 0] if paths else row
-                            )
-                        _learners.issue(start, answer, settings, learner, pending, given, informed)
-                        if settings.ordered and turn:
-                            inner = level - 1 if level > settings.middle else level + 1
-                            _quantiles.keep_order(
-                                learners[served.learner, group], pendings[slot], level, inner
-                            )
-                        _learners.report(out, row, level, side, learner, pending, not modelled)
-                        if paths and not modelled:
-                            own = learners[lane.learner, group, level, side]
-                            _paths.stretch(out, row, level, own if own.sized else learner, pending)
-                        doubt = max(doubt, _learners.doubt(settings, learner, pending))
-                    elif kind == SETTLE:
-                        pending.below = at_level(rows.below, row, level)
-                        pending.above = at_level(rows.above, row, level)
-                        if modelled and not skipped:
-                            judge(learner, pending, given)  # type: ignore[misc]
-                        if paths:
-                            whole = pendings[slot + pending.slots_ahead, level, side]
-                            if pending.awaited and not skipped:
-                                if modelled:
-                                    _paths.add_verdict(pending, whole)
-                                else:
-                                    _paths.add_score(learner, pending, whole)
-                            if not _paths.ends(pending):
-                                continue
+                if kind == ISSUE:
+                    pending.group = group
+                    _learners.note_forecast(pending, rows, row, level)
+                    if conditional:
+                        _learners.note_covariates(pending, rows, last)
+                    informed = not modelled or outlook.scale > 0 or outlook.calm > 0
+                    _learners.issue(start, answer, settings, learner, pending, given, informed)
+                    if settings.ordered and copy:
+                        _quantiles.keep_order(settings, learner, pending, out.lower[row], level)
+                    _learners.report(out, row, level, side, learner, pending, not modelled)
+                    if paths and not modelled:
+                        sized = learners[own, group, level, side]
+                        _paths.stretch(out, row, level, sized if sized.sized else learner, pending)
+                    doubt = _learners.doubt(settings, learner, pending)
+                    _learners.note_doubt(settings, lane, now + schedule.time[row], doubt, copy)
+                    gravest = max(gravest, doubt)
+                elif kind == SETTLE:
+                    if modelled and not skipped:
+                        judge(learner, pending, given)  # type: ignore[misc]
+                    if paths:
+                        whole = pendings[slot + pending.slots_ahead, level, side]
+                        if pending.awaited and not skipped:
                             if modelled:
-                                _paths.take_verdict(pending)
-                        _learners.settle(learn, settings, learner, pending, window, given)
-                    elif pooled:
-                        conclude(settings, learner)  # type: ignore[misc]
-            if kind == ISSUE:
-                _learners.note_doubt(settings, lane, time, doubt)
-                gravest = max(gravest, doubt)
+                                _paths.add_verdict(pending, whole)
+                            else:
+                                _paths.add_score(learner, pending, whole)
+                        if not _paths.ends(pending):
+                            continue
+                        if modelled:
+                            _paths.take_verdict(pending)
+                    _learners.settle(learn, settings, learner, pending, window, given)
+                elif pooled:
+                    conclude(settings, learner)  # type: ignore[misc]
         return gravest
 
     return walk

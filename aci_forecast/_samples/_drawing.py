@@ -74,14 +74,15 @@ class Sampler:
     ) -> None:
         program, shape = Program(self._options), batch.forecast.shape
         size = int(np.prod(shape[1:]))
+        firsts = size * np.arange(shape[0])
 
-        def receive(numbers: Ints, block: Block, where: Ints, issued: Issued) -> None:
+        def receive(numbers: Ints, block: Block, where: Any, issued: Issued) -> None:
             origins = Origins(block.lanes, block.schedule) if self._totals else None
             limits = program.asked(block.given, origins).limits
             limits = np.maximum(limits, program.scoring.above)
             lanes = block.lanes[["series", "delay"]][block.schedule.lane]
             columns: tuple[Any, ...] = (
-                (where[:, None] * size + np.arange(size)).ravel(),
+                (firsts[where, None] + np.arange(size)).ravel(),
                 block.schedule.time,
                 lanes["delay"] - 1,
                 ~np.isnan(block.given.forecast[:, 0]),
