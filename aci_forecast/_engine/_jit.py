@@ -24,34 +24,6 @@ def kernel(function: _Function) -> _Function:
     return function
 
 
-def move(array: Any, to: int, start: int, count: int) -> None:
-    """Copy ``count`` items within an array. Compiled, it is one call of C's memmove."""
-    array[to : to + count] = array[start : start + count]
-
-
-@cache
-def _register_move() -> None:
-    # numba's own slice assignment would allocate a buffer for ranges that overlap.
-    from numba import types
-    from numba.core.cgutils import raw_memmove
-    from numba.extending import intrinsic, overload
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        array = context.make_array(signature.args[0])(context, builder, values[0])
-        to, start = (builder.gep(array.data, [index]) for index in values[1:3])
-        raw_memmove(builder, to, start, values[3], array.itemsize)
-
-    @intrinsic
-    def memmove(_: Any, array: Any, to: Any, start: Any, count: Any) -> Any:
-        return types.void(array, types.intp, types.intp, types.intp), emit
-
-    overload(move, jit_options=_INNER_FLAGS, strict=False)(
-        lambda array, to, start, count: (
-            lambda array, to, start, count: memmove(array, to, start, count)
-        )
-    )
-
-
 @cache
 def _source_digest() -> int:
     files = [Path(name) for name in sorted(_sources)]
@@ -63,8 +35,10 @@ def compiled(function: _Function, variant: str = "", keep: bool = True) -> _Func
     import numba
     from numba.extending import register_jitable
 
+    from aci_forecast._engine import _intrinsics
+
     with _lock:
-        _register_move()
+        _sources.add(_intrinsics.__file__)
         while _unregistered:
             register_jitable(**_INNER_FLAGS)(_unregistered.pop())
 

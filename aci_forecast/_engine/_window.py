@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from aci_forecast._engine._jit import kernel, move
+from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._vectors import move
 from aci_forecast._types import Floats
 
 

@@ -9,20 +9,19 @@ import math
 from aci_forecast._engine._arithmetic import clear, clip, follow
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
+from aci_forecast._engine._vectors import least, most, put, vector
 from aci_forecast._errors import _regression
 from aci_forecast._errors._seasons import FORECASTS
 from aci_forecast._types import Fields, Record
 
 _OWN = 5  # Predictors from the step's own errors. The other forecasts of y come before them.
-_SIZE = FORECASTS + _OWN
+_SIZE = FORECASTS + _OWN  # A multiple of the vectors' width.
 _FORGETTING = 0.997  # The share of its weight that a row keeps at each step.
 _RIDGE = 16.0  # The penalty at one step ahead, in rows.
 _LARGEST_PREDICTOR = 50.0  # In scales.
 _FULL_WEIGHT = 3.1  # Rows with a residual beyond so many scales count for less, as in Huber's loss.
 _SHRINKAGE = 0.25  # Per step ahead: how much the guesses must have ventured to be half trusted.
 _CHANCE = 0.4  # So many standard errors of what came true of them are put down to chance.
-_YOUNG = 30  # Up to so many rows, each is followed by a sweep over the coefficients.
-_SWEEP_EVERY = 3  # After that, one in so many is.
 _FAST_RATE = 0.31  # Of the fast mean of the errors,
 _SLOW_RATE = 0.012  # of the slow one,
 _SEASON_RATE = 0.032  # and of those per phase.
@@ -60,8 +59,7 @@ def predict(model: Record, phase: Record, prediction: Record, share: float) -> N
         share * (prediction.point_below - prediction.point_above) / 2
     )  # The middle of a model's band.
     limit = _LARGEST_PREDICTOR * share * prediction.blend
-    for i in range(_SIZE):
-        x[i] = clip(x[i], -limit, limit)
+    put(x, least(most(vector(x), -limit), limit))
     prediction.guess = _regression.predict(state.beta, x)
     # Trust the regression only as far as its earlier guesses came true.
     by_chance = _CHANCE * math.sqrt(state.guess_by_guess)
@@ -78,11 +76,10 @@ def regress(model: Record, prediction: Record, error: float, share: float) -> No
     error, guess = error * per_scale, prediction.guess * per_scale
     state.guess_by_error = _FORGETTING * state.guess_by_error + weight * guess * error
     state.guess_by_guess = _FORGETTING * state.guess_by_guess + weight * guess * guess
-    for i in range(_SIZE):
-        x[i] *= per_scale
+    put(x, vector(x) * per_scale)
     residual = error - _regression.predict(state.beta, x)
     _regression.add_row(state.gram, state.gradient, x, residual, weight, _FORGETTING)
-    if model.age < _YOUNG or model.age % _SWEEP_EVERY == 0:
+    if _regression.is_due(model.age):
         _regression.improve(state.gram, state.gradient, state.beta, _RIDGE * model.overlap)
 
 

@@ -10,11 +10,14 @@ import math
 from aci_forecast._engine._arithmetic import clip
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
+from aci_forecast._engine._vectors import WIDTH, part, put
 from aci_forecast._errors import _regression
 from aci_forecast._types import Fields, Floats, Record
 
 # The array's rows. The first four use one column for each covariate, and the Gram matrix is last.
-_COUNT, _MEAN, _VARIANCE, _LAST, _X, _BETA, _GRADIENT, _EXCESS, _EVIDENCE, _GRAM = range(10)
+_COUNT, _MEAN, _VARIANCE, _LAST, _X, _BETA, _GRADIENT, _EXCESS, _EVIDENCE, _ON_SCALE, _GRAM = range(
+    11
+)
 
 _FORGETTING = 0.997  # The share of its weight that a row keeps at each step.
 _FARTHEST = 8.0  # No value counts as more than so many standard deviations.
@@ -34,7 +37,8 @@ PREDICTION: Fields = numbers("effect_guess", "effect", "effect_factor")
 
 def shape(covariates: int) -> tuple[int, int]:
     """Return the shape of a lane's array."""
-    return _GRAM + 3 * covariates, 3 * covariates
+    features = math.ceil(3 * covariates / WIDTH) * WIDTH
+    return _GRAM + features, features
 
 
 @kernel
@@ -56,13 +60,6 @@ def _write_features(learnt: Floats, noted: Floats) -> None:
 
 
 @kernel
-def _scale_effect(model: Record, learnt: Floats, j: int) -> float:
-    excess, evidence = learnt[_EXCESS, j], learnt[_EVIDENCE, j]
-    effect = excess / (evidence + _SCALE_RIDGE * model.overlap)
-    return effect * effect * excess / (effect * excess + _CHANCE * model.overlap)
-
-
-@kernel
 def predict(
     model: Record, learnt: Floats, noted: Floats, covariates: Floats, prediction: Record
 ) -> None:
@@ -74,9 +71,7 @@ def predict(
     trust = state.guess_by_error / (state.guess_by_guess + _SHRINKAGE * model.delay)
     prediction.effect_guess = _regression.predict(learnt[_BETA], x)
     prediction.effect = prediction.effect_guess * clip(trust, 0.0, 1.0)
-    log_factor = variance = 0.0
-    for j in range(len(x)):
-        log_factor += _scale_effect(model, learnt, j) * x[j]
+    log_factor, variance = _regression.predict(learnt[_ON_SCALE], x), 0.0
     for i in range(len(covariates)):
         variance += max(x[i] * x[i] - _USUAL**2, 0.0) / (learnt[_GRAM + i, i] + _RIDGE)
     factor = math.exp(clip(log_factor, -_LARGEST_EFFECT, _LARGEST_EFFECT))
@@ -109,10 +104,24 @@ def learn(model: Record, learnt: Floats, noted: Floats, prediction: Record, erro
     _regression.add_row(
         gram, gradient, x, error - _regression.predict(beta, x), weight, _FORGETTING
     )
-    _regression.improve(gram, gradient, beta, _RIDGE * model.overlap * math.sqrt(model.overlap))
-    excess = min(size, _LARGEST_RATIO) - 1
-    for j in range(len(x)):
-        # What this feature would have to explain if the others' effects are right.
-        own = excess + _scale_effect(model, learnt, j) * x[j]
-        learnt[_EXCESS, j] = _FORGETTING * learnt[_EXCESS, j] + x[j] * own
-        learnt[_EVIDENCE, j] = _FORGETTING * learnt[_EVIDENCE, j] + x[j] * x[j]
+    if _regression.is_due(model.age):
+        _regression.improve(gram, gradient, beta, _RIDGE * model.overlap * math.sqrt(model.overlap))
+    _learn_scale(model, learnt, min(size, _LARGEST_RATIO) - 1)
+
+
+@kernel
+def _learn_scale(model: Record, learnt: Floats, excess: float) -> None:
+    """Fit each feature's effect on the log of the scale, as if the others' were right."""
+    for j in range(0, learnt.shape[1], WIDTH):
+        x = part(learnt[_X], j)
+        own = excess + part(learnt[_ON_SCALE], j) * x
+        found = _FORGETTING * part(learnt[_EXCESS], j) + x * own
+        evidence = _FORGETTING * part(learnt[_EVIDENCE], j) + x * x
+        effect = found / (evidence + _SCALE_RIDGE * model.overlap)
+        put(learnt[_EXCESS], found, j)
+        put(learnt[_EVIDENCE], evidence, j)
+        put(
+            learnt[_ON_SCALE],
+            effect * effect * found / (effect * found + _CHANCE * model.overlap),
+            j,
+        )

@@ -1,16 +1,23 @@
-"""A running ridge regression that is solved a little further with each row."""
+"""A running ridge regression that is solved a little further with each row.
+
+Its arrays are padded with zeros to whole parts.
+"""
 
 from aci_forecast._engine._jit import kernel
+from aci_forecast._engine._vectors import WIDTH, part, put, total
 from aci_forecast._types import Floats
+
+_YOUNG = 30  # Up to so many rows, each is followed by a sweep over the coefficients.
+_SWEEP_EVERY = 3  # After that, one in so many is.
 
 
 @kernel
 def predict(beta: Floats, x: Floats) -> float:
     """Return the fitted value."""
-    fitted = 0.0
-    for i in range(len(x)):
-        fitted += beta[i] * x[i]
-    return fitted
+    fitted = part(beta, 0) * part(x, 0)
+    for j in range(WIDTH, len(x), WIDTH):
+        fitted = fitted + part(beta, j) * part(x, j)
+    return total(fitted)
 
 
 @kernel
@@ -18,11 +25,18 @@ def add_row(
     gram: Floats, gradient: Floats, x: Floats, residual: float, weight: float, kept: float
 ) -> None:
     """Add a row with its residual. Earlier rows keep the share ``kept`` of their weight."""
-    for i in range(len(x)):
-        weighted = weight * x[i]
-        gradient[i] = kept * gradient[i] + weighted * residual
-        for j in range(len(x)):
-            gram[i, j] = kept * gram[i, j] + weighted * x[j]
+    for j in range(0, len(x), WIDTH):
+        weighted = weight * part(x, j)
+        put(gradient, kept * part(gradient, j) + weighted * residual, j)
+        for i in range(len(x)):
+            at = i * len(x) + j
+            put(gram, kept * part(gram, at) + weighted * x[i], at)
+
+
+@kernel
+def is_due(rows: int) -> bool:
+    """Tell whether to `improve` after so many rows."""
+    return rows < _YOUNG or rows % _SWEEP_EVERY == 0
 
 
 @kernel
@@ -32,5 +46,5 @@ def improve(gram: Floats, gradient: Floats, beta: Floats, ridge: float) -> None:
         # The reciprocal does not wait for the previous coordinate, as a division would.
         change = (gradient[i] - ridge * beta[i]) * (1 / (gram[i, i] + ridge))
         beta[i] += change
-        for j in range(len(beta)):
-            gradient[j] -= change * gram[i, j]
+        for j in range(0, len(beta), WIDTH):
+            put(gradient, part(gradient, j) - change * part(gram, i * len(beta) + j), j)

@@ -7,6 +7,7 @@ that of the season are learnt by exponentiated gradient on the Laplace likelihoo
 from aci_forecast._engine._arithmetic import clear, clip, follow
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
+from aci_forecast._engine._vectors import Vector, least, most, put, total, vector
 from aci_forecast._errors import _surge
 from aci_forecast._types import Fields, Floats, Record
 
@@ -40,7 +41,7 @@ _FRESH_SHARE = 0.75  # Of the news of a total's size comes from its last step, w
 
 STATE = record_type(
     (
-        *((name, "f8", (len(_RATES),)) for name in ("sizes", "bands", "points")),
+        *((name, "f8", (len(_RATES),)) for name in ("rates", "sizes", "bands", "points")),
         ("weights", "f8", (len(CANDIDATES),)),
         ("season_weight", "f8"),
         ("step_size", "f8"),  # For a total, the slow mean of its last step's errors.
@@ -60,6 +61,8 @@ def reset(state: Record) -> None:
         clear(means)
     for k, weight in enumerate(_FIRST_WEIGHTS):
         state.weights[k] = weight
+    for k, rate in enumerate(_RATES):
+        state.rates[k] = rate
     state.surge.evidence = 0.0
     state.season_weight = _FIRST_SEASON_WEIGHT
 
@@ -103,10 +106,9 @@ def predict(state: Record, phase: Record, prediction: Record, has_level: bool) -
         level = _ratio(abs(prediction.point) + floor, state.points[k] + floor)
         candidates[k] = state.sizes[k] * _ratio(_band(prediction), state.bands[k])
         candidates[k + 3] = state.sizes[k] * (level if has_level else 1.0)
-    blend = 0.0
-    for k in range(len(candidates)):
-        candidates[k] = max(candidates[k], _SMALLEST_CANDIDATE * usual)
-        blend += state.weights[k] * candidates[k]
+    offered = most(vector(candidates), _SMALLEST_CANDIDATE * usual)
+    blend = total(vector(state.weights) * offered)
+    put(candidates, offered)
     prediction.blend, prediction.excess = blend, phase.excess
     prediction.season = 1 + state.season_weight * phase.excess
     prediction.scale = prediction.season * _surge.lifted(state.surge, blend)
@@ -115,13 +117,9 @@ def predict(state: Record, phase: Record, prediction: Record, has_level: bool) -
 @kernel
 def _reweigh(weights: Floats, options: Floats, chosen: float, push: float) -> None:
     """Favour the options above the chosen blend if ``push`` is positive, else those below."""
-    total = 0.0
-    for k in range(len(weights)):
-        step = clip(push / chosen * options[k] - push, -1.0, 1.0)
-        weights[k] *= 1 + step * (1 + step * (1 / 2 + step * (1 / 6)))  # Nearly exp, far cheaper.
-        total += weights[k]
-    for k in range(len(weights)):
-        weights[k] = (1 - _SHARE) / total * weights[k] + _SHARE / len(weights)
+    step = least(most(push / chosen * vector(options) - push, -1.0), 1.0)
+    moved = vector(weights) * (1 + step * (1 + step * (1 / 2 + step * (1 / 6))))  # Nearly exp.
+    put(weights, (1 - _SHARE) / total(moved) * moved + _SHARE / len(weights))
 
 
 @kernel
@@ -139,9 +137,11 @@ def reweigh(model: Record, phase: Record, prediction: Record, size: float) -> No
 
 
 @kernel
-def _follow(means: Floats, k: int, rate: float, value: float) -> None:
-    """Move a running mean toward a value, but not toward an absurd one."""
-    means[k] += rate * ((min(value, _ABSURD * means[k]) if means[k] > 0 else value) - means[k])
+def _follow(means: Floats, rates: Vector, value: float) -> None:
+    """Move running means toward a value, but not toward an absurd one."""
+    old = vector(means)
+    believed = min(value, _ABSURD * means[_SLOW]) if means[_SLOW] > 0 else value
+    put(means, old + rates * (believed - old))
 
 
 @kernel
@@ -155,11 +155,15 @@ def freshened(model: Record, size: float, of_step: float) -> float:
 @kernel
 def observe(model: Record, prediction: Record, size: float, fresh: float) -> None:
     """Move the running means on, given an error's size with the season taken out."""
-    state, least = model.scale, 1 / model.age
-    for k, slowest in enumerate(_RATES):
-        rate = max(slowest, least)
-        state.sizes[k] += rate * ((fresh if k == _FAST else size) - state.sizes[k])
-        _follow(state.bands, k, rate, _band(prediction))
-        _follow(state.points, k, rate, abs(prediction.point))
+    state = model.scale
+    rates, sizes, fast = (
+        most(vector(state.rates), 1 / model.age),
+        vector(state.sizes),
+        state.sizes[_FAST],
+    )
+    put(state.sizes, sizes + rates * (size - sizes))
+    state.sizes[_FAST] = follow(fast, fresh, _RATES[_FAST], model.age)
+    _follow(state.bands, rates, _band(prediction))
+    _follow(state.points, rates, abs(prediction.point))
     if prediction.blend > 0:
         _surge.observe(state.surge, fresh, prediction.blend, model.delay)

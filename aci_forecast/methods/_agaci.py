@@ -5,6 +5,17 @@ from dataclasses import dataclass
 
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import BOTH, LOWER, UPPER, Rule
+from aci_forecast._engine._vectors import (
+    exceeds,
+    largest,
+    least,
+    like,
+    most,
+    put,
+    root,
+    total,
+    vector,
+)
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._aci import aci_step
 from aci_forecast.methods._constructors import OverRates, first_theta, threshold
@@ -80,23 +91,23 @@ def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> No
 
 @kernel
 def _aggregate(state: Record, bound: int, thresholds: Floats, q: float, gradient: float) -> None:
-    p, b, v = state.p[bound], state.b[bound], state.v[bound]
-    regret, eta = state.regret[bound], state.eta[bound]
-    best = -math.inf
-    for k in range(len(p)):
-        r = min(max(gradient * (q - thresholds[k]), -1e150), 1e150)  # Its square must be finite.
-        while b[k] < abs(r):  # The power of two just above the largest |r| so far.
+    p, b, v, regret = state.p[bound], state.b[bound], state.v[bound], state.regret[bound]
+    r = least(most(gradient * (q - vector(thresholds)), -1e150), 1e150)  # Its square is finite.
+    put(p, r)  # The weights are about to be replaced.
+    for k in range(len(thresholds)):
+        while b[k] < abs(p[k]):  # The power of two just above the largest |r| so far.
             b[k] *= 2
-        v[k] += r * r
-        eta[k] = min(1 / b[k], math.sqrt(math.log(len(p)) / v[k])) if v[k] > 0 else 1 / b[k]
-        regret[k] += (r - eta[k] * r * r + b[k] * (eta[k] * r > 0.5)) / 2
-        best = max(best, eta[k] * regret[k])
-    total = 0.0
-    for k in range(len(p)):
-        p[k] = eta[k] * math.exp(eta[k] * regret[k] - best)
-        total += p[k]
-    for k in range(len(p)):
-        p[k] /= total
+    ranges, squares = like(r, b), like(r, v) + r * r
+    eta = least(1 / ranges, root(math.log(len(thresholds)) / squares))
+    regrets = like(r, regret) + (r - eta * r * r + ranges * exceeds(eta * r, 0.5)) / 2
+    put(v, squares)
+    put(regret, regrets)
+    put(p, eta * regrets - largest(eta * regrets))
+    for k in range(len(thresholds)):
+        p[k] = math.exp(p[k])
+    weights = eta * like(r, p)
+    put(state.eta[bound], eta)
+    put(p, weights / total(weights))
 
 
 @kernel
