@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,3 +121,39 @@ def test_a_table_takes_each_rows_own_and_its_history_needs_none():
     assert af.conformalize_frame(future, **given).iloc[0, 3:].to_dict()["m-hi-90"] == wanted
     with pytest.raises(ValueError, match="covariates must name one of the columns"):
         af.conformalize_frame(future.drop(columns="heat"), **given)
+
+
+def test_a_typo_in_a_covariate_is_soon_forgotten():
+    y, typo, free = 5 * HEAT + noise(800), HEAT.copy(), af.Auto(hold_forecast=False)
+    typo[50] = 999
+    assert score(y, covariates=typo, method=free) < 1.3 * score(y, covariates=HEAT, method=free)
+
+
+def test_a_flag_may_be_missing_where_it_is_not_set():
+    y = 12 * SALE + noise(800)
+    assert score(y, covariates=np.where(SALE, 1, np.nan)) < 1.1 * score(y, covariates=SALE)
+
+
+def test_a_forecast_beyond_the_covariates_is_warned_of():
+    y, forecast = np.append(HEAT[:-1], np.nan), np.zeros((800, 3))
+    with pytest.warns(af.CalibrationWarning, match="2 are made without a covariate"):
+        af.conformalize(y, forecast, covariates=HEAT)
+    with warnings.catch_warnings(action="error"):
+        af.conformalize(HEAT, forecast, covariates=HEAT)  # All forecasts are past ones.
+
+
+def test_a_frame_like_y_holds_one_covariate_for_each_series():
+    x = pd.DataFrame(noise(200, 40))
+    y = 3 * x + noise(200, 40, seed=1)
+    wide = af.conformalize(y, 0 * y, covariates=x[x.columns[::-1]])
+    assert_array_equal(wide.upper[:, 7], af.conformalize(y[7], 0 * y[7], covariates=[x[7]]).upper)
+
+
+def test_a_stream_checks_the_dates_of_its_covariates():
+    days = pd.date_range("2022-01-01", periods=800)
+    known, stream = pd.DataFrame({"heat": HEAT}, days), af.Calibrator(horizon=3)
+    stream.catch_up(known["heat"][:-3], np.zeros((797, 3)), covariates=known)
+    assert np.isfinite(stream.predict(np.zeros(3), covariates=known[-3:])).all()
+    for wrong in (known[-4:-1], known[-3:][::-1]):
+        with pytest.raises(ValueError, match="covariates must"):
+            stream.predict(np.zeros(3), covariates=wrong)

@@ -45,3 +45,9 @@ def test_a_column_of_limits_is_no_model_and_a_bad_cell_is_found():
     assert list(af.conformalize_frame(table, limits=("last", None)))[4:] == ["m-lo-90", "m-hi-90"]
     with pytest.raises(ValueError, match=f"Column 'last', row {np.argmax(LAST > 9)}: the lower"):
         af.conformalize_frame(table, limits=("last", 9))
+
+
+def test_a_calendar_of_limits_that_is_taken_by_row_is_warned_of():
+    capacity = np.where(np.arange(80) % 7, 70.0, 50.0)
+    with pytest.warns(af.CalibrationWarning, match="give them forecast's shape"):
+        af.conformalize(capacity - 5, np.full((80, 3), 60), limits=(0, capacity))

@@ -62,6 +62,12 @@ def test_samples_of_totals_are_running_totals():
     assert paths.mean(axis=1) == pytest.approx([10, 20, 30, 40], rel=0.05)
 
 
+def test_sampled_totals_of_demand_never_fall():
+    y = np.random.default_rng(0).poisson(1, 300)
+    paths = af.conformalize(y, np.ones((300, 7)), target="total", limits=(0, None)).sample(300, 0)
+    assert np.diff(paths, axis=0).min() >= 0
+
+
 def test_arrays_tables_and_streams_draw_alike():
     levels = np.array([[0.0], [100]])
     y, forecast = levels + noise(2, 60), levels[..., None] + np.zeros((60, 3))

@@ -73,8 +73,8 @@ def conformalize(
         the totals if those are the target, and else of single steps.
     groups : array_like, optional
         A label for each observation, in the shape of ``y`` or of time alone. Each label is
-        calibrated, and warms up, on its own. To label targets past the end of ``y``, use
-        ``forecast``'s shape.
+        calibrated, and warms up, on its own. Let them run past the end of ``y`` to label the last
+        forecasts' targets, or use ``forecast``'s shape.
     covariates : array_like of shape (time,), (time, k) or (series, time, k), optional
         What was known of each time when it was forecast: numbers, flags or categories, with gaps.
         They may run past the end of ``y``. Values that differ from one origin to the next take

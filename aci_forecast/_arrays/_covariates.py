@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._arrays._panel import Panel
+from aci_forecast._arrays._reading import reaching_ahead
 from aci_forecast._inputs import _checks, _covariates
 from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._types import Floats
@@ -13,8 +14,11 @@ from aci_forecast._types import Floats
 def by_forecast(given: Any, panel: Panel) -> Covariates:
     """Check covariates, and return them as ``(series, time, step, column)``."""
     count, length, horizon = panel.forecast.shape
+    given = _covariates.gathered(given)
     if _checks.is_pandas(given) and panel.index is not None:
-        given = _aligned(given, panel.index, horizon)
+        given = reaching_ahead("covariates", given, panel.index, horizon)
+        if panel.time_first and given.ndim == 2 and set(given.columns) == set(panel.names):
+            given = given[panel.names].to_numpy()[..., None]  # One covariate, laid out like y.
     values, keys = _covariates.read(given, flat=_axes(given) < 2)
     shape, forecasts = values.shape[:-1], panel.restore(panel.forecast).shape
     if shape == forecasts and panel.has_steps:
@@ -33,24 +37,6 @@ def by_forecast(given: Any, panel: Panel) -> Covariates:
 
 def _axes(given: Any) -> int:
     return given.ndim if hasattr(given, "ndim") else np.asarray(given, object).ndim
-
-
-def _aligned(given: Any, index: Any, horizon: int) -> Any:
-    """Return the rows for y's times and those that its forecasts reach."""
-    import pandas as pd
-
-    from aci_forecast._calendar._regular import times_at
-
-    if given.index.equals(index) or len(index) == 0:
-        return given
-    if not (given.index.is_unique and index.is_unique):
-        raise ValueError("covariates cannot be aligned with y: an index repeats a label.")
-    if not given.index.isin(index).any():
-        raise ValueError("covariates must share index labels with y, got none in common.")
-    later = pd.Index(times_at(index, np.arange(len(index), len(index) + horizon - 1)))
-    if later.hasnans:  # y's times show no rhythm, so the covariates' own come next.
-        later = given.index[given.index > index[-1]].sort_values()
-    return given.reindex(index.append(later) if len(later) else index)
 
 
 def _ahead(values: Floats, count: int, length: int, horizon: int) -> Floats:

@@ -40,6 +40,27 @@ def _align(named: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     return named | framed, index
 
 
+def reaching_ahead(name: str, given: Any, index: Any, horizon: int) -> Any:
+    """Return the rows of a pandas input for y's times and those that its forecasts reach."""
+    import pandas as pd
+
+    from aci_forecast._calendar._regular import times_at
+
+    if given.index.equals(index) or len(index) == 0:
+        return given
+    if not (given.index.is_unique and index.is_unique):
+        raise ValueError(f"{name} cannot be aligned with y: an index repeats a label.")
+    if not given.index.isin(index).any():
+        raise ValueError(
+            f"{name} must share index labels with y, got none in common: "
+            f"theirs are {given.index.dtype}, and y's {index.dtype}."
+        )
+    later = pd.Index(times_at(index, np.arange(len(index), len(index) + horizon - 1)))
+    if later.hasnans:  # y's times show no rhythm, so the input's own come next.
+        later = given.index[given.index > index[-1]].sort_values()
+    return given.reindex(index.append(later) if len(later) else index)
+
+
 def as_panel(
     options: Options,
     y: Any,
@@ -52,6 +73,7 @@ def as_panel(
     """Check the data of `conformalize`, copy it and lay it out."""
     named = {"y": y, "forecast": forecast, **options.needed(**inputs), "groups": groups, **limits}
     index = names = None
+    labels = groups  # As they came, perhaps with times past y's end.
     if any(map(_checks.is_pandas, named.values())):
         named, index = _align(named)
     groups = named.pop("groups")
@@ -104,13 +126,18 @@ def as_panel(
         return np.broadcast_to(values[..., None], panel.forecast.shape)
 
     panel.limits = _limits.paired(options, {name: by_row(name, v) for name, v in limits.items()})
+    if panel.limits is not None and any(0 < v.ndim < predicted.ndim for v in limits.values()):
+        _warn_of_a_calendar(panel, panel.limits)
     if groups is not None:
+        by_time = _checks.is_pandas(labels) and labels.ndim == 1
+        if by_time and has_steps and not labels.index.isin(index).all():
+            groups = reaching_ahead("groups", labels, index, predicted.shape[-1])
         codes, panel.group_labels = _groups.encode(groups, known_groups or [])
+        laid_out = by_series(codes) if codes.ndim == observed.ndim else codes[None]
         if codes.shape == predicted.shape:
             panel.group = by_step(codes)
-        elif codes.shape in (observed.shape, panel.y.shape[1:]):
-            codes = by_series(codes) if codes.shape == observed.shape else codes
-            _label_targets(panel, np.broadcast_to(codes, panel.y.shape))
+        elif _covers(laid_out.shape, panel.y.shape, may_be_longer=has_steps):
+            _label_targets(panel, laid_out)
         else:
             raise _misshapen("groups", codes.shape, observed.shape, predicted.shape)
     return panel
@@ -159,13 +186,32 @@ def _name_of(y: Any) -> Any:
     return None if name is None else pd.Index([name])
 
 
+def _covers(shape: tuple[int, ...], of_y: tuple[int, ...], may_be_longer: bool) -> bool:
+    """Tell whether ``(series or 1, time)`` values reach over all of y."""
+    if len(shape) != 2 or shape[0] not in (1, of_y[0]):
+        return False
+    return shape[1] == of_y[1] or (may_be_longer and shape[1] > of_y[1])
+
+
 def _label_targets(panel: Panel, codes: Ints) -> None:
-    """Give each forecast its target's label. Past the end, the label is missing."""
-    horizon, unknown = panel.forecast.shape[2], 0
-    if horizon > 1:
+    """Give each forecast its target's label. Past the labels' end, it is missing."""
+    (_, length, horizon), unknown = panel.forecast.shape, 0
+    if codes.shape[1] < length + horizon - 1:
         code, panel.group_labels = _groups.encode([None], panel.group_labels)
         unknown = code[0]
-    panel.group = ahead(codes, horizon, unknown)
+    panel.group = np.broadcast_to(ahead(codes, horizon, unknown)[:, :length], panel.forecast.shape)
+
+
+def _warn_of_a_calendar(panel: Panel, limits: Floats) -> None:
+    """Warn if limits hold for each row's own time, but not for the later steps of its forecast."""
+    y = panel.targets()
+    outside = (y < limits[..., 0]) | (y > limits[..., 1])
+    if outside.any() and not outside[..., 0].any():
+        _checks.warn(
+            "limits in the shape of y hold for all steps of a row's forecast, but "
+            f"{outside.sum():,} observations of later steps lie outside them. If they go by the "
+            "time forecast, as a capacity does, give them forecast's shape."
+        )
 
 
 def per_level(options: Options, name: str, values: Floats, shape: tuple[int, ...]) -> Floats:

@@ -20,6 +20,11 @@ _CERTAIN = 0.98  # If this share of the forecasts of 0 are exact, those were nev
 _CHANCE = 3.0  # Standard errors by which a part's coverage may differ from that of all,
 _NOTABLE = 0.05  # and the least difference that is worth a word.
 _STUCK = 0.25  # The share of intervals that may end on the forecast.
+_TOO_SLOW = (
+    "the method adapts too slowly or under-covers by design. Try a larger learning rate or "
+    'method="auto".'
+)
+_TOO_FEW = "Auto has not caught up yet. More history, fewer groups or pool=True would help it."
 _LEVEL_BANDS = ("lowest fifth", "second fifth", "middle fifth", "fourth fifth", "highest fifth")
 
 
@@ -102,7 +107,7 @@ def on_held_forecast(options: Options, frame: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def on_coverage(frame: pd.DataFrame) -> Iterator[str]:
+def on_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
     """Name each level whose coverage is off by more than chance explains, at its worst step."""
     frame = _in_doubt(frame)
     covered = frame["y"].between(frame["lower"], frame["upper"])
@@ -113,8 +118,7 @@ def on_coverage(frame: pd.DataFrame) -> Iterator[str]:
     for level, rows in table[table["gap"] > np.maximum(chance, 0.02)].groupby("level"):
         worst = rows.loc[rows["gap"].idxmax()]
         cause = (
-            "The intervals are too narrow: the method adapts too slowly or under-covers by design. "
-            'Try a larger learning rate or method="auto".'
+            f"The intervals are too narrow: {_TOO_FEW if isinstance(options.method, Auto) else _TOO_SLOW}"
             if worst["mean"] < level
             else "The intervals are wider than needed, unless many errors are tied, as with counts."
         )

@@ -31,7 +31,8 @@ def fan(result: "Result", series: Any, level: Any, start: Any, end: Any, ax: Axe
 
     history = result._source.observed(name)
     history = history[history["time"] < first]
-    shown = max(_HISTORY * path["step"].max(), _LEAST_HISTORY)
+    steps = path["step"].max()
+    shown = steps if options.target == "total" else max(_HISTORY * steps, _LEAST_HISTORY)
     history = history.tail(shown) if start is None else _summary.between(history, start, None)
     if options.target == "total" and len(history):
         # The total counts from the origin, so the past climbs up to 0 there.

@@ -323,7 +323,7 @@ class Result:
         frame = self._long()
         judged = self._judged(frame)
         return [
-            *_advice.on_coverage(judged),
+            *_advice.on_coverage(self._options, judged),
             *_advice.on_uneven_coverage(self._options, judged),
             *_advice.on_held_forecast(self._options, frame),
             *_advice.on_radius(self._options, frame, self._score_sizes),

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._engine._records import (
+    BLIND,
     FEW_SCORES,
     INCOMPLETE,
     MOSTLY_PRIOR,
@@ -28,10 +29,15 @@ STOPGAP = INCOMPLETE + 1
 _PHRASES = {
     MOSTLY_PRIOR: "{rest} mostly on Auto's prior, which is a guess from y's own history",
     THIN: "{rest} on too few scores for the level, and may be too narrow",
+    BLIND: "{be} made without a covariate that was known before",
     WARMING_UP: "{be} missing during the warm-up",
     UNINFORMED: "{be} missing, with no error or change of y to go by yet",
     INCOMPLETE: "{be} missing, because an earlier step of the total has no forecast",
     STOPGAP: "{rest} on fewer scores than warmup, and so {be} split conformal",
+}
+_CURES = {  # For the doubts that more scores would not help.
+    BLIND: "Let the covariates reach to the last time that is forecast.",
+    INCOMPLETE: 'With target="total", each forecast needs all its steps from the first.',
 }
 _NO_UNIT = "{rest} on a few zeros alone, and so {be} a single point"
 _NAMED = 3  # So many of the series without an interval are named.
@@ -115,11 +121,10 @@ class Doubts:
         return f"coverage={max(options.levels):g}"
 
     def _advice(self, remedy: str | None) -> list[str]:
-        options, counts, said = self.options, self.counts, []
-        if counts[INCOMPLETE]:
-            said.append('With target="total", each forecast needs all its steps from the first.')
-            if len(self._states()) == 1:
-                return said
+        options, counts = self.options, self.counts
+        said = [cure for doubt, cure in _CURES.items() if counts[doubt]]
+        if len(said) == len(self._states()):
+            return said
         side = options.highest_level
         for_level = math.ceil(side / (1 - side) - 1e-6)
         needed = max(options.warmup, for_level, FEW_SCORES * options.has_prior(self.pooled))

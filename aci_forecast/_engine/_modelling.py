@@ -94,6 +94,12 @@ def walk_model(
             _note(settings, lane.prediction, rows, row)
             lane.prediction.step, lane.prediction.time = step, time
             _outlook.predict(settings, lane, evidence, rows.covariates[row], outlook)
+            outlook.blind = False
+            if lane.noted.size:
+                if step == 1:
+                    lane.history.is_past = not math.isnan(rows.y[row, 0])
+                lacks = _effects.lacks_one(lane.model, lane.effects, rows.covariates[row])
+                outlook.blind = lacks and not lane.history.is_past and math.isnan(rows.y[row, 0])
             if not settings.pooled:
                 _handover.blend(outlook)
             for level in range(out.weights.shape[1]):

@@ -19,9 +19,9 @@ LOWER, BOTH, UPPER = -1, 0, 1
 MODEL, METHOD = 1, 2
 
 #: What an interval rests on, from no doubt to the gravest: enough scores, too few for its level,
-#: mostly the prior; or it is missing: in warm-up, for want of anything to go by, or because an
-#: earlier step of its total has no forecast.
-SOUND, THIN, MOSTLY_PRIOR, WARMING_UP, UNINFORMED, INCOMPLETE = range(1, 7)
+#: mostly the prior, or too few covariates. Or it is missing: in warm-up, for want of anything to go
+#: by, or because an earlier step of its total has no forecast.
+SOUND, THIN, MOSTLY_PRIOR, BLIND, WARMING_UP, UNINFORMED, INCOMPLETE = range(1, 8)
 
 #: With fewer scores of its own step, an interval counts as resting mostly on the prior.
 FEW_SCORES = 10

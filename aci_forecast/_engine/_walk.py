@@ -7,7 +7,7 @@ from typing import Any
 from aci_forecast._engine import _learners, _paths, _quantiles
 from aci_forecast._engine._arithmetic import natural
 from aci_forecast._engine._learners import at_level
-from aci_forecast._engine._records import INCOMPLETE, Issued, Rows, Rule
+from aci_forecast._engine._records import BLIND, INCOMPLETE, Issued, Rows, Rule
 from aci_forecast._engine._schedule import ISSUE, SETTLE, Schedule, decode, slot_of
 
 
@@ -97,6 +97,7 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                         sized = learners[own, group, level, side]
                         _paths.stretch(out, row, level, sized if sized.sized else learner, pending)
                     doubt = _learners.doubt(settings, learner, pending)
+                    doubt = max(doubt, BLIND) if modelled and outlook.blind else doubt
                     _learners.note_doubt(settings, lane, now + schedule.time[row], doubt, copy)
                     gravest = max(gravest, doubt)
                 elif kind == SETTLE:

@@ -79,8 +79,7 @@ def regress(model: Record, prediction: Record, error: float, share: float) -> No
     put(x, vector(x) * per_scale)
     residual = error - _regression.predict(state.beta, x)
     _regression.add_row(state.gram, state.gradient, x, residual, weight, _FORGETTING)
-    if _regression.is_due(model.age):
-        _regression.improve(state.gram, state.gradient, state.beta, _RIDGE * model.overlap)
+    _regression.improve(state.gram, state.gradient, state.beta, _RIDGE * model.overlap, model.age)
 
 
 @kernel

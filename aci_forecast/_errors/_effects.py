@@ -21,6 +21,8 @@ _COUNT, _MEAN, _VARIANCE, _LAST, _X, _BETA, _GRADIENT, _EXCESS, _EVIDENCE, _ON_S
 
 _FORGETTING = 0.997  # The share of its weight that a row keeps at each step.
 _FARTHEST = 8.0  # No value counts as more than so many standard deviations.
+_SETTLED = 10  # From so many values on, that also holds for the mean and the variance.
+_ALWAYS = 0.98  # A covariate that has been known this often is expected to be.
 _SQUARE = 0.8  # The weight of the squares among the features.
 _RIDGE = 7.4  # The penalty at one step ahead, in rows.
 _SHRINKAGE = 2.2  # Per step ahead: how much the guesses must have ventured to be half trusted.
@@ -42,20 +44,34 @@ def shape(covariates: int) -> tuple[int, int]:
 
 
 @kernel
-def _standard(learnt: Floats, i: int, value: float) -> float:
-    distance = value - learnt[_MEAN, i]
-    if not (abs(distance) > 0 and learnt[_COUNT, i] > 0):
+def _standard(learnt: Floats, i: int, value: float, rows: int) -> float:
+    """Return a value in standard deviations from its covariate's mean. A missing one is 0."""
+    count, distance, variance = learnt[_COUNT, i], value - learnt[_MEAN, i], learnt[_VARIANCE, i]
+    if variance == 0 and count < rows and not abs(distance) > 0:
+        # A flag that is either set or missing, as after a join: its presence is what varies.
+        share = count / rows
+        distance, variance = (distance == 0) - share, share * (1 - share)
+    if not (abs(distance) > 0 and count > 0):
         return 0.0
-    farthest = min(_FARTHEST, math.sqrt(learnt[_COUNT, i]))
-    return clip(distance / math.sqrt(learnt[_VARIANCE, i]), -farthest, farthest)
+    farthest = min(_FARTHEST, math.sqrt(count))
+    return clip(distance / math.sqrt(variance), -farthest, farthest)
 
 
 @kernel
-def _write_features(learnt: Floats, noted: Floats) -> None:
+def lacks_one(model: Record, learnt: Floats, covariates: Floats) -> bool:
+    """Tell whether a covariate is missing that has hardly ever been."""
+    lacks = False
+    for i in range(len(covariates)):
+        lacks |= math.isnan(covariates[i]) and learnt[_COUNT, i] > _ALWAYS * model.count
+    return lacks
+
+
+@kernel
+def _write_features(model: Record, learnt: Floats, noted: Floats) -> None:
     x, count = learnt[_X], noted.shape[1]
     for i in range(count):
-        x[i] = value = _standard(learnt, i, noted[0, i])
-        x[count + i] = _standard(learnt, i, noted[1, i])
+        x[i] = value = _standard(learnt, i, noted[0, i], model.count)
+        x[count + i] = _standard(learnt, i, noted[1, i], model.count)
         x[2 * count + i] = _SQUARE * (min(value * value, 2 * _FARTHEST) - 1) if value else 0.0
 
 
@@ -66,7 +82,7 @@ def predict(
     """Note a forecast's covariates, and set their effect in scales and their factor on those."""
     for i in range(len(covariates)):
         noted[0, i], noted[1, i] = covariates[i], learnt[_LAST, i]
-    _write_features(learnt, noted)
+    _write_features(model, learnt, noted)
     x, state = learnt[_X], model.effects
     trust = state.guess_by_error / (state.guess_by_guess + _SHRINKAGE * model.delay)
     prediction.effect_guess = _regression.predict(learnt[_BETA], x)
@@ -87,6 +103,9 @@ def observe(learnt: Floats, noted: Floats) -> None:
             learnt[_COUNT, i] += 1
             rate = max(1 - _FORGETTING, 1 / learnt[_COUNT, i])
             distance = noted[0, i] - learnt[_MEAN, i]
+            if learnt[_COUNT, i] > _SETTLED and learnt[_VARIANCE, i] > 0:  # It may be a typo.
+                farthest = _FARTHEST * math.sqrt(learnt[_VARIANCE, i])
+                distance = clip(distance, -farthest, farthest)
             learnt[_MEAN, i] += rate * distance
             learnt[_VARIANCE, i] = (1 - rate) * (learnt[_VARIANCE, i] + rate * distance * distance)
 
@@ -94,7 +113,7 @@ def observe(learnt: Floats, noted: Floats) -> None:
 @kernel
 def learn(model: Record, learnt: Floats, noted: Floats, prediction: Record, error: float) -> None:
     """Learn from what the rest of the centre has left of an error, in scales."""
-    _write_features(learnt, noted)
+    _write_features(model, learnt, noted)
     x, state, guess = learnt[_X], model.effects, prediction.effect_guess
     size = abs(error - prediction.effect) / prediction.effect_factor
     weight = 1 / max(size / _FULL_WEIGHT, 1.0)
@@ -104,8 +123,8 @@ def learn(model: Record, learnt: Floats, noted: Floats, prediction: Record, erro
     _regression.add_row(
         gram, gradient, x, error - _regression.predict(beta, x), weight, _FORGETTING
     )
-    if _regression.is_due(model.age):
-        _regression.improve(gram, gradient, beta, _RIDGE * model.overlap * math.sqrt(model.overlap))
+    ridge = _RIDGE * model.overlap * math.sqrt(model.overlap)
+    _regression.improve(gram, gradient, beta, ridge, model.age)
     _learn_scale(model, learnt, min(size, _LARGEST_RATIO) - 1)
 
 

@@ -56,6 +56,7 @@ HISTORY = record_type(
         ("summarised", "i8"),  # The count at which the prior last worked out the next four.
         *numbers("size", "growth", "seasonal_growth", "steadiness"),
         ("guess", GUESS),  # Room for the prior to work in, for a step and for a total.
+        ("is_past", "i8"),  # The outcome of the present forecast's first step is in the data.
         ("sums", _totals.SUMS),
         *numbers("last", "mean", "lowest", "highest", "zeros"),
         *numbers("phase_weight"),

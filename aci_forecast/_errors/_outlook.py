@@ -24,6 +24,7 @@ OUTLOOK = record_type(
         # How far below the forecast y can lie, and how often it does.
         *numbers("room", "at_floor"),
         *numbers("headroom"),  # How far above it y has been.
+        ("blind", "i8"),  # It lacks a covariate that it should have.
         ("calm", "i8"),  # A scale of 0 is earned, and does not stand for ignorance.
         # What `blend` mixes into those:
         *numbers("trust"),  # The weight of the step's own model.

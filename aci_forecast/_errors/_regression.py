@@ -3,12 +3,12 @@
 Its arrays are padded with zeros to whole parts.
 """
 
+from aci_forecast._engine._arithmetic import natural
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._vectors import WIDTH, part, put, total
 from aci_forecast._types import Floats
 
-_YOUNG = 30  # Up to so many rows, each is followed by a sweep over the coefficients.
-_SWEEP_EVERY = 3  # After that, one in so many is.
+_YOUNG = 30  # Up to so many rows, each is followed by a sweep over all coefficients.
 
 
 @kernel
@@ -34,15 +34,10 @@ def add_row(
 
 
 @kernel
-def is_due(rows: int) -> bool:
-    """Tell whether to `improve` after so many rows."""
-    return rows < _YOUNG or rows % _SWEEP_EVERY == 0
-
-
-@kernel
-def improve(gram: Floats, gradient: Floats, beta: Floats, ridge: float) -> None:
-    """Run one sweep of coordinate descent."""
-    for i in range(len(beta)):
+def improve(gram: Floats, gradient: Floats, beta: Floats, ridge: float, rows: int) -> None:
+    """Run coordinate descent after so many rows: over all coefficients at first, later in turns."""
+    first = 0 if rows < _YOUNG else natural(rows) * WIDTH % len(beta)
+    for i in range(natural(first), len(beta) if rows < _YOUNG else first + WIDTH):
         # The reciprocal does not wait for the previous coordinate, as a division would.
         change = (gradient[i] - ridge * beta[i]) * (1 / (gram[i, i] + ridge))
         beta[i] += change

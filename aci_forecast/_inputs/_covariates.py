@@ -1,6 +1,6 @@
 """Turn covariates into columns of numbers. A category gets a column of 0 and 1 for each label."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
@@ -41,6 +41,18 @@ class Covariates(NamedTuple):
             absent = np.nan if key[1] is None else 0.0
             values[..., i] = self.values[..., self.keys.index(key)] if key in self.keys else absent
         return Covariates(values, keys)
+
+
+def gathered(given: Any) -> Any:
+    """Return a mapping of covariates, or a list of Series, as a DataFrame."""
+    is_list = isinstance(given, list | tuple) and len(given) and all(map(_checks.is_pandas, given))
+    if not (is_list or isinstance(given, Mapping)):
+        return given
+    import pandas as pd
+
+    if is_list or all(map(_checks.is_pandas, given.values())):
+        return pd.concat(given, axis=1)
+    raise TypeError("covariates must be an array or a DataFrame, got a dict of arrays.")
 
 
 def read(given: Any, flat: bool) -> Covariates:

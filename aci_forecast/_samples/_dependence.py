@@ -12,12 +12,10 @@ _FADING = 4.0  # and half as many once there are so many real ones for each step
 _LEAST_SHARED = 0.3  # The assumed correlation of steps whose errors are equally large.
 
 
-def guessed(spread: Floats, totals: bool) -> Floats:
+def guessed(spread: Floats) -> Floats:
     """Guess the correlation from the steps' spreads. Errors that grow are errors that last."""
     steps = np.arange(1.0, len(spread) + 1)
     earlier = np.sqrt(np.minimum.outer(steps, steps) / np.maximum.outer(steps, steps))
-    if totals:
-        return earlier
     known = np.flatnonzero(spread > 0)
     growth = np.polyfit(np.log(known + 1), np.log(spread[known]), 1)[0] if len(known) > 1 else 0.0
     lasting = np.clip(_LEAST_SHARED + 2 * growth, _LEAST_SHARED, 1.0)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aci_forecast._engine import _batch
-from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._program import Program
 from aci_forecast._engine._records import Issued
 from aci_forecast._engine._state import Block
@@ -38,12 +37,11 @@ class Sampler:
 
     def __init__(self, options: Options, count: Any, random_state: Any) -> None:
         self._totals = options.target == "total"
-        target = "total" if self._totals else "step"
-        self._options = replace(options, target=target, quantiles=_ladder.LEVELS)
+        self._options = replace(options, target="step", quantiles=_ladder.LEVELS)
         self._count = _checks.whole("The number of samples", count, 1)
         self._seed = int(_generator(random_state).integers(2**63))
 
-    def latest(self, batch: _batch.Batch, threads: int = 1) -> Floats:
+    def latest(self, batch: Any, threads: int = 1) -> Floats:
         """Return ``(series, step, sample)`` paths from each series' last forecast."""
         outline = batch.outline()
         shape = outline.series.max(initial=-1) + 1, outline.delay.max(initial=0), self._count
@@ -57,7 +55,7 @@ class Sampler:
         self._each_series(batch, draw, threads, alone=False)
         return paths
 
-    def at(self, batch: _batch.Batch, places: Ints, alone: bool = False) -> Floats:
+    def at(self, batch: Any, places: Ints, alone: bool = False) -> Floats:
         """Return samples for these positions in the flattened forecasts, on a new last axis."""
         distinct, back = np.unique(places, return_inverse=True)
         samples = np.full((len(distinct), self._count), np.nan)
@@ -70,15 +68,14 @@ class Sampler:
         return samples[back.reshape(places.shape)]
 
     def _each_series(
-        self, batch: _batch.Batch, draw: Callable[[_Series], None], threads: int, alone: bool
+        self, batch: Any, draw: Callable[[_Series], None], threads: int, alone: bool
     ) -> None:
-        program, shape = Program(self._options), batch.forecast.shape
-        size = int(np.prod(shape[1:]))
-        firsts = size * np.arange(shape[0])
+        shape, size = batch.forecast.shape, int(np.prod(batch.forecast.shape[1:]))
+        firsts, program = size * np.arange(shape[0]), Program(self._options)
 
         def receive(numbers: Ints, block: Block, where: Any, issued: Issued) -> None:
-            origins = Origins(block.lanes, block.schedule) if self._totals else None
-            limits = program.asked(block.given, origins).limits
+            by_row = None if batch.limits is None else batch.limits[where].reshape(-1, 2)
+            limits = program.asked(block.given._replace(limits=by_row), None).limits
             limits = np.maximum(limits, program.scoring.above)
             lanes = block.lanes[["series", "delay"]][block.schedule.lane]
             columns: tuple[Any, ...] = (
@@ -86,7 +83,7 @@ class Sampler:
                 block.schedule.time,
                 lanes["delay"] - 1,
                 ~np.isnan(block.given.forecast[:, 0]),
-                (issued.totals if self._totals else block.y)[:, 0],
+                block.y[:, 0],
                 issued.quantiles,
                 np.broadcast_to(limits, (len(lanes), 2)),
             )
@@ -94,13 +91,16 @@ class Sampler:
             for number, start, stop in zip(numbers.tolist(), ends, ends[1:], strict=False):
                 draw(_Series(number, *(column[start:stop] for column in columns)))
 
-        _batch.each_block(self._options, batch, receive, threads, alone)
+        # Limits of single rows clip the samples, and leave what is learnt alone.
+        _batch.each_block(self._options, replace(batch, limits=None), receive, threads, alone)
 
     def _paths(self, series: _Series, wanted: Any) -> Iterator[tuple[Ints, Floats]]:
         """Yield, origin by origin, the wanted rows and their ``(row, sample)`` values."""
-        rows = np.flatnonzero(wanted)
-        if len(rows) == 0:
+        if not wanted.any():
             return
+        # A total needs the earlier steps of its forecast too.
+        needed = np.isin(series.time, series.time[wanted]) if self._totals else wanted
+        rows = np.flatnonzero(needed)
         random, horizon = np.random.default_rng([self._seed, series.number]), series.step.max() + 1
         scored = _ladder.normal_scores(series.quantiles, series.y)
         known = ~np.isnan(scored)
@@ -117,14 +117,18 @@ class Sampler:
             if horizon > 1 and stop - learnt_from > (_STALE - 1) * (stop - past.start):
                 spread = np.zeros(horizon)
                 spread[steps] = quantiles[:, -4] - quantiles[:, 3]
-                prior = _dependence.guessed(spread, self._totals)
+                prior = _dependence.guessed(spread)
                 mixer, learnt_from = (
                     _dependence.mixer(scores[past], time - times[past], prior),
                     stop,
                 )
             drawn = mixer[steps] @ random.standard_normal((horizon, self._count))
             limits = series.limits[path]
-            yield path, _ladder.values(quantiles, drawn).clip(limits[:, :1], limits[:, 1:])
+            values = _ladder.values(quantiles, drawn).clip(limits[:, :1], limits[:, 1:])
+            if self._totals:
+                values[steps != np.arange(len(steps))] = np.nan
+                values = values.cumsum(axis=0)
+            yield path[wanted[path]], values[wanted[path]]
 
 
 def _generator(random_state: Any) -> np.random.Generator:

@@ -237,8 +237,9 @@ class Calibrator:
     def _issue(self, forecast: Any, **given: Any) -> tuple[Issued, _live.Live, Ints | None]:
         """Issue a forecast. Also return it as it was read, and its series if it names them."""
         stream, series, names = self._series_of(forecast)
-        if series is None and _checks.is_pandas(forecast):
-            self._timeline.check_next(forecast.index, stream.time)
+        if series is None:
+            for name, dated in _live.dated(forecast, given):
+                self._timeline.check_next(name, dated.index, stream.time)
         shape, labelled = (*self._shape_of(series), self._horizon), series is not None
         live = _live.read(
             self._options, forecast, shape, labelled, self._group_labels, stream.keys, **given

@@ -71,6 +71,16 @@ def read(
     return Live(made, group_labels, keys, shape)
 
 
+def dated(forecast: Any, given: dict[str, Any]) -> list[tuple[str, Any]]:
+    """Return by name those of a forecast and its companions that have an index."""
+    named = {"forecast": forecast, **given, **sides(given.get("limits"))}
+    return [
+        (name, value)
+        for name, value in named.items()
+        if value is not None and _checks.is_pandas(value)
+    ]
+
+
 def require_covariates(given: Any, keys: list[Key]) -> None:
     """Refuse forecasts without the covariates that a stream has had so far."""
     if keys and given is None:
@@ -84,7 +94,7 @@ def _covariates_by_lane(
     given: Any, shape: tuple[int, ...], labelled: bool, keys: list[Key]
 ) -> Covariates:
     require_covariates(given, keys)
-    horizon = shape[-1]
+    given, horizon = _covariates.gathered(given), shape[-1]
     if shape == (1,) and _checks.is_pandas(given) and _is_row(given):
         given = given.to_frame().T  # One row of a table.
     axes = np.asarray(given, object).ndim

@@ -84,8 +84,8 @@ class Timeline:
             line = replace(line, last_seen=known[-1], step=int(steps[-1]))
         return steps, line
 
-    def check_next(self, index: Any, now: int) -> None:
-        """Warn if an index of dates does not hold the times of the steps from ``now`` on."""
+    def check_next(self, name: str, index: Any, now: int) -> None:
+        """Object if an input's index of dates does not hold the steps from ``now`` on."""
         import pandas as pd
 
         from aci_forecast._calendar._times import as_dates
@@ -97,6 +97,11 @@ class Timeline:
         if self._is_comparable(times[0]):
             steps = self.step + self._count(self.last_seen, times)[1]
             if not np.array_equal(steps, now + np.arange(len(times))):
+                if name != "forecast":
+                    raise ValueError(
+                        f"{name} must be for the times right after last_seen, {self.last_seen}, "
+                        f"in order; got {times[0]} to {times[-1]}."
+                    )
                 _checks.warn(
                     f"forecast starts at {times[0]}, but its intervals are for the steps right "
                     f"after the last observation. last_seen is {self.last_seen}: update first."
