@@ -21,7 +21,8 @@ def _tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:
     for row in range(len(lower)):
         own = row if len(limits) > 1 else 0
         low, high = limits[own, 0], limits[own, 1]
-        for level in range(len(order)):
+        nested, inner_low, inner_high = True, math.inf, -math.inf
+        for level in order:
             below, above = lower[row, level], upper[row, level]
             if math.isnan(below) or math.isnan(above):
                 lower[row, level] = upper[row, level] = math.nan
@@ -30,7 +31,9 @@ def _tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:
             if below > above:
                 below = above = below / 2 + above / 2
             lower[row, level], upper[row, level] = below, above
-        if len(order) == 1:
+            nested &= below <= inner_low and above >= inner_high
+            inner_low, inner_high = below, above
+        if nested:
             continue
         _sort(lower[row], order, -1.0)
         _sort(upper[row], order, 1.0)

@@ -144,7 +144,9 @@ class Program:
         """Turn the thresholds that were issued into usable values."""
         lower, upper = self.scoring.bounds(out.lower, out.upper, asked.forecast, asked.inputs)
         self._tidy(lower, upper, self._order, asked.limits)
-        centre, quantiles = out.centre, out.quantiles
+        theta, centre, quantiles = out.theta, out.centre, out.quantiles
+        if theta.size and self.rule.periods:
+            theta = -np.expm1(-theta)
         if centre.size and self.rule.periods:
             _, below, above = self.scoring.points(asked.forecast, self.widest(asked.inputs))
             centre = self._values(below - centre, above + centre, centre >= 0, asked)
@@ -154,9 +156,7 @@ class Program:
             quantiles = self._values(quantiles, quantiles, self._is_upper, asked)
             # Thresholds are in order, but the way back through a score may round.
             quantiles = np.maximum.accumulate(quantiles, axis=1)[:, self._ranks]
-        return Issued(
-            lower, upper, out.theta, out.weights, out.counts, centre, quantiles, out.totals
-        )
+        return Issued(lower, upper, theta, out.weights, out.counts, centre, quantiles, out.totals)
 
     def _values(self, below: Floats, above: Floats, is_upper: Any, asked: Asked) -> Floats:
         lower, upper = self.scoring.bounds(below, above, asked.forecast, self.widest(asked.inputs))

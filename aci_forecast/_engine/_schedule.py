@@ -26,7 +26,7 @@ class Schedule(NamedTuple):
     events: Ints
     lane: Ints
     time: Ints  # The first time that the forecaster had not seen.
-    turn: Ints  # Counts up along the lane, and so picks the row's slot in the ring.
+    turn: Ints  # Counts round the lane's ring, and so picks the row's slot.
     by_lane: Ints  # The events again, lane after lane; none in a pool.
     runs: Ints  # Where each lane's start among those, and where the last end.
 
@@ -51,7 +51,8 @@ def decode(event: int) -> tuple[int, int]:
 @kernel
 def slot_of(lane: Record, schedule: Schedule, row: int, now: int) -> int:
     """Return where a row of this lane is pending."""
-    return natural(lane.first_slot + (now + schedule.turn[row]) % lane.slots)
+    turn = now + schedule.turn[row]
+    return natural(lane.first_slot + (turn if 0 <= turn < lane.slots else turn % lane.slots))
 
 
 def since(lanes: Any, schedule: Schedule, time: int, pooled: bool) -> Schedule:
@@ -100,7 +101,8 @@ def _dense(series: int, length: int, horizon: int, pooled: bool, first: int) -> 
         events = (events[exist] + 4 * owner * length * horizon).ravel()
     times = np.broadcast_to(first + time, shape).flatten()
     lane = np.broadcast_to((owner * horizon + step)[:, None], shape).flatten()
-    return Schedule.of(events, lane, times, times, pooled)
+    turns = np.broadcast_to((first + time) % (step + 1), shape).flatten()
+    return Schedule.of(events, lane, times, turns, pooled)
 
 
 _kept_dense = lru_cache(maxsize=3)(_dense)
@@ -127,4 +129,5 @@ def sparse(lanes: Any, sizes: Ints, time: Ints, pooled: bool) -> Schedule:
     kind, row = np.divmod(
         np.lexsort((np.concatenate(moments), np.tile(owner, len(moments)))), len(time)
     )
-    return Schedule.of(4 * row + kind, lane, time, np.arange(len(time)), pooled)
+    turn = np.arange(len(time)) % lanes["slots"][lane]
+    return Schedule.of(4 * row + kind, lane, time, turn, pooled)

@@ -44,7 +44,7 @@ def learn(settings: Record, state: Record, pending: Record, outlook: Record) -> 
         state.counted += pending.counts
         state.below += pending.missed_below
         state.above += pending.missed_above and not pending.missed_below
-        state.issued_with = max(state.issued_with, pending.surprisal)
+        state.issued_with = max(state.issued_with, pending.theta)
     _auto_rule.note_peak(state, pending)
     return math.nan
 

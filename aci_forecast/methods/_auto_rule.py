@@ -23,7 +23,6 @@ _BEYOND = 0.3  # In logarithms, an upper bound lies at most this times u beyond 
 
 STATE = numbers("surprisal", "ceiling", "peak", "overlap", "rate_factor")
 PENDING = (
-    ("surprisal", "f8"),
     ("can_narrow", "?"),
     *((name, "?") for name in ("missed_below", "missed_above", "counts")),
 )
@@ -66,7 +65,7 @@ def answer(
     settings: Record, state: Record, pending: Record, outlook: Record, u: float, skew: float
 ) -> None:
     """Issue the interval for a surprisal. The learner's own overrules it at either extreme."""
-    pending.surprisal, pending.theta = u, 1 - math.exp(-u)
+    pending.theta = u  # The engine turns it into a level, if that is asked for.
     if pending.steps > 1:
         u += _PATH_GROWTH * math.log(pending.steps)
     down, up = _reach(state, outlook, u, skew)
