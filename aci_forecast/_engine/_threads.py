@@ -1,7 +1,7 @@
-"""Cut work into blocks, and spread them over threads."""
+"""Cut work into blocks, spread them over threads, and show how far it has got."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -13,6 +13,8 @@ from aci_forecast._types import Ints
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
+_PATIENCE = 3  # Seconds of work before a progress bar appears.
+_MANY = 50  # Fewer blocks are done too soon to need one.
 
 
 def thread_count(n_jobs: Any) -> int:
@@ -26,14 +28,31 @@ def thread_count(n_jobs: Any) -> int:
     return int(n_jobs) if n_jobs > 0 else max(cores + 1 + int(n_jobs), 1)
 
 
+def progress(items: Iterable[_Item], total: int, unit: str) -> Iterable[_Item]:
+    """Yield the items, with a progress bar if they take long and a terminal or notebook shows it.
+
+    Examples
+    --------
+    >>> list(progress(range(3), 3, "origin"))
+    [0, 1, 2]
+    """
+    from tqdm.auto import tqdm
+
+    return tqdm(items, "Calibrating", total, leave=False, unit=unit, delay=_PATIENCE, disable=None)
+
+
 def threaded(
     task: Callable[[_Item], _Answer], items: Sequence[_Item], threads: int
 ) -> list[_Answer]:
     """Map over threads. The pool lives for this call only, so a later fork finds none."""
+
+    def gather(answers: Iterable[_Answer]) -> list[_Answer]:
+        return list(progress(answers, len(items), "block") if len(items) > _MANY else answers)
+
     if threads == 1 or len(items) < 2:
-        return [task(item) for item in items]
+        return gather(map(task, items))
     with ThreadPoolExecutor(min(threads, len(items))) as pool:
-        return list(pool.map(task, items))
+        return gather(pool.map(task, items))
 
 
 def blocks(cost: Ints, budget: int) -> list[slice]:

@@ -1,16 +1,12 @@
 """What a wrapper tells its user while it works."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from aci_forecast._engine._doubts import Doubts, gathered
 from aci_forecast._engine._records import UNINFORMED, WARMING_UP
 from aci_forecast._inputs import _checks
-
-_Item = TypeVar("_Item")
-_PATIENCE = 3  # Seconds of work before a progress bar appears.
 
 
 def warn(message: str) -> None:
@@ -69,16 +65,3 @@ class one_warning:
             {k: n for k, n in doubts.counts.items() if k not in (WARMING_UP, UNINFORMED)}
         )
         replace(doubts, counts=counts).warn(self._remedy)
-
-
-def progress(items: Iterable[_Item], total: int, unit: str) -> Iterable[_Item]:
-    """Yield the items, with a progress bar if they take long and a terminal or notebook shows it.
-
-    Examples
-    --------
-    >>> list(progress(range(3), 3, "origin"))
-    [0, 1, 2]
-    """
-    from tqdm.auto import tqdm
-
-    return tqdm(items, "Calibrating", total, leave=False, unit=unit, delay=_PATIENCE, disable=None)
