@@ -171,3 +171,24 @@ def test_a_fan_shows_one_forecast_after_its_history(target):
     assert len(lines["Observed"].get_ydata()) == 104 - 31
     band = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert set(band) == {*result.lower[50, :, 1], *result.upper[50, :, 1]}
+
+
+@pytest.mark.parametrize("length", [60, 120, 121, 400])
+@pytest.mark.parametrize("start", [None, 0])
+def test_a_summary_holds_what_the_metrics_give(length, start):
+    y = np.where(noise(length, seed=1) > 2.5, np.nan, noise(length).round(1))
+    result = af.conformalize(y, 0 * noise(length), method="aci", coverage=[0.5, 0.9])
+    for column, level in enumerate(result.coverage):
+        bounds = result.lower[:, column], result.upper[:, column]
+        radii = bounds[1], np.abs(y)
+        wanted = {
+            "coverage": af.metrics.coverage(y, *bounds),
+            "miss_below": af.metrics.miss_below(y, bounds[0]),
+            "interval_score": af.metrics.interval_score(y, *bounds, level),
+            "pinball_loss": af.metrics.pinball_loss(*radii, level),
+            "path_length": af.metrics.path_length(*(b + 0 * y for b in bounds)),
+            "regret": af.metrics.regret(*radii, level),
+            "strongly_adaptive_regret": af.metrics.strongly_adaptive_regret(*radii, level),
+        }
+        found = result.summary(start=start).loc[(level, 1), list(wanted)]
+        assert found.to_dict() == pytest.approx(wanted)

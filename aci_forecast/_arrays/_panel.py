@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from aci_forecast._engine import _schedule
-from aci_forecast._engine._batch import Outline
+from aci_forecast._engine._batch import Lanes, Outline
 from aci_forecast._engine._program import Forecasts
 from aci_forecast._engine._state import Block
 from aci_forecast._inputs import _checks
@@ -94,6 +94,16 @@ class Panel:
             history=None if self.history is None else self.history[at],
         )
         return block, at
+
+    def lanes(self) -> Lanes:
+        """Return where the lanes lie."""
+        import pandas as pd
+
+        (count, length, horizon), size = self.forecast.shape, self.forecast.size
+        series, step = np.divmod(np.arange(count * horizon), horizon)
+        names = pd.RangeIndex(count) if self.names is None else self.names.to_flat_index()
+        rows = (series * length * horizon + step)[:, None] + horizon * np.arange(length)
+        return Lanes(names.take(series), step + 1, rows.ravel(), np.arange(0, size + 1, length))
 
     def columns(self) -> dict[str, Any]:
         """Return the labels and values of every forecast, in order of series, time and step."""

@@ -115,10 +115,11 @@ def on_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
     table["gap"] = (table["mean"] - table["level"]).abs()
     # Errors several steps ahead overlap, so they count as fewer independent ones.
     chance = 2.5 * np.sqrt(table["level"] * (1 - table["level"]) * table["step"] / table["size"])
+    lag = _TOO_FEW if isinstance(options.method, Auto) else _TOO_SLOW
     for level, rows in table[table["gap"] > np.maximum(chance, 0.02)].groupby("level"):
         worst = rows.loc[rows["gap"].idxmax()]
         cause = (
-            f"The intervals are too narrow: {_TOO_FEW if isinstance(options.method, Auto) else _TOO_SLOW}"
+            f"The intervals are too narrow: {lag}"
             if worst["mean"] < level
             else "The intervals are wider than needed, unless many errors are tied, as with counts."
         )

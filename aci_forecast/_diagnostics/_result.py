@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 import numpy as np
 
 from aci_forecast._engine import _batch
-from aci_forecast._engine._batch import Batch
+from aci_forecast._engine._batch import Batch, Lanes
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
 from aci_forecast._engine._threads import thread_count
@@ -47,6 +47,9 @@ class Source(Batch, Protocol):
 
     def flatten(self, array: Any) -> Any:
         """Return an array with one row per entry of `columns`."""
+
+    def lanes(self) -> Lanes:
+        """Return where the lanes lie."""
 
     def columns(self) -> dict[str, Any]:
         """Return series, time, step, y, forecast, origin and perhaps group; lanes in time order."""
@@ -276,6 +279,12 @@ class Result:
         from aci_forecast._diagnostics import _summary
 
         keys, flags = self._split_by(by)
+        whole_lanes = start is None and end is None and keys in ([], ["series"])
+        if whole_lanes and self._options.target != "path" and self._issued.lower.size:
+            (y, forecast), levels = self._targets(), self._options.levels
+            bounds = [side.reshape(-1, len(levels)) for side in self._issued[:2]]
+            values, keys = [forecast.ravel(), y.ravel(), *bounds], [*keys, "level", "step"]
+            return _summary.summarise_lanes(self._source.lanes(), values, levels, keys)
         frame = self._long()
         for name, values in flags.items():
             frame[name] = np.repeat(self._source.flatten(values), len(self._options.levels))

@@ -7,45 +7,12 @@ import numpy as np
 import pandas as pd
 
 from aci_forecast import metrics
+from aci_forecast._diagnostics import _figures
+from aci_forecast._diagnostics._figures import ALONG_TIME, SUMS
+from aci_forecast._engine._batch import Lanes
 from aci_forecast._types import Floats
 
-#: Metrics of the order of events: taken along each series and step, then averaged.
-_ALONG_TIME = ("path_length", "regret", "strongly_adaptive_regret")
-_POOLED = (
-    "coverage",
-    "coverage_error",
-    "miss_below",
-    "miss_above",
-    "mean_width",
-    "interval_score",
-    "pinball_loss",
-)
-
-
-def _radii(y: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """Return the issued and the needed distance from the interval's middle, in the unit of y."""
-    return (upper - lower) / 2, np.abs(y - (lower + upper) / 2)
-
-
-def _pooled(y: Floats, lower: Floats, upper: Floats, level: float) -> list[float]:
-    return [
-        metrics.coverage(y, lower, upper),
-        metrics.coverage_error(y, lower, upper, level),
-        metrics.miss_below(y, lower),
-        metrics.miss_above(y, upper),
-        metrics.mean_width(lower, upper),
-        metrics.interval_score(y, lower, upper, level),
-        metrics.pinball_loss(*_radii(y, lower, upper), level),
-    ]
-
-
-def _along_time(y: Floats, lower: Floats, upper: Floats, level: float) -> list[float]:
-    radii = _radii(y, lower, upper)
-    return [
-        metrics.path_length(lower, upper),
-        metrics.regret(*radii, level),
-        metrics.strongly_adaptive_regret(*radii, level),
-    ]
+_COLUMNS = [*SUMS[:2], "coverage_error", *SUMS[2:], *ALONG_TIME]
 
 
 def scored(frame: pd.DataFrame) -> pd.DataFrame:
@@ -65,24 +32,45 @@ def summarise(frame: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     """Return one row of metrics for each value of the keys, which include the level."""
     if frame["forecast"].notna().any():
         frame = frame[frame["forecast"].notna()]
-    values = frame[["y", "lower", "upper"]].to_numpy(float).T
-    known = ~np.isnan(values.sum(axis=0))
-    lane = frame.groupby(["series", "step"], observed=True, sort=False).ngroup().to_numpy()
-    groups = frame.groupby(list(keys), observed=True, dropna=False)
-    sizes, levels = groups.size(), frame["level"].to_numpy()
-    order = np.lexsort((lane, groups.ngroup().to_numpy()))
-    records = []
-    for rows in np.split(order, sizes.cumsum().to_numpy())[:-1]:
-        level, rows = levels[rows[0]], rows[known[rows]]
-        lanes = np.split(rows, np.flatnonzero(np.diff(lane[rows])) + 1)
-        along = np.mean([_along_time(*_take(values, part), level) for part in lanes], axis=0)
-        records.append([len(rows), *_pooled(*_take(values, rows), level), *along])
-    return pd.DataFrame(records, index=sizes.index, columns=["n", *_POOLED, *_ALONG_TIME])
+    names = list(dict.fromkeys([*keys, "series", "step"]))
+    runs = frame.groupby(names, observed=True, dropna=False, sort=False).ngroup().to_numpy()
+    rows, starts = np.argsort(runs, kind="stable"), np.append(0, np.cumsum(np.bincount(runs)))
+    labels = frame[names].take(rows[starts[:-1]])
+    y, lower, upper = (frame[name].to_numpy(float) for name in ("y", "lower", "upper"))
+    levels = labels[["level"]].to_numpy(float)
+    figures = _figures.of_runs(y, lower[:, None], upper[:, None], rows, starts, levels)
+    return _combined(labels, figures[:, 0], keys)
 
 
-def _take(values: Floats, rows: Any) -> tuple[Floats, Floats, Floats]:
-    y, lower, upper = values[:, rows]
-    return y, lower, upper
+def summarise_lanes(
+    lanes: Lanes, values: Sequence[Floats], levels: Sequence[float], keys: Sequence[str]
+) -> pd.DataFrame:
+    """Do as `summarise` for whole lanes, from flat forecasts, ``y`` and ``(row, level)`` bounds."""
+    forecast, y, lower, upper = values
+    by_lane = np.tile(levels, (len(lanes.step), 1))
+    figures = _figures.of_runs(y, lower, upper, lanes.rows, lanes.starts, by_lane)
+    # A lane without a score may still have forecasts, and is then shown.
+    shown = figures[:, 0, 0] > 0
+    if not shown.all():
+        shown = np.logical_or.reduceat(~np.isnan(forecast)[lanes.rows], lanes.starts[:-1])
+    kept = np.flatnonzero(shown | ~shown.any())
+    each = kept.repeat(len(levels))
+    labels = {
+        "series": lanes.series[each],
+        "step": lanes.step[each],
+        "level": by_lane[kept].ravel(),
+    }
+    return _combined(pd.DataFrame(labels), figures[kept].reshape(len(each), -1), keys)
+
+
+def _combined(labels: pd.DataFrame, figures: Floats, keys: Sequence[str]) -> pd.DataFrame:
+    """Pool the sums of the runs that share their keys, and average their other figures."""
+    table = pd.DataFrame(figures, labels.index, [*SUMS, *ALONG_TIME]).assign(runs=figures[:, 0] > 0)
+    table = table.groupby([labels[key] for key in keys], observed=True, dropna=False).sum()
+    table[[*SUMS[1:]]] = table[[*SUMS[1:]]].div(table["n"], axis=0)
+    table[[*ALONG_TIME]] = table[[*ALONG_TIME]].div(table["runs"], axis=0)
+    table["coverage_error"] = table["coverage"] - table.index.get_level_values("level").to_numpy()
+    return table[_COLUMNS].astype({"n": int})
 
 
 def overview(by_level: dict[float, Any]) -> pd.DataFrame:
@@ -90,6 +78,8 @@ def overview(by_level: dict[float, Any]) -> pd.DataFrame:
     records = []
     for level, (y, lower, upper) in by_level.items():
         known = ~np.isnan(y + lower)
-        records.append([int(known.sum()), *_pooled(y[known], lower[known], upper[known], level)])
-    table = pd.DataFrame(records, pd.Index(list(by_level), name="level"), ["n", *_POOLED])
-    return table.drop(columns=["coverage_error", "pinball_loss"])
+        y, lower, upper = y[known], lower[known], upper[known]
+        misses = metrics.miss_below(y, lower), metrics.miss_above(y, upper)
+        sizes = metrics.mean_width(lower, upper), metrics.interval_score(y, lower, upper, level)
+        records.append([len(y), metrics.coverage(y, lower, upper), *misses, *sizes])
+    return pd.DataFrame(records, pd.Index(list(by_level), name="level"), SUMS[:-1])

@@ -33,6 +33,15 @@ class Outline(NamedTuple):
     covariates: int  # Columns.
 
 
+class Lanes(NamedTuple):
+    """Where a batch's lanes lie among its flattened forecasts, each in time order."""
+
+    series: Any  # Per lane: what the user calls its series.
+    step: Ints
+    rows: Ints  # Those of lane i are rows[starts[i]:starts[i + 1]].
+    starts: Ints
+
+
 class Batch(Protocol):
     """Forecasts of whole series, which know their own layout."""
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from aci_forecast._engine import _schedule
-from aci_forecast._engine._batch import Outline
+from aci_forecast._engine._batch import Lanes, Outline
 from aci_forecast._engine._program import Forecasts
 from aci_forecast._engine._state import Block
 from aci_forecast._inputs._covariates import Covariates
@@ -119,6 +119,13 @@ class TableSource:
             rows = rows[layout.series[rows] == layout.names.tolist().index(name)]
         y = pd.Series(self.y[rows]).groupby(layout.target[rows]).max()
         return pd.DataFrame({"time": layout.times.take(y.index), "y": y.to_numpy()})
+
+    def lanes(self) -> Lanes:
+        """Return where the lanes lie."""
+        layout = self.layout
+        series = layout.series[layout.order[layout.starts[:-1]]]
+        names = series if layout.names is None else layout.names.take(series)
+        return Lanes(names, layout.step, layout.order.astype(np.int64), layout.starts)
 
     def columns(self) -> dict[str, Any]:
         """Return the labels and values of every forecast, in the order of the lanes."""
