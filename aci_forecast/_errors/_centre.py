@@ -9,7 +9,7 @@ import math
 from aci_forecast._engine._arithmetic import clear, clip, follow
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._engine._vectors import least, most, put, vector
+from aci_forecast._engine._vectors import WIDTH, least, most, put, vector
 from aci_forecast._errors import _regression
 from aci_forecast._errors._seasons import FORECASTS
 from aci_forecast._types import Fields, Record
@@ -79,7 +79,10 @@ def regress(model: Record, prediction: Record, error: float, share: float) -> No
     put(x, vector(x) * per_scale)
     residual = error - _regression.predict(state.beta, x)
     _regression.add_row(state.gram, state.gradient, x, residual, weight, _FORGETTING)
-    _regression.improve(state.gram, state.gradient, state.beta, _RIDGE * model.overlap, model.age)
+    ridge = _RIDGE * model.overlap
+    _regression.improve(
+        state.gram, state.gradient, state.beta, ridge, model.age, WIDTH, _SIZE // WIDTH
+    )
 
 
 @kernel

@@ -19,6 +19,7 @@ _COUNT, _MEAN, _VARIANCE, _LAST, _X, _BETA, _GRADIENT, _EXCESS, _EVIDENCE, _ON_S
     11
 )
 
+_KINDS = 3  # Of features.
 _FORGETTING = 0.997  # The share of its weight that a row keeps at each step.
 _FARTHEST = 8.0  # No value counts as more than so many standard deviations.
 _SETTLED = 10  # From so many values on, that also holds for the mean and the variance.
@@ -39,8 +40,17 @@ PREDICTION: Fields = numbers("effect_guess", "effect", "effect_factor")
 
 def shape(covariates: int) -> tuple[int, int]:
     """Return the shape of a lane's array."""
-    features = math.ceil(3 * covariates / WIDTH) * WIDTH
+    features = math.ceil(_KINDS * covariates / WIDTH) * WIDTH
     return _GRAM + features, features
+
+
+@kernel
+def _fitted(beta: Floats, x: Floats) -> float:
+    """Add up strictly in order, so that a column which only other series use changes no digit."""
+    fitted = 0.0
+    for j in range(len(x)):
+        fitted += beta[j] * x[j]
+    return fitted
 
 
 @kernel
@@ -85,9 +95,9 @@ def predict(
     _write_features(model, learnt, noted)
     x, state = learnt[_X], model.effects
     trust = state.guess_by_error / (state.guess_by_guess + _SHRINKAGE * model.delay)
-    prediction.effect_guess = _regression.predict(learnt[_BETA], x)
+    prediction.effect_guess = _fitted(learnt[_BETA], x)
     prediction.effect = prediction.effect_guess * clip(trust, 0.0, 1.0)
-    log_factor, variance = _regression.predict(learnt[_ON_SCALE], x), 0.0
+    log_factor, variance = _fitted(learnt[_ON_SCALE], x), 0.0
     for i in range(len(covariates)):
         variance += max(x[i] * x[i] - _USUAL**2, 0.0) / (learnt[_GRAM + i, i] + _RIDGE)
     factor = math.exp(clip(log_factor, -_LARGEST_EFFECT, _LARGEST_EFFECT))
@@ -121,10 +131,10 @@ def learn(model: Record, learnt: Floats, noted: Floats, prediction: Record, erro
     state.guess_by_guess = _FORGETTING * state.guess_by_guess + weight * guess * guess
     gram, gradient, beta = learnt[_GRAM:], learnt[_GRADIENT], learnt[_BETA]
     _regression.add_row(
-        gram, gradient, x, error - _regression.predict(beta, x), weight, _FORGETTING
+        gram, gradient, x, error - _fitted(beta, x), weight, _FORGETTING
     )
     ridge = _RIDGE * model.overlap * math.sqrt(model.overlap)
-    _regression.improve(gram, gradient, beta, ridge, model.age)
+    _regression.improve(gram, gradient, beta, ridge, model.age, noted.shape[1], _KINDS)
     _learn_scale(model, learnt, min(size, _LARGEST_RATIO) - 1)
 
 

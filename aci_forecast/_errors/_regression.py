@@ -34,10 +34,12 @@ def add_row(
 
 
 @kernel
-def improve(gram: Floats, gradient: Floats, beta: Floats, ridge: float, rows: int) -> None:
-    """Run coordinate descent after so many rows: over all coefficients at first, later in turns."""
-    first = 0 if rows < _YOUNG else natural(rows) * WIDTH % len(beta)
-    for i in range(natural(first), len(beta) if rows < _YOUNG else first + WIDTH):
+def improve(
+    gram: Floats, gradient: Floats, beta: Floats, ridge: float, rows: int, size: int, parts: int
+) -> None:
+    """Run coordinate descent after so many rows: on all parts at first, later on one in turn."""
+    first = 0 if rows < _YOUNG else natural(rows) % parts * size
+    for i in range(natural(first), parts * size if rows < _YOUNG else first + size):
         # The reciprocal does not wait for the previous coordinate, as a division would.
         change = (gradient[i] - ridge * beta[i]) * (1 / (gram[i, i] + ridge))
         beta[i] += change
