@@ -20,6 +20,8 @@ from aci_forecast._types import Floats, Record
 from aci_forecast.methods._aci import aci_step
 from aci_forecast.methods._constructors import OverRates, first_theta, threshold
 
+_TINY = 1e-300  # In place of 0, for a divisor.
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class AgACI(OverRates):
@@ -98,7 +100,7 @@ def _aggregate(state: Record, bound: int, thresholds: Floats, q: float, gradient
         while b[k] < abs(p[k]):  # The power of two just above the largest |r| so far.
             b[k] *= 2
     ranges, squares = like(r, b), like(r, v) + r * r
-    eta = least(1 / ranges, root(math.log(len(thresholds)) / squares))
+    eta = least(1 / ranges, root(math.log(len(thresholds)) / most(squares, _TINY)))
     regrets = like(r, regret) + (r - eta * r * r + ranges * exceeds(eta * r, 0.5)) / 2
     put(v, squares)
     put(regret, regrets)
