@@ -13,6 +13,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from aci_forecast._engine import _vectors
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
+_CACHE_LINE = 64  # Bytes.
 
 
 class _Vector(types.Type):
@@ -61,6 +62,31 @@ def _move(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     to, start = (builder.gep(array.data, [index]) for index in values[1:3])
     cgutils.raw_memmove(builder, to, start, values[3], array.itemsize)
     return context.get_dummy_value()
+
+
+def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, byte = signature.args[0], ir.IntType(8).as_pointer()
+    array = context.make_array(kind)(context, builder, values[0])
+    stride = builder.extract_value(array.strides, 0)
+    start = builder.gep(builder.bitcast(array.data, byte), [builder.mul(values[1], stride)])
+    hint = ir.FunctionType(ir.VoidType(), [byte, _INDEX, _INDEX, _INDEX])
+    hint = cgutils.get_or_insert_function(builder.module, hint, "llvm.prefetch.p0")
+    for line in range(0, context.get_abi_sizeof(context.get_data_type(kind.dtype)), _CACHE_LINE):
+        builder.call(hint, [builder.gep(start, [_INDEX(line)]), _INDEX(0), _INDEX(3), _INDEX(1)])
+    return context.get_dummy_value()
+
+
+def _join(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    whole = context.get_value_type(signature.return_type)(ir.Undefined)
+    for i, value in enumerate(cgutils.unpack_tuple(builder, values[0])):
+        whole = builder.insert_element(whole, value, _INDEX(i))
+    return whole
+
+
+def _shift(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    size = signature.return_type.size
+    places = ir.VectorType(_INDEX, size)(list(range(size - 1, 2 * size - 1)))
+    return builder.shuffle_vector(*values, places)
 
 
 def _folding(instruction: Callable[..., Any]) -> Callable[..., Any]:
@@ -140,6 +166,9 @@ _teach(
 _teach(_vectors.total, lambda values: types.float64, _folding(ir.IRBuilder.fadd), (_Vector,))
 _teach(_vectors.largest, lambda values: types.float64, _folding(_choosing(">")), (_Vector,))
 _teach(_vectors.like, lambda other, values: other, _load_like, (_Vector, types.Array))
+_teach(_vectors.joined, lambda values: _Vector(len(values)), _join, (types.UniTuple,))
+_teach(_vectors.shifted, lambda before, own: own, _shift, (_Vector, _Vector))
+_teach(_vectors.prefetch, lambda array, row: types.none, _prefetch, (types.Array, types.Integer))
 _teach(_vectors.root, lambda values: values, _root, (_Vector,))
 _teach_pairwise(operator.add, ir.IRBuilder.fadd)
 _teach_pairwise(operator.sub, ir.IRBuilder.fsub)

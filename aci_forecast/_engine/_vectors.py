@@ -22,6 +22,11 @@ def vector(field: Floats) -> Vector:
     return np.array(field)
 
 
+def joined(values: tuple[float, ...]) -> Vector:
+    """Return some numbers. Read back from memory at once, they would stall the processor."""
+    return np.array(values)
+
+
 def like(other: Vector, values: Floats) -> Vector:
     """Return all values of a contiguous array that is as long as another vector."""
     return np.array(values)
@@ -35,6 +40,11 @@ def part(values: Floats, start: int) -> Vector:
 def put(values: Floats, new: Vector, start: int = 0) -> None:
     """Write a vector into a contiguous array."""
     values.flat[start : start + len(new)] = new
+
+
+def shifted(before: Vector, own: Vector) -> Vector:
+    """Return each value's left neighbour, given the vector that comes before."""
+    return np.append(before[-1], own[:-1])
 
 
 def least(one: Any, other: Any) -> Vector:
@@ -65,6 +75,10 @@ def root(values: Vector) -> Vector:
 def total(values: Vector) -> float:
     """Add up from the first value to the last."""
     return float(np.cumsum(values)[-1])
+
+
+def prefetch(array: Any, row: int) -> None:
+    """Have the processor start to fetch a row of a contiguous array, which need not exist."""
 
 
 def move(array: Any, to: int, start: int, count: int) -> None:
