@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from functools import cache
 
+from aci_forecast._engine._arithmetic import natural
 from aci_forecast._engine._jit import compiled, kernel
 from aci_forecast._types import Floats, Ints
 
@@ -17,36 +18,47 @@ def _sort(values: Floats, order: Ints, sign: float) -> None:
             i -= 1
 
 
+@kernel
+def _within(below: float, above: float, low: float, high: float) -> tuple[float, float]:
+    """Return one interval within its limits and uncrossed, or NaN for both if one is missing."""
+    missing = math.isnan(below) or math.isnan(above)
+    below, above = min(max(below, low), high), min(max(above, low), high)
+    middle = math.nan if missing else below / 2 + above / 2
+    return (middle, middle) if missing or below > above else (below, above)
+
+
+@kernel
+def _nest(lower: Floats, upper: Floats, order: Ints) -> None:
+    """Put one row's levels in order."""
+    _sort(lower, order, -1.0)
+    _sort(upper, order, 1.0)
+    # Sorting can cross the innermost intervals. They shrink to one point inside the rest.
+    for i in range(len(order) - 1, -1, -1):
+        below, above = lower[order[i]], upper[order[i]]
+        if below > above:
+            point = below / 2 + above / 2
+            if i + 1 < len(order):
+                point = min(max(point, lower[order[i + 1]]), upper[order[i + 1]])
+            for inner in order[: i + 1]:
+                lower[inner] = upper[inner] = point
+            break
+
+
 def _tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:
-    for row in range(len(lower)):
-        own = row if len(limits) > 1 else 0
-        low, high = limits[own, 0], limits[own, 1]
-        nested, inner_low, inner_high = True, math.inf, -math.inf
-        for level in order:
-            below, above = lower[row, level], upper[row, level]
-            if math.isnan(below) or math.isnan(above):
-                lower[row, level] = upper[row, level] = math.nan
-                continue
-            below, above = min(max(below, low), high), min(max(above, low), high)
-            if below > above:
-                below = above = below / 2 + above / 2
-            lower[row, level], upper[row, level] = below, above
-            nested &= below <= inner_low and above >= inner_high
-            inner_low, inner_high = below, above
-        if nested:
-            continue
-        _sort(lower[row], order, -1.0)
-        _sort(upper[row], order, 1.0)
-        # Sorting can cross the innermost intervals. They shrink to one point inside the rest.
-        for i in range(len(order) - 1, -1, -1):
-            below, above = lower[row, order[i]], upper[row, order[i]]
-            if below > above:
-                point = below / 2 + above / 2
-                if i + 1 < len(order):
-                    point = min(max(point, lower[row, order[i + 1]]), upper[row, order[i + 1]])
-                for inner in order[: i + 1]:
-                    lower[row, inner] = upper[row, inner] = point
-                break
+    # Each run of bounds that share their limits is one plain loop, which the compiler vectorises.
+    lows, highs, size = lower.flat, upper.flat, lower.size // max(len(limits), 1)
+    for run in range(len(limits)):
+        low, high = limits[run, 0], limits[run, 1]
+        for i in range(natural(run * size), natural(run * size + size)):
+            lows[i], highs[i] = _within(lows[i], highs[i], low, high)
+    for row in range(len(lower) if len(order) > 1 else 0):
+        nested = True
+        for i in range(1, len(order)):
+            inner, outer = natural(order[i - 1]), natural(order[i])
+            nested &= not lower[row, outer] > lower[row, inner]
+            nested &= not upper[row, outer] < upper[row, inner]
+        if not nested:
+            _nest(lower[row], upper[row], order)
 
 
 @cache

@@ -95,7 +95,8 @@ def settle(
         state.max_score = largest if largest > state.noise else 0.0
     if pending.issued or settings.eager:
         score = learn(settings, state, pending, given)
-    if not math.isnan(score):
+    is_read = settings.ranks or not state.started or state.count < settings.warmup
+    if is_read and not math.isnan(score):
         remember(window[0], window[1], state.seen, settings.window, score)
         state.seen += 1
     state.count += 1

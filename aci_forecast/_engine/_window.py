@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._vectors import WIDTH, least, most, move, part, put
+from aci_forecast._engine._vectors import WIDTH, least, most, move, part, put, shifted
 from aci_forecast._types import Floats
 
 _SHORT = 256  # Up to so many scores, moving all by vectors beats a search with its branches.
@@ -38,19 +38,22 @@ def smallest(ranked: Floats, rank: float) -> float:
 
 @kernel
 def _insert(ranked: Floats, count: int, score: float) -> None:
-    """Insert among ``count`` scores. Each place takes the median of its left, itself and this."""
+    """Insert among ``count`` scores. Each place takes the median of its left, itself and this.
+
+    It writes whole parts, for which there must be room.
+    """
     ranked[count] = math.inf
-    first = least(most(part(ranked, 0), score), part(ranked, 1))
-    for i in range(count + 1 - WIDTH, 1, -WIDTH):
-        put(ranked, least(most(part(ranked, i - 1), score), part(ranked, i)), i)
-    put(ranked, first, 1)
-    ranked[0] = min(ranked[0], score)
+    before = least(part(ranked, 0), -math.inf)
+    for i in range(0, count + 1, WIDTH):
+        own = part(ranked, i)
+        put(ranked, least(most(shifted(before, own), score), own), i)
+        before = own
 
 
 @kernel
 def remember(ranked: Floats, arrived: Floats, seen: int, window: int, score: float) -> None:
     """Add the score that follows ``seen`` others, dropping the oldest from a full window."""
-    if WIDTH <= seen < min(window, _SHORT):
+    if seen + WIDTH <= min(len(ranked), window, _SHORT):
         _insert(ranked, seen, score)
         arrived[seen] = score
         return
