@@ -5,17 +5,19 @@ nothing here depends on the data's unit.
 """
 
 import math
+from typing import Any
 
 from aci_forecast._engine._arithmetic import clear, clip, follow
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._engine._vectors import WIDTH, least, most, put, vector
+from aci_forecast._engine._vectors import WIDTH, joined, least, most, put, vector
 from aci_forecast._errors import _regression
 from aci_forecast._errors._seasons import FORECASTS
 from aci_forecast._types import Fields, Record
 
 _OWN = 5  # Predictors from the step's own errors. The other forecasts of y come before them.
 _SIZE = FORECASTS + _OWN  # A multiple of the vectors' width.
+_IS_OTHER = (1.0,) * FORECASTS + (0.0,) * _OWN
 _FORGETTING = 0.997  # The share of its weight that a row keeps at each step.
 _RIDGE = 16.0  # The penalty at one step ahead, in rows.
 _LARGEST_PREDICTOR = 50.0  # In scales.
@@ -50,17 +52,19 @@ def reset(state: Record) -> None:
 
 
 @kernel
-def predict(model: Record, phase: Record, prediction: Record, share: float) -> None:
-    """Set a step's centre, given its other forecasts and its share of the prediction's scale."""
-    state, x = model.centre, prediction.x
-    x[-5] = state.error
-    x[-4], x[-3], x[-2] = state.error_fast, state.error_slow, phase.error
-    x[-1] = (
-        share * (prediction.point_below - prediction.point_above) / 2
-    )  # The middle of a model's band.
-    limit = _LARGEST_PREDICTOR * share * prediction.blend
-    put(x, least(most(vector(x), -limit), limit))
-    prediction.guess = _regression.predict(state.beta, x)
+def predict(
+    model: Record, phase: Record, prediction: Record, others: Any, unit: float, share: float
+) -> None:
+    """Set a step's centre, given its share of the prediction's scale.
+
+    ``others`` are the other forecasts of y, which times ``unit`` are in that of the score.
+    """
+    state, limit = model.centre, _LARGEST_PREDICTOR * share * prediction.blend
+    middle = share * (prediction.point_below - prediction.point_above) / 2  # Of a model's band.
+    own = (state.error, state.error_fast, state.error_slow, phase.error, middle)
+    x = joined(others + own) * (unit * joined(_IS_OTHER) + (1 - joined(_IS_OTHER)))
+    put(prediction.x, least(most(x, -limit), limit))
+    prediction.guess = _regression.predict(state.beta, prediction.x)
     # Trust the regression only as far as its earlier guesses came true.
     by_chance = _CHANCE * math.sqrt(state.guess_by_guess)
     trust = (state.guess_by_error - by_chance) / (state.guess_by_guess + _SHRINKAGE * model.delay)

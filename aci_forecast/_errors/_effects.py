@@ -130,9 +130,7 @@ def learn(model: Record, learnt: Floats, noted: Floats, prediction: Record, erro
     state.guess_by_error = _FORGETTING * state.guess_by_error + weight * guess * error
     state.guess_by_guess = _FORGETTING * state.guess_by_guess + weight * guess * guess
     gram, gradient, beta = learnt[_GRAM:], learnt[_GRADIENT], learnt[_BETA]
-    _regression.add_row(
-        gram, gradient, x, error - _fitted(beta, x), weight, _FORGETTING
-    )
+    _regression.add_row(gram, gradient, x, error - _fitted(beta, x), weight, _FORGETTING)
     ridge = _RIDGE * model.overlap * math.sqrt(model.overlap)
     _regression.improve(gram, gradient, beta, ridge, model.age, noted.shape[1], _KINDS)
     _learn_scale(model, learnt, min(size, _LARGEST_RATIO) - 1)

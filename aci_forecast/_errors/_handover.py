@@ -108,9 +108,10 @@ def learn(evidence: Record, prediction: Record, error: float, outlook: Record) -
         size = min(size, _TYPO * evidence.size)
     evidence.weight = min(evidence.weight + 1 / step, _MEMORY)
     evidence.size += (size - evidence.size) / (step * evidence.weight)
-    outlook.weight = outlook.root_ratio = 0.0
-    outlook.root_share = math.sqrt(min(size / prediction.level, 1.0)) if prediction.level else 1.0
+    outlook.weight = outlook.root_ratio = outlook.root_share = 0.0
     if prediction.reliability > 0 and prediction.expected > 0:
+        share = min(size / prediction.level, 1.0) if prediction.level else 1.0
+        outlook.root_share = math.sqrt(share)
         outlook.weight = prediction.reliability**3
         outlook.root_ratio = math.sqrt(min(abs(error) / prediction.expected, _LARGEST_RATIO))
         weight = outlook.weight / step

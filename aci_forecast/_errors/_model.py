@@ -93,33 +93,29 @@ def _forget_phases(model: Record, own_phases: Any) -> None:
 
 
 @kernel
-def _consult_history(settings: Record, lane: Lane) -> None:
-    """Note in a prediction what y's own past says of its time."""
-    history, phases, prediction = lane.history, lane.phases, lane.prediction
-    x, time = prediction.x, prediction.time
-    _seasons.other_forecasts(settings, history, phases, time, prediction.anchor, x)
-    per_spread = (settings.has_unit and history.count > 0) / prediction.spread
-    for i in range(_seasons.FORECASTS):
-        x[i] *= per_spread
-
-
-@kernel
 def predict(settings: Record, lane: Lane, covariates: Floats, outlook: Record) -> None:
     """Fill in a prediction whose forecast is noted, and the outlook."""
-    model, prediction = lane.model, lane.prediction
+    history, model, prediction, time = (
+        lane.history,
+        lane.model,
+        lane.prediction,
+        lane.prediction.time,
+    )
     if model.overlap == 0:
         model.overlap, model.period = math.sqrt(model.delay), 1
         _scale.reset(model.scale)
         _shape.reset(model.shape)
-    prediction.restarts, prediction.period = model.restarts, _own_period(settings, lane.history)
-    prediction.phase = prediction.time % model.period
+    prediction.restarts, prediction.period = model.restarts, _own_period(settings, history)
+    prediction.phase = time % model.period
     phase = lane.own_phases[prediction.phase]
-    _consult_history(settings, lane)
-    _scale.predict(model.scale, phase, prediction, _has_level(lane.history))
-    _centre.predict(model, phase, prediction, _totals.step_share(settings, prediction))
+    _scale.predict(model.scale, phase, prediction, _has_level(history))
+    others = _seasons.other_forecasts(settings, history, lane.phases, time, prediction.anchor)
+    weight = (settings.has_unit and history.count > 0) / prediction.spread
+    share = _totals.step_share(settings, prediction)
+    _centre.predict(model, phase, prediction, others, weight, share)
     prediction.centre = prediction.step_centre
     if _totals.is_by_step(settings):
-        prediction.centre = _totals.add_centre(settings, lane.history, prediction)
+        prediction.centre = _totals.add_centre(settings, history, prediction)
     prediction.effect, prediction.effect_factor = 0.0, 1.0
     if len(covariates):
         _effects.predict(model, lane.effects, lane.noted, covariates, prediction)

@@ -7,7 +7,7 @@ that of the season are learnt by exponentiated gradient on the Laplace likelihoo
 from aci_forecast._engine._arithmetic import clear, clip, follow
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._engine._vectors import Vector, least, most, put, total, vector
+from aci_forecast._engine._vectors import Vector, joined, least, most, put, total, vector
 from aci_forecast._errors import _surge
 from aci_forecast._types import Fields, Floats, Record
 
@@ -98,17 +98,25 @@ def _ratio(value: float, mean: float) -> float:
 
 
 @kernel
+def _offers(state: Record, k: int, prediction: Record, has_level: bool) -> tuple[float, float]:
+    """Return a mean in proportion to the model's band, and to the forecast."""
+    floor = _LEVEL_FLOOR * usual_size(state)
+    level = _ratio(abs(prediction.point) + floor, state.points[k] + floor) if has_level else 1.0
+    return state.sizes[k] * _ratio(_band(prediction), state.bands[k]), state.sizes[k] * level
+
+
+@kernel
 def predict(state: Record, phase: Record, prediction: Record, has_level: bool) -> None:
     """Set ``prediction.scale``, which is 0 while there has been no error."""
-    candidates, usual = prediction.candidates, usual_size(state)
-    candidates[0], floor = state.sizes[_LONG_RUN], _LEVEL_FLOOR * usual
-    for k in range(_SLOW, _FAST + 1):
-        level = _ratio(abs(prediction.point) + floor, state.points[k] + floor)
-        candidates[k] = state.sizes[k] * _ratio(_band(prediction), state.bands[k])
-        candidates[k + 3] = state.sizes[k] * (level if has_level else 1.0)
-    offered = most(vector(candidates), _SMALLEST_CANDIDATE * usual)
+    slow, slow_by_level = _offers(state, _SLOW, prediction, has_level)
+    medium, medium_by_level = _offers(state, _MEDIUM, prediction, has_level)
+    fast, fast_by_level = _offers(state, _FAST, prediction, has_level)
+    offered = joined(
+        (state.sizes[_LONG_RUN], slow, medium, fast, slow_by_level, medium_by_level, fast_by_level)
+    )
+    offered = most(offered, _SMALLEST_CANDIDATE * usual_size(state))
     blend = total(vector(state.weights) * offered)
-    put(candidates, offered)
+    put(prediction.candidates, offered)
     prediction.blend, prediction.excess = blend, phase.excess
     prediction.season = 1 + state.season_weight * phase.excess
     prediction.scale = prediction.season * _surge.lifted(state.surge, blend)

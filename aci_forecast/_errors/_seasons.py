@@ -12,7 +12,7 @@ from aci_forecast._engine._arithmetic import clip, follow
 from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import ENDLESS, record_type
 from aci_forecast._errors._periods import ROOM, phase_of
-from aci_forecast._types import Floats, Record
+from aci_forecast._types import Record
 
 FORECASTS = 7  # How many `other_forecasts` there are.
 
@@ -112,17 +112,27 @@ def _choose(settings: Record, state: Record) -> None:
 
 
 @kernel
+def _seasonal_forecasts(
+    settings: Record, history: Record, phases: Any, p: int, time: int, anchor: float
+) -> tuple[bool, float, float, float]:
+    """Tell whether a period knows the time's phase, and return how far its forecasts lie above."""
+    state, phase = history.seasons, phase_of(settings, phases, p, time)
+    if not phase.visits:
+        return False, 0.0, 0.0, 0.0
+    usual = state.level[p] + phase.swing - anchor
+    return True, usual, usual + state.anomaly[p], phase.value + history.last_change[p] - anchor
+
+
+@kernel
 def other_forecasts(
-    settings: Record, history: Record, phases: Any, time: int, anchor: float, x: Floats
-) -> None:
-    """Write by how much simple forecasts of a time lie above ``anchor``."""
+    settings: Record, history: Record, phases: Any, time: int, anchor: float
+) -> tuple[float, ...]:
+    """Return by how much simple forecasts of a time lie above ``anchor``."""
     state = history.seasons
-    x[0], x[1] = history.last - anchor, state.level[0] - anchor
-    x[2] = x[3] = x[4] = x[5] = x[6] = 0.0
-    for i, p in enumerate((state.short, state.long)):
-        if p:
-            phase = phase_of(settings, phases, p, time)
-            if phase.visits:
-                x[2 + 2 * i] = state.level[p] + phase.swing - anchor
-                x[3 + 2 * i] = x[2 + 2 * i] + state.anomaly[p]
-                x[6] = phase.value + history.last_change[p] - anchor
+    short = long = (False, 0.0, 0.0, 0.0)
+    if state.short:
+        short = _seasonal_forecasts(settings, history, phases, state.short, time, anchor)
+    if state.long:
+        long = _seasonal_forecasts(settings, history, phases, state.long, time, anchor)
+    last, level, repeated = history.last, state.level[0], long[3] if long[0] else short[3]
+    return last - anchor, level - anchor, short[1], short[2], long[1], long[2], repeated

@@ -21,7 +21,7 @@ _NEAR_FLOOR = 0.5  # A bound that has gone this share of the way to y's floor is
 _PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
 _BEYOND = 0.3  # In logarithms, an upper bound lies at most this times u beyond all that was seen.
 
-STATE = numbers("surprisal", "ceiling", "peak", "overlap", "rate_factor")
+STATE = numbers("surprisal", "ceiling", "peak", "overlap", "rate_factor", "early_gamma")
 PENDING = (
     ("can_narrow", "?"),
     *((name, "?") for name in ("missed_below", "missed_above", "counts")),
@@ -39,6 +39,7 @@ def start(settings: Record, state: Record, outlook: Record) -> None:
     haste = clip(_PATH_HASTE / state.overlap, 1.0, state.delay)
     haste **= 1.0 if settings.path else _TOTAL_HASTE if settings.total else 0.0
     state.rate_factor = haste * math.sqrt(_USUAL_MISS_RATE / miss_rate) / state.overlap
+    state.early_gamma = _EARLY_GAMMA + (state.side != BOTH) * _SIDE_GAMMA / state.delay
 
 
 @kernel
@@ -112,8 +113,7 @@ def note_peak(state: Record, pending: Record) -> None:
 @kernel
 def steer(state: Record, steps: float, excess: float) -> None:
     """Take an ACI step."""
-    early = _EARLY_GAMMA + (state.side != BOTH) * _SIDE_GAMMA / state.delay
-    gamma = (_GAMMA + early / (_EARLY_SCORES + steps)) * state.rate_factor
+    gamma = (_GAMMA + state.early_gamma / (_EARLY_SCORES + steps)) * state.rate_factor
     state.surprisal += gamma * excess
 
 
