@@ -179,16 +179,20 @@ class Calibrator:
             In ``forecast``'s shape, plus a last axis of levels if ``coverage`` is a sequence.
             NaN where there is nothing to go by yet.
         """
-        issued, live, _ = self._issue(
-            forecast,
-            groups=groups,
-            covariates=covariates,
-            spread=spread,
-            lower=lower,
-            upper=upper,
-            limits=limits,
-        )
-        shape = live.shape + self._level_axis
+        stream, options = self._stream, self._options
+        alone = groups is covariates is spread is lower is upper is limits is None
+        if alone and not (stream.keys or options.score.needs or _checks.is_pandas(forecast)):
+            # The usual call has nothing to match, which would take a third of its time.
+            values = _live.plain(options, forecast, (*self._shape_of(None), self._horizon))
+            stream.groups = len(self._group_labels)
+            issued, shape = stream.issue_plain(values), values.shape
+        else:
+            given = {"groups": groups, "covariates": covariates, "limits": limits}
+            issued, live, _ = self._issue(
+                forecast, spread=spread, lower=lower, upper=upper, **given
+            )
+            shape = live.shape
+        shape += self._level_axis
         return issued.lower.reshape(shape)[()], issued.upper.reshape(shape)[()]
 
     def predict_quantiles(self, forecast: ArrayLike, **given: Any) -> Floats:

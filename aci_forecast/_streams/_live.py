@@ -22,6 +22,15 @@ class Live(NamedTuple):
     shape: tuple[int, ...]  # As the user gave it.
 
 
+def plain(options: Options, forecast: Any, wanted: tuple[int, ...]) -> Floats:
+    """Check a forecast of the ``wanted`` shape, and return it in the shape that it came in."""
+    values = options.numbers("forecast", forecast)
+    if values.shape != wanted and (values.shape != wanted[:-1] or wanted[-1] > 1):
+        also = f" or {wanted[:-1]}" * (wanted[-1] == 1)
+        raise ValueError(f"forecast must have shape {wanted}{also}, got {values.shape}.")
+    return values
+
+
 def read(
     options: Options,
     forecast: Any,
@@ -37,23 +46,19 @@ def read(
     upper: Any = None,
     limits: Any = None,
 ) -> Live:
-    """Check a forecast of the ``wanted`` shape. If it is ``labelled``, its index names series."""
+    """Check a forecast and what comes with it. If it is ``labelled``, its index names series."""
     by_row = sides(limits)
     if labelled:
         given = {"groups": groups, "spread": spread, "lower": lower, "upper": upper}
         groups, spread, lower, upper = (in_order_of(forecast.index, *it) for it in given.items())
         covariates = in_order_of(forecast.index, "covariates", covariates)
         by_row = {name: in_order_of(forecast.index, name, side) for name, side in by_row.items()}
-    values = options.numbers("forecast", forecast)
-    shape, (*rows, horizon) = values.shape, wanted
-    if shape != wanted and (shape != wanted[:-1] or horizon > 1):
-        also = f" or {tuple(rows)}" * (horizon == 1)
-        raise ValueError(f"forecast must have shape {wanted}{also}, got {shape}.")
+    values = plain(options, forecast, wanted)
+    shape, horizon = values.shape, wanted[-1]
     inputs = {}
-    if options.score.needs or not (spread is None and lower is None and upper is None):
-        for name, given in options.needed(spread=spread, lower=lower, upper=upper).items():
-            checked = per_level(options, name, options.numbers(name, given), shape)
-            inputs[name] = checked.reshape(values.size, checked.shape[-1])
+    for name, given in options.needed(spread=spread, lower=lower, upper=upper).items():
+        checked = per_level(options, name, options.numbers(name, given), shape)
+        inputs[name] = checked.reshape(values.size, checked.shape[-1])
     group = np.zeros(values.size, np.int64)
     if groups is not None:
         codes, group_labels = _groups.encode(groups, group_labels)

@@ -19,7 +19,7 @@ from aci_forecast._streams import _log
 from aci_forecast._streams._log import Log
 from aci_forecast._types import Floats, Ints
 
-_REPLAYED_AT_ONCE = 100_000  # Forecasts.
+_REPLAYED_AT_ONCE = 30_000  # Forecasts.
 
 
 class Stream:
@@ -81,6 +81,10 @@ class Stream:
             made[name][row] = values.reshape(self._shape)
         return issued
 
+    def issue_plain(self, forecast: Floats) -> Issued:
+        """Do as `issue` for forecasts that nothing comes with."""
+        return self.issue(Forecasts(forecast.reshape(-1, 1), {}, self._zeros))
+
     def issue_some(self, series: Ints, given: Forecasts) -> Issued:
         """Do as `issue` for some series. The others keep what they were issued at this time."""
         lanes = (series[:, None] * self.log.horizon + np.arange(self.log.horizon)).ravel()
@@ -141,35 +145,27 @@ class Stream:
 
     def observe(self, y: Floats) -> None:
         """Settle the forecasts for one ``(series, 1, 1)`` observation, and move on."""
-        log, nothing, lanes = self.log, self._nothing, self._lanes
-        due, row, scoring = log.due, log.row, self.program.scoring
-        target, forecast, inputs = y, due["forecast"][row], {}
+        log, nothing, scoring = self.log, self._nothing, self.program.scoring
+        row, seen = log.row, y.reshape(-1, 1).repeat(log.horizon, 0)
         if self._totals:
-            inputs = {name: log.totals_due(name) for name in self._needs}
-            target, forecast = map(scoring.scorable, (log.totals_to(y), log.totals_due("forecast")))
-        elif self._needs:
-            inputs = {name: due[name][row] for name in self._needs}
+            inputs = {name: self._by_lane(log.totals_due(name)) for name in self._needs}
+            totals = log.totals_to(y), log.totals_due("forecast")
+            target, forecast = (scoring.scorable(self._by_lane(values)) for values in totals)
+        else:
+            inputs = {name: self._by_lane(log.due[name][row]) for name in self._needs}
+            target, forecast = seen, log.due["forecast"][row].reshape(-1, 1)
         below, above = scoring.scores(target, masked(forecast, inputs), inputs)
         self.engine.reserve(self.time + 1, self.groups)
-        scores = below.reshape(lanes, -1), above.reshape(lanes, -1)
-        seen = scoring.in_history_unit(y).repeat(log.horizon, axis=1).reshape(lanes, 1)
-        rows = (
-            self._zeros,
-            nothing,
-            nothing,
-            nothing,
-            *scores,
-            nothing,
-            nothing,
-            seen,
-            NO_COVARIATES,
-            NO_PATHS,
-        )
+        observed = below, above, nothing, nothing, scoring.in_history_unit(seen)
+        rows = (self._zeros, nothing, nothing, nothing, *observed, NO_COVARIATES, NO_PATHS)
         self.engine.step(self._settling, rows, self._out, self.time)
-        due["y"][row] = y
+        log.due["y"][row] = y
         log.row += 1
         log.reserve(1)
         self.time += 1
+
+    def _by_lane(self, values: Floats) -> Floats:
+        return np.ascontiguousarray(values.reshape(self._lanes, -1))
 
     def rows_to_come(self, steps: int) -> dict[str, Any]:
         """Return input for `extend` that is all missing, but for what was issued at this time."""
@@ -217,7 +213,7 @@ class Stream:
         self.time = time - steps
         self.log.reserve(steps + 1)
         # A few steps at a time keep the working memory small beside the state.
-        size = max(_REPLAYED_AT_ONCE // self._lanes, 2 * horizon)
+        size = max(_REPLAYED_AT_ONCE // self._lanes, horizon)
         for start in range(0, steps, size):
             part = {name: array[start : min(start + size, steps)] for name, array in log.items()}
             self.extend(part, Detail.BOUNDS, replaying=True)
