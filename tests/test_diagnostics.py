@@ -48,7 +48,9 @@ def test_summary_agrees_with_the_metrics(result):
     assert row["n"] == 400 - 22 - 2
     assert row["coverage"] == metrics.coverage(y, lower, upper)
     assert row["coverage"] + row["miss_below"] + row["miss_above"] == pytest.approx(1)
-    assert row["interval_score"] == pytest.approx(metrics.interval_score(y, lower, upper, 0.8), 1e-12)
+    assert row["interval_score"] == pytest.approx(
+        metrics.interval_score(y, lower, upper, 0.8), 1e-12
+    )
     assert row["path_length"] == pytest.approx(metrics.path_length(lower[:-2], upper[:-2]), 1e-12)
 
 

@@ -127,7 +127,7 @@ def _run(
         block, where = batch.block(series, pooled=stages == METHOD)
         scores = int(longest[series].max())
         groups = int(block.given.group.max()) + 1 if outline.groups > 1 else 1
-        engine = Engine(program, block.lanes, scores, groups, stages)
+        engine = Engine(program, block.lanes, scores, groups, stages, threads)
         between = outlooks[where].reshape(-1) if pooled else None
         issued = engine.run(block, detail, outlooks=between)
         if between is not None and stages == MODEL and not isinstance(where, slice):

@@ -15,7 +15,7 @@ from aci_forecast._engine._arithmetic import natural
 from aci_forecast._engine._jit import compiled, kernel
 from aci_forecast._engine._learners import at_level, is_scored
 from aci_forecast._engine._records import Issued, Model, Rows
-from aci_forecast._engine._schedule import ISSUE, SETTLE, Schedule, decode, slot_of
+from aci_forecast._engine._schedule import ISSUE, Schedule, decode, is_later, look_ahead, slot_of
 from aci_forecast._errors import _effects, _handover, _history, _outlook, _pool
 from aci_forecast._errors._handover import EVIDENCE
 from aci_forecast._errors._history import HISTORY
@@ -105,7 +105,7 @@ def walk_model(
             for level in range(out.weights.shape[1]):
                 for side in range(out.weights.shape[2]):
                     _learners.report_weights(out, row, level, side, lane.model.scale.weights)
-        elif kind == SETTLE:
+        else:
             _history.observe(settings, lane.history, lane.phases, time, rows.y[row, 0])
             if is_scored(rows, row):
                 error = _error(settings, lane.prediction, rows, row)
@@ -134,20 +134,21 @@ def walk_pools(
     """Correct the outlooks by the errors of their pools, and complete them."""
     (lanes, pools, pool_steps), schedule, rows = held, Schedule(*planned), Rows(*data)
     settings = config[0]
-    for event in schedule.events:
+    for i, event in enumerate(schedule.events):
         kind, row = decode(event)
+        look_ahead(schedule, i, rows, outlooks)
         if math.isnan(rows.point[row, 0]) if kind == ISSUE else not is_scored(rows, row):
             continue
         lane, outlook = lanes[schedule.lane[row]], outlooks[row]
         group = rows.group[row] if kind == ISSUE else outlook.group
         whole, own = pools[lane.pool, group], pool_steps[lane.learner, group]
+        for tally in (whole, own):
+            if is_later(tally, kind, now + schedule.time[row] + lane.delay):
+                _pool.conclude(settings, tally)
         if kind == ISSUE:
             _pool.correct(settings, whole, own, outlook)
             _handover.blend(outlook)
-        elif kind == SETTLE:
+        else:
             _pool.add(whole, 1 / lane.delay, outlook)
             _pool.add(own, 1.0, outlook)
-        else:
-            _pool.conclude(settings, whole)
-            _pool.conclude(settings, own)
     return 0

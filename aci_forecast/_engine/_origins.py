@@ -16,7 +16,7 @@ class Origins:
     """The rows of a schedule, forecast after forecast, and within each in order of step."""
 
     def __init__(self, lanes: Any, schedule: Schedule) -> None:
-        self._rows = rows = schedule.events[schedule.events & 3 == ISSUE] >> 2
+        self._rows = rows = schedule.events[schedule.events & 1 == ISSUE] >> 1
         lane, time = schedule.lane[rows], schedule.time[rows]
         self._step, series = lanes["delay"][lane], lanes["series"][lane]
         self._first = np.ones(len(rows), bool)

@@ -88,9 +88,8 @@ class Program:
         middle = np.argmin(coverage) if len(rising) else 0
         free = {"holds_forecast": False} if rule.periods else {}
         sides = np.where(self._is_upper, UPPER, LOWER)[:, None]
-        ordered = settings(
-            ordered=True, middle=middle, first_upper=rising.searchsorted(0.5), **free
-        )
+        order = {"ordered": True, "middle": middle, "first_upper": rising.searchsorted(0.5)}
+        ordered = settings(**order, **free) if len(rising) else self.settings
         self.quantiles = Bank(rule, coverage[:, None], sides, signed, False, ordered)
 
         self._tidy, self._limits = tidier(), np.array([options.finite_limits])

@@ -170,7 +170,8 @@ class Rule(NamedTuple):
     ``given`` is that window, sorted. A method with ``periods`` runs on the error model, and is
     given its outlook instead, and its ``judge(state, pending, given)`` tells hit from miss before
     ``learn``. A method whose learners serve a whole pool also has
-    ``conclude(settings, state)``, which runs at least once after all the scores of one time.
+    ``conclude(settings, state)``, which runs at least once after all the scores of one time and
+    before the learner's next event. Its state then needs a field ``due`` for the engine.
     """
 
     start: Callable[..., None]
@@ -212,7 +213,8 @@ def record_type(fields: Fields) -> np.dtype[Any]:
 
 def fields_of(values: dict[str, Any]) -> Fields:
     """Return fields that can hold these values."""
-    return tuple((name, np.asarray(v).dtype, np.shape(v)) for name, v in values.items())
+    arrays = {name: np.asarray(value) for name, value in values.items()}
+    return tuple((name, array.dtype, array.shape) for name, array in arrays.items())
 
 
 def as_record(values: dict[str, Any]) -> Any:

@@ -7,20 +7,23 @@ import numpy as np
 
 from aci_forecast._engine._arithmetic import natural
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import LANE, record_type
+from aci_forecast._engine._records import LANE, Rows, record_type
+from aci_forecast._engine._vectors import prefetch
 from aci_forecast._types import Ints, Record
 
-ISSUE, SETTLE, CONCLUDE = range(3)
+ISSUE, SETTLE = range(2)
 
+_AHEAD = 24  # Events.
+_STRETCH = 100_000  # Events.
 _KEPT_ROWS = 100_000  # Dense schedules up to this size are kept, as most blocks are alike.
 
 
 class Schedule(NamedTuple):
     """Where each of ``n`` rows belongs, and the events that concern them.
 
-    Event ``4 * r + kind`` issues the interval of row ``r``, settles it, or in a pool concludes the
-    time at which it was settled. The events of a series or pool come in time order, and those of
-    one time and series in order of step. Only rows have events, so gaps cost nothing.
+    Event ``2 * r + kind`` issues the interval of row ``r``, or settles it. The events of a series
+    or pool come in time order, and those of one time and series in order of step. Only rows have
+    events, so gaps cost nothing.
     """
 
     events: Ints
@@ -33,7 +36,7 @@ class Schedule(NamedTuple):
     @classmethod
     def of(cls, events: Ints, lane: Ints, time: Ints, turn: Ints, pooled: bool) -> "Schedule":
         """Complete a schedule."""
-        own = lane[events[: 0 if pooled else None] >> 2]
+        own = lane[events[: 0 if pooled else None] >> 1]
         sizes = np.bincount(own)
         # NumPy sorts 16 bits by radix, which is several times faster.
         order = np.argsort(own.astype(np.uint16) if len(sizes) <= 2**16 else own, kind="stable")
@@ -45,7 +48,7 @@ class Schedule(NamedTuple):
 @kernel
 def decode(event: int) -> tuple[int, int]:
     """Return an event's kind and row."""
-    return event & 3, natural(event) >> 2
+    return event & 1, natural(event) >> 1
 
 
 @kernel
@@ -55,11 +58,37 @@ def slot_of(lane: Record, schedule: Schedule, row: int, now: int) -> int:
     return natural(lane.first_slot + (turn if 0 <= turn < lane.slots else turn % lane.slots))
 
 
+@kernel
+def look_ahead(schedule: Schedule, i: int, rows: Rows, outlooks: Any) -> None:
+    """Fetch what an event soon after the ``i``-th will read. A pool's rows lie far apart."""
+    kind, row = decode(schedule.events[natural(min(i + _AHEAD, len(schedule.events) - 1))])
+    prefetch(outlooks, row)
+    for whole in (schedule.lane, schedule.time, schedule.turn):
+        prefetch(whole, row)
+    prefetch(rows.point if kind == ISSUE else rows.below, row)
+    prefetch(rows.point_below if kind == ISSUE else rows.above, row)
+
+
+@kernel
+def is_later(shared: Record, kind: int, due: int) -> bool:
+    """Tell whether an event comes after all scores of the time ``shared.due``, and note its own."""
+    if kind == ISSUE:
+        return True
+    later, shared.due = due != shared.due, due
+    return later
+
+
 def since(lanes: Any, schedule: Schedule, time: int, pooled: bool) -> Schedule:
     """Return a schedule without the events before a time."""
-    row, kind = np.divmod(schedule.events, 4)
+    row, kind = np.divmod(schedule.events, 2)
     moment = schedule.time[row] + (kind != ISSUE) * (lanes["delay"][schedule.lane[row]] - 1)
     return Schedule.of(schedule.events[moment >= time], *schedule[1:4], pooled)
+
+
+def stretches(schedule: Schedule) -> list[Schedule]:
+    """Cut the schedule of a pool, so that one walk can follow close behind another."""
+    starts = range(0, len(schedule.events), _STRETCH)
+    return [schedule._replace(events=schedule.events[i : i + _STRETCH]) for i in starts]
 
 
 def lanes_of(series: Ints, delay: Ints, rows: Any, pools: Ints | None = None) -> Any:
@@ -90,15 +119,15 @@ def dense(series: int, length: int, horizon: int, pooled: bool = False, first: i
 def _dense(series: int, length: int, horizon: int, pooled: bool, first: int) -> Schedule:
     shape, time, step = (series, length, horizon), np.arange(length)[:, None], np.arange(horizon)
     # At each time its forecasts are issued, and then its observation settles those made for it.
-    kind = np.arange(3 if pooled else 2)[:, None]
+    kind = np.arange(2)[:, None]
     made = time[:, None] - step * (kind != ISSUE)
-    events, exist = 4 * (made * horizon + step) + kind, made >= 0
+    events, exist = 2 * (made * horizon + step) + kind, made >= 0
     owner = np.arange(series)[:, None]
     if pooled:
-        events = events[:, :, None] + 4 * owner * length * horizon
+        events = events[:, :, None] + 2 * owner * length * horizon
         events = events[np.broadcast_to(exist[:, :, None], events.shape)]
     else:
-        events = (events[exist] + 4 * owner * length * horizon).ravel()
+        events = (events[exist] + 2 * owner * length * horizon).ravel()
     times = np.broadcast_to(first + time, shape).flatten()
     lane = np.broadcast_to((owner * horizon + step)[:, None], shape).flatten()
     turns = np.broadcast_to((first + time) % (step + 1), shape).flatten()
@@ -112,9 +141,8 @@ def one_step(series: int, horizon: int, pooled: bool) -> tuple[Schedule, Schedul
     """Return the schedules that issue a forecast in every lane at time 0, and that settle one."""
     lane = np.arange(series * horizon)
     now, made = np.zeros_like(lane), -(lane % horizon)
-    settling = np.concatenate([4 * lane + kind for kind in (SETTLE, CONCLUDE)[: 1 + pooled]])
-    issuing = Schedule.of(4 * lane + ISSUE, lane, now, now, pooled)
-    return issuing, Schedule.of(settling, lane, made, made, pooled)
+    issuing = Schedule.of(2 * lane + ISSUE, lane, now, now, pooled)
+    return issuing, Schedule.of(2 * lane + SETTLE, lane, made, made, pooled)
 
 
 def sparse(lanes: Any, sizes: Ints, time: Ints, pooled: bool) -> Schedule:
@@ -124,10 +152,10 @@ def sparse(lanes: Any, sizes: Ints, time: Ints, pooled: bool) -> Schedule:
     """
     lane = np.repeat(np.arange(len(lanes)), sizes)
     due = time + lanes["delay"][lane]
-    moments = [3 * time + 2, 3 * due, *[3 * due + 1] * pooled]
+    moments = [2 * time + 1, 2 * due]
     owner = lanes["pool" if pooled else "series"][lane]
     kind, row = np.divmod(
         np.lexsort((np.concatenate(moments), np.tile(owner, len(moments)))), len(time)
     )
     turn = np.arange(len(time)) % lanes["slots"][lane]
-    return Schedule.of(4 * row + kind, lane, time, turn, pooled)
+    return Schedule.of(2 * row + kind, lane, time, turn, pooled)

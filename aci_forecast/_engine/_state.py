@@ -1,6 +1,7 @@
 """The engine: the state of some series, and the way from their forecasts to bounds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from aci_forecast._engine._records import (
     State,
 )
 from aci_forecast._engine._schedule import Schedule
+from aci_forecast._engine._threads import prepared
 from aci_forecast._errors._outlook import OUTLOOK
 from aci_forecast._errors._pool import TALLY
 from aci_forecast._types import Floats, Ints
@@ -55,8 +57,9 @@ class Engine:
         scores: int = 0,
         groups: int = 1,
         stages: int = MODEL | METHOD,
+        threads: int = 1,
     ) -> None:
-        self.program, self._stages = program, stages
+        self.program, self._stages, self._threads = program, stages, threads
         self.state = _blank(program, lanes, min(scores, program.window), groups, stages)
         self._live: tuple[Any, list[_Stage], Any] = None, [], None  # A state, its stages, outlooks.
 
@@ -151,10 +154,19 @@ class Engine:
         state = self.state if self.program.rule.builtin else self.snapshot()
         if outlooks is None:
             outlooks = self._room_for_outlooks(len(schedule.lane))
-        doubt = 0
-        for stage in self._plan(state, stages & self._stages) if len(schedule.events) else ():
-            arguments = (stage.settings, stage.held, tuple(schedule), *self._data(stage, rows, out))
-            doubt = max(doubt, stage.walk(*arguments, outlooks, now))
+
+        def run(stage: _Stage, part: Schedule) -> int:
+            data = self._data(stage, rows, out)
+            return stage.walk(stage.settings, stage.held, tuple(part), *data, outlooks, now)
+
+        plan = self._plan(state, stages & self._stages) if len(schedule.events) else []
+        parts: Iterable[Schedule] = [schedule]
+        if plan and self._stages == METHOD:
+            # A pool is walked whole, but its tallies need not wait for its learners.
+            parts = prepared(
+                partial(run, plan.pop(0)), _schedule.stretches(schedule), self._threads
+            )
+        doubt = max((run(stage, part) for part in parts for stage in plan), default=0)
         self.state = state
         return doubt
 

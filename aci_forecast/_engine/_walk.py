@@ -8,7 +8,7 @@ from aci_forecast._engine import _learners, _paths, _quantiles
 from aci_forecast._engine._arithmetic import natural
 from aci_forecast._engine._learners import at_level
 from aci_forecast._engine._records import BLIND, INCOMPLETE, Issued, Rows, Rule
-from aci_forecast._engine._schedule import ISSUE, SETTLE, Schedule, decode, slot_of
+from aci_forecast._engine._schedule import ISSUE, Schedule, decode, is_later, look_ahead, slot_of
 
 
 def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
@@ -36,10 +36,12 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
             level = natural(_quantiles.from_the_middle(settings, copy // sides, levels))
             side = natural(copy % sides)
             events = schedule.events if together else schedule.by_lane[runs[run] : runs[run + 1]]
-            lane = lanes[schedule.lane[events[0] >> 2]]
+            lane = lanes[schedule.lane[events[0] >> 1]]
             own = natural(lane.learner)
-            for event in events:
+            for i, event in enumerate(events):
                 kind, row = decode(event)
+                if pooled:
+                    look_ahead(schedule, i, rows, outlooks)
                 if together:
                     lane = lanes[natural(schedule.lane[row])]
                     own = natural(lane.learner)
@@ -83,6 +85,8 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     else window[0, : natural(min(learner.seen, settings.window))]
                 )
 
+                if pooled and is_later(learner, kind, now + schedule.time[row] + lane.delay):
+                    conclude(settings, learner)  # type: ignore[misc]
                 if kind == ISSUE:
                     pending.group = group
                     _learners.note_forecast(pending, rows, row, level)
@@ -100,7 +104,7 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     doubt = max(doubt, BLIND) if modelled and outlook.blind else doubt
                     _learners.note_doubt(settings, lane, now + schedule.time[row], doubt, copy)
                     gravest = max(gravest, doubt)
-                elif kind == SETTLE:
+                else:
                     if modelled and not skipped:
                         judge(learner, pending, given)  # type: ignore[misc]
                     if paths:
@@ -115,8 +119,6 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                         if modelled:
                             _paths.take_verdict(pending)
                     _learners.settle(learn, settings, learner, pending, window, given)
-                elif pooled:
-                    conclude(settings, learner)  # type: ignore[misc]
         return gravest
 
     return walk

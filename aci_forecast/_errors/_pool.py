@@ -18,8 +18,9 @@ _GRAIN = 2.0**20  # Summands are rounded to the reciprocal of this.
 #: The errors of one pool and group: of one step, or of all steps with the weight ``1 / h``.
 TALLY = record_type(
     (
-        *numbers("weight", "root_ratio", "root_share"),
-        *numbers("new_weight", "new_ratios", "new_shares"),  # Sums over the present time.
+        *numbers("weight", "root_ratio", "root_share", "excess"),
+        *numbers("new_weight", "new_ratios", "new_shares"),  # Sums over the present time,
+        ("due", "i8"),  # and which that is.
     )
 )
 
@@ -46,6 +47,7 @@ def conclude(settings: Record, tally: Record) -> None:
         rate = weight / tally.weight
         tally.root_ratio += rate * (tally.new_ratios / tally.new_weight - tally.root_ratio)
         tally.root_share += rate * (tally.new_shares / tally.new_weight - tally.root_share)
+        tally.excess = log_ratio(settings, tally.root_ratio, tally.weight)
     tally.new_weight = tally.new_ratios = tally.new_shares = 0.0
 
 
@@ -75,11 +77,9 @@ def correct(settings: Record, whole: Record, own: Record, outlook: Record) -> No
     """Correct an outlook's prior by the tallies of all steps and of its own."""
     if whole.weight == 0 or outlook.trust == 1:
         return
-    excess = log_ratio(settings, whole.root_ratio, whole.weight)
-    c = settings.pooling
+    c, excess = settings.pooling, whole.excess
     if own.weight > 0:
-        own_excess = log_ratio(settings, own.root_ratio, own.weight)
-        excess += (own_excess - excess) * own.weight / (own.weight + c.step_half_trusted)
+        excess += (own.excess - excess) * own.weight / (own.weight + c.step_half_trusted)
     excess += ROOT_BIAS
     excess *= (
         excess**2 / (excess**2 + c.tolerance**2) * whole.weight / (whole.weight + c.half_trusted)

@@ -22,6 +22,7 @@ _LARGEST_SKEW = 0.8  # In radii.
 STATE = (
     *_auto_rule.STATE,
     ("times", "i8"),
+    ("due", "i8"),
     *numbers("weight", "miss_share", "mean_surprisal", "correction", "skew"),
     # Counts over the present time, and the surprisal that its intervals were issued with.
     *numbers("scores", "counted", "below", "above", "issued_with"),
