@@ -108,10 +108,13 @@ def _exceeds(builder: Any, one: Any, other: Any) -> Any:
     return builder.uitofp(builder.fcmp_ordered(">", one, other), one.type)
 
 
-def _root(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind, name = values[0].type, f"llvm.sqrt.v{signature.args[0].size}f64"
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
-    return builder.call(function, values)
+def _calling(operation: str) -> Callable[..., Any]:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, name = values[0].type, f"llvm.{operation}.v{signature.args[0].size}f64"
+        own = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
+        return builder.call(own, values)
+
+    return emit
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, like: _Vector) -> Any:
@@ -169,7 +172,8 @@ _teach(_vectors.like, lambda other, values: other, _load_like, (_Vector, types.A
 _teach(_vectors.joined, lambda values: _Vector(len(values)), _join, (types.UniTuple,))
 _teach(_vectors.shifted, lambda before, own: own, _shift, (_Vector, _Vector))
 _teach(_vectors.prefetch, lambda array, row: types.none, _prefetch, (types.Array, types.Integer))
-_teach(_vectors.root, lambda values: values, _root, (_Vector,))
+_teach(_vectors.root, lambda values: values, _calling("sqrt"), (_Vector,))
+_teach(_vectors.exp, lambda values: values, _calling("exp"), (_Vector,))
 _teach_pairwise(operator.add, ir.IRBuilder.fadd)
 _teach_pairwise(operator.sub, ir.IRBuilder.fsub)
 _teach_pairwise(operator.mul, ir.IRBuilder.fmul)

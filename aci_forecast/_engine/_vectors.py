@@ -72,6 +72,11 @@ def root(values: Vector) -> Vector:
     return np.sqrt(values)
 
 
+def exp(values: Vector) -> Vector:
+    """Return the exponentials. They are worked out one by one, but stay out of memory."""
+    return np.exp(values)
+
+
 def total(values: Vector) -> float:
     """Add up from the first value to the last."""
     return float(np.cumsum(values)[-1])

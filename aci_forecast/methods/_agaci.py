@@ -7,6 +7,7 @@ from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import BOTH, LOWER, UPPER, Rule
 from aci_forecast._engine._vectors import (
     exceeds,
+    exp,
     largest,
     least,
     like,
@@ -95,19 +96,15 @@ def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> No
 def _aggregate(state: Record, bound: int, thresholds: Floats, q: float, gradient: float) -> None:
     p, b, v, regret = state.p[bound], state.b[bound], state.v[bound], state.regret[bound]
     r = least(most(gradient * (q - vector(thresholds)), -1e150), 1e150)  # Its square is finite.
-    put(p, r)  # The weights are about to be replaced.
-    for k in range(len(thresholds)):
-        while b[k] < abs(p[k]):  # The power of two just above the largest |r| so far.
-            b[k] *= 2
+    sizes = most(r, 0.0 - r)
+    while largest(sizes - like(r, b)) > 0:  # The power of two just above the largest |r| so far.
+        put(b, like(r, b) * (1 + exceeds(sizes, like(r, b))))
     ranges, squares = like(r, b), like(r, v) + r * r
     eta = least(1 / ranges, root(math.log(len(thresholds)) / most(squares, _TINY)))
     regrets = like(r, regret) + (r - eta * r * r + ranges * exceeds(eta * r, 0.5)) / 2
     put(v, squares)
     put(regret, regrets)
-    put(p, eta * regrets - largest(eta * regrets))
-    for k in range(len(thresholds)):
-        p[k] = math.exp(p[k])
-    weights = eta * like(r, p)
+    weights = eta * exp(eta * regrets - largest(eta * regrets))
     put(state.eta[bound], eta)
     put(p, weights / total(weights))
 
