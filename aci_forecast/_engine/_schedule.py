@@ -112,7 +112,8 @@ def dense_lanes(series: int, horizon: int, rows: int, pools: Ints | None = None)
 
 def dense(series: int, length: int, horizon: int, pooled: bool = False, first: int = 0) -> Schedule:
     """Return the schedule of a ``(series, time, step)`` array's entries from time ``first`` on."""
-    make = _kept_dense if series * length * horizon <= _KEPT_ROWS else _dense
+    recurs = first in (0, -length) and series * length * horizon <= _KEPT_ROWS
+    make = _kept_dense if recurs else _dense
     return make(series, length, horizon, pooled, first)
 
 

@@ -213,7 +213,7 @@ class Stream:
         self.time = time - steps
         self.log.reserve(steps + 1)
         # A few steps at a time keep the working memory small beside the state.
-        size = max(_REPLAYED_AT_ONCE // self._lanes, horizon)
+        size = max(_REPLAYED_AT_ONCE // self._lanes, horizon // 2 + 1)
         for start in range(0, steps, size):
             part = {name: array[start : min(start + size, steps)] for name, array in log.items()}
             self.extend(part, Detail.BOUNDS, replaying=True)
