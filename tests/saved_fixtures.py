@@ -80,6 +80,21 @@ def results():
     return {
         "arrays": af.conformalize(Y, FORECAST, method="faci", groups=np.arange(70) % 2),
         "table": af.frame_result(table, coverage=[0.6, 0.9]),
+        "totals": af.conformalize(
+            **panel_data("covariates", slice(60)),
+            history=panel_data("", slice(100, 130))["y"],
+            limits=(np.zeros(60), None),
+            target="total",
+            quantiles=[0.3, 0.9],
+            pool=True,
+        ),
+        "table-paths": af.frame_result(
+            table[60:].assign(odd=table["ds"] % 2),
+            backtest=table[20:60].assign(odd=table["ds"] % 2),
+            history=table[["ds", "y"]][:60],
+            target="path",
+            covariates="odd",
+        ),
     }
 
 
