@@ -31,6 +31,7 @@ docs: $(VENV)/.docs
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/options.py
 	$(BIN)/python benchmarks/scale.py
 
 quality: $(VENV)/.test

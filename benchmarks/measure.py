@@ -24,6 +24,11 @@ def best_time(work, repeats=5):
     return min(times)
 
 
+def best_in_turns(*works, turns=8):
+    """Return the shortest time of each work. They take turns, so noise hits all alike."""
+    return np.min([[best_time(work, 1) for work in works] for _ in range(turns)], axis=0)
+
+
 def resident():
     return psutil.Process().memory_info().rss
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import aci_forecast as af
-from measure import best_time, noise, report, resident, timed_with_peak, worker
+from measure import best_in_turns, best_time, noise, report, resident, timed_with_peak, worker
 
 FIRST_RESULT = "import aci_forecast as af; af.conformalize(range(99), [0] * 99)"
 
@@ -36,8 +36,7 @@ def threads():
     y, forecast = noise(2000, 200), noise(2000, 200, 12)
     for method in ("auto", "aci"):
         run = partial(af.conformalize, y, forecast, method=method)
-        turns = [[best_time(partial(run, n_jobs=jobs), 1) for jobs in (1, 2)] for _ in range(10)]
-        one, two = np.min(turns, axis=0)
+        one, two = best_in_turns(partial(run, n_jobs=1), partial(run, n_jobs=2))
         report(f"Two threads / one, {method}", one / two, 1.7, "x", at_most=False)
 
 

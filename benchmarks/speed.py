@@ -68,15 +68,15 @@ def mapie(share):
     return work
 
 
-def ours_panel(method, share):
-    count = int(500 * share)
+def ours_panel(method, series, share):
+    count = int(series * share)
     return partial(af.conformalize, noise(count, 200), noise(count, 200, 12), method=method)
 
 
-def conformalforecast(method, share):
+def conformalforecast(method, series, share):
     import conformalforecast as cf
 
-    count = int(500 * share)
+    count = int(series * share)
     forecast, y = noise(count, 200, 12), np.pad(noise(count, 200), [(0, 0), (0, 11)], "edge")
     truth = np.lib.stride_tricks.sliding_window_view(y, 12, axis=1).copy()
     kind = {"aci": cf.AdaptiveConformalInference, "agaci": cf.AggregatedAdaptiveConformalInference}
@@ -90,19 +90,21 @@ def conformalforecast(method, share):
     return work
 
 
-def darts_backtest(ours, last_points_only, share):
+def darts_backtest(side, origins, last_points_only, share):
     from darts import TimeSeries
     from darts.models import ConformalNaiveModel, LinearRegressionModel
 
-    series = TimeSeries.from_series(hourly(2000 + int(15_000 * share)))
-    base = LinearRegressionModel(lags=24, output_chunk_length=24).fit(series[:2000])
-    model = (af.wrap if ours else ConformalNaiveModel)(base, quantiles=[0.05, 0.5, 0.95])
+    series = TimeSeries.from_series(hourly(2000 + int(origins * share)))
+    model = LinearRegressionModel(lags=24, output_chunk_length=24).fit(series[:2000])
+    if side != "bare":
+        wrap = af.wrap if side == "ours" else ConformalNaiveModel
+        model = wrap(model, quantiles=[0.05, 0.5, 0.95])
     return partial(
         model.historical_forecasts,
         series[2000 - 24 :],
         forecast_horizon=24,
         last_points_only=last_points_only,
-        predict_likelihood_parameters=True,
+        **({"retrain": False} if side == "bare" else {"predict_likelihood_parameters": True}),
     )
 
 
@@ -130,7 +132,15 @@ def sktime_update(ours, share):
     return work
 
 
-# Name: our case, the peer's case, and how many times faster we mean to be.
+def on_panel(ours, theirs, series, target=None):
+    return (ours_panel, ours, series), (conformalforecast, theirs, series), target
+
+
+def in_darts(peer, origins, target=None, last_points_only=False):
+    return *((darts_backtest, side, origins, last_points_only) for side in ("ours", peer)), target
+
+
+# Name: our case, the peer's case, and how many times faster we mean to be, if we have said.
 CASES = {
     "FACI, 5,000 steps / online-conformal": (
         (ours_one_series, "faci"),
@@ -143,23 +153,18 @@ CASES = {
         500,
     ),
     "ACI, 5,000 steps / MAPIE": ((ours_one_series, "aci"), (mapie,), 2000),
-    "ACI, panel / conformalforecast ACI": ((ours_panel, "aci"), (conformalforecast, "aci"), 20),
-    "AgACI, panel / conformalforecast AgACI": (
-        (ours_panel, "agaci"),
-        (conformalforecast, "agaci"),
-        8,
-    ),
-    "Auto, panel / conformalforecast ACI": ((ours_panel, "auto"), (conformalforecast, "aci"), 5),
-    "darts, full / ConformalNaiveModel": (
-        (darts_backtest, True, False),
-        (darts_backtest, False, False),
-        25,
-    ),
-    "darts, last points / ConformalNaiveModel": (
-        (darts_backtest, True, True),
-        (darts_backtest, False, True),
-        8,
-    ),
+    "ACI, 500 series / conformalforecast": on_panel("aci", "aci", 500, 70),
+    "AgACI, 500 series / conformalforecast": on_panel("agaci", "agaci", 500, 20),
+    "Auto, 500 series / conformalforecast ACI": on_panel("auto", "aci", 500, 15),
+    "ACI, 50 series / conformalforecast": on_panel("aci", "aci", 50),
+    "AgACI, 50 series / conformalforecast": on_panel("agaci", "agaci", 50),
+    "Auto, 50 series / conformalforecast ACI": on_panel("auto", "aci", 50),
+    "darts, 15,000 / ConformalNaiveModel": in_darts("peer", 15_000, 25),
+    "darts, 6,000 / ConformalNaiveModel": in_darts("peer", 6000),
+    "darts, 6,000 / the bare model": in_darts("bare", 6000, 1 / 1.6),
+    "darts, 15,000 last / ConformalNaiveModel": in_darts("peer", 15_000, 8, True),
+    "darts, 6,000 last / ConformalNaiveModel": in_darts("peer", 6000, None, True),
+    "darts, 6,000 last / the bare model": in_darts("bare", 6000, None, True),
     "sktime fit / ConformalIntervals": ((sktime_fit, True), (sktime_fit, False), 5),
     "sktime update / the bare base": ((sktime_update, True), (sktime_update, False), 1 / 1.5),
 }
@@ -200,9 +205,10 @@ if __name__ == "__main__":
     for name, (ours, peer, target) in CASES.items():
         if any(word in name for word in sys.argv[1:] or [""]):
             (mine, theirs), (my_peak, their_peak) = race(ours, peer)
-            verdict = "ok" if theirs / mine >= target else "MISSED"
+            verdict = "" if target is None else "ok" if theirs / mine >= target else "MISSED"
+            wanted = "" if target is None else f"{target:.4g}"
             print(
-                f"{name:<42}{mine:>9.3g}{theirs:>9.3g}{theirs / mine:>8.4g}{target:>8.4g}"
+                f"{name:<42}{mine:>9.3g}{theirs:>9.3g}{theirs / mine:>8.4g}{wanted:>8}"
                 f"  {my_peak:.0f} / {their_peak:.0f}  {verdict}",
                 flush=True,
             )
