@@ -73,6 +73,7 @@ nav:
       - reference/plugins.md
   - Evidence:
       - benchmarks.md
+      - speed.md
       - studies.md
   - Extending:
       - plugins.md
