@@ -124,11 +124,16 @@ def _dense(series: int, length: int, horizon: int, pooled: bool, first: int) -> 
     made = time[:, None] - step * (kind != ISSUE)
     events, exist = 2 * (made * horizon + step) + kind, made >= 0
     owner = np.arange(series)[:, None]
+    firsts = 2 * owner * length * horizon
     if pooled:
-        events = events[:, :, None] + 2 * owner * length * horizon
-        events = events[np.broadcast_to(exist[:, :, None], events.shape)]
+        # Only at the first times does a step have nothing to settle yet.
+        early, late = events[:horizon, :, None] + firsts, events[horizon:, :, None]
+        early = early[np.broadcast_to(exist[:horizon, :, None], early.shape)]
+        events = np.empty(len(early) + late.size * series, np.int64)
+        events[: len(early)] = early
+        np.add(late, firsts, out=events[len(early) :].reshape(-1, 2, series, horizon))
     else:
-        events = (events[exist] + 2 * owner * length * horizon).ravel()
+        events = (events[exist] + firsts).ravel()
     times = np.broadcast_to(first + time, shape).flatten()
     lane = np.broadcast_to((owner * horizon + step)[:, None], shape).flatten()
     turns = np.broadcast_to((first + time) % (step + 1), shape).flatten()

@@ -83,7 +83,7 @@ def total(values: Vector) -> float:
 
 
 def prefetch(array: Any, row: int) -> None:
-    """Have the processor start to fetch a row of a contiguous array, which need not exist."""
+    """Have the processor start to fetch the start of an array's row."""
 
 
 def move(array: Any, to: int, start: int, count: int) -> None:
