@@ -15,7 +15,15 @@ from aci_forecast._engine._arithmetic import natural
 from aci_forecast._engine._jit import compiled, kernel
 from aci_forecast._engine._learners import at_level, is_scored
 from aci_forecast._engine._records import Issued, Model, Rows
-from aci_forecast._engine._schedule import ISSUE, Schedule, decode, is_later, look_ahead, slot_of
+from aci_forecast._engine._schedule import (
+    ISSUE,
+    Schedule,
+    decode,
+    is_later,
+    look_ahead,
+    slot_of,
+    spot_of,
+)
 from aci_forecast._errors import _effects, _handover, _history, _outlook, _pool
 from aci_forecast._errors._handover import EVIDENCE
 from aci_forecast._errors._history import HISTORY
@@ -69,7 +77,7 @@ def walk_model(
     settings = config[0]
     for event in schedule.events:
         kind, row = decode(event)
-        index, outlook = natural(schedule.lane[row]), outlooks[row]
+        index, outlook = natural(schedule.lane[row]), outlooks[spot_of(schedule, row)]
         series, step = natural(state.lanes[index].series), state.lanes[index].delay
         time, slot = (
             now + schedule.time[row] + step - 1,
@@ -139,7 +147,7 @@ def walk_pools(
         look_ahead(schedule, i, rows, outlooks)
         if math.isnan(rows.point[row, 0]) if kind == ISSUE else not is_scored(rows, row):
             continue
-        lane, outlook = lanes[schedule.lane[row]], outlooks[row]
+        lane, outlook = lanes[schedule.lane[row]], outlooks[spot_of(schedule, row)]
         group = rows.group[row] if kind == ISSUE else outlook.group
         whole, own = pools[lane.pool, group], pool_steps[lane.learner, group]
         for tally in (whole, own):

@@ -1,5 +1,6 @@
 """The order in which the walk meets the forecasts and their outcomes."""
 
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -14,7 +15,8 @@ from aci_forecast._types import Ints, Record
 ISSUE, SETTLE = range(2)
 
 _AHEAD = 24  # Events.
-_STRETCH = 100_000  # Events.
+_STRETCH = 15_000  # Events.
+_LONG = 200_000  # Events. A schedule with more is walked in stretches.
 _KEPT_ROWS = 100_000  # Dense schedules up to this size are kept, as most blocks are alike.
 
 
@@ -32,11 +34,14 @@ class Schedule(NamedTuple):
     turn: Ints  # Counts round the lane's ring, and so picks the row's slot.
     by_lane: Ints  # The events again, lane after lane; none in a pool.
     runs: Ints  # Where each lane's start among those, and where the last end.
+    spot: Ints = np.empty(0, np.int64)  # Where each row's outlook lies, if not at the row's number.
 
     @classmethod
-    def of(cls, events: Ints, lane: Ints, time: Ints, turn: Ints, pooled: bool) -> "Schedule":
-        """Complete a schedule."""
-        own = lane[events[: 0 if pooled else None] >> 1]
+    def of(
+        cls, events: Ints, lane: Ints, time: Ints, turn: Ints, pooled: bool, longest: float = _LONG
+    ) -> "Schedule":
+        """Complete a schedule. One that is too long to walk whole is not sorted by lane."""
+        own = lane[events[: 0 if pooled or len(events) > longest else None] >> 1]
         sizes = np.bincount(own)
         # NumPy sorts 16 bits by radix, which is several times faster.
         order = np.argsort(own.astype(np.uint16) if len(sizes) <= 2**16 else own, kind="stable")
@@ -59,10 +64,16 @@ def slot_of(lane: Record, schedule: Schedule, row: int, now: int) -> int:
 
 
 @kernel
+def spot_of(schedule: Schedule, row: int) -> int:
+    """Return where a row's outlook lies."""
+    return natural(schedule.spot[row]) if len(schedule.spot) else row
+
+
+@kernel
 def look_ahead(schedule: Schedule, i: int, rows: Rows, outlooks: Any) -> None:
     """Fetch what an event soon after the ``i``-th will read. A pool's rows lie far apart."""
     kind, row = decode(schedule.events[natural(min(i + _AHEAD, len(schedule.events) - 1))])
-    prefetch(outlooks, row)
+    prefetch(outlooks, row)  # A hint alone, so it may miss the spot.
     for whole in (schedule.lane, schedule.time, schedule.turn):
         prefetch(whole, row)
     prefetch(rows.point if kind == ISSUE else rows.below, row)
@@ -86,9 +97,26 @@ def since(lanes: Any, schedule: Schedule, time: int, pooled: bool) -> Schedule:
 
 
 def stretches(schedule: Schedule) -> list[Schedule]:
-    """Cut the schedule of a pool, so that one walk can follow close behind another."""
+    """Cut a schedule's events, so that one walk can follow close behind another."""
     starts = range(0, len(schedule.events), _STRETCH)
     return [schedule._replace(events=schedule.events[i : i + _STRETCH]) for i in starts]
+
+
+def in_little_room(schedule: Schedule, pooled: bool) -> tuple[int, Iterable[Schedule]]:
+    """Return how many outlooks a schedule needs, and the parts to walk one after the other.
+
+    The stretches of a long one use the same few outlooks, which keeps them in the cache.
+    """
+
+    def parts() -> Iterator[Schedule]:
+        spot = np.empty(len(schedule.lane), np.int64)
+        for part in stretches(schedule):
+            spot[part.events >> 1] = np.arange(len(part.events))
+            yield Schedule.of(*part[:4], pooled)._replace(spot=spot)
+
+    if len(schedule.events) <= _LONG:
+        return len(schedule.lane), [schedule]
+    return _STRETCH, parts()
 
 
 def lanes_of(series: Ints, delay: Ints, rows: Any, pools: Ints | None = None) -> Any:
@@ -147,8 +175,8 @@ def one_step(series: int, horizon: int, pooled: bool) -> tuple[Schedule, Schedul
     """Return the schedules that issue a forecast in every lane at time 0, and that settle one."""
     lane = np.arange(series * horizon)
     now, made = np.zeros_like(lane), -(lane % horizon)
-    issuing = Schedule.of(2 * lane + ISSUE, lane, now, now, pooled)
-    return issuing, Schedule.of(2 * lane + SETTLE, lane, made, made, pooled)
+    issuing = Schedule.of(2 * lane + ISSUE, lane, now, now, pooled, np.inf)
+    return issuing, Schedule.of(2 * lane + SETTLE, lane, made, made, pooled, np.inf)
 
 
 def sparse(lanes: Any, sizes: Ints, time: Ints, pooled: bool) -> Schedule:

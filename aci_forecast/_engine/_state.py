@@ -152,15 +152,16 @@ class Engine:
         """
         # A user's method may raise half-way, so it works on a copy.
         state = self.state if self.program.rule.builtin else self.snapshot()
+        parts: Iterable[Schedule] = [schedule]
         if outlooks is None:
-            outlooks = self._room_for_outlooks(len(schedule.lane))
+            count, parts = _schedule.in_little_room(schedule, self.program.pooled)
+            outlooks = self._room_for_outlooks(count)
 
         def run(stage: _Stage, part: Schedule) -> int:
             data = self._data(stage, rows, out)
             return stage.walk(stage.settings, stage.held, tuple(part), *data, outlooks, now)
 
         plan = self._plan(state, stages & self._stages) if len(schedule.events) else []
-        parts: Iterable[Schedule] = [schedule]
         if plan and self._stages == METHOD:
             # A pool is walked whole, but its tallies need not wait for its learners.
             parts = prepared(
@@ -218,15 +219,12 @@ class Engine:
         )
         if since is not None:
             schedule = _schedule.since(block.lanes, schedule, since, program.pooled)
-        outlooks = self._room_for_outlooks(len(y)) if outlooks is None else outlooks
         # numba would compile the walk again for an array that is read-only.
         self._walk(schedule, tuple(np.require(a, None, ["C", "W"]) for a in rows), out, outlooks)
         if not self._stages & METHOD:
             return out
         if program.rule.periods and out.centre.size:
-            out.centre[:, 0] = np.where(
-                np.isnan(out.lower[:, 0]), np.nan, outlooks["centre"][: len(y)]
-            )
+            out.centre[np.isnan(out.lower[:, 0])] = np.nan
         return program.finish(out, asked)
 
     def _recall(self, history: Floats) -> None:

@@ -8,7 +8,15 @@ from aci_forecast._engine import _learners, _paths, _quantiles
 from aci_forecast._engine._arithmetic import natural
 from aci_forecast._engine._learners import at_level
 from aci_forecast._engine._records import BLIND, INCOMPLETE, Issued, Rows, Rule
-from aci_forecast._engine._schedule import ISSUE, Schedule, decode, is_later, look_ahead, slot_of
+from aci_forecast._engine._schedule import (
+    ISSUE,
+    Schedule,
+    decode,
+    is_later,
+    look_ahead,
+    slot_of,
+    spot_of,
+)
 
 
 def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
@@ -46,7 +54,10 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     lane = lanes[natural(schedule.lane[row])]
                     own = natural(lane.learner)
                 slot, served = slot_of(lane, schedule, row, now), own
-                pending, outlook = pendings[slot, level, side], outlooks[row if modelled else 0]
+                pending, outlook = (
+                    pendings[slot, level, side],
+                    outlooks[spot_of(schedule, row) if modelled else 0],
+                )
 
                 # Find the learner, unless there is nothing for it to do.
                 if kind == ISSUE:
@@ -97,6 +108,8 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     if settings.ordered and copy:
                         _quantiles.keep_order(settings, learner, pending, out.lower[row], level)
                     _learners.report(out, row, level, side, learner, pending, not modelled)
+                    if modelled and out.centre.shape[1]:
+                        out.centre[row, 0] = outlook.centre
                     if paths and not modelled:
                         sized = learners[own, group, level, side]
                         _paths.stretch(out, row, level, sized if sized.sized else learner, pending)

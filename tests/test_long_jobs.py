@@ -1,0 +1,77 @@
+"""Jobs so large that they are walked in stretches, or show their progress."""
+
+import io
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import aci_forecast as af
+from aci_forecast._engine import _schedule, _threads
+from support import noise
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
+
+STEPS = 7
+LENGTH = _schedule._LONG // STEPS  # Twice as many events as are walked whole.
+START = LENGTH // 3
+Y = np.where(noise(LENGTH, seed=1) > 2, np.nan, 5 + noise(LENGTH))
+FORECAST = np.where(noise(LENGTH, STEPS, seed=2) > 3, np.nan, 5 + noise(LENGTH, STEPS, seed=3) / 3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"method": "aci"}, {"target": "path"}, {"target": "total", "quantiles": [0.2, 0.9]}],
+    ids=str,
+)
+def test_a_long_series_starts_as_a_short_one_does(options):
+    long = af.conformalize(Y, FORECAST, coverage=[0.5, 0.9], **options)
+    short = af.conformalize(Y[:START], FORECAST[:START], coverage=[0.5, 0.9], **options)
+    for name in ("lower", "upper", "centre", "theta", *options.keys() & {"quantiles"}):
+        assert_array_equal(getattr(long, name)[:START], getattr(short, name))
+
+
+def test_a_long_table_equals_its_arrays():
+    cutoff, step = np.indices(FORECAST.shape).reshape(2, -1)
+    y = np.append(Y, np.full(STEPS, np.nan))[cutoff + step]
+    table = pd.DataFrame({"cutoff": cutoff - 1, "ds": cutoff + step, "y": y})
+    found = af.conformalize_frame(table.assign(model=FORECAST.ravel()))
+    assert_array_equal(found["model-hi-90"], af.conformalize(Y, FORECAST).upper.ravel())
+
+
+def test_a_large_pool_equals_its_stream():
+    series = _schedule._STRETCH // 20
+    y, forecast = noise(series, 30), noise(series, 30, 2, seed=1)
+    stream = af.Calibrator(pool=True, horizon=2, n_series=series)
+    expected = af.conformalize(y, forecast, pool=True).upper
+    for time in range(30):
+        assert_array_equal(stream.predict(forecast[:, time])[1], expected[:, time])
+        stream.update(y[:, time])
+
+
+def test_a_long_series_takes_little_more_memory_under_auto_than_under_aci():
+    def peak(method):
+        af.conformalize(Y[:50], FORECAST[:50], method=method)
+        tracemalloc.start()
+        try:
+            af.conformalize(Y, FORECAST, method=method)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak("auto") < 1.3 * peak("aci")
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_only_a_terminal_sees_a_long_table_make_progress(is_terminal, monkeypatch):
+    stream = io.StringIO()
+    stream.isatty = lambda: is_terminal
+    monkeypatch.setattr("sys.stderr", stream)
+    monkeypatch.setattr(_threads, "_PATIENCE", 0)
+    monkeypatch.setattr(_threads, "_MANY", 1)
+    series, time = np.indices((2000, 100)).reshape(2, -1)
+    table = pd.DataFrame({"unique_id": series, "ds": time, "y": noise(len(time)), "model": 0.0})
+    af.conformalize_frame(table)
+    assert ("Calibrating" in stream.getvalue()) == is_terminal
