@@ -131,7 +131,7 @@ class Sampler:
             yield path[wanted[path]], values[wanted[path]]
 
 
-def _generator(random_state: Any) -> np.random.Generator:
+def _generator(random_state: Any) -> "np.random.Generator":  # Quoted, as naming it imports it.
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31)
     elif isinstance(random_state, Integral):

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 from numpy.typing import ArrayLike
 
 from aci_forecast._engine import _learners
@@ -64,6 +63,8 @@ class _Learner:
     """One learner outside the walk. It sees scores without their sides."""
 
     def __init__(self, rule: Rule, coverage: float, warmup: int = 0, values: Any = None) -> None:
+        from numpy.lib.recfunctions import unstructured_to_structured  # Slow to import.
+
         self.rule, kind = rule, rule.learner_type()
         self.settings = _record(rule.packed_settings(warmup=warmup))
         self.pending = _record(np.zeros(1, rule.pending_type()))
@@ -103,4 +104,6 @@ class _Learner:
         _learners.settle(self.rule.learn, self.settings, state, pending, window, given)
 
     def values(self) -> Floats:
+        from numpy.lib.recfunctions import structured_to_unstructured
+
         return structured_to_unstructured(self._array, np.float64)[0]
