@@ -37,7 +37,8 @@ ROWS_PER_SERIES = 3  # Steps drawn from each series of a case that is not judged
 LIMITS = {
     **dict.fromkeys(("gap", "far_gap", "drift_doubt", "early_tolerance"), (0, np.inf)),
     **dict.fromkeys(("usual_ratio", "tolerance", "proof", "half_share"), (0.2, np.inf)),
-    **dict.fromkeys(("band", "share", "haste"), (0, 0.6)),
+    **dict.fromkeys(("band", "share"), (0, 0.6)),
+    "haste": (Handover().haste,) * 2,  # Chosen by trial, as it also acts on long series.
     "own_size": (0.9, 1.5),  # Less scores a little better, but by covering less than the level.
     "errors": (10, 36),  # More does too, but makes the widths on long series less smooth.
 }
@@ -56,7 +57,6 @@ FIRST_HANDOVER = Handover(
     half_share=5.0,
     own_size=0.9,
     errors=36.0,
-    haste=0.5,
 )
 
 

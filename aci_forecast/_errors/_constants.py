@@ -50,7 +50,7 @@ class Handover(NamedTuple):
     half_share: float = 5.195  # and the weight at which half of that does.
     own_size: float = 0.9  # The factor on those errors' size.
     errors: float = 36.0  # So many, times the root of the step, hand over to its own model.
-    haste: float = 0.75  # The share of them that a contradiction saves.
+    haste: float = 0.75  # The share of them that a contradiction saves. Chosen by trial.
 
 
 class Pooling(NamedTuple):
