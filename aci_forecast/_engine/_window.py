@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._vectors import WIDTH, least, most, move, part, put, shifted
+from aci_forecast._engine._vectors import WIDTH, joined, least, most, move, part, put, shifted
 from aci_forecast._types import Floats
 
 _SHORT = 256  # Up to so many scores, moving all by vectors beats a search with its branches.
+_NO_SCORES = (-math.inf,) * WIDTH
 
 
 @kernel
@@ -40,10 +41,10 @@ def smallest(ranked: Floats, rank: float) -> float:
 def _insert(ranked: Floats, count: int, score: float) -> None:
     """Insert among ``count`` scores. Each place takes the median of its left, itself and this.
 
-    It writes whole parts, for which there must be room.
+    It writes whole parts, for which there must be room. That room may hold anything, even NaN.
     """
     ranked[count] = math.inf
-    before = least(part(ranked, 0), -math.inf)
+    before = joined(_NO_SCORES)
     for i in range(0, count + 1, WIDTH):
         own = part(ranked, i)
         put(ranked, least(most(shifted(before, own), score), own), i)
