@@ -64,14 +64,27 @@ def test_a_long_series_takes_little_more_memory_under_auto_than_under_aci():
     assert peak("auto") < 1.3 * peak("aci")
 
 
-@pytest.mark.parametrize("is_terminal", [True, False])
-def test_only_a_terminal_sees_a_long_table_make_progress(is_terminal, monkeypatch):
+def shown(monkeypatch, series, length, is_terminal=True, **options):
+    """Return what calibrating a table writes to the screen."""
     stream = io.StringIO()
     stream.isatty = lambda: is_terminal
     monkeypatch.setattr("sys.stderr", stream)
+    ids, time = np.indices((series, length)).reshape(2, -1)
+    table = pd.DataFrame({"unique_id": ids, "ds": time, "y": noise(len(time)), "model": 0.0})
+    af.conformalize_frame(table, **options)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("series", "length", "pool", "unit"),
+    [(2000, 100, False, "block"), (2000, 100, True, "stretch"), (1, 200_000, False, "stretch")],
+)
+def test_a_terminal_sees_a_long_table_make_progress(series, length, pool, unit, monkeypatch):
     monkeypatch.setattr(_threads, "_PATIENCE", 0)
-    monkeypatch.setattr(_threads, "_MANY", 1)
-    series, time = np.indices((2000, 100)).reshape(2, -1)
-    table = pd.DataFrame({"unique_id": series, "ds": time, "y": noise(len(time)), "model": 0.0})
-    af.conformalize_frame(table)
-    assert ("Calibrating" in stream.getvalue()) == is_terminal
+    assert f"{unit}/s" in shown(monkeypatch, series, length, pool=pool)
+
+
+@pytest.mark.parametrize(("patience", "is_terminal"), [(0, False), (np.inf, True)])
+def test_no_bar_goes_to_a_file_or_comes_before_its_time(patience, is_terminal, monkeypatch):
+    monkeypatch.setattr(_threads, "_PATIENCE", patience)
+    assert shown(monkeypatch, 2000, 100, is_terminal) == ""

@@ -96,9 +96,14 @@ def since(lanes: Any, schedule: Schedule, time: int, pooled: bool) -> Schedule:
     return Schedule.of(schedule.events[moment >= time], *schedule[1:4], pooled)
 
 
+def stretch_starts(schedule: Schedule) -> range:
+    """Return the event at which each stretch starts."""
+    return range(0, len(schedule.events), _STRETCH)
+
+
 def stretches(schedule: Schedule) -> list[Schedule]:
     """Cut a schedule's events, so that one walk can follow close behind another."""
-    starts = range(0, len(schedule.events), _STRETCH)
+    starts = stretch_starts(schedule)
     return [schedule._replace(events=schedule.events[i : i + _STRETCH]) for i in starts]
 
 

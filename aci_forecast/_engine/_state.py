@@ -22,7 +22,7 @@ from aci_forecast._engine._records import (
     State,
 )
 from aci_forecast._engine._schedule import Schedule
-from aci_forecast._engine._threads import prepared
+from aci_forecast._engine._threads import prepared, progress
 from aci_forecast._errors._outlook import OUTLOOK
 from aci_forecast._errors._pool import TALLY
 from aci_forecast._types import Floats, Ints
@@ -167,6 +167,7 @@ class Engine:
             parts = prepared(
                 partial(run, plan.pop(0)), _schedule.stretches(schedule), self._threads
             )
+        parts = progress(parts, len(_schedule.stretch_starts(schedule)), "stretch")
         doubt = max((run(stage, part) for part in parts for stage in plan), default=0)
         self.state = state
         return doubt

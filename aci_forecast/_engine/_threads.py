@@ -1,9 +1,10 @@
 """Cut work into blocks, spread them over threads, and show how far it has got."""
 
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,7 +15,6 @@ from aci_forecast._types import Ints
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 _PATIENCE = 3  # Seconds of work before a progress bar appears.
-_MANY = 50  # Fewer blocks are done too soon to need one.
 
 
 def thread_count(n_jobs: Any) -> int:
@@ -36,9 +36,16 @@ def progress(items: Iterable[_Item], total: int, unit: str) -> Iterable[_Item]:
     >>> list(progress(range(3), 3, "origin"))
     [0, 1, 2]
     """
-    from tqdm.auto import tqdm
+    items, deadline = iter(items), time.monotonic() + _PATIENCE
+    for done, item in enumerate(items):
+        # Short work, which most is, pays for no bar and takes no line from one around it.
+        if done and time.monotonic() >= deadline:
+            from tqdm.auto import tqdm
 
-    return tqdm(items, "Calibrating", total, leave=False, unit=unit, delay=_PATIENCE, disable=None)
+            options = {"initial": done, "unit": unit, "leave": False, "disable": None}
+            yield from tqdm(chain([item], items), "Calibrating", total, **options)
+            return
+        yield item
 
 
 def threaded(
@@ -47,7 +54,7 @@ def threaded(
     """Map over threads. The pool lives for this call only, so a later fork finds none."""
 
     def gather(answers: Iterable[_Answer]) -> list[_Answer]:
-        return list(progress(answers, len(items), "block") if len(items) > _MANY else answers)
+        return list(progress(answers, len(items), "block"))
 
     if threads == 1 or len(items) < 2:
         return gather(map(task, items))
