@@ -5,6 +5,8 @@ nothing left, the answer is NaN. Bounds and issued radii may be infinite, as oth
 they count for coverage like any other, and make widths and losses infinite.
 """
 
+from __future__ import annotations  # help() would spell ArrayLike out at great length.
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """Intervals for forecasts that already exist."""
 
+from __future__ import annotations  # help() would spell ArrayLike out at great length.
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Several methods on the same forecasts."""
 
+from __future__ import annotations  # help() would spell ArrayLike out at great length.
+
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +26,7 @@ def compare(
     start: Any = None,
     end: Any = None,
     **options: Any,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Run several methods on your forecasts, and score them on the rows that all of them cover.
 
     Parameters
@@ -77,7 +79,7 @@ def compare(
     return pd.concat(tables, names=["method"])
 
 
-def plot_comparison(table: "pd.DataFrame", *, ax: "Axes | None" = None) -> "Axes":
+def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Draw coverage against width for each method. Needs the ``plot`` extra.
 
     Parameters

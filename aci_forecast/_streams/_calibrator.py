@@ -1,5 +1,7 @@
 """Intervals for a live stream."""
 
+from __future__ import annotations  # help() would spell ArrayLike out at great length.
+
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -446,7 +448,7 @@ class Calibrator:
         *,
         method: type[Method] | Method | None = None,
         score: Score | None = None,
-    ) -> "Calibrator":
+    ) -> Calibrator:
         """Read a file that `save` wrote. The stream continues bit for bit.
 
         Parameters

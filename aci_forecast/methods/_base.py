@@ -1,5 +1,7 @@
 """What a method is: frozen settings and three pure functions."""
 
+from __future__ import annotations  # help() would spell ArrayLike out at great length.
+
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
