@@ -209,7 +209,7 @@ def test_a_run_from_an_old_cutoff_is_further_ahead(name, runs):
 
 def test_a_saturday_among_business_days_is_named_and_costs_only_itself():
     table = backtest(CALENDARS["business days"][0]).assign(unique_id="shop")
-    friday = table.cutoff[table.cutoff.dt.dayofweek == 4].max()
+    friday = table.cutoff[table.cutoff.dt.day_of_week == 4].max()
     saturday = table[table.cutoff == friday].head(1).assign(ds=friday + pd.Timedelta("1D"))
     with pytest.warns(af.CalibrationWarning, match="'shop'.*1 rows get no interval.*freq="):
         found = bounds(pd.concat([table, saturday]))

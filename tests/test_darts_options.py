@@ -14,7 +14,7 @@ from support import noise
 
 Y, X = SERIES.values()[:, 0], COVARIATE.values()[:, 0]
 CAPACITY = COVARIATE + 53
-WEEKDAYS = COVARIATE.time_index.dayofweek.astype(str)
+WEEKDAYS = COVARIATE.time_index.day_of_week.astype(str)
 EVERY_ORIGIN = FULL | {"overlap_end": True}
 FIRST = 22  # The first origin with 20 scores at the third step.
 

@@ -147,7 +147,7 @@ def test_conformalising_the_covid_teams_own_intervals(data):
 @pytest.mark.parametrize("dated", [False, True])
 def test_groups_may_run_past_the_end_of_y(dated):
     days = pd.date_range("2024-01-01", periods=305)
-    y, weekday = pd.Series(noise(300), days[:300]), pd.Series(days.dayofweek, days)
+    y, weekday = pd.Series(noise(300), days[:300]), pd.Series(days.day_of_week, days)
     by_step = np.lib.stride_tricks.sliding_window_view(weekday, 4)[:300]
     wanted = af.conformalize(y, np.zeros((300, 4)), groups=by_step).upper
     found = af.conformalize(y, np.zeros((300, 4)), groups=weekday if dated else weekday.to_numpy())

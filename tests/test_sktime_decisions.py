@@ -236,19 +236,19 @@ def test_a_series_that_is_too_short_costs_only_its_own_quantiles(target):
 
 @slow
 def test_auto_reads_the_history_after_a_full_warm_up_too():
-    y = pd.Series(50 + 5 * (DAYS.dayofweek == 5) + noise(120) * (1 + DAYS.dayofweek), DAYS)[:105]
+    y = pd.Series(50 + 5 * (DAYS.day_of_week == 5) + noise(120) * (1 + DAYS.day_of_week), DAYS)[:105]
     model = wrap(warmup=20, coverage=0.6).fit(y[:100], fh=FH).update(y[100:])
     assert_array_equal(interval(model), newest(core(y=y, first=70, warmup=20)))
 
 
 def waves(times):
-    return np.c_[np.sin(times.dayofyear), np.cos(times.dayofyear)]
+    return np.c_[np.sin(times.day_of_year), np.cos(times.day_of_year)]
 
 
 @pytest.mark.parametrize("options", [ACI, pytest.param({}, marks=slow)], ids=str)
 def test_covariates_are_the_cores(options):
     model = fitted(known=KNOWN, covariates=["price", "shelf", "sky", "dayofweek", waves], **options)
-    table = KNOWN[["price", "shelf", "sky"]].assign(day=pd.Categorical(DAYS.dayofweek))
+    table = KNOWN[["price", "shelf", "sky"]].assign(day=pd.Categorical(DAYS.day_of_week))
     table[["sine", "cosine"]] = waves(DAYS)
     expected = core(covariates=table[FIRST:], **options)
     assert not np.array_equal(newest(expected), newest(core(**options)))

@@ -175,7 +175,7 @@ def _set(table, row, column, value):
             "'ds', row 0: .*day-first or month-first",
         ),
         (
-            lambda t: t.assign(ds=t.ds.dt.dayofyear.astype(str)),
+            lambda t: t.assign(ds=t.ds.dt.day_of_year.astype(str)),
             "'ds', row 0: .*number stored as text",
         ),
         (lambda t: t.assign(ds=t.ds.dt.tz_localize("UTC")), "one kind of time"),

@@ -23,12 +23,22 @@ def test_covariates_reach_the_core_as_a_table_of_them_would():
     )
     rules = ["dayofweek", "own", "dayofyear", lambda times: np.c_[times.day, times.month]]
     found = plugins.covariates_at(rules, DAYS, lambda rule: own if rule == "own" else None)
-    table = own.assign(number=DAYS.dayofyear, day=DAYS.day, month=DAYS.month)
-    table.insert(0, "weekday", pd.Categorical(DAYS.dayofweek))
-    y = pd.Series(noise(80) + 3 * (DAYS.dayofweek == 2), DAYS)
+    table = own.assign(number=DAYS.day_of_year, day=DAYS.day, month=DAYS.month)
+    table.insert(0, "weekday", pd.Categorical(DAYS.day_of_week))
+    y = pd.Series(noise(80) + 3 * (DAYS.day_of_week == 2), DAYS)
     ours, theirs = (af.conformalize(y, 0 * y, method="aci", covariates=x) for x in (found, table))
     assert np.isfinite(ours.upper[-1])
     assert_array_equal(ours.upper, theirs.upper)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("times", [DAYS, DAYS.to_period()], ids=["dates", "periods"])
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [("dayofweek", 3), ("weekday", 3), ("dayofyear", 32), ("daysinmonth", 29)],
+)
+def test_spellings_that_pandas_deprecates_go_on_working(times, rule, expected):
+    assert plugins.from_times("groups", rule, times)[31] == expected  # Thursday 1 February.
 
 
 @pytest.mark.parametrize(

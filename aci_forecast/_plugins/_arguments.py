@@ -15,10 +15,14 @@ from aci_forecast.methods import Method
 
 _LAST = "last"  # As a limit: the last observation before the origin.
 # Attributes of a time index that name a place in a cycle. Their numbers are labels, not amounts.
-_CYCLES = (
-    *("quarter", "month", "day", "dayofweek", "day_of_week", "weekday"),
-    *("hour", "minute", "second"),
-)
+_CYCLES = ("quarter", "month", "day", "day_of_week", "hour", "minute", "second")
+# pandas 3.1 deprecates these spellings, which programs and saved wrappers hold.
+_RENAMED = {
+    "dayofweek": "day_of_week",
+    "weekday": "day_of_week",
+    "dayofyear": "day_of_year",
+    "daysinmonth": "days_in_month",
+}
 
 
 def check_options(*, times: Any = None, **options: Any) -> dict[str, Any]:
@@ -96,13 +100,17 @@ def from_times(name: str, rule: str | Callable[[Any], Any], times: Any) -> Any:
     >>> from_times("groups", "dayofweek", pd.date_range("2024-01-06", periods=3)).tolist()
     [5, 6, 0]
     """
-    values: Any = rule(times) if callable(rule) else getattr(times, str(rule), None)
+    values: Any = rule(times) if callable(rule) else getattr(times, _attribute(rule), None)
     if np.shape(values) != (len(times),):
         raise ValueError(
             f"{name} must give one value per time, as an attribute of the time index such as "
             f"'dayofweek' or a function of that index does; got {rule!r}."
         )
     return np.asarray(values)
+
+
+def _attribute(rule: Any) -> str:
+    return _RENAMED.get(str(rule), str(rule))
 
 
 def covariates_at(covariates: Any, times: Any, read: Callable[[Any], Any] | None = None) -> Any:
@@ -147,7 +155,7 @@ def _table(rule: Any, times: Any) -> Any:
     """Return the columns that an attribute or a function of the index gives."""
     if not callable(rule):
         table = _as_table(from_times("covariates", rule, times))
-        return table.astype("category") if rule in _CYCLES else table
+        return table.astype("category") if _attribute(rule) in _CYCLES else table
     values = rule(times)
     if np.ndim(values) not in (1, 2) or len(values) != len(times):
         raise ValueError(
