@@ -236,7 +236,8 @@ def test_a_series_that_is_too_short_costs_only_its_own_quantiles(target):
 
 @slow
 def test_auto_reads_the_history_after_a_full_warm_up_too():
-    y = pd.Series(50 + 5 * (DAYS.day_of_week == 5) + noise(120) * (1 + DAYS.day_of_week), DAYS)[:105]
+    day = DAYS.day_of_week
+    y = pd.Series(50 + 5 * (day == 5) + noise(120) * (1 + day), DAYS)[:105]
     model = wrap(warmup=20, coverage=0.6).fit(y[:100], fh=FH).update(y[100:])
     assert_array_equal(interval(model), newest(core(y=y, first=70, warmup=20)))
 
