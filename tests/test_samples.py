@@ -14,6 +14,7 @@ SERIES = {
     "walk": (SHOCKS.cumsum(axis=1), 1),
     "noise": (SHOCKS, 0),
     "alternating": (SHOCKS - 0.4 * np.roll(SHOCKS, 1, axis=1), 0),
+    "cancelling": (SHOCKS - 0.8 * np.roll(SHOCKS, 1, axis=1), 0),
     "skewed": (np.exp(0.7 * SHOCKS), 0),
 }
 

@@ -10,6 +10,7 @@ _FORGETTING = 0.998  # The share of its weight that a forecast keeps with each l
 _ASSUMED = 6.0  # So many forecasts are taken to have shown the assumed correlation,
 _FADING = 4.0  # and half as many once there are so many real ones for each step.
 _LEAST_SHARED = 0.3  # The assumed correlation of steps whose errors are equally large.
+_CANCELLED = 0.5  # A total that loses this share of its variance trusts late forecasts in full.
 
 
 def guessed(spread: Floats) -> Floats:
@@ -30,10 +31,21 @@ def mixer(scores: Floats, waited: Ints, prior: Floats) -> Floats:
     """
     known = ~np.isnan(scores) & (np.arange(scores.shape[1]) < waited[:, None])
     scores = np.where(known, scores, 0.0)
-    weighted = scores.T * _FORGETTING ** np.arange(len(scores))[::-1]
-    assumed = _ASSUMED / (1 + len(scores) / (_FADING * scores.shape[1]))
-    squares = (weighted * scores.T) @ known + assumed
-    correlation = (weighted @ scores + assumed * prior) / np.sqrt(squares * squares.T)
+    count, steps = scores.shape
+    assumed = _ASSUMED / (1 + (count / (_FADING * steps)) ** 2)
+
+    def estimate(weights: Floats) -> Floats:
+        weighted = scores.T * weights
+        squares = (weighted * scores.T) @ known + assumed
+        return (weighted @ scores + assumed * prior) / np.sqrt(squares * squares.T)
+
+    # The first forecasts err together, as their centres are still being learnt. That would swamp a
+    # total whose errors cancel. Elsewhere it is kept, as leaving it out makes maxima cover less.
+    kept = _FORGETTING ** np.arange(count)[::-1]
+    lateness = 3 * ((np.arange(count) + 0.5) / count) ** 2  # Its mean is about 1.
+    whole, late = estimate(kept), estimate(kept * lateness)
+    cancelling = np.clip((1 - late.sum() / steps) / _CANCELLED, 0, 1)
+    correlation = whole + cancelling * (late - whole)
     # Pairs that were seen at different times need not fit together.
     sizes, directions = np.linalg.eigh(correlation)
     root = (directions * np.sqrt(sizes.clip(0))) @ directions.T
