@@ -41,7 +41,7 @@ def mixer(scores: Floats, waited: Ints, prior: Floats) -> Floats:
 
     # The first forecasts err together, as their centres are still being learnt. That would swamp a
     # total whose errors cancel. Elsewhere it is kept, as leaving it out makes maxima cover less.
-    kept = _FORGETTING ** np.arange(count)[::-1]
+    kept = np.power(_FORGETTING, np.arange(count)[::-1])
     lateness = 3 * ((np.arange(count) + 0.5) / count) ** 2  # Its mean is about 1.
     whole, late = estimate(kept), estimate(kept * lateness)
     cancelling = np.clip((1 - late.sum() / steps) / _CANCELLED, 0, 1)
