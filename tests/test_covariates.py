@@ -157,3 +157,12 @@ def test_a_stream_checks_the_dates_of_its_covariates():
     for wrong in (known[-4:-1], known[-3:][::-1]):
         with pytest.raises(ValueError, match="covariates must"):
             stream.predict(np.zeros(3), covariates=wrong)
+
+
+@pytest.mark.parametrize(("length", "is_flag", "effect"), [(1100, True, 50), (8760, False, 5)])
+def test_a_strong_effect_on_clean_data_keeps_widths_in_range(length, is_flag, effect):
+    x = noise(10, length, seed=3)
+    x = 1.0 * (x > 1) if is_flag else x
+    y = 100 + effect * x + noise(10, length, seed=4)
+    result = af.conformalize(y, np.full(y.shape, 100.0), covariates=x[..., None])
+    assert (result.upper - result.lower)[:, 50:].max() < 10 * np.ptp(y)

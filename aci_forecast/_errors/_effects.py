@@ -96,7 +96,9 @@ def predict(
     x, state = learnt[_X], model.effects
     trust = state.guess_by_error / (state.guess_by_guess + _SHRINKAGE * model.delay)
     prediction.effect_guess = _fitted(learnt[_BETA], x)
-    prediction.effect = prediction.effect_guess * clip(trust, 0.0, 1.0)
+    effect = prediction.effect_guess * clip(trust, 0.0, 1.0)
+    # The effect is learnt in the score's unit. In scales, it would grow with its own residual.
+    prediction.effect = effect / prediction.scale if prediction.scale > 0 else 0.0
     log_factor, variance = _fitted(learnt[_ON_SCALE], x), 0.0
     for i in range(len(covariates)):
         variance += max(x[i] * x[i] - _USUAL**2, 0.0) / (learnt[_GRAM + i, i] + _RIDGE)
@@ -122,13 +124,14 @@ def observe(learnt: Floats, noted: Floats) -> None:
 
 @kernel
 def learn(model: Record, learnt: Floats, noted: Floats, prediction: Record, error: float) -> None:
-    """Learn from what the rest of the centre has left of an error, in scales."""
+    """Learn from what the rest of the centre has left of an error."""
     _write_features(model, learnt, noted)
     x, state, guess = learnt[_X], model.effects, prediction.effect_guess
-    size = abs(error - prediction.effect) / prediction.effect_factor
+    size = abs(error / prediction.scale - prediction.effect) / prediction.effect_factor
     weight = 1 / max(size / _FULL_WEIGHT, 1.0)
-    state.guess_by_error = _FORGETTING * state.guess_by_error + weight * guess * error
-    state.guess_by_guess = _FORGETTING * state.guess_by_guess + weight * guess * guess
+    ventured = weight * guess / prediction.scale**2
+    state.guess_by_error = _FORGETTING * state.guess_by_error + ventured * error
+    state.guess_by_guess = _FORGETTING * state.guess_by_guess + ventured * guess
     gram, gradient, beta = learnt[_GRAM:], learnt[_GRADIENT], learnt[_BETA]
     _regression.add_row(gram, gradient, x, error - _fitted(beta, x), weight, _FORGETTING)
     ridge = _RIDGE * model.overlap * math.sqrt(model.overlap)

@@ -186,7 +186,7 @@ def learn(settings: Record, lane: Lane, error: float, y: float, outlook: Record)
         _scale.reweigh(model, phase, prediction, abs(residual))
         _centre.regress(model, prediction, clip(of_step - share * explained, -cap, cap), share)
         if lane.noted.size:
-            left = clip(error - prediction.centre, -cap, cap) / prediction.scale
+            left = clip(error - prediction.centre, -cap, cap)
             _effects.learn(model, lane.effects, lane.noted, prediction, left)
         if not outlook.dormant:
             _shape.observe(model, residual / prediction.scale)
