@@ -13,10 +13,11 @@ _MOVED = {
     "_calibrator": "_streams._calibrator",
     "_checks": "_inputs._checks",
     "_curve": "_plugins._curve",
+    "_errors._scores": "_inputs._scores",
     "_options": "_inputs._options",
     "_panel": "_arrays._panel",
     "_result": "_diagnostics._result",
-    "_scores": "_errors._scores",
+    "_scores": "_inputs._scores",
     "_tables._grid": "_calendar._clock",
     "_walk": "_engine._records",
 }

@@ -12,9 +12,9 @@ from aci_forecast._engine._bounds import tidier
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._records import BOTH, ENDLESS, LOWER, UPPER, Issued
 from aci_forecast._engine._scoring import Inputs, Scoring, masked
-from aci_forecast._errors._scores import BuiltinScore
 from aci_forecast._errors._shape import width_in_scales
 from aci_forecast._inputs._options import Options
+from aci_forecast._inputs._scores import BuiltinScore
 from aci_forecast._types import Floats, Ints
 
 _ROW_BYTES = 100  # The arrays that a block holds for each row, level and side, roughly.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._calendar import _seasons
-from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks
 from aci_forecast._inputs._options import LIMITS, Options
+from aci_forecast._inputs._scores import Score
 from aci_forecast._plugins import _registry
 from aci_forecast._types import Floats
 from aci_forecast.methods import Method

@@ -16,9 +16,9 @@ from aci_forecast._arrays._covariates import by_forecast
 from aci_forecast._diagnostics._result import Result
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
-from aci_forecast._errors._scores import Score
 from aci_forecast._inputs import _checks, _covariates, _groups
 from aci_forecast._inputs._options import Options
+from aci_forecast._inputs._scores import Score
 from aci_forecast._plugins._notices import one_warning
 from aci_forecast._samples._drawing import Sampler
 from aci_forecast._streams import _live, _log, _packing, _rewriting, _roster, _storage

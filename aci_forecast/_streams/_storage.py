@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._errors._scores import Score
 from aci_forecast._inputs._options import Options
+from aci_forecast._inputs._scores import Score
 from aci_forecast._plugins import _registry
 from aci_forecast.methods import Method
 
