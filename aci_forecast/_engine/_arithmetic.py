@@ -3,6 +3,9 @@
 from aci_forecast._engine._jit import kernel
 from aci_forecast._types import Floats
 
+#: A running mean of zeros decays without end. Below this it counts as 0, or ratios would overflow.
+TINY = 1e-150
+
 
 @kernel
 def clip(value: float, low: float, high: float) -> float:
@@ -21,6 +24,12 @@ def clear(values: Floats) -> None:
 def follow(mean: float, value: float, rate: float, count: float) -> float:
     """Return a running mean after its ``count``-th value. It moves by at least ``rate``."""
     return mean + (rate if rate * count >= 1 else 1 / count) * (value - mean)
+
+
+@kernel
+def ratio(value: float, unit: float) -> float:
+    """Return a value in some unit, or 0 if there is no unit yet."""
+    return value / unit if unit > TINY else 0.0
 
 
 @kernel

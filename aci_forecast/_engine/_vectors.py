@@ -16,20 +16,24 @@ Vector: TypeAlias = Any
 #: The size of a `part`.
 WIDTH = 4
 
+#: What `squashed` adds for each doubling, as a power of 2, and the largest size that it knows.
+DOUBLING_BITS = 10
+LARGEST_SQUASHED = 2.0**20
+
 
 def vector(field: Floats) -> Vector:
     """Return all values of a record's field."""
-    return np.array(field)
+    return np.array(field, float)
 
 
 def joined(values: tuple[float, ...]) -> Vector:
     """Return some numbers. Read back from memory at once, they would stall the processor."""
-    return np.array(values)
+    return np.array(values, float)
 
 
 def like(other: Vector, values: Floats) -> Vector:
-    """Return all values of a contiguous array that is as long as another vector."""
-    return np.array(values)
+    """Return as many values of a contiguous array as another vector has."""
+    return np.array(values.flat[: len(other)], float)
 
 
 def part(values: Floats, start: int) -> Vector:
@@ -80,6 +84,42 @@ def exp(values: Vector) -> Vector:
 def total(values: Vector) -> float:
     """Add up from the first value to the last."""
     return float(np.cumsum(values)[-1])
+
+
+def summed(values: Vector) -> float:
+    """Add up a power of 2 of values by halves, which is quicker than `total`."""
+    while len(values) > 1:
+        values = values[: len(values) // 2] + values[len(values) // 2 :]
+    return float(values[0])
+
+
+def absolute(values: Vector) -> Vector:
+    """Return the sizes."""
+    return np.abs(values)
+
+
+def squashed(values: Vector) -> Vector:
+    """Return whole numbers near ``1024 log2(1 + |x|)``, with the sign of ``x``.
+
+    They are read off a float's bits, so unlike a logarithm they are the same everywhere.
+    """
+    bits = (least(LARGEST_SQUASHED, np.abs(values)) + 1).astype(np.float32).view(np.int32)
+    return np.copysign((bits - np.float32(1).view(np.int32)) >> (23 - DOUBLING_BITS), values)
+
+
+def affine(out: Any, start: Any, weights: Any, x: Any) -> None:
+    """Set ``out`` to ``start + x @ weights`` in whole numbers, which are exact in any order.
+
+    ``x`` and the weights have 16 bits and the sums 32. The weights are ``(pair of x, out, 2)``.
+    """
+    out.flat = start + np.einsum(
+        "ip,iop->o", x.reshape(-1, 2)[: len(weights)], weights, dtype=np.int32
+    )
+
+
+def rectify(out: Any, sums: Any, shift: int) -> None:
+    """Shift a record's field of sums right, and write them kept within 0 and what 16 bits hold."""
+    out[: len(sums)] = (sums >> shift).clip(0, 2**15 - 1)
 
 
 def prefetch(array: Any, row: int) -> None:
