@@ -36,8 +36,9 @@ bounds = af.conformalize_frame(dd.from_pandas(table, 2)).compute().sort_values("
 """,
     "spark": """
 from pyspark.sql import SparkSession
-rows = SparkSession.builder.master("local[1]").getOrCreate().createDataFrame(table)
-bounds = af.conformalize_frame(rows).orderBy("ds").collect()[-1][-2:]
+with SparkSession.builder.master("local[1]").getOrCreate() as spark:
+    bounds = af.conformalize_frame(spark.createDataFrame(table)).orderBy("ds").collect()[-1][-2:]
+spark.sparkContext._gateway.proc.kill()  # Else Java outlives the folder that it runs from.
 """,
 }
 CHECK = "lower, upper = bounds\nassert 46 < lower < 50 < upper < 54, bounds"
