@@ -165,4 +165,4 @@ def test_a_strong_effect_on_clean_data_keeps_widths_in_range(length, is_flag, ef
     x = 1.0 * (x > 1) if is_flag else x
     y = 100 + effect * x + noise(10, length, seed=4)
     result = af.conformalize(y, np.full(y.shape, 100.0), covariates=x[..., None])
-    assert (result.upper - result.lower)[:, 50:].max() < 10 * np.ptp(y)
+    assert (result.upper - result.lower)[:, 50:].max() < 4 * np.ptp(y)

@@ -125,12 +125,18 @@ def test_errors_overrule_a_history_that_misleads():
 
 
 def test_the_errors_of_near_steps_inform_far_ones():
-    forecast = np.zeros((12, 20))
+    # The two models' forecasts are alike in everything, except that only one knows what moves y.
+    known, guessed = (10 * noise(50, 31, seed=seed) for seed in (1, 2))
     calm, rough = (
-        af.conformalize(NOISE[0, :12], forecast + np.r_[bias, [0] * 19]) for bias in (0, 60)
+        af.conformalize(
+            known[:, :12] + NOISE[:50, :12], af.plugins.by_step(own.T, 20).swapaxes(0, 1)
+        )
+        for own in (known, guessed)
     )
-    assert calm.n_scores[-1, -1] == 0
-    assert rough.upper[-1, -1] > 2 * calm.upper[-1, -1]
+    assert calm.n_scores[:, -1, -1].max() == 0
+    assert (rough.upper - rough.lower)[:, -1, -1].mean() > 2 * (calm.upper - calm.lower)[
+        :, -1, -1
+    ].mean()
 
 
 def test_a_forecast_for_a_new_time_of_day_gets_that_times_width():

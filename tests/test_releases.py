@@ -45,10 +45,11 @@ def unpickled(path):
 def assert_continues(bounds, path):
     """Bounds go on as they did when the file was saved, except that Auto has got better since."""
     then = np.array(expected(path))
-    if not (name_of(path).startswith("auto") and "v1" in path.parts):
+    if not name_of(path).startswith("auto"):
         assert_allclose(bounds, then, rtol=1e-9)
         return
-    assert np.abs(bounds - then).mean() < 0.1 * np.diff(then, axis=0).mean()
+    drift = 0.1 if "v1" in path.parts else 0.15  # In widths. Totals and bands have moved most.
+    assert np.abs(bounds - then).mean() < drift * np.diff(then, axis=0).mean()
 
 
 @fixtures("*/*.aci")
@@ -56,16 +57,18 @@ def test_saved_streams_continue(path):
     assert_continues(continuation(af.Calibrator.load(path)), path)
 
 
-def test_the_first_releases_auto_continues_as_todays_would():
-    today = af.Calibrator(coverage=0.873137, horizon=2, limits=(0, None), warmup=20)
+@fixtures("*/auto.aci")
+def test_an_earlier_auto_continues_as_todays_would(path):
+    warmup = 20 if "v1" in path.parts else None  # The first release's default.
+    today = af.Calibrator(coverage=0.873137, horizon=2, limits=(0, None), warmup=warmup)
     today.catch_up(Y[:60], FORECAST[:60], at="2024-03-01")
     today.predict(FORECAST[60])
-    assert continuation(af.Calibrator.load(FOLDER / "v1/auto.aci")) == continuation(today)
+    assert continuation(af.Calibrator.load(path)) == continuation(today)
 
 
-@fixtures("v1/calibrators/auto*.pkl.gz")
+@fixtures("*/calibrators/auto*.pkl.gz")
 @pytest.mark.filterwarnings("ignore:.* latest interval")
-def test_the_first_releases_auto_keeps_what_its_log_has_lost(path):
+def test_an_earlier_auto_keeps_what_its_log_has_lost(path):
     name, rows = name_of(path), slice(100, 101)
     found = unpickled(path).catch_up(**panel_data(name, rows))
     today = panel_stream(name).catch_up(**panel_data(name, rows))
@@ -90,6 +93,12 @@ def test_pickled_results_open(path):
     saved = slice(result.summary().size if isinstance(result.method, af.Auto) else None)
     assert_allclose(digest(result)[saved], expected(path)[saved], rtol=1e-9)
     assert_allclose(digest(result), expected(path), rtol=0.15)
+
+
+def test_the_weights_of_a_result_that_an_earlier_auto_saved_can_be_plotted():
+    axes = unpickled(FOLDER / "v2/results/table.pkl.gz").plot("weights")
+    labels = {text.get_text().strip("\0") for text in axes.get_legend().get_texts()}
+    assert labels > {"prior", "history, best"}
 
 
 def accepts_every_call(now, then):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aci_forecast._auto._periods import USUAL
 from aci_forecast._calendar._times import as_dates
 from aci_forecast._diagnostics._summary import scored
-from aci_forecast._errors._periods import USUAL
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats
 from aci_forecast.methods import Auto
@@ -70,7 +70,8 @@ def _phases(options: Options, frame: pd.DataFrame) -> list[pd.Series]:
         return [pd.Series(names, frame.index) for names in named]
     given = options.method._given if isinstance(options.method, Auto) else ()
     time = times.to_numpy() if times.dtype.kind in "iu" else frame["origin"] + frame["step"] - 1
-    periods = [period for period in dict.fromkeys((*given, *USUAL[1:])) if period <= len(frame)]
+    whole = (period for period in (*given, *USUAL) if period % 1 == 0)
+    periods = [period for period in dict.fromkeys(whole) if period <= len(frame)]
     return [
         "phase " + pd.Series(time % period, frame.index).astype(str) + f" of {period}"
         for period in periods or [1]

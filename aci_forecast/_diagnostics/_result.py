@@ -419,7 +419,9 @@ class Result:
             raise ValueError(f"{self.method!r} has no experts, so there are no weights to plot.")
         if self.weights is None and not self._replayable:
             raise ValueError("To plot the weights of a running stream, catch_up with weights=True.")
-        return _plots.weights(shown, self._weights(), self.method, self.experts, title, ax)
+        # Weights that a saved result lacks are worked out by today's method, with today's experts.
+        experts = self.method._rule().experts if self.weights is None else self.experts
+        return _plots.weights(shown, self._weights(), self.method, experts, title, ax)
 
     def _overview(self) -> tuple[str, "pd.DataFrame"]:
         from aci_forecast._diagnostics import _summary

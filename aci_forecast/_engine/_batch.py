@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from aci_forecast._auto._network import FEATURES
 from aci_forecast._calendar._seasons import with_period
 from aci_forecast._engine import _modelling
 from aci_forecast._engine._doubts import Doubts
@@ -13,7 +14,6 @@ from aci_forecast._engine._program import Detail, Program
 from aci_forecast._engine._records import METHOD, MODEL, Issued
 from aci_forecast._engine._state import Block, Engine
 from aci_forecast._engine._threads import blocks, threaded
-from aci_forecast._errors._outlook import OUTLOOK
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
 
@@ -83,11 +83,9 @@ def run(
 
         return keep
 
-    modelled = ("counts", "weights") if program.pooled else ()
+    modelled = ("counts",) if program.pooled else ()
     rest = (name for name in Issued._fields if name not in modelled)
     doubts = _run(program, batch, outline, detail, threads, keeping(*rest), keeping(*modelled))
-    if program.pooled and out.weights.size:
-        out.weights[np.isnan(out.lower)] = np.nan
     return out, doubts
 
 
@@ -121,17 +119,17 @@ def _run(
     cost += _modelling.series_bytes(program.rule.periods)
     longest = np.zeros(len(cost), np.int64)  # The most rows that a lane of each series has.
     np.maximum.at(longest, outline.series, outline.rows)
-    outlooks = np.empty(batch.forecast.shape if pooled else 0, OUTLOOK)
+    features = np.empty(batch.forecast.shape if pooled else 0, FEATURES)
 
     def run_block(program: Program, series: Ints, stages: int) -> tuple[Ints, Ints, Ints]:
         block, where = batch.block(series, pooled=stages == METHOD)
         scores = int(longest[series].max())
         groups = int(block.given.group.max()) + 1 if outline.groups > 1 else 1
         engine = Engine(program, block.lanes, scores, groups, stages, threads)
-        between = outlooks[where].reshape(-1) if pooled else None
-        issued = engine.run(block, detail, outlooks=between)
+        between = features[where].reshape(-1) if pooled else None
+        issued = engine.run(block, detail, features=between)
         if between is not None and stages == MODEL and not isinstance(where, slice):
-            outlooks[where] = between.reshape(-1, *outlooks.shape[1:])
+            features[where] = between.reshape(-1, *features.shape[1:])
         (receive_modelled if stages == MODEL else receive)(series, block, where, issued)
         owner, delay, doubt = engine.latest()
         return series[owner], delay, doubt

@@ -1,17 +1,33 @@
 """The error model's loops over time, which run once per forecast for all levels.
 
-They leave an *outlook* for each row, which the method's loop then reads.
+They leave a predictive distribution for each row, which the method's loop then reads.
 """
 
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast._auto import (
+    _band,
+    _effects,
+    _errors,
+    _features,
+    _history,
+    _network,
+    _periods,
+    _seasons,
+    _tallies,
+)
+from aci_forecast._auto._candidates import WORK
+from aci_forecast._auto._errors import ERRORS, PREDICTION, Lane
+from aci_forecast._auto._history import HISTORY, Series
+from aci_forecast._auto._scale import FIRST_WEIGHTS
+from aci_forecast._auto._tallies import SHARED
 from aci_forecast._engine import _learners
-from aci_forecast._engine._arithmetic import natural
+from aci_forecast._engine._arithmetic import TINY, natural
 from aci_forecast._engine._jit import compiled, kernel
 from aci_forecast._engine._learners import at_level, is_scored
 from aci_forecast._engine._records import Issued, Model, Rows
@@ -19,48 +35,70 @@ from aci_forecast._engine._schedule import (
     ISSUE,
     Schedule,
     decode,
-    is_later,
     look_ahead,
     slot_of,
     spot_of,
 )
-from aci_forecast._errors import _effects, _handover, _history, _outlook, _pool
-from aci_forecast._errors._handover import EVIDENCE
-from aci_forecast._errors._history import HISTORY
-from aci_forecast._errors._model import MODEL, PREDICTION, Lane
-from aci_forecast._errors._periods import PHASE, STEP_PHASE, longest_short
-from aci_forecast._types import Ints, Record
+from aci_forecast._engine._vectors import WIDTH, Vector, joined, put, summed, vector
+from aci_forecast._types import Floats, Ints, Record
 
 
-def blank(periods: tuple[int, ...], lanes: Any, groups: int, covariates: int) -> Model:
+class Scratch(NamedTuple):
+    """What the walks share besides the state. None of it outlasts a run."""
+
+    distributions: Any  # (spot,)
+    features: Any  # (row,), or empty if none are to be kept
+    weights: Any  # (1,): the network's
+    work: Any  # (1,)
+    bins: Floats  # For the search for periods.
+
+
+def scratch(periods: tuple[float, ...], distributions: Any, features: Any) -> Scratch:
+    """Return room for the walks. ``features`` may be None."""
+    return Scratch(
+        distributions,
+        np.empty(0, _network.FEATURES) if features is None else features,
+        _network.fitted() if periods else np.empty(0, _network.WEIGHTS),
+        np.zeros(int(bool(periods)), WORK),
+        np.empty((int(max(periods, default=0)), WIDTH)),
+    )
+
+
+def _series_shapes(periods: tuple[float, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the shapes of one series' phases and of its past."""
+    sizes = _periods.settings(periods or _periods.USUAL)
+    phases = sizes["longest_short"] + sizes["longest"], len(_seasons.FIELDS)
+    return phases, (_history.CYCLES * sizes["longest"],)
+
+
+def blank(periods: tuple[float, ...], lanes: Any, groups: int, covariates: int) -> Model:
     """Return the state of a model that has learnt nothing. Without periods it is empty."""
     series, slots = (lanes["series"][-1] + 1, lanes["slots"].sum()) if periods else (0, 0)
     each = len(lanes), groups if periods else 0
-    models = np.zeros(each, MODEL)
-    models["delay"] = lanes["delay"][:, None]
+    errors, (phases, past) = np.zeros(each, ERRORS), _series_shapes(periods)
+    errors["overlap"] = np.sqrt(lanes["delay"][:, None])
     return Model(
         lanes,
         np.zeros(series, HISTORY),
-        np.zeros((series, sum(periods)), PHASE),
-        np.zeros((series, each[1]), EVIDENCE),
-        models,
-        np.zeros((*each, longest_short(periods)), STEP_PHASE),
+        np.zeros((series, *phases)),
+        np.zeros((series, *past)),
+        np.zeros((series, each[1]), SHARED),
+        errors,
         np.zeros(slots, PREDICTION),
         np.zeros((*each, *_effects.shape(covariates))),
         np.zeros((slots, 2, covariates)),
     )
 
 
-def lane_bytes(periods: tuple[int, ...], slots: Ints, groups: int, covariates: int) -> Ints:
+def lane_bytes(periods: tuple[float, ...], slots: Ints, groups: int, covariates: int) -> Ints:
     """Return the memory that lanes with so many slots take."""
-    own = MODEL.itemsize + longest_short(periods) * STEP_PHASE.itemsize
-    own += 8 * math.prod(_effects.shape(covariates))
+    own = ERRORS.itemsize + 8 * math.prod(_effects.shape(covariates))
     return bool(periods) * (groups * own + slots * (PREDICTION.itemsize + 16 * covariates))
 
 
-def series_bytes(periods: tuple[int, ...]) -> int:
+def series_bytes(periods: tuple[float, ...]) -> int:
     """Return the memory that each series takes besides."""
-    return bool(periods) * HISTORY.itemsize + sum(periods) * PHASE.itemsize
+    return bool(periods) * (HISTORY.itemsize + 8 * sum(map(math.prod, _series_shapes(periods))))
 
 
 @cache
@@ -70,93 +108,144 @@ def machine_code(walk: Callable[..., int]) -> Callable[..., int]:
 
 
 def walk_model(
-    config: Any, held: Any, planned: Any, data: Any, room: Any, outlooks: Any, now: int
+    config: Any, held: Any, planned: Any, data: Any, room: Any, spare: Any, now: int
 ) -> int:
-    """Write the outlooks of each series on its own."""
+    """Work out the features of each series on its own and, outside a pool, the distributions."""
     state, schedule, rows, out = Model(*held), Schedule(*planned), Rows(*data), Issued(*room)
-    settings = config[0]
+    settings, (distributions, kept, weights, works, bins) = config[0], spare
+    work, features, begun = works[0], works[0].features, -1
     for event in schedule.events:
         kind, row = decode(event)
-        index, outlook = natural(schedule.lane[row]), outlooks[spot_of(schedule, row)]
-        series, step = natural(state.lanes[index].series), state.lanes[index].delay
-        time, slot = (
-            now + schedule.time[row] + step - 1,
-            slot_of(state.lanes[index], schedule, row, now),
-        )
-        group = natural(rows.group[row] if kind == ISSUE else state.predictions[slot].group)
-        evidence = state.evidence[series, group]
+        index = natural(schedule.lane[row])
+        owner, step = natural(state.lanes[index].series), state.lanes[index].delay
+        time = now + schedule.time[row] + step - 1
+        slot = slot_of(state.lanes[index], schedule, row, now)
+        prediction = state.predictions[slot]
+        group = natural(rows.group[row] if kind == ISSUE else prediction.group)
+        series = Series(state.histories[owner], state.phases[owner], state.pasts[owner])
         lane = Lane(
-            state.histories[series],
-            state.phases[series],
-            state.models[index, group],
-            state.own_phases[index, group],
+            state.errors[index, group],
             state.effects[index, group],
-            state.predictions[slot],
+            prediction,
             state.covariates[slot],
         )
+        history, shared = series.history, state.shared[owner, group]
         if kind == ISSUE:
             if out.counts.shape[1]:
-                out.counts[row, 0] = lane.model.count
+                out.counts[row, 0] = lane.errors.count
             if math.isnan(rows.point[row, 0]):
                 continue
-            _note(settings, lane.prediction, rows, row)
-            lane.prediction.step, lane.prediction.time = step, time
-            _outlook.predict(settings, lane, evidence, rows.covariates[row], outlook)
-            outlook.blind = False
-            if lane.noted.size:
-                if step == 1:
-                    lane.history.is_past = not math.isnan(rows.y[row, 0])
-                lacks = _effects.lacks_one(lane.model, lane.effects, rows.covariates[row])
-                outlook.blind = lacks and not lane.history.is_past and math.isnan(rows.y[row, 0])
+            is_new, begun = begun != owner, owner
+            if is_new:
+                _features.of_history(settings, history, work)
+            _note(settings, history, lane, rows, row, step, work)
+            _features.of_step(settings, series, lane, shared, time, work)
+            if features.has_band:
+                _band.summarise(lane.errors, prediction, work.band, features)
+            if len(kept):
+                kept[row] = features
             if not settings.pooled:
-                _handover.blend(outlook)
-            for level in range(out.weights.shape[1]):
-                for side in range(out.weights.shape[2]):
-                    _learners.report_weights(out, row, level, side, lane.model.scale.weights)
+                if is_new:
+                    _network.begin(weights[0], features, work)
+                distribution = distributions[spot_of(schedule, row)]
+                _report(out, row, _network.predict(weights[0], features, False, work, distribution))
         else:
-            _history.observe(settings, lane.history, lane.phases, time, rows.y[row, 0])
+            begun = -1
+            _history.observe(settings, series, bins, time, rows.y[row, 0])
             if is_scored(rows, row):
-                error = _error(settings, lane.prediction, rows, row)
-                _outlook.learn(settings, lane, evidence, error, rows.y[row, 0], outlook)
+                verdict = kept[row] if len(kept) else features
+                _learn(settings, history, lane, shared, rows, row, time, verdict)
+                if not settings.pooled:
+                    distributions[spot_of(schedule, row)].certain = verdict.certain
     return 0
 
 
 @kernel
-def _note(settings: Record, prediction: Record, rows: Rows, row: int) -> None:
+def _note(
+    settings: Record, history: Record, lane: Lane, rows: Rows, row: int, step: int, work: Record
+) -> None:
+    """Keep a forecast and what comes with it."""
+    prediction, features = lane.prediction, work.features
     _learners.note_forecast(prediction, rows, row, settings.widest)
-    prediction.group, prediction.anchor = rows.group[row], rows.anchor[row, 0]
+    prediction.group, prediction.step, prediction.anchor = (
+        rows.group[row],
+        step,
+        rows.anchor[row, 0],
+    )
     prediction.spread = at_level(rows.spread, row, settings.widest) if len(rows.spread) else 1.0
+    prediction.size_factor, features.blind = 1.0, False
+    features.has_band = _band.read(settings, rows, row, prediction, work.band)
+    if not features.has_band:
+        for side in range(2):
+            put(features.band_gaps[side], 0 * vector(prediction.drivers))
+    if lane.noted.size:
+        if step == 1:
+            history.is_past = not math.isnan(rows.y[row, 0])
+        lacks = _effects.predict(
+            lane.effects, lane.noted, rows.covariates[row], lane.errors, prediction
+        )
+        features.blind = lacks and not history.is_past and math.isnan(rows.y[row, 0])
 
 
 @kernel
-def _error(settings: Record, prediction: Record, rows: Rows, row: int) -> float:
-    """Return an observation's signed distance from the forecast, in the score's unit."""
+def _learn(
+    settings: Record,
+    history: Record,
+    lane: Lane,
+    shared: Record,
+    rows: Rows,
+    row: int,
+    time: int,
+    out: Record,
+) -> None:
+    """Learn from a row's error: how far y lay above the forecast, in the score's unit."""
+    prediction = lane.prediction
     below = at_level(rows.below, row, settings.widest) - prediction.point_below
     above = at_level(rows.above, row, settings.widest) - prediction.point_above
-    return above / 2 - below / 2
+    error = of_step = above / 2 - below / 2
+    if settings.total and settings.has_unit:
+        of_step = (rows.y[row, 0] - prediction.anchor) / prediction.spread
+    certain = history.certain > 0 and (prediction.step == 1 or not settings.total)
+    weights = vector(history.scale.weights) if settings.has_prior else joined(FIRST_WEIGHTS)
+    out.certain = _errors.learn(lane, error, of_step, certain, weights)
+    out.compared, out.group = prediction.prior > TINY and not out.certain, prediction.group
+    if not out.certain:
+        _tallies.learn_size(shared, prediction, error)
+    if out.compared:
+        _tallies.compare(prediction, error, out.comparison)
+        _tallies.add(shared.tally, time, prediction.step, out.comparison)
+
+
+@kernel
+def _report(out: Issued, row: int, weights: Vector) -> None:
+    for level in range(out.weights.shape[1] * (out.weights.shape[3] > 0)):
+        for side in range(out.weights.shape[2]):
+            put(out.weights[row, level, side], weights / summed(weights))
 
 
 def walk_pools(
-    config: Any, held: Any, planned: Any, data: Any, room: Any, outlooks: Any, now: int
+    config: Any, held: Any, planned: Any, data: Any, room: Any, spare: Any, now: int
 ) -> int:
-    """Correct the outlooks by the errors of their pools, and complete them."""
+    """Add the tallies of their pools to the features, and work out the distributions."""
     (lanes, pools, pool_steps), schedule, rows = held, Schedule(*planned), Rows(*data)
-    settings = config[0]
+    out, (distributions, kept, weights, works, _) = Issued(*room), spare
     for i, event in enumerate(schedule.events):
         kind, row = decode(event)
-        look_ahead(schedule, i, rows, outlooks)
+        look_ahead(schedule, i, rows, kept)
         if math.isnan(rows.point[row, 0]) if kind == ISSUE else not is_scored(rows, row):
             continue
-        lane, outlook = lanes[schedule.lane[row]], outlooks[spot_of(schedule, row)]
-        group = rows.group[row] if kind == ISSUE else outlook.group
+        lane, features = lanes[schedule.lane[row]], kept[row]
+        distribution = distributions[spot_of(schedule, row)]
+        group = rows.group[row] if kind == ISSUE else features.group
         whole, own = pools[lane.pool, group], pool_steps[lane.learner, group]
-        for tally in (whole, own):
-            if is_later(tally, kind, now + schedule.time[row] + lane.delay):
-                _pool.conclude(settings, tally)
         if kind == ISSUE:
-            _pool.correct(settings, whole, own, outlook)
-            _handover.blend(outlook)
+            _tallies.offer(whole, own, features)
+            _network.begin(weights[0], features, works[0])
+            _report(out, row, _network.predict(weights[0], features, True, works[0], distribution))
         else:
-            _pool.add(whole, 1 / lane.delay, outlook)
-            _pool.add(own, 1.0, outlook)
+            distribution.certain = features.certain
+            if features.compared:
+                time = now + schedule.time[row] + lane.delay
+                _tallies.add(whole, time, lane.delay, features.comparison)
+                _tallies.add(own, time, 1, features.comparison)
     return 0

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast._auto._distribution import band_settings
 from aci_forecast._engine import _modelling
 from aci_forecast._engine._bank import Bank
 from aci_forecast._engine._bounds import tidier
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._records import BOTH, ENDLESS, LOWER, UPPER, Issued
 from aci_forecast._engine._scoring import Inputs, Scoring, masked
-from aci_forecast._errors._shape import width_in_scales
 from aci_forecast._inputs._options import Options
 from aci_forecast._inputs._scores import BuiltinScore
 from aci_forecast._types import Floats, Ints
@@ -73,7 +73,7 @@ class Program:
             has_unit=isinstance(options.score, BuiltinScore),
             has_zero=isinstance(options.score, BuiltinScore) and options.score.above < 0,
             logarithmic=self.scoring.logarithm is not None,
-            band_width=width_in_scales(max(options.levels)),
+            **(band_settings(options.levels) if rule.periods else {}),
         )
         paths, signed = options.target == "path", options.score.signed
         self.settings = settings(path=paths)

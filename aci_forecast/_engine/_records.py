@@ -87,10 +87,10 @@ class Model(NamedTuple):
 
     lanes: Any
     histories: Any
-    phases: Any
-    evidence: Any
-    models: Any
-    own_phases: Any
+    phases: Floats
+    pasts: Floats
+    shared: Any
+    errors: Any
     predictions: Any
     effects: Floats
     covariates: Floats
@@ -101,12 +101,12 @@ class State(NamedTuple):
 
     lanes: Any  # (lane,)
     histories: Any  # (series,). This and the next seven are empty without the error model.
-    phases: Any  # (series, phase of any period)
-    evidence: Any  # (series, group)
-    models: Any  # (lane, group)
-    own_phases: Any  # (lane, group, phase)
+    phases: Floats  # (series, phase of either season, field)
+    pasts: Floats  # (series, time): the last observations
+    shared: Any  # (series, group): the errors of all steps
+    errors: Any  # (lane, group)
     predictions: Any  # (slot,): what the error model said of each pending forecast
-    effects: Floats  # (lane, group, row, feature): what is learnt of the covariates
+    effects: Floats  # (lane, group, 3, row, predictor): what is learnt of the covariates
     covariates: Floats  # (slot, 2, column): those of each pending forecast
     pools: Any  # (pool, group). This and the next are empty without pools.
     pool_steps: Any  # (learner, group)
@@ -120,11 +120,11 @@ class State(NamedTuple):
 
 #: What the first axis of each of a state's learnt arrays runs over.
 FIRST_AXES = {
-    **dict.fromkeys(("histories", "phases", "evidence"), "series"),
+    **dict.fromkeys(("histories", "phases", "pasts", "shared"), "series"),
     **dict.fromkeys(("predictions", "covariates", "pending", "quantile_pending"), "slot"),
     **dict.fromkeys(("pool_steps", "learners", "windows"), "learner"),
     **dict.fromkeys(("quantile_learners", "quantile_windows"), "learner"),
-    **dict.fromkeys(("models", "own_phases", "effects"), "lane"),
+    **dict.fromkeys(("errors", "effects"), "lane"),
     "pools": "pool",
 }
 WINDOWS = ("windows", "quantile_windows")
@@ -168,8 +168,8 @@ class Rule(NamedTuple):
     returns the value that joins the window of past scores, or NaN for none.
 
     ``given`` is that window, sorted. A method with ``periods`` runs on the error model, and is
-    given its outlook instead, and its ``judge(state, pending, given)`` tells hit from miss before
-    ``learn``. A method whose learners serve a whole pool also has
+    given its distribution instead, and its ``judge(state, pending, given)`` tells hit from miss
+    before ``learn``. A method whose learners serve a whole pool also has
     ``conclude(settings, state)``, which runs at least once after all the scores of one time and
     before the learner's next event. Its state then needs a field ``due`` for the engine.
     """
@@ -181,7 +181,7 @@ class Rule(NamedTuple):
     state: Fields = ()
     pending: Fields = ()
     experts: tuple[Any, ...] = ()  # One label for each reported weight.
-    periods: tuple[int, ...] = ()  # The seasons that the error model tries.
+    periods: tuple[float, ...] = ()  # The seasons that the error model tries.
     judge: Callable[..., None] | None = None
     conclude: Callable[..., None] | None = None
     covariates: bool = False  # The engine copies a forecast's to ``pending.covariates``.
@@ -222,6 +222,11 @@ def as_record(values: dict[str, Any]) -> Any:
     return np.array([tuple(values.values())], record_type(fields_of(values)))[0]
 
 
-def numbers(*names: str) -> Fields:
-    """Return a field of one float for each name."""
-    return tuple((name, "f8") for name in names)
+def numbers(*names: str, kind: str = "f8") -> Fields:
+    """Return a field of one number for each name."""
+    return tuple((name, kind) for name in names)
+
+
+def vectors(kind: str = "f8", **shapes: int | tuple[int, ...]) -> Fields:
+    """Return a field of some shape for each name."""
+    return tuple((name, kind, np.empty(shape).shape) for name, shape in shapes.items())

@@ -34,7 +34,9 @@ class Schedule(NamedTuple):
     turn: Ints  # Counts round the lane's ring, and so picks the row's slot.
     by_lane: Ints  # The events again, lane after lane; none in a pool.
     runs: Ints  # Where each lane's start among those, and where the last end.
-    spot: Ints = np.empty(0, np.int64)  # Where each row's outlook lies, if not at the row's number.
+    spot: Ints = np.empty(
+        0, np.int64
+    )  # Where each row's distribution lies, if not at the row's number.
 
     @classmethod
     def of(
@@ -65,15 +67,15 @@ def slot_of(lane: Record, schedule: Schedule, row: int, now: int) -> int:
 
 @kernel
 def spot_of(schedule: Schedule, row: int) -> int:
-    """Return where a row's outlook lies."""
+    """Return where a row's distribution lies."""
     return natural(schedule.spot[row]) if len(schedule.spot) else row
 
 
 @kernel
-def look_ahead(schedule: Schedule, i: int, rows: Rows, outlooks: Any) -> None:
+def look_ahead(schedule: Schedule, i: int, rows: Rows, records: Any) -> None:
     """Fetch what an event soon after the ``i``-th will read. A pool's rows lie far apart."""
     kind, row = decode(schedule.events[natural(min(i + _AHEAD, len(schedule.events) - 1))])
-    prefetch(outlooks, row)  # A hint alone, so it may miss the spot.
+    prefetch(records, row)  # A hint alone, so it may miss the spot.
     for whole in (schedule.lane, schedule.time, schedule.turn):
         prefetch(whole, row)
     prefetch(rows.point if kind == ISSUE else rows.below, row)
@@ -108,9 +110,9 @@ def stretches(schedule: Schedule) -> list[Schedule]:
 
 
 def in_little_room(schedule: Schedule, pooled: bool) -> tuple[int, Iterable[Schedule]]:
-    """Return how many outlooks a schedule needs, and the parts to walk one after the other.
+    """Return how many distributions a schedule needs, and the parts to walk one after the other.
 
-    The stretches of a long one use the same few outlooks, which keeps them in the cache.
+    The stretches of a long one use the same few distributions, which keeps them in the cache.
     """
 
     def parts() -> Iterator[Schedule]:

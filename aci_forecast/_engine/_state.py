@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast._auto._distribution import DISTRIBUTION
+from aci_forecast._auto._network import FEATURES
+from aci_forecast._auto._tallies import TALLY
 from aci_forecast._engine import _modelling, _schedule
 from aci_forecast._engine._jit import unchecked
 from aci_forecast._engine._origins import Origins
@@ -23,8 +26,6 @@ from aci_forecast._engine._records import (
 )
 from aci_forecast._engine._schedule import Schedule
 from aci_forecast._engine._threads import prepared, progress
-from aci_forecast._errors._outlook import OUTLOOK
-from aci_forecast._errors._pool import TALLY
 from aci_forecast._types import Floats, Ints
 
 
@@ -61,7 +62,7 @@ class Engine:
     ) -> None:
         self.program, self._stages, self._threads = program, stages, threads
         self.state = _blank(program, lanes, min(scores, program.window), groups, stages)
-        self._live: tuple[Any, list[_Stage], Any] = None, [], None  # A state, its stages, outlooks.
+        self._live: tuple[Any, list[_Stage], Any] = None, [], None  # A state, its stages, scratch.
 
     def forget(self, lanes: Any) -> None:
         """Start afresh."""
@@ -134,32 +135,37 @@ class Engine:
         room = nothing._replace(lower=out.quantiles, upper=out.quantiles)
         return (group, *map(self.program.of_widest, values), covariates, path), tuple(room)
 
-    def _room_for_outlooks(self, count: int) -> Any:
-        return np.empty(count if self.program.rule.periods else 1, OUTLOOK)
+    def _scratch(self, spots: int, rows: int, features: Any = None) -> tuple[Any, ...]:
+        periods = self.program.rule.periods
+        if features is None and self.program.pooled:
+            features = np.empty(rows, FEATURES)
+        distributions = np.empty(spots if periods else 1, DISTRIBUTION)
+        return tuple(_modelling.scratch(periods, distributions, features))
 
     def _walk(
         self,
         schedule: Schedule,
         rows: tuple[Any, ...],
         out: Issued,
-        outlooks: Any,
+        features: Any,
         now: int = 0,
         stages: int = MODEL | METHOD,
     ) -> int:
         """Run those of the engine's stages that are asked for.
 
-        ``outlooks`` has one for each row, or is None.
+        ``features`` has room for each row's, or is None.
         """
         # A user's method may raise half-way, so it works on a copy.
         state = self.state if self.program.rule.builtin else self.snapshot()
+        spots = len(schedule.lane) * bool(self._stages & METHOD)
         parts: Iterable[Schedule] = [schedule]
-        if outlooks is None:
-            count, parts = _schedule.in_little_room(schedule, self.program.pooled)
-            outlooks = self._room_for_outlooks(count)
+        if features is None:
+            spots, parts = _schedule.in_little_room(schedule, self.program.pooled)
+        spare = self._scratch(spots, len(schedule.lane), features)
 
         def run(stage: _Stage, part: Schedule) -> int:
             data = self._data(stage, rows, out)
-            return stage.walk(stage.settings, stage.held, tuple(part), *data, outlooks, now)
+            return stage.walk(stage.settings, stage.held, tuple(part), *data, spare, now)
 
         plan = self._plan(state, stages & self._stages) if len(schedule.events) else []
         if plan and self._stages == METHOD:
@@ -181,23 +187,23 @@ class Engine:
             return self._walk(schedule, rows, out, None, now)
         if self._live[0] is not self.state:
             self._go_live(schedule, rows, out)
-        doubt, (_, stages, outlooks) = 0, self._live
+        doubt, (_, stages, spare) = 0, self._live
         for stage in stages:
             walk, settings, held, is_of_quantiles = stage
             data, room = self._data(stage, rows, out) if is_of_quantiles else (rows, out)
-            doubt = max(doubt, walk(settings, held, schedule, data, room, outlooks, now))
+            doubt = max(doubt, walk(settings, held, schedule, data, room, spare, now))
         return doubt
 
     def _go_live(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued) -> None:
-        outlooks, stages = self._room_for_outlooks(len(schedule.lane)), []
+        spare, stages = self._scratch(len(schedule.lane), len(schedule.lane)), []
         for stage in self._plan(self.state, self._stages):
             data = self._data(stage, rows, out)
-            example = (stage.settings, stage.held, tuple(schedule), *data, outlooks, 0)
+            example = (stage.settings, stage.held, tuple(schedule), *data, spare, 0)
             stages.append(stage._replace(walk=unchecked(stage.walk, example)))
-        self._live = self.state, stages, outlooks
+        self._live = self.state, stages, spare
 
     def run(
-        self, block: Block, detail: Detail, since: int | None = None, outlooks: Any = None
+        self, block: Block, detail: Detail, since: int | None = None, features: Any = None
     ) -> Issued:
         """Return the bounds of all rows. What is due before time ``since`` was done earlier."""
         program, scoring, schedule = self.program, self.program.scoring, block.schedule
@@ -221,7 +227,7 @@ class Engine:
         if since is not None:
             schedule = _schedule.since(block.lanes, schedule, since, program.pooled)
         # numba would compile the walk again for an array that is read-only.
-        self._walk(schedule, tuple(np.require(a, None, ["C", "W"]) for a in rows), out, outlooks)
+        self._walk(schedule, tuple(np.require(a, None, ["C", "W"]) for a in rows), out, features)
         if not self._stages & METHOD:
             return out
         if program.rule.periods and out.centre.size:

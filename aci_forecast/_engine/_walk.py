@@ -33,9 +33,9 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
     together = pooled or paths
 
     def walk(
-        config: Any, held: Any, planned: Any, data: Any, room: Any, outlooks: Any, now: int
+        config: Any, held: Any, planned: Any, data: Any, room: Any, spare: Any, now: int
     ) -> int:
-        lanes, learners, pendings, windows = held
+        (lanes, learners, pendings, windows), distributions = held, spare[0]
         schedule, rows, out = Schedule(*planned), Rows(*data), Issued(*room)
         settings, runs, gravest = config[0], schedule.runs, 0
         _, _, levels, sides = learners.shape
@@ -49,14 +49,14 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
             for i, event in enumerate(events):
                 kind, row = decode(event)
                 if pooled:
-                    look_ahead(schedule, i, rows, outlooks)
+                    look_ahead(schedule, i, rows, distributions)
                 if together:
                     lane = lanes[natural(schedule.lane[row])]
                     own = natural(lane.learner)
                 slot, served = slot_of(lane, schedule, row, now), own
-                pending, outlook = (
+                pending, distribution = (
                     pendings[slot, level, side],
-                    outlooks[spot_of(schedule, row) if modelled else 0],
+                    distributions[spot_of(schedule, row) if modelled else 0],
                 )
 
                 # Find the learner, unless there is nothing for it to do.
@@ -91,7 +91,7 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     windows[served, group, level, side],
                 )
                 given = (
-                    outlook
+                    distribution
                     if modelled
                     else window[0, : natural(min(learner.seen, settings.window))]
                 )
@@ -103,18 +103,18 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     _learners.note_forecast(pending, rows, row, level)
                     if conditional:
                         _learners.note_covariates(pending, rows, last)
-                    informed = not modelled or outlook.scale > 0 or outlook.calm > 0
+                    informed = not modelled or distribution.scale > 0 or distribution.calm
                     _learners.issue(start, answer, settings, learner, pending, given, informed)
                     if settings.ordered and copy:
                         _quantiles.keep_order(settings, learner, pending, out.lower[row], level)
                     _learners.report(out, row, level, side, learner, pending, not modelled)
                     if modelled and out.centre.shape[1]:
-                        out.centre[row, 0] = outlook.centre
+                        out.centre[row, 0] = distribution.centre
                     if paths and not modelled:
                         sized = learners[own, group, level, side]
                         _paths.stretch(out, row, level, sized if sized.sized else learner, pending)
                     doubt = _learners.doubt(settings, learner, pending)
-                    doubt = max(doubt, BLIND) if modelled and outlook.blind else doubt
+                    doubt = max(doubt, BLIND) if modelled and distribution.blind else doubt
                     _learners.note_doubt(settings, lane, now + schedule.time[row], doubt, copy)
                     gravest = max(gravest, doubt)
                 else:

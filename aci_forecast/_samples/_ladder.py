@@ -7,9 +7,11 @@ from statistics import NormalDist
 
 import numpy as np
 
+from aci_forecast._auto._distribution import TAILS
 from aci_forecast._types import Floats
 
-LEVELS = (0.01, 0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.99)
+#: The knots of Auto's predictive distribution, but for the last, which few series can calibrate.
+LEVELS = (*TAILS[-2::-1], *(round(1 - tail, 10) for tail in TAILS[1:-1]))
 
 _SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _TAIL_FROM = 3  # The tails go on at the slope from so many rungs before the end.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._engine._records import FIRST_AXES, WINDOWS, State
-from aci_forecast._streams import _version1
+from aci_forecast._streams import _migrations
 from aci_forecast._streams._storage import VERSION, Saved
 from aci_forecast._streams._stream import Stream
 from aci_forecast.methods import Auto
@@ -49,28 +49,32 @@ def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) ->
     _require(log["forecast"].shape[1:] == stream.log.due["forecast"].shape[1:])
     _require(not ((log["group"] < 0) | (log["group"] >= stream.groups)).any())
     revised = header["revision"] != stream.program.options.method.revision
-    # Auto's first revision has a migration, for streams whose log no longer holds every step.
-    migrates = isinstance(stream.program.options.method, Auto) and len(log["y"]) - 1 < time
-    if "state/learners" not in arrays or (
-        revised and not (migrates and header.get("version", 1) == 1)
-    ):
+    # Auto's earlier revisions have a migration, for streams whose log no longer holds every step.
+    is_earlier_auto = isinstance(stream.program.options.method, Auto) and header["revision"] in (
+        1,
+        2,
+    )
+    migrates = is_earlier_auto and bool(stream.program.rule.periods) and len(log["y"]) - 1 < time
+    if "state/learners" not in arrays or (revised and not migrates):
         stream.rebuild(log, time)
         return
-    saved: dict[str, Any] | None
-    if header.get("version", 1) == 1:  # Its pickles do not state their version.
-        saved = _version1.fields(arrays, stream.engine)
-    else:
-        saved = _adopt(stream, arrays)
-    if saved is None:
-        stream.resume(log, time)
-    else:
+    is_first = header.get("version", 1) == 1  # Its pickles do not state their version.
+    if is_first or revised or not _adopt(stream, arrays):
         stream.rebuild(log, time)
+        if is_first:
+            saved = _migrations.from_version_1(arrays, stream.engine)
+        else:
+            names = [name for name in arrays if name.startswith("state/")]
+            saved = _fields({name.removeprefix("state/"): arrays[name] for name in names})
+            saved = _migrations.from_earlier_auto(saved, stream.engine) if revised else saved
         _overlay(stream.engine.state, saved)
+    else:
+        stream.resume(log, time)
     _check_indices(stream.engine.state, stream.program.settings, time)
 
 
-def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> dict[str, Any] | None:
-    """Make the saved arrays the stream's state. If their layout differs, return their fields."""
+def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> bool:
+    """Make the saved arrays the stream's state, and tell whether their layout allowed that."""
     engine = stream.engine
     engine.reserve(0, stream.groups)
     lanes = engine.state.lanes
@@ -83,12 +87,12 @@ def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> dict[str, Any] | None:
         wanted[name] = np.dtype(float), (*wanted[name][1][:-1], saved["windows"].shape[-1])
     if {name: (array.dtype, array.shape) for name, array in saved.items()} != wanted:
         engine.forget(lanes)
-        return _fields(saved)
+        return False
     # The view has the type that the compiled walk knows, which is aligned.
     engine.state = State(
         lanes, **{n: np.ascontiguousarray(a).view(wanted[n][0]) for n, a in saved.items()}
     )
-    return None
+    return True
 
 
 def _overlay(state: State, saved: dict[str, Any]) -> None:
@@ -128,12 +132,11 @@ def _check_indices(state: State, settings: Any, time: int) -> None:
     if "slots_ahead" in state.pending.dtype.names:
         slots = len(state.pending)
         limits.append((state.pending["slots_ahead"].T + np.arange(slots), slots))
-    if state.models.size:
-        histories, periods = state.histories, int(settings["period_count"][0])
-        phases = state.own_phases.shape[-1]
-        limits += [(records["period"], phases + 1) for records in (state.models, state.predictions)]
-        limits += [(histories[name], periods) for name in ("season", "size_season")]
-        limits += [(histories["seasons"][name], periods) for name in ("short", "long")]
+    if state.errors.size:
+        histories, phases = state.histories, state.phases.shape[1]
+        limits.append((histories["kept"], state.pasts.shape[1] + 1))
+        for season in (histories[name][histories["count"] > 0] for name in ("short", "long")):
+            limits += [(season["first"], phases), (season["size"] - 1, phases - season["first"])]
     _require(all(np.all((values >= 0) & (values < limit)) for values, limit in limits))
 
 

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from aci_forecast._engine._records import Rule, as_record
-from aci_forecast._errors import _periods
-from aci_forecast._errors._constants import Handover, Pooling, Prior
-from aci_forecast._errors._scale import CANDIDATES
+from aci_forecast._auto import _periods
+from aci_forecast._auto._network import SIZES
+from aci_forecast._engine._records import Rule
 from aci_forecast._inputs import _checks
-from aci_forecast.methods import _auto_pool, _auto_rule
+from aci_forecast.methods import _auto_rule as rule
 from aci_forecast.methods._builtin import Builtin
 
 MAX_PERIOD = 10_000
@@ -17,14 +16,14 @@ MAX_PERIOD = 10_000
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Auto(Builtin):
-    """Predict each error's centre and size, and correct the coverage by ACI. Nothing to tune.
+    """Predict each error's distribution, and correct the coverage by ACI. Nothing to tune.
 
-    The published methods react only to hits and misses. Auto also uses the errors' bias,
-    volatility, shape, seasons, covariates and growth with the level, which makes its intervals
+    The published methods react only to hits and misses. Auto gives running statistics of the series
+    and its errors to a small network, which was fitted once on many other series. So it follows
+    bias, volatility, skew, seasons, covariates and growth with the level, and its intervals are
     sharper. By default they hold the point forecast, but need not be centred on it.
 
-    It needs no warm-up. It starts from a prior that rests on the series' own history, and hands
-    over to the errors as they come in.
+    It needs no warm-up. Until there are errors, the series' own history is all that it goes by.
 
     Long-run coverage reaches the level for any sequence of bounded errors, late feedback
     included; ``docs/methods.md`` states the bound. The price of following volatility is a width
@@ -33,9 +32,9 @@ class Auto(Builtin):
     Parameters
     ----------
     period : int or sequence of int, optional
-        Up to three seasonal periods to try besides 4, 7, 12, 24, 48, 52, 168 and 336, which are
-        always tried. A lone one above 13 may be a day, so seven times it is tried too. Tables and
-        the wrappers take it from the time index.
+        Up to three seasonal periods to try. Auto also tries the usual ones and searches for others,
+        up to 672. A lone one above 13 may be a day, so seven times it is tried too. Tables and the
+        wrappers take it from the time index.
     hold_forecast : bool, default True
         If False, an interval may leave a forecast that is plainly off. `Result.centre` gives the
         corrected forecast.
@@ -55,12 +54,7 @@ class Auto(Builtin):
     period: int | Sequence[int] | None = None
     hold_forecast: bool = True
 
-    revision: ClassVar[int] = 2
-    _constants: ClassVar[dict[str, Any]] = {
-        "prior": as_record(Prior()._asdict()),
-        "handover": as_record(Handover()._asdict()),
-        "pooling": as_record(Pooling()._asdict()),
-    }
+    revision: ClassVar[int] = 3
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,21 +85,19 @@ class Auto(Builtin):
         return self._kernels(pooled=True) if self._is_unchanged else super()._pooled_rule()
 
     def _kernels(self, pooled: bool = False) -> Rule:
-        periods, rule = _periods.tried(self._given), _auto_pool if pooled else _auto_rule
-        settings = _periods.settings(periods)
+        periods = _periods.tried(self._given)
         return Rule(
-            _auto_rule.start,
-            rule.issue,
-            rule.learn,
-            settings=settings
-            | {"pooled": pooled, "holds_forecast": bool(self.hold_forecast)}
-            | self._constants,
-            state=rule.STATE,
-            pending=_auto_rule.PENDING,
-            experts=CANDIDATES,
+            rule.start,
+            rule.issue_in_pool if pooled else rule.issue,
+            rule.learn_in_pool if pooled else rule.learn,
+            settings=_periods.settings(periods)
+            | {"pooled": pooled, "holds_forecast": bool(self.hold_forecast)},
+            state=rule.POOL_STATE if pooled else rule.STATE,
+            pending=rule.PENDING,
+            experts=SIZES,
             periods=periods,
-            judge=_auto_rule.judge,
-            conclude=_auto_pool.conclude if pooled else None,
+            judge=rule.judge,
+            conclude=rule.conclude if pooled else None,
             eager=True,
             ranks=False,
         )

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aci_forecast._auto._distribution import normal
 from aci_forecast._engine import _learners
 from aci_forecast._engine._records import BOTH, UPPER, Rule
-from aci_forecast._errors import _shape
-from aci_forecast._errors._outlook import OUTLOOK
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._base import Method
 
@@ -78,10 +77,7 @@ class _Learner:
     def _given(self, past: Floats) -> Any:
         if not self.rule.periods:
             return past
-        outlook = _record(np.zeros(1, OUTLOOK))  # There is no error model here.
-        outlook.scale, outlook.room = np.abs(past).sum() / max(len(past), 1), np.inf
-        _shape.assume(outlook.scale, outlook)
-        return outlook
+        return _record(normal(np.abs(past).sum() / max(len(past), 1)))  # There is no model here.
 
     def issue(self, past: Floats) -> float:
         rule, state = self.rule, self.state

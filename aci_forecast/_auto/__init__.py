@@ -1,0 +1,1 @@
+"""Auto's error model: features -> fitted network -> predictive distribution."""
