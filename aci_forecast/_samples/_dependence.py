@@ -32,7 +32,7 @@ def mixer(scores: Floats, waited: Ints, prior: Floats) -> Floats:
     known = ~np.isnan(scores) & (np.arange(scores.shape[1]) < waited[:, None])
     scores = np.where(known, scores, 0.0)
     count, steps = scores.shape
-    assumed = _ASSUMED / (1 + (count / (_FADING * steps)) ** 2)
+    assumed = _ASSUMED / (1 + (count / (_FADING * steps)) ** 4)
 
     def estimate(weights: Floats) -> Floats:
         weighted = scores.T * weights
