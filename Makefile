@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet
-WITH_FRAMEWORKS := backtest clusters darts manual plugins scoreboard sktime
+WITH_FRAMEWORKS := backtest clusters darts manual plugins scoreboard sktime training
 
-.PHONY: demo test test-all test-core lint docs bench quality
+.PHONY: demo test test-all test-core lint docs bench quality fit validate
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py
@@ -33,11 +33,19 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/options.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/against_release.py
 
 quality: $(VENV)/.test
 	$(BIN)/python benchmarks/first_day.py $(DATA)
 	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/situations.py $(DATA)
+
+# Auto's weights, and what they owe to each kind of series and each feature. Both need DATA.
+fit: $(VENV)/.heavy
+	$(BIN)/python training/fit.py $(DATA)
+
+validate: $(VENV)/.heavy
+	$(BIN)/python training/validate.py $(DATA)
 
 # Each stamp stands for a set of packages, installed again when pyproject.toml changes.
 $(VENV)/.pip:

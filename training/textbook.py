@@ -1,0 +1,147 @@
+"""The plainest series, around the best forecast there is. Each function returns a `Plain` batch.
+
+The broad simulator seldom leaves out everything else, yet these are the first that a user tries.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.stats import norm
+
+from simulate import Dice
+
+LONG = 10**6
+
+
+class Plain(NamedTuple):
+    y: np.ndarray
+    forecast: np.ndarray
+    age: int  # How long its backtests are, as in ``corpus.AGES``.
+    pooled: bool = False
+    quantile: object = None
+
+
+def _exact(mean, errors, horizon):
+    """Return y and the forecasts that know its mean."""
+    mean = np.broadcast_to(mean, errors.shape)
+    forecast = sliding_window_view(mean, horizon, axis=1)
+    return (mean + errors)[:, : forecast.shape[1]], forecast.copy()
+
+
+def _level(dice):
+    return dice.chance(0.5) * dice.scale(3, 300)
+
+
+def steady_errors(rng):
+    dice, shape = Dice(rng, 30, False), (30, rng.integers(80, 600))
+    laws = [
+        *[rng.normal(size=shape), rng.choice([-1, 1], shape)] * 2,
+        *(rng.normal(size=shape), rng.uniform(-1, 1, shape)),
+        rng.lognormal(0, dice.between(0.4, 1.1), shape) - dice.between(0, 2),
+    ]
+    return Plain(*_exact(_level(dice), laws[rng.integers(len(laws))], rng.choice([1, 1, 3])), LONG)
+
+
+def moving_averages(rng):
+    dice, shocks = Dice(rng, 20, False), rng.normal(size=(20, rng.integers(80, 300)))
+    errors = shocks[:, 1:] + dice.between(-0.95, 0.5) * shocks[:, :-1]
+    return Plain(*_exact(_level(dice), errors, rng.integers(2, 10)), LONG)
+
+
+def sudden_changes(rng):
+    dice, time = Dice(rng, 60, False), np.arange(rng.integers(90, 260))
+    factor = dice.scale(2.5, 9) ** dice.sign(0.75)
+    size = np.where(time > len(time) - dice.between(25, 60), factor, 1)
+    return Plain(
+        *_exact(_level(dice), size * rng.normal(size=size.shape), rng.integers(1, 4)), LONG
+    )
+
+
+def pauses(rng):
+    dice, time = Dice(rng, 12, False), np.arange(rng.integers(700, 1500))
+    paused = (time > dice.between(-0.2, 0.3) * len(time)) & (time < len(time) - 400)
+    size = np.where(paused, dice.chance(0.5) * dice.scale(0.003, 300), 1)
+    return Plain(
+        *_exact(_level(dice), size * rng.normal(size=size.shape), rng.choice([1, 6])), LONG
+    )
+
+
+def lines(rng):
+    """Noise about a line that may pass 0, forecast exactly or by the last value and the drift."""
+    dice, time = Dice(rng, 60, False), np.arange(rng.integers(20, 110))
+    slope, zero = dice.sign() * dice.scale(0.3, 15), dice.between(0.6, 1.2) * len(time)
+    growing = abs(slope) * (time + dice.between(0, 60))
+    mean = np.where(dice.chance(0.5), slope * (time - zero), growing)
+    y, forecast = _exact(mean, rng.normal(size=mean.shape), rng.integers(1, 10))
+    if rng.random() < 0.3:
+        drift = (y - y[:, :1]) / np.arange(y.shape[1]).clip(1)
+        made = y[..., None] + drift[..., None] * np.arange(1, forecast.shape[2] + 1)
+        y, forecast = y[:, 1:], made[:, :-1]
+    return Plain(y, forecast, rng.choice([1, 1, 6, 50]))
+
+
+def random_walks(rng):
+    y = _level(Dice(rng, 12, False)) + rng.normal(size=(12, rng.integers(150, 500))).cumsum(axis=1)
+    return Plain(y[:, 1:], np.repeat(y[:, :-1, None], rng.integers(5, 32), axis=2), LONG)
+
+
+def sparse_counts(rng):
+    rate = Dice(rng, 60, False).scale(0.1, 1.5) + np.zeros(rng.integers(20, 100))
+    return Plain(*_exact(rate, rng.poisson(rate) - rate, rng.integers(1, 5)), rng.choice([1, 50]))
+
+
+def new_times_of_day(rng):
+    """Noise whose size has a season, forecast at one phase for long and then at another."""
+    dice, period = Dice(rng, 12, False), rng.choice([7, 12, 24])
+    time = np.arange(period * rng.integers(25, 80))
+    size = np.where(time % period < period * dice.between(0.3, 0.7), dice.scale(2, 14), 1)
+    y, forecast = _exact(
+        _level(dice), size * rng.normal(size=size.shape), rng.integers(1, period // 2 + 1)
+    )
+    late = time > len(time) - 3 * period
+    phase = rng.integers(period, size=(12, 1)) + late * (period // 2)
+    forecast[(time % period != phase % period)[:, : y.shape[1]]] = np.nan
+    return Plain(y, forecast, LONG)
+
+
+def explained_pools(rng):
+    """Series of many sizes, each with errors of the same share of its level."""
+    shape, size = (80, rng.integers(20, 120)), rng.lognormal(0, 1, (80, 1))
+    mean = rng.uniform(15, 150) + rng.uniform(0, 10) * rng.normal(size=shape)
+    return Plain(
+        *_exact(size * mean, size * rng.normal(size=shape), rng.integers(1, 3)), LONG, True
+    )
+
+
+def overconfident_bands(rng):
+    dice = Dice(rng, 60, False)
+    errors, size = rng.normal(size=(60, rng.integers(20, 120))), dice.scale(0.08, 1.2)[..., None]
+    y, forecast = _exact(_level(dice), errors, rng.integers(1, 5))
+    return Plain(y, forecast, rng.choice([1, 1, 6]), False, lambda q: forecast + size * norm.ppf(q))
+
+
+def right_bands(rng):
+    """Skewed errors whose size and side the model knows, and gives the quantiles of."""
+    shape, dice = (8, rng.integers(300, 3000)), Dice(rng, 8, False)
+    size = rng.lognormal(0, dice.between(0.3, 0.9), shape)
+    size *= np.where(dice.chance(0.7), rng.choice([-1, 1], shape), 1)
+    bend = dice.between(0.05, 1.2)
+    y, forecast = _exact(_level(dice), size * np.expm1(bend * rng.normal(size=shape)), 1)
+
+    def quantile(level):
+        return forecast + (size * np.expm1(bend * np.sign(size) * norm.ppf(level)))[..., None]
+
+    return Plain(y, forecast, LONG, False, quantile)
+
+
+#: How often each is drawn.
+KINDS = {steady_errors: 5.5, lines: 4, sudden_changes: 2, right_bands: 2.5, explained_pools: 1.5}
+KINDS |= {
+    moving_averages: 1,
+    new_times_of_day: 1.5,
+    pauses: 1,
+    random_walks: 1,
+    sparse_counts: 1,
+    overconfident_bands: 1,
+}
