@@ -87,7 +87,7 @@ def m4_hourly(folder):
         history, future = data["history"].astype(float), data["future"]
     day, steps = 24, np.arange(future.shape[1])
     made = [repeat(history[:, :end], day, steps) for end in range(day, history.shape[1] + 1)]
-    case = Case("M4 hourly", "m4", day, history, future, np.stack(made, axis=1))
+    case = Case("M4 hourly", day, history, future, np.stack(made, axis=1))
     rows = {}
     for name, origins in (("every origin", None), ("no backtest", 0)):
         result = af.conformalize(*case.arguments(origins), coverage=0.95)
