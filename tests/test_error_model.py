@@ -12,7 +12,7 @@ from aci_forecast._auto import _network
 from aci_forecast._auto._candidates import WORK
 from aci_forecast._auto._distribution import DISTRIBUTION
 from aci_forecast._engine._jit import compiled
-from support import last_value, noise
+from support import covered, last_value, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -78,10 +78,11 @@ def test_no_bound_lies_many_ranges_outside_the_data_whatever_the_options(seed):
 
 @pytest.mark.parametrize("rest", [0.0, 1.0])
 def test_errors_that_return_after_years_without_any_are_followed(rest):
-    y = np.r_[noise(100), np.full(90_000, rest), noise(400, seed=1)]
+    y = np.r_[noise(100), np.full(90_000, rest), noise(1000, seed=1)]
     result = af.conformalize(y, np.full(len(y), rest / 2))
     assert np.isfinite(result.upper[1:]).all()
-    assert (result.upper - result.lower)[-100:].mean() == pytest.approx(3.5, rel=0.2)
+    assert (result.upper - result.lower)[-800:].mean() == pytest.approx(3.4, rel=0.1)
+    assert covered(result, slice(-800, None)) == pytest.approx(0.9, abs=0.03)
 
 
 @pytest.mark.parametrize("skew", [0, 8])
@@ -122,9 +123,9 @@ def first_intervals(mean, horizon, seed=0):
 )
 def test_a_season_of_any_period_is_found_without_being_given(period, cycles):
     time = np.arange(int(period * cycles))
-    width, covered = first_intervals(50 + 15 * np.sin(2 * np.pi * time / period), 24)
+    width, coverage = first_intervals(50 + 15 * np.sin(2 * np.pi * time / period), 24)
     assert width.max() < 2  # The season alone spans nine times the ideal width.
-    assert covered.min() > 0.75
+    assert coverage.min() > 0.75
 
 
 def test_no_season_depends_on_the_unit_when_short_series_have_gaps():
@@ -136,9 +137,9 @@ def test_no_season_depends_on_the_unit_when_short_series_have_gaps():
 
 
 def test_a_steady_trend_is_not_taken_for_noise():
-    width, covered = first_intervals(100 + 5.0 * np.arange(70), 8)
+    width, coverage = first_intervals(100 + 5.0 * np.arange(70), 8)
     assert width.max() < 1.6
-    assert covered.min() > 0.8
+    assert coverage.min() > 0.8
 
 
 def test_seasonal_sales_get_bounds_near_what_was_sold():

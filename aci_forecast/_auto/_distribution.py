@@ -48,7 +48,11 @@ def distance(distribution: Record, side: int, u: float) -> float:
     """
     climbed = least(most((abs(u) - joined(_FROM)) * joined(_PER_WIDTH), 0.0), joined(_ENDS))
     gaps = like(climbed, distribution.gaps[side if u >= 0 else 1 - side])
-    return math.copysign(distribution.scale * summed(climbed * gaps), u)
+    # Around an error that is known exactly, quantiles must still differ, or they would all tie.
+    return (
+        math.copysign(distribution.scale * summed(climbed * gaps), u)
+        + 1e-12 * abs(distribution.centre) * u
+    )
 
 
 def normal(size: float) -> Any:

@@ -15,7 +15,7 @@ from aci_forecast._auto._scale import indicators
 from aci_forecast._engine._state import Engine
 
 _PENDING = {"level": "point", "own_below": "point_below", "own_above": "point_above"}
-_OF_LEARNERS = ("count", "surprisal", "peak", "times", "correction", "size", "sized")
+_OF_LEARNERS = ("count", "surprisal", "peak", "times", "size", "sized")
 _OF_INTERVALS = ("issued", "lower", "upper", "can_narrow")
 
 

@@ -88,7 +88,7 @@ class Auto(Builtin):
         periods = _periods.tried(self._given)
         return Rule(
             rule.start,
-            rule.issue_in_pool if pooled else rule.issue,
+            rule.issue,
             rule.learn_in_pool if pooled else rule.learn,
             settings=_periods.settings(periods)
             | {"pooled": pooled, "holds_forecast": bool(self.hold_forecast)},

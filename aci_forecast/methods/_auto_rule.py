@@ -16,8 +16,7 @@ from aci_forecast.methods._constructors import excess_miss
 _CEILING = 6.0  # This far above its start, u covers twice the largest error, or all the room.
 _GAMMA = 0.045  # ACI's rate in the long run, at one step ahead and 90%. At first it is twice that,
 _EARLY = 100.0  # and half of that excess is gone after so many scores.
-_HASTE = 12.0  # The rate is up to so many times higher for paths, and at first for one side.
-_ASSUMED = 12.0  # A pool's correction takes so many more misses to have been as wanted.
+_HASTE = 13.0  # The rate is up to so many times higher for paths, and at first for one side.
 _PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
 
 STATE = numbers("surprisal", "ceiling", "peak", "gamma")
@@ -26,7 +25,7 @@ PENDING = numbers("can_narrow", "missed_below", "missed_above", "counts", kind="
 POOL_STATE = (
     *STATE,
     *numbers("times", "due", kind="i8"),
-    *numbers("correction", "scores", "counted", "misses"),
+    *numbers("scores", "counted", "misses"),
 )
 
 
@@ -39,16 +38,14 @@ def start(settings: Record, state: Record, distribution: Record) -> None:
     state.ceiling = state.surprisal + _CEILING
     # Paths and totals miss in runs, which a slow rate would leave uncorrected for long.
     haste = clip(_HASTE / overlap, 1.0, state.delay)
-    haste **= 1.0 if settings.path else 0.6 if settings.total else 0.0
+    haste **= 1.0 if settings.path else 0.7 if settings.total else 0.0
     state.gamma = _GAMMA * haste * math.sqrt(0.1 / miss_rate) / overlap
 
 
 @kernel
-def _answer(
-    settings: Record, state: Record, pending: Record, distribution: Record, u: float
-) -> None:
-    """Issue the interval for a surprisal. The learner's own overrules it at either extreme."""
-    pending.theta = u  # The engine turns it into a level, if that is asked for.
+def issue(settings: Record, state: Record, pending: Record, distribution: Record) -> None:
+    """Issue the interval at the learner's surprisal. At either extreme it overrules the model."""
+    pending.theta = u = state.surprisal  # The engine turns it into a level, if that is asked for.
     if pending.steps > 1:
         u += _PATH_GROWTH * math.log(pending.steps)
     u, room = max(u, 0.0) if state.side == BOTH else u, distribution.room
@@ -97,24 +94,12 @@ def _steer(state: Record, steps: float, excess: float) -> None:
 
 
 @kernel
-def issue(settings: Record, state: Record, pending: Record, distribution: Record) -> None:
-    """Issue the interval of one series' learner."""
-    _answer(settings, state, pending, distribution, state.surprisal)
-
-
-@kernel
 def learn(settings: Record, state: Record, pending: Record, distribution: Record) -> float:
     """Learn from one series' score."""
     if pending.issued and pending.counts:
         _steer(state, state.count, excess_miss(state, pending.missed_below or pending.missed_above))
     state.peak = max(state.peak, abs(pending.below), abs(pending.above))
     return math.nan
-
-
-@kernel
-def issue_in_pool(settings: Record, state: Record, pending: Record, distribution: Record) -> None:
-    """Issue the interval of one series of a pool."""
-    _answer(settings, state, pending, distribution, state.surprisal + state.correction)
 
 
 @kernel
@@ -133,10 +118,5 @@ def conclude(settings: Record, state: Record) -> None:
     if state.scores > 0:
         expected = (1 - state.coverage) * state.counted
         _steer(state, state.times, (state.misses - expected) / state.scores)
-        # Many scores say more than that step takes from them. A bounded Newton step adds the rest.
         state.times += 1
-        step = (state.misses - expected) / (max(expected, state.misses) + _ASSUMED)
-        state.correction = clip(
-            state.correction + step / math.sqrt(state.times * state.delay), -1.5, 1.5
-        )
         state.scores = state.counted = state.misses = 0.0
