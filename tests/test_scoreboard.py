@@ -38,10 +38,10 @@ def test_published_methods(board, method):
 
 def test_auto(board):
     table = board("auto")
-    assert table.loc["ALL", "score"] <= 0.77
+    assert table.loc["ALL", "score"] <= 0.76
     assert table["score"].max() <= 1.01
     assert table.loc["ALL", "coverage_error"] <= 0.798
-    assert table.loc["ALL", "jitter"] <= 8
+    assert table.loc["ALL", "jitter"] <= 7.4
 
 
 @pytest.fixture(scope="module")
@@ -57,10 +57,10 @@ def first_day(data):
 @pytest.mark.parametrize(
     ("origins", "options", "score", "coverage_error"),
     [
-        (0, {}, 0.90, 3.5),
-        (3, {}, 0.89, 3.5),
-        (None, {}, 0.87, 3.5),
-        (None, {"band": True}, None, 3.5),
+        (0, {}, 0.82, 3.5),
+        (3, {}, 0.825, 3.5),
+        (None, {}, 0.82, 3.5),
+        (None, {"band": True}, 0.82, 3.5),
         (None, {"pool": True}, None, 2.5),
     ],
     ids=str,
@@ -71,6 +71,12 @@ def test_first_day(first_day, origins, options, score, coverage_error):
     assert table.loc["ALL", "score"] <= (score or first_day(origins).loc["ALL", "score"])
     assert table.loc["ALL", "coverage_error"] <= coverage_error
     assert table["score"].max() <= 1.04
+
+
+@pytest.mark.xfail(strict=True, reason="AutoETS's band makes the score 0.3% worse")
+def test_a_models_own_band_makes_first_intervals_no_worse(first_day):
+    banded, plain = (first_day(None, **options) for options in ({"band": True}, {}))
+    assert banded.loc["ALL", "score"] <= plain.loc["ALL", "score"]
 
 
 @pytest.fixture(scope="module")

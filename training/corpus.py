@@ -310,6 +310,18 @@ def _batch(folder, seed, number):
     return rows
 
 
+def others_forecasts(folder, batches, seed=0):
+    """Return rows of real series as others forecast them, half with their bands and half pooled."""
+    sources, found = [source for source in _sources(folder) if source.bands], []
+    for number in range(batches):
+        rng, pooled = np.random.default_rng([seed, number, 1]), number % 2 == 1
+        source, age = sources[rng.integers(len(sources))], pick(rng, {6: 0.2, 50: 0.4, 10**6: 0.4})
+        with warnings.catch_warnings(action="ignore"):
+            y, forecast, bands, _, period = _real(rng, source, age, pooled)
+            found.append(_rows(rng, y, forecast, bands, None, period, age, pooled, not pooled))
+    return np.concatenate(found)
+
+
 def build(folder, batches, seed=0):
     """Return the rows of so many batches. They do not depend on the number of processes."""
     numbers = sorted(range(batches), key=lambda number: number % TEXTBOOK == 0)

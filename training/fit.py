@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+import adapt
 import corpus
 import network
 from aci_forecast._auto import _network
@@ -26,5 +27,7 @@ if __name__ == "__main__":
     given, start = parser.parse_args(), time.monotonic()
     rows = corpus.build(given.folder, given.batches)
     print(f"{len(rows):,} rows after {time.monotonic() - start:.0f} s", flush=True)
-    np.savez_compressed(given.out, **network.fit(rows, given.steps).arrays())
+    arrays = network.fit(rows, given.steps).arrays()
+    arrays = adapt.adapt(arrays, rows, corpus.others_forecasts(given.folder, adapt.BATCHES))
+    np.savez_compressed(given.out, **arrays)
     print(f"Wrote {given.out} after {time.monotonic() - start:.0f} s")

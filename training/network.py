@@ -86,6 +86,21 @@ class Network(nn.Module):
         return {name: w.round().numpy().astype(WEIGHTS[name].base) for name, w in found.items()}
 
     @torch.no_grad()
+    def read(self, arrays):
+        """Undo `arrays`."""
+        whole = {name: torch.from_numpy(values).double() for name, values in arrays.items()}
+        first, second, third = (
+            torch.cat([whole[name] for name in names]).transpose(0, 1).flatten(1) / SUM_UNIT
+            for names in (INPUTS, ["second"], ["third"])
+        )
+        weights = first / self.gain, second * ACTIVATION_UNIT, third * ACTIVATION_UNIT
+        for layer, weight, name in zip(
+            self.layers, weights, ("first", "second", "third"), strict=True
+        ):
+            layer.weight[:], layer.bias[:] = weight, whole[f"{name}_bias"] / SUM_UNIT
+        self.layers[0].bias += first @ self.mean.double()
+
+    @torch.no_grad()
     def keep_in_range(self):
         """Clip the weights to what 16 bits hold."""
         for layer, gain in zip(self.layers, (self.gain, *[1 / ACTIVATION_UNIT] * 2), strict=True):
@@ -143,6 +158,21 @@ def loss(network, rows):
     return (pinball(quantiles, rows) / scale).mean() + JITTER * (moved * (change > 0)).mean()
 
 
+def descend(network, rows, optimisers, steps, rng):
+    raw = rows.view(("V", 2 * rows.itemsize))  # NumPy gathers plain bytes many times faster.
+    rates = [optimiser.param_groups[0]["lr"] for optimiser in optimisers]
+    for step in range(steps):
+        network.zero_grad()
+        loss(
+            network, tensors(raw.take(rng.integers(len(raw), size=BATCH // 2)).view(rows.dtype))
+        ).backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        for optimiser, rate in zip(optimisers, rates, strict=True):
+            optimiser.param_groups[0]["lr"] = rate * min((step + 1) / 100, 1 - step / steps)
+            optimiser.step()
+        network.keep_in_range()
+
+
 def fit(rows, steps, ignored=(), seed=0):
     """Return a network that is fitted in so many steps, without the ``ignored`` features."""
     torch.manual_seed(seed)
@@ -156,15 +186,5 @@ def fit(rows, steps, ignored=(), seed=0):
         torch.optim.Muon(weights, RATE, DECAY, ns_steps=3, adjust_lr_fn="match_rms_adamw"),
         torch.optim.Adam(biases, RATE),
     ]
-    raw = rows.view(("V", 2 * rows.itemsize))  # NumPy gathers plain bytes many times faster.
-    for step in range(steps):
-        network.zero_grad()
-        loss(
-            network, tensors(raw.take(rng.integers(len(raw), size=BATCH // 2)).view(rows.dtype))
-        ).backward()
-        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = RATE * min((step + 1) / 100, 1 - step / steps)
-            optimiser.step()
-        network.keep_in_range()
+    descend(network, rows, optimisers, steps, rng)
     return network

@@ -15,7 +15,7 @@ import torch
 import corpus
 import network
 
-BATCHES, JUDGED, STEPS = 2400, 1500, 1500
+BATCHES, JUDGED, STEPS = 2000, 1200, 1000
 #: Positions among the inputs, as ``_features.py`` writes them. Candidates stay on offer.
 FEATURES = {
     "The history's errors: shape and CUSUMs": range(16),
