@@ -53,6 +53,7 @@ nav:
       - upgrading.md
   - Intervals:
       - methods.md
+      - auto.md
       - first-day.md
       - decisions.md
       - covariates.md
