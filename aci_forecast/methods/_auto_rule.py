@@ -16,10 +16,12 @@ from aci_forecast.methods._constructors import excess_miss
 _CEILING = 6.0  # This far above its start, u covers twice the largest error, or all the room.
 _GAMMA = 0.045  # ACI's rate in the long run, at one step ahead and 90%. At first it is twice that,
 _EARLY = 100.0  # and half of that excess is gone after so many scores.
-_HASTE = 13.0  # The rate is up to so many times higher for paths, and at first for one side.
+_HASTE = 13.0  # For paths the rate is up to this over sqrt(step) times higher.
+_SIDE_HASTE = 12.0  # For one side alone, so many times the rate over the step are added at first.
+_ASSUMED = 60.0  # A pool's correction takes so many more misses to have been as wanted.
 _PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
 
-STATE = numbers("surprisal", "ceiling", "peak", "gamma")
+STATE = numbers("surprisal", "correction", "ceiling", "peak", "gamma")
 PENDING = numbers("can_narrow", "missed_below", "missed_above", "counts", kind="?")
 #: A pool's counts are over the time ``due``.
 POOL_STATE = (
@@ -45,7 +47,8 @@ def start(settings: Record, state: Record, distribution: Record) -> None:
 @kernel
 def issue(settings: Record, state: Record, pending: Record, distribution: Record) -> None:
     """Issue the interval at the learner's surprisal. At either extreme it overrules the model."""
-    pending.theta = u = state.surprisal  # The engine turns it into a level, if that is asked for.
+    # The engine turns theta into a level, if that is asked for. Only a pool has a correction.
+    pending.theta = u = state.surprisal + state.correction
     if pending.steps > 1:
         u += _PATH_GROWTH * math.log(pending.steps)
     u, room = max(u, 0.0) if state.side == BOTH else u, distribution.room
@@ -89,7 +92,7 @@ def judge(state: Record, pending: Record, distribution: Record) -> None:
 @kernel
 def _steer(state: Record, steps: float, excess: float) -> None:
     # One side alone starts faster, as the model's skew is the last thing that errors confirm.
-    early = 1 + (state.side != BOTH) * _HASTE / state.delay
+    early = 1 + (state.side != BOTH) * _SIDE_HASTE / state.delay
     state.surprisal += state.gamma * (1 + early * _EARLY / (_EARLY + steps)) * excess
 
 
@@ -119,4 +122,8 @@ def conclude(settings: Record, state: Record) -> None:
         expected = (1 - state.coverage) * state.counted
         _steer(state, state.times, (state.misses - expected) / state.scores)
         state.times += 1
+        # Many scores say more than that step takes from them. A bounded Newton step adds the rest.
+        step = (state.misses - expected) / (max(expected, state.misses) + _ASSUMED)
+        step /= math.sqrt(state.times * state.delay)
+        state.correction = clip(state.correction + step, -0.3, 1.5)  # Ties would draw it down.
         state.scores = state.counted = state.misses = 0.0
