@@ -5,7 +5,6 @@ from importlib.resources import files
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 
 import aci_forecast as af
 from aci_forecast._auto import _network
@@ -87,6 +86,7 @@ def test_errors_that_return_after_years_without_any_are_followed(rest):
 
 @pytest.mark.parametrize("skew", [0, 8])
 def test_a_models_own_quantiles_stay_nearly_as_they_are_if_they_are_right(skew):
+    stats = pytest.importorskip("scipy.stats", reason="make test-core runs without SciPy")
     rng, levels = np.random.default_rng(5), np.array([0.6, 0.9])
     law = stats.skewnorm(
         skew * rng.choice([-1, 1], (300, 80, 1)), 20, rng.lognormal(0, 0.5, (300, 80, 1))
