@@ -1,12 +1,12 @@
 """Prediction intervals for any point forecaster that keep their coverage when the data drifts."""
 
 from aci_forecast import _compat, metrics, plugins
+from aci_forecast._arrays._compare import compare, plot_comparison
 from aci_forecast._arrays._conformalize import conformalize
-from aci_forecast._diagnostics._compare import compare, plot_comparison
-from aci_forecast._diagnostics._result import Result
-from aci_forecast._inputs._checks import CalibrationWarning
-from aci_forecast._inputs._scores import Score
-from aci_forecast._plugins._registry import wrap
+from aci_forecast._checks import CalibrationWarning
+from aci_forecast._registry._lookup import wrap
+from aci_forecast._results._result import Result
+from aci_forecast._scores import Score
 from aci_forecast._streams._calibrator import Calibrator
 from aci_forecast._tables._frame import conformalize_frame, frame_result
 from aci_forecast.methods import ACI, FACI, SAOCP, SFOGD, AgACI, Auto, ConformalPI, Method, Split

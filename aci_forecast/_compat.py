@@ -11,13 +11,16 @@ from typing import Any
 
 _MOVED = {
     "_calibrator": "_streams._calibrator",
-    "_checks": "_inputs._checks",
     "_curve": "_plugins._curve",
-    "_errors._scores": "_inputs._scores",
+    "_diagnostics._compare": "_arrays._compare",
+    "_diagnostics._result": "_results._result",
+    "_errors._scores": "_scores",
+    "_inputs._checks": "_checks",
     "_options": "_inputs._options",
     "_panel": "_arrays._panel",
-    "_result": "_diagnostics._result",
-    "_scores": "_inputs._scores",
+    "_plugins._notices": "_engine._notices",
+    "_plugins._registry": "_registry._lookup",
+    "_result": "_results._result",
     "_tables._grid": "_calendar._clock",
     "_walk": "_engine._records",
 }

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
 from aci_forecast._types import Floats
 
 __all__ = [

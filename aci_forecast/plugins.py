@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from aci_forecast._engine._notices import one_warning, warn
 from aci_forecast._engine._threads import progress
 from aci_forecast._plugins._arguments import (
     by_step,
@@ -22,8 +23,7 @@ from aci_forecast._plugins._fallback import (
     usable_quantiles,
     usable_samples,
 )
-from aci_forecast._plugins._hooks import hookimpl
-from aci_forecast._plugins._notices import one_warning, warn
+from aci_forecast._registry._hooks import hookimpl
 
 if TYPE_CHECKING:
     from aci_forecast._calendar._regular import Calendar

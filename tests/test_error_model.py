@@ -10,7 +10,7 @@ import aci_forecast as af
 from aci_forecast._auto import _network
 from aci_forecast._auto._candidates import WORK
 from aci_forecast._auto._distribution import DISTRIBUTION
-from aci_forecast._engine._jit import compiled
+from aci_forecast._kernels._jit import compiled
 from support import covered, last_value, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")

@@ -7,14 +7,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from aci_forecast import _checks
 from aci_forecast._arrays._covariates import by_forecast
 from aci_forecast._arrays._reading import as_panel, earlier
-from aci_forecast._diagnostics._result import Result, Source
 from aci_forecast._engine import _batch, _threads
 from aci_forecast._engine._program import Detail
-from aci_forecast._inputs import _checks, _groups
+from aci_forecast._inputs import _groups
 from aci_forecast._inputs._options import Options, split_limits
-from aci_forecast._inputs._scores import Score
+from aci_forecast._results._result import Result, Source
+from aci_forecast._scores import Score
 from aci_forecast.methods import Method
 
 

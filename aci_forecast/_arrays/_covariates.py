@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from aci_forecast import _checks
 from aci_forecast._arrays._panel import Panel
 from aci_forecast._arrays._reading import reaching_ahead
-from aci_forecast._inputs import _checks, _covariates
+from aci_forecast._inputs import _covariates
 from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._types import Floats
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from aci_forecast import _checks
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._batch import Lanes, Outline
 from aci_forecast._engine._program import Forecasts
 from aci_forecast._engine._state import Block
-from aci_forecast._inputs import _checks
 from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._types import Floats, Ints
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from aci_forecast import _checks
 from aci_forecast._arrays._panel import Panel, ahead
-from aci_forecast._inputs import _checks, _groups, _limits
+from aci_forecast._inputs import _groups, _limits
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
 

@@ -3,11 +3,9 @@
 from aci_forecast._auto import _scale
 from aci_forecast._auto._distribution import ABOVE, BELOW, NORMAL, TAILS
 from aci_forecast._auto._scale import LARGEST_RATIO, LONGEST, OUTLIER
-from aci_forecast._engine._arithmetic import clip, ratio
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._learners import at_level
-from aci_forecast._engine._records import Rows
-from aci_forecast._engine._vectors import joined, least, like, put, squashed, vector
+from aci_forecast._kernels._arithmetic import at_level, clip, ratio
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._vectors import joined, least, like, put, squashed, vector
 from aci_forecast._types import Floats, Record
 
 _MEASURED = 2  # The knot whose distance stands for a side's size,
@@ -15,17 +13,19 @@ _USUAL = float(NORMAL[_MEASURED])  # and where it lies for normal errors of size
 
 
 @kernel
-def read(settings: Record, rows: Rows, row: int, prediction: Record, gaps: Floats) -> bool:
-    """Write the knots' gaps and the size of each side. Tell whether there is a band."""
+def read(
+    settings: Record, below: Floats, above: Floats, row: int, prediction: Record, gaps: Floats
+) -> bool:
+    """Write the knots' gaps and each side's size, given the forecast, if there is a band."""
     prediction.radii[BELOW] = prediction.radii[ABOVE] = 0.0
     if prediction.point_below + prediction.point_above == 0:
         return False
-    low = at_level(rows.point_below, row, settings.narrowest)
-    high = -at_level(rows.point_above, row, settings.narrowest)
+    low = at_level(below, row, settings.narrowest)
+    high = -at_level(above, row, settings.narrowest)
     table = int(low == prediction.point_below and high == -prediction.point_above)
     # The forecast is the band's median, unless the band leaves it out.
     median = 0.0 if low <= 0 <= high else (low + high) / 2
-    for side, scores in ((BELOW, rows.point_below), (ABOVE, rows.point_above)):
+    for side, scores in ((BELOW, below), (ABOVE, above)):
         outward, reached = median * (2 * side - 1), 0.0
         gaps[side, 0] = max(outward, 0.0)
         for knot in range(1, len(TAILS)):

@@ -8,10 +8,10 @@ from aci_forecast._auto._history import Series
 from aci_forecast._auto._network import FEATURES, LAYERS
 from aci_forecast._auto._scale import LARGEST_RATIO, SLOW
 from aci_forecast._auto._smoothers import blend
-from aci_forecast._engine._arithmetic import clear, ratio
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers, record_type, vectors
-from aci_forecast._engine._vectors import absolute, joined, put, vector
+from aci_forecast._kernels._arithmetic import clear, ratio
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers, record_type, vectors
+from aci_forecast._kernels._vectors import absolute, joined, put, vector
 from aci_forecast._types import Floats, Record
 
 _ROOM = 3.0  # No bound lies further outside the range of the data than so many times that range.

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers, record_type, vectors
-from aci_forecast._engine._vectors import joined, least, like, most, summed
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers, record_type, vectors
+from aci_forecast._kernels._vectors import joined, least, like, most, summed
 from aci_forecast._types import Record
 
 BELOW, ABOVE = range(2)

@@ -9,10 +9,10 @@ import math
 
 from aci_forecast._auto import _ridge
 from aci_forecast._auto._scale import LARGEST_RATIO, RATES, SLOW
-from aci_forecast._engine._arithmetic import TINY, clip
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers
-from aci_forecast._engine._vectors import WIDTH
+from aci_forecast._kernels._arithmetic import TINY, clip
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers
+from aci_forecast._kernels._vectors import WIDTH
 from aci_forecast._types import Floats, Record
 
 _ON_CENTRE, _ON_SIZE, _STATISTICS = range(3)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from aci_forecast._auto import _effects, _ridge, _scale
 from aci_forecast._auto._scale import FAST, LONG, MEDIUM, OUTLIER, RATES, SLOW
-from aci_forecast._engine._arithmetic import TINY, clip, follow, ratio
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers, record_type, vectors
-from aci_forecast._engine._vectors import Vector, put, vector
+from aci_forecast._kernels._arithmetic import TINY, clip, follow, ratio
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers, record_type, vectors
+from aci_forecast._kernels._vectors import Vector, put, vector
 from aci_forecast._types import Floats, Record
 
 #: With so many exact forecasts or equal values in a row, an interval of no width is earned.

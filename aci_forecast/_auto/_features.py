@@ -11,9 +11,9 @@ from aci_forecast._auto._errors import CALM, Lane
 from aci_forecast._auto._history import Series
 from aci_forecast._auto._scale import LARGEST_RATIO, LONGEST, OUTLIER, SLOW
 from aci_forecast._auto._smoothers import DRIFT, MEAN, NAIVE, RELATIVE, SEASONAL_MEAN, SEASONAL_WALK
-from aci_forecast._engine._arithmetic import TINY, clear, ratio
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._vectors import Vector, joined, least, like, most, put, squashed, vector
+from aci_forecast._kernels._arithmetic import TINY, clear, ratio
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._vectors import Vector, joined, least, like, most, put, squashed, vector
 from aci_forecast._types import Record
 
 _FURTHEST = 100  # The network was fitted up to about this step, and is shown no further one.

@@ -8,10 +8,10 @@ from aci_forecast._auto._periods import ROUNDING
 from aci_forecast._auto._scale import FIRST_WEIGHTS, LARGEST_RATIO, MEDIUM, OUTLIER, RATES, SLOW
 from aci_forecast._auto._seasons import Place
 from aci_forecast._auto._smoothers import RELATIVE, STEPS
-from aci_forecast._engine._arithmetic import TINY, clip, follow
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers, record_type
-from aci_forecast._engine._vectors import Vector, joined, move, put
+from aci_forecast._kernels._arithmetic import TINY, clip, follow
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers, record_type
+from aci_forecast._kernels._vectors import Vector, joined, move, put
 from aci_forecast._types import Floats, Record
 
 CYCLES = 4  # The past is kept for up to so many of the longest period.

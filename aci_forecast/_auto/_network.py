@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._auto._distribution import ABOVE, BELOW, TAILS
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers, record_type, vectors
-from aci_forecast._engine._vectors import (
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers, record_type, vectors
+from aci_forecast._kernels._vectors import (
     Vector,
     affine,
     least,

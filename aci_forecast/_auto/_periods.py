@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._engine._arithmetic import clear, clip, natural, ratio
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._vectors import (
+from aci_forecast._kernels._arithmetic import clear, clip, natural, ratio
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._vectors import (
     WIDTH,
     absolute,
     exceeds,

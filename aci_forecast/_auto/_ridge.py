@@ -7,9 +7,9 @@ zeros to whole parts, and these rows: the coefficients, the gradient, sums, and 
 import math
 
 from aci_forecast._auto._scale import LARGEST_RATIO, LONG, OUTLIER, RATES
-from aci_forecast._engine._arithmetic import clip, natural, ratio
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._vectors import WIDTH, part, put
+from aci_forecast._kernels._arithmetic import clip, natural, ratio
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._vectors import WIDTH, part, put
 from aci_forecast._types import Floats
 
 BETA, GRADIENT, SUMS, GRAM = range(4)

@@ -7,10 +7,10 @@ exponentiated gradient. Two CUSUM tests restart the means after a lasting rise o
 import math
 from typing import Any
 
-from aci_forecast._engine._arithmetic import TINY, clip, follow
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers, record_type, vectors
-from aci_forecast._engine._vectors import (
+from aci_forecast._kernels._arithmetic import TINY, clip, follow
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers, record_type, vectors
+from aci_forecast._kernels._vectors import (
     Vector,
     exceeds,
     joined,

@@ -7,9 +7,9 @@ import math
 
 from aci_forecast._auto._periods import mean_change
 from aci_forecast._auto._scale import MEDIUM, RATES
-from aci_forecast._engine._arithmetic import TINY, clear, follow, natural, ratio
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers, record_type
+from aci_forecast._kernels._arithmetic import TINY, clear, follow, natural, ratio
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers, record_type
 from aci_forecast._types import Floats, Record
 
 #: What is kept of a phase: its last value; its mean distance from the level, and that as a share

@@ -9,10 +9,10 @@ from typing import Any
 from aci_forecast._auto import _seasons
 from aci_forecast._auto._scale import LARGEST_RATIO, OUTLIER
 from aci_forecast._auto._seasons import COMPONENT, SHARE, Place
-from aci_forecast._engine._arithmetic import TINY, clear, natural
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers, record_type, vectors
-from aci_forecast._engine._vectors import (
+from aci_forecast._kernels._arithmetic import TINY, clear, natural
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers, record_type, vectors
+from aci_forecast._kernels._vectors import (
     Vector,
     absolute,
     exceeds,

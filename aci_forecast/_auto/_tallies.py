@@ -7,10 +7,10 @@ import math
 from typing import Any
 
 from aci_forecast._auto._scale import LARGEST_RATIO, OUTLIER
-from aci_forecast._engine._arithmetic import ratio
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import numbers, record_type, vectors
-from aci_forecast._engine._vectors import DOUBLING_BITS, joined, put, squashed, vector
+from aci_forecast._kernels._arithmetic import ratio
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers, record_type, vectors
+from aci_forecast._kernels._vectors import DOUBLING_BITS, joined, put, squashed, vector
 from aci_forecast._types import Record
 
 MEMORY = 60  # A tally forgets once it weighs as much as so many errors one step ahead.

@@ -1,14 +1,12 @@
-"""The seasonal period that goes with a rhythm, and handing it to a method that wants one."""
+"""The seasonal period that goes with a rhythm."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aci_forecast._calendar._times import as_dates
+from aci_forecast._checks import MAX_PERIOD
 from aci_forecast._types import Ints
-from aci_forecast.methods import Auto, Method
-from aci_forecast.methods._auto import MAX_PERIOD
 
 if TYPE_CHECKING:
     from aci_forecast._calendar._rhythm import Rhythm
@@ -49,10 +47,3 @@ def period_of_times(times: Any) -> int:
         return 0
     dates = as_dates(times).dropna().unique().sort_values()
     return int(period_of(read_one(dates))[0]) if len(dates) else 0
-
-
-def with_period(method: Method, period: int) -> Method:
-    """Fill in a period that the user left open."""
-    if period and isinstance(method, Auto) and method.period is None:
-        return replace(method, period=int(period))
-    return method

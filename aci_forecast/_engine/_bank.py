@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._engine import _paths
-from aci_forecast._engine._jit import compiled
-from aci_forecast._engine._records import BOTH, Rule
 from aci_forecast._engine._walk import make_walk
+from aci_forecast._kernels._jit import compiled
 from aci_forecast._types import Floats, Ints
+from aci_forecast.methods._rule import BOTH, Rule
 
 _walks: dict[tuple[Any, ...], Callable[..., int]] = {}
 

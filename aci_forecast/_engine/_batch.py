@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from aci_forecast._auto._network import FEATURES
-from aci_forecast._calendar._seasons import with_period
 from aci_forecast._engine import _modelling
 from aci_forecast._engine._doubts import Doubts
 from aci_forecast._engine._program import Detail, Program
@@ -16,6 +15,7 @@ from aci_forecast._engine._state import Block, Engine
 from aci_forecast._engine._threads import blocks, threaded
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
+from aci_forecast.methods._auto import with_period
 
 # Small enough to stay in the processor's cache, large enough to hide Python's overhead.
 _BLOCK_BYTES = 8_000_000

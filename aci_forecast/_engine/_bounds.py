@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from functools import cache
 
-from aci_forecast._engine._arithmetic import natural
-from aci_forecast._engine._jit import compiled, kernel
+from aci_forecast._kernels._arithmetic import natural
+from aci_forecast._kernels._jit import compiled, kernel
 from aci_forecast._types import Floats, Ints
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from aci_forecast import _checks
 from aci_forecast._engine._records import (
     BLIND,
     FEW_SCORES,
@@ -19,7 +20,6 @@ from aci_forecast._engine._records import (
     UNINFORMED,
     WARMING_UP,
 )
-from aci_forecast._inputs import _checks
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Ints
 

@@ -1,39 +1,28 @@
-"""One learner in the method's walk: its warm-up, its window and what is reported of it."""
+"""What the method's walk tells a learner of a row, and reports of its answer."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-from aci_forecast._engine._jit import kernel
 from aci_forecast._engine._records import (
-    BOTH,
     FEW_SCORES,
-    LOWER,
     MOSTLY_PRIOR,
     SOUND,
     THIN,
     UNINFORMED,
-    UPPER,
     WARMING_UP,
     Issued,
     Rows,
 )
-from aci_forecast._engine._window import remember, smallest
+from aci_forecast._kernels._arithmetic import at_level
+from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Floats, Record
-
-_ROUNDING = 1e-14  # Errors below this share of the forecasts' size are noise, not a scale.
+from aci_forecast.methods._rule import LOWER, UPPER
 
 
 @kernel
 def supports(scores: Any, coverage: Any) -> Any:
     """Tell whether a new score falls below the largest of so many with the wanted chance."""
     return scores >= (scores + 1) * coverage - 1e-8
-
-
-@kernel
-def at_level(values: Floats, row: int, level: int) -> float:
-    """Read an array that has one column, or one per level."""
-    return values[row, level if values.shape[1] > 1 else 0]
 
 
 @kernel
@@ -55,54 +44,6 @@ def note_covariates(pending: Record, rows: Rows, row: int) -> None:
     """Keep a forecast's covariates. A missing one counts as 0."""
     for i, value in enumerate(rows.covariates[row]):
         pending.covariates[i] = 0.0 if math.isnan(value) else value
-
-
-@kernel
-def issue(
-    start: Callable[..., None],
-    answer: Callable[..., None],
-    settings: Record,
-    state: Record,
-    pending: Record,
-    given: Any,
-    informed: bool,
-) -> None:
-    """Have a learner answer, if its warm-up is over or it wants to see that too."""
-    pending.issued = informed and state.count >= settings.warmup
-    if pending.issued or settings.eager:
-        if not state.started:
-            start(settings, state, given)
-            state.started = True
-        answer(settings, state, pending, given)
-
-
-@kernel
-def settle(
-    learn: Callable[..., float],
-    settings: Record,
-    state: Record,
-    pending: Record,
-    window: Floats,
-    given: Any,
-) -> None:
-    """Teach a learner the scores ``pending.below`` and ``pending.above``."""
-    below, above = pending.below, pending.above
-    score = max(below, above) if state.side == BOTH else (below, above)[int(state.side > 0)]
-    pending.score = score
-    if state.count < settings.warmup or state.max_score == 0:
-        state.noise = max(state.noise, _ROUNDING * abs(pending.point))
-        largest = max(state.max_score, abs(score))
-        state.max_score = largest if largest > state.noise else 0.0
-    if pending.issued or settings.eager:
-        score = learn(settings, state, pending, given)
-    is_read = settings.ranks or not state.started or state.count < settings.warmup
-    if is_read and not math.isnan(score):
-        remember(window[0], window[1], state.seen, settings.window, score)
-        state.seen += 1
-    state.count += 1
-    if state.count == settings.warmup:
-        past = window[0, : min(state.seen, settings.window)]
-        state.warm_quantile = smallest(past, len(past) * state.coverage)
 
 
 @kernel

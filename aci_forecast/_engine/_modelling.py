@@ -27,9 +27,7 @@ from aci_forecast._auto._history import HISTORY, Series
 from aci_forecast._auto._scale import FIRST_WEIGHTS
 from aci_forecast._auto._tallies import SHARED
 from aci_forecast._engine import _learners
-from aci_forecast._engine._arithmetic import TINY, natural
-from aci_forecast._engine._jit import compiled, kernel
-from aci_forecast._engine._learners import at_level, is_scored
+from aci_forecast._engine._learners import is_scored
 from aci_forecast._engine._records import Issued, Model, Rows
 from aci_forecast._engine._schedule import (
     ISSUE,
@@ -39,7 +37,9 @@ from aci_forecast._engine._schedule import (
     slot_of,
     spot_of,
 )
-from aci_forecast._engine._vectors import WIDTH, Vector, joined, put, summed, vector
+from aci_forecast._kernels._arithmetic import TINY, at_level, natural
+from aci_forecast._kernels._jit import compiled, kernel
+from aci_forecast._kernels._vectors import WIDTH, Vector, joined, put, summed, vector
 from aci_forecast._types import Floats, Ints, Record
 
 
@@ -174,7 +174,9 @@ def _note(
     )
     prediction.spread = at_level(rows.spread, row, settings.widest) if len(rows.spread) else 1.0
     prediction.size_factor, features.blind = 1.0, False
-    features.has_band = _band.read(settings, rows, row, prediction, work.band)
+    features.has_band = _band.read(
+        settings, rows.point_below, rows.point_above, row, prediction, work.band
+    )
     if not features.has_band:
         for side in range(2):
             put(features.band_gaps[side], 0 * vector(prediction.drivers))

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._engine._jit import compiled
 from aci_forecast._engine._schedule import ISSUE, Schedule
+from aci_forecast._kernels._jit import compiled
 from aci_forecast._types import Floats, Ints
 
 

@@ -6,9 +6,11 @@ of its steps' scores, each divided by the running mean size of that step's.
 
 import math
 
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import LOWER, UPPER, Issued, numbers
+from aci_forecast._engine._records import Issued
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers
 from aci_forecast._types import Fields, Record
+from aci_forecast.methods._rule import LOWER, UPPER
 
 _SIZE_RATE = 0.01
 _OUTWARD = 1e-12  # So that a tie is still covered after the round trip through a division.

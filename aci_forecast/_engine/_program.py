@@ -11,11 +11,12 @@ from aci_forecast._engine import _modelling
 from aci_forecast._engine._bank import Bank
 from aci_forecast._engine._bounds import tidier
 from aci_forecast._engine._origins import Origins
-from aci_forecast._engine._records import BOTH, ENDLESS, LOWER, UPPER, Issued
+from aci_forecast._engine._records import Issued
 from aci_forecast._engine._scoring import Inputs, Scoring, masked
 from aci_forecast._inputs._options import Options
-from aci_forecast._inputs._scores import BuiltinScore
+from aci_forecast._scores import BuiltinScore
 from aci_forecast._types import Floats, Ints
+from aci_forecast.methods._rule import BOTH, ENDLESS, LOWER, UPPER
 
 _ROW_BYTES = 100  # The arrays that a block holds for each row, level and side, roughly.
 NO_COVARIATES = np.empty((0, 0))

@@ -4,9 +4,9 @@ The one nearest the median is issued first, and each further one gives way to it
 A learner is judged on what was issued, so giving way does not cost it its level.
 """
 
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import UPPER
+from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Floats, Record
+from aci_forecast.methods._rule import UPPER
 
 
 @kernel

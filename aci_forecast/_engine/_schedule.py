@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._engine._arithmetic import natural
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import LANE, Rows, record_type
-from aci_forecast._engine._vectors import prefetch
+from aci_forecast._engine._records import LANE, Rows
+from aci_forecast._kernels._arithmetic import natural
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import record_type
+from aci_forecast._kernels._vectors import prefetch
 from aci_forecast._types import Ints, Record
 
 ISSUE, SETTLE = range(2)

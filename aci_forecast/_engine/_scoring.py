@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._inputs._scores import BuiltinScore, Score
+from aci_forecast._scores import BuiltinScore, Score
 from aci_forecast._types import Floats
 
 _NO_SPREAD = np.empty((0, 1))

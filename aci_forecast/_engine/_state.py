@@ -10,11 +10,9 @@ from aci_forecast._auto._distribution import DISTRIBUTION
 from aci_forecast._auto._network import FEATURES
 from aci_forecast._auto._tallies import TALLY
 from aci_forecast._engine import _modelling, _schedule
-from aci_forecast._engine._jit import unchecked
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, Forecasts, Program
 from aci_forecast._engine._records import (
-    ENDLESS,
     FIRST_AXES,
     METHOD,
     MODEL,
@@ -26,7 +24,9 @@ from aci_forecast._engine._records import (
 )
 from aci_forecast._engine._schedule import Schedule
 from aci_forecast._engine._threads import prepared, progress
+from aci_forecast._kernels._jit import unchecked
 from aci_forecast._types import Floats, Ints
+from aci_forecast.methods._rule import ENDLESS
 
 
 class Block(NamedTuple):

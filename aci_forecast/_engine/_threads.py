@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
 from aci_forecast._types import Ints
 
 _Item = TypeVar("_Item")

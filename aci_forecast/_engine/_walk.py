@@ -5,9 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from aci_forecast._engine import _learners, _paths, _quantiles
-from aci_forecast._engine._arithmetic import natural
-from aci_forecast._engine._learners import at_level
-from aci_forecast._engine._records import BLIND, INCOMPLETE, Issued, Rows, Rule
+from aci_forecast._engine._records import BLIND, INCOMPLETE, Issued, Rows
 from aci_forecast._engine._schedule import (
     ISSUE,
     Schedule,
@@ -17,6 +15,9 @@ from aci_forecast._engine._schedule import (
     slot_of,
     spot_of,
 )
+from aci_forecast._kernels._arithmetic import at_level, natural
+from aci_forecast.methods import _learner
+from aci_forecast.methods._rule import Rule
 
 
 def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
@@ -104,7 +105,7 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     if conditional:
                         _learners.note_covariates(pending, rows, last)
                     informed = not modelled or distribution.scale > 0 or distribution.calm
-                    _learners.issue(start, answer, settings, learner, pending, given, informed)
+                    _learner.issue(start, answer, settings, learner, pending, given, informed)
                     if settings.ordered and copy:
                         _quantiles.keep_order(settings, learner, pending, out.lower[row], level)
                     _learners.report(out, row, level, side, learner, pending, not modelled)
@@ -131,7 +132,7 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                             continue
                         if modelled:
                             _paths.take_verdict(pending)
-                    _learners.settle(learn, settings, learner, pending, window, given)
+                    _learner.settle(learn, settings, learner, pending, window, given)
         return gravest
 
     return walk

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._inputs import _checks
-from aci_forecast._inputs._checks import MAX_COVARIATES
+from aci_forecast import _checks
+from aci_forecast._checks import MAX_COVARIATES
 from aci_forecast._inputs._groups import plain_label
 from aci_forecast._types import Floats
 

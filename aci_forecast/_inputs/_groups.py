@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._inputs._checks import MAX_GROUPS
+from aci_forecast._checks import MAX_GROUPS
 from aci_forecast._types import Ints
 
 

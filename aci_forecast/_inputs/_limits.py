@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
 from aci_forecast._inputs._options import LIMITS, Options
 from aci_forecast._types import Floats
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._inputs import _checks
-from aci_forecast._inputs._scores import SCORES, BuiltinScore, Score
-from aci_forecast._plugins._registry import get_method, get_score
+from aci_forecast import _checks
+from aci_forecast._registry._lookup import get_method, get_score
+from aci_forecast._scores import SCORES, BuiltinScore, Score
 from aci_forecast._types import Floats
 from aci_forecast.methods import Method
 

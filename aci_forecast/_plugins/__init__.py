@@ -1,1 +1,1 @@
-"""The hooks, the registry that calls them, and the parts of `aci_forecast.plugins`."""
+"""The parts of `aci_forecast.plugins`: what adapters share."""

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from aci_forecast import _checks
 from aci_forecast._calendar import _seasons
-from aci_forecast._inputs import _checks
 from aci_forecast._inputs._options import LIMITS, Options
-from aci_forecast._inputs._scores import Score
-from aci_forecast._plugins import _registry
+from aci_forecast._registry import _lookup
+from aci_forecast._scores import Score
 from aci_forecast._types import Floats
 from aci_forecast.methods import Method
+from aci_forecast.methods._auto import with_period
 
 _LAST = "last"  # As a limit: the last observation before the origin.
 # Attributes of a time index that name a place in a cycle. Their numbers are labels, not amounts.
@@ -69,7 +70,7 @@ def get_method(method: str | Method, times: Any = None) -> Method:
     >>> get_method("auto", pd.date_range("2024-01-01", periods=10, freq="15min"))
     Auto(period=96)
     """
-    return _seasons.with_period(_registry.get_method(method), _seasons.period_of_times(times))
+    return with_period(_lookup.get_method(method), _seasons.period_of_times(times))
 
 
 def get_score(score: str | Score) -> Score:
@@ -80,7 +81,7 @@ def get_score(score: str | Score) -> Score:
     >>> get_score("quantile").needs
     ('lower', 'upper')
     """
-    return _registry.get_score(score)
+    return _lookup.get_score(score)
 
 
 def from_times(name: str, rule: str | Callable[[Any], Any], times: Any) -> Any:

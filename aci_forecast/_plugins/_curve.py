@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
 from aci_forecast._types import Floats
 
 _Pair = tuple[Floats, Floats]

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._diagnostics._result import Result, Source
 from aci_forecast._engine import _batch
 from aci_forecast._engine._doubts import STOPGAP, Doubts
+from aci_forecast._engine._notices import one_warning
 from aci_forecast._engine._program import Detail
 from aci_forecast._inputs._options import Options
-from aci_forecast._inputs._scores import BuiltinScore
-from aci_forecast._plugins._notices import one_warning
+from aci_forecast._results._result import Result, Source
 from aci_forecast._samples._drawing import Sampler
+from aci_forecast._scores import BuiltinScore
 from aci_forecast._types import Floats
 from aci_forecast.methods import Split
 

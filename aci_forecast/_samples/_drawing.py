@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast import _checks
 from aci_forecast._engine import _batch
 from aci_forecast._engine._program import Program
 from aci_forecast._engine._records import Issued
 from aci_forecast._engine._state import Block
-from aci_forecast._inputs import _checks
 from aci_forecast._inputs._options import Options
 from aci_forecast._samples import _dependence, _ladder
 from aci_forecast._types import Floats, Ints

@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aci_forecast import _checks
 from aci_forecast._arrays import _reading
 from aci_forecast._arrays._covariates import by_forecast
-from aci_forecast._diagnostics._result import Result
+from aci_forecast._engine._notices import one_warning
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
-from aci_forecast._inputs import _checks, _covariates, _groups
+from aci_forecast._inputs import _covariates, _groups
 from aci_forecast._inputs._options import Options
-from aci_forecast._inputs._scores import Score
-from aci_forecast._plugins._notices import one_warning
+from aci_forecast._results._result import Result
 from aci_forecast._samples._drawing import Sampler
+from aci_forecast._scores import Score
 from aci_forecast._streams import _live, _log, _packing, _rewriting, _roster, _storage
 from aci_forecast._streams._stream import Stream
 from aci_forecast._streams._timeline import Timeline

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast import _checks
 from aci_forecast._arrays._reading import per_level
 from aci_forecast._engine._program import Forecasts
-from aci_forecast._inputs import _checks, _covariates, _groups, _limits
+from aci_forecast._inputs import _covariates, _groups, _limits
 from aci_forecast._inputs._covariates import Covariates, Key
 from aci_forecast._inputs._options import LIMITS, Options
 from aci_forecast._streams._roster import in_order_of

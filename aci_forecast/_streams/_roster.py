@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
 from aci_forecast._inputs._groups import plain_label
 from aci_forecast._types import Ints
 

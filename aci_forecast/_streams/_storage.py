@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._inputs._options import Options
-from aci_forecast._inputs._scores import Score
-from aci_forecast._plugins import _registry
+from aci_forecast._registry import _lookup
+from aci_forecast._scores import Score
 from aci_forecast.methods import Method
 
 FORMAT = "aci-forecast calibrator"
@@ -102,8 +102,8 @@ def unreadable(path: Path) -> ValueError:
 def describe(options: Options) -> dict[str, Any]:
     """Return the options as JSON."""
     method = options.method
-    known = _registry.METHODS
-    known = known if type(method) in known.values() else _registry.all_methods()
+    known = _lookup.METHODS
+    known = known if type(method) in known.values() else _lookup.all_methods()
     name = next((name for name, kind in known.items() if kind is type(method)), None)
     return {
         "method": name or type(method).__name__,
@@ -131,9 +131,9 @@ def revive(
         kind = (
             method
             if isinstance(method, type)
-            else type(_registry.get_method(method or saved["method"]))
+            else type(_lookup.get_method(method or saved["method"]))
         )
-        score = score or _registry.get_score(saved["score"])
+        score = score or _lookup.get_score(saved["score"])
     except ValueError as error:
         raise LookupError(
             f"The file uses method {saved['method']!r} and score {saved['score']!r}. Install the "

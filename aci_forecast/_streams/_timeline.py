@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from aci_forecast import _checks
 from aci_forecast._calendar._times import read_time
-from aci_forecast._inputs import _checks
 from aci_forecast._types import Floats, Ints
 
 #: The step of a time that lies in the past, but nobody knows how far.

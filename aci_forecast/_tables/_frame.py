@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aci_forecast._diagnostics._result import Result
+from aci_forecast import _checks
 from aci_forecast._engine import _threads
-from aci_forecast._inputs import _checks
 from aci_forecast._inputs._options import Options, split_limits
-from aci_forecast._inputs._scores import Score
+from aci_forecast._results._result import Result
+from aci_forecast._scores import Score
 from aci_forecast.methods import Method
 
 if TYPE_CHECKING:

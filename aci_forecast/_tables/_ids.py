@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
 from aci_forecast._tables import _columns
 from aci_forecast._tables._table import Table
 

@@ -9,12 +9,12 @@ from typing import Any
 import narwhals.stable.v2 as nw
 
 from aci_forecast._arrays._conformalize import calibrate
-from aci_forecast._diagnostics._result import Result
 from aci_forecast._engine import _batch
 from aci_forecast._engine._doubts import Doubts
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import UNINFORMED, WARMING_UP
 from aci_forecast._inputs._options import Options, quantile_name
+from aci_forecast._results._result import Result
 from aci_forecast._tables import _columns, _ids
 from aci_forecast._tables._layout import Layout
 from aci_forecast._tables._roles import Frame, Roles, bound_name, find_roles, forecast_columns

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast import _checks
 from aci_forecast._calendar import _grid, _rhythm
 from aci_forecast._calendar._clock import Clock
 from aci_forecast._calendar._times import eight_digit_dates
+from aci_forecast._checks import MAX_HORIZON
 from aci_forecast._engine import _threads
-from aci_forecast._inputs import _checks
-from aci_forecast._inputs._checks import MAX_HORIZON
 from aci_forecast._tables import _ids, _observations
 from aci_forecast._tables._rows import Fault, Rows
 from aci_forecast._types import Ints

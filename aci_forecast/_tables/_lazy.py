@@ -6,7 +6,7 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 
-from aci_forecast._plugins import _registry
+from aci_forecast._registry import _lookup
 from aci_forecast._tables._job import Job
 from aci_forecast._tables._roles import listed
 from aci_forecast._tables._table import is_local, kind_of
@@ -53,7 +53,7 @@ def with_bounds(job: Job, tables: dict[str, Any], one_thread: bool) -> Any:
                 f"{name} must be a {kind_of(table)} like table, got a {kind_of(other)}."
             )
     job = replace(job, in_parts=True, threads=1 if one_thread else job.threads)
-    return _registry.first_answer("aci_forecast_spread_table", table=table, plan=Plan(job, others))
+    return _lookup.first_answer("aci_forecast_spread_table", table=table, plan=Plan(job, others))
 
 
 def _in_polars(table: Any, plan: Plan) -> Any:

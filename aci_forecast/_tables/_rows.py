@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from aci_forecast._inputs import _checks, _covariates, _groups, _limits
-from aci_forecast._inputs._checks import MAX_HORIZON
+from aci_forecast import _checks
+from aci_forecast._checks import MAX_HORIZON
+from aci_forecast._inputs import _covariates, _groups, _limits
 from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._inputs._options import LIMITS, Options
 from aci_forecast._tables import _columns, _ids, _time_columns

@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import BOTH, LOWER, UPPER, Rule
-from aci_forecast._engine._vectors import (
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._vectors import (
     exceeds,
     exp,
     largest,
@@ -20,6 +19,7 @@ from aci_forecast._engine._vectors import (
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._aci import aci_step
 from aci_forecast.methods._constructors import OverRates, first_theta, threshold
+from aci_forecast.methods._rule import BOTH, LOWER, UPPER, Rule
 
 _TINY = 1e-300  # In place of 0, for a divisor.
 

@@ -1,17 +1,16 @@
 """The default method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+from aci_forecast import _checks
 from aci_forecast._auto import _periods
 from aci_forecast._auto._network import SIZES
-from aci_forecast._engine._records import Rule
-from aci_forecast._inputs import _checks
 from aci_forecast.methods import _auto_rule as rule
+from aci_forecast.methods._base import Method
 from aci_forecast.methods._builtin import Builtin
-
-MAX_PERIOD = 10_000
+from aci_forecast.methods._rule import Rule
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -66,7 +65,7 @@ class Auto(Builtin):
                 f"period must hold at most {_periods.MOST_GIVEN} periods, got {self.period}."
             )
         for period in self._given:
-            _checks.whole("period", period, 1, MAX_PERIOD)
+            _checks.whole("period", period, 1, _checks.MAX_PERIOD)
 
     @property
     def _given(self) -> tuple[Any, ...]:
@@ -101,3 +100,10 @@ class Auto(Builtin):
             eager=True,
             ranks=False,
         )
+
+
+def with_period(method: Method, period: int) -> Method:
+    """Fill in a period that the user left open."""
+    if period and isinstance(method, Auto) and method.period is None:
+        return replace(method, period=int(period))
+    return method

@@ -7,11 +7,12 @@ missed, which gives the pool the guarantee of a single series.
 import math
 
 from aci_forecast._auto._distribution import ABOVE, BELOW, distance
-from aci_forecast._engine._arithmetic import clip
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import BOTH, LOWER, UPPER, numbers
+from aci_forecast._kernels._arithmetic import clip
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._records import numbers
 from aci_forecast._types import Record
 from aci_forecast.methods._constructors import excess_miss
+from aci_forecast.methods._rule import BOTH, LOWER, UPPER
 
 _CEILING = 6.0  # This far above its start, u covers twice the largest error, or all the room.
 _GAMMA = 0.045  # ACI's rate in the long run, at one step ahead and 90%. At first it is twice that,

@@ -7,10 +7,10 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
-from aci_forecast._engine._records import Rule
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
 from aci_forecast._types import Floats
 from aci_forecast.methods._plugged import compiled_rule, plain_rule
+from aci_forecast.methods._rule import Rule
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aci_forecast._auto._distribution import normal
-from aci_forecast._engine import _learners
-from aci_forecast._engine._records import BOTH, UPPER, Rule
 from aci_forecast._types import Floats, Record
+from aci_forecast.methods import _learner
 from aci_forecast.methods._base import Method
+from aci_forecast.methods._rule import BOTH, UPPER, Rule
 
 _CONTRACT = ("init", "threshold", "update")
 
@@ -82,7 +82,7 @@ class _Learner:
     def issue(self, past: Floats) -> float:
         rule, state = self.rule, self.state
         state.floor = -np.inf if np.min(past, initial=0) < 0 else 0.0  # Are the scores signed?
-        _learners.issue(
+        _learner.issue(
             rule.start, rule.issue, self.settings, state, self.pending, self._given(past), True
         )
         return float(self.pending.upper)
@@ -97,7 +97,7 @@ class _Learner:
         given = self._given(past)
         if self.rule.judge:
             self.rule.judge(state, pending, given)
-        _learners.settle(self.rule.learn, self.settings, state, pending, window, given)
+        _learner.settle(self.rule.learn, self.settings, state, pending, window, given)
 
     def values(self) -> Floats:
         from numpy.lib.recfunctions import structured_to_unstructured

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import Rule
-from aci_forecast._engine._window import count_up_to, smallest
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._window import count_up_to, smallest
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._builtin import Builtin
+from aci_forecast.methods._rule import Rule
 
 Constructor = Literal["quantile", "linear"]
 

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import Rule
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
+from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._builtin import Builtin
 from aci_forecast.methods._constructors import excess_miss, given
+from aci_forecast.methods._rule import Rule
 from aci_forecast.methods._split import start_at_zero
 
 _RECENT = 100

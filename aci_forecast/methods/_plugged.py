@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._engine._records import ENDLESS, Rule, as_record
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
+from aci_forecast._kernels._records import as_record
 from aci_forecast._types import Fields, Floats, Record
+from aci_forecast.methods._rule import ENDLESS, Rule
 
 
 def _state_fields(method: Any) -> Fields:

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import Rule
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
+from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._constructors import answer, pinball, radius, start_theta, threshold
+from aci_forecast.methods._rule import Rule
 from aci_forecast.methods._sfogd import ScaleFree, max_radius, sfogd_step
 
 _DOUBLINGS = 40  # Room for the experts of a stream of 2**40 steps.

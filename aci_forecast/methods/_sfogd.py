@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import Rule
-from aci_forecast._inputs import _checks
+from aci_forecast import _checks
+from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._constructors import (
     Constructed,
@@ -16,6 +15,7 @@ from aci_forecast.methods._constructors import (
     start_theta,
     unit,
 )
+from aci_forecast.methods._rule import Rule
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

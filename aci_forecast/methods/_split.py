@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._records import Rule
-from aci_forecast._engine._window import smallest
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._window import smallest
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._builtin import Builtin
+from aci_forecast.methods._rule import Rule
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

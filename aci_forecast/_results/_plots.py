@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aci_forecast import _checks
 from aci_forecast._calendar._times import as_dates
-from aci_forecast._diagnostics._summary import scored
-from aci_forecast._inputs import _checks
+from aci_forecast._results._summary import scored
 from aci_forecast._types import Floats
 from aci_forecast.methods import SAOCP, Auto, Method
 

@@ -11,6 +11,7 @@ import numpy as np
 from aci_forecast._types import Floats
 
 MAX_HORIZON = 1000
+MAX_PERIOD = 10_000
 MAX_LEVELS = 100
 MAX_GROUPS = 1000
 MAX_COVARIATES = 32  # Columns, of which a category takes one for each label.

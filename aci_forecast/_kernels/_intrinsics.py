@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from aci_forecast._engine import _vectors
+from aci_forecast._kernels import _vectors
 
 _DOUBLE, _SINGLE, _INDEX = ir.DoubleType(), ir.FloatType(), ir.IntType(32)
 _CACHE_LINE = 64  # Bytes.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from aci_forecast._engine._jit import kernel
-from aci_forecast._engine._vectors import WIDTH, joined, least, most, move, part, put, shifted
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._vectors import WIDTH, joined, least, most, move, part, put, shifted
 from aci_forecast._types import Floats
 
 _SHORT = 256  # Up to so many scores, moving all by vectors beats a search with its branches.

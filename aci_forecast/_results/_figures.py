@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 
 from aci_forecast._engine import _threads
-from aci_forecast._engine._jit import compiled, kernel
-from aci_forecast._engine._vectors import WIDTH, most, part, total
-from aci_forecast._engine._window import remember
+from aci_forecast._kernels._jit import compiled, kernel
+from aci_forecast._kernels._vectors import WIDTH, most, part, total
+from aci_forecast._kernels._window import remember
 from aci_forecast._types import Floats, Ints
 
 #: Sums over a run's scored forecasts, and then figures of its order of events.

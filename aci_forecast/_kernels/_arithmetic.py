@@ -1,6 +1,6 @@
 """Small operations that kernels share."""
 
-from aci_forecast._engine._jit import kernel
+from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Floats
 
 #: A running mean of zeros decays without end. Below this it counts as 0, or ratios would overflow.
@@ -36,3 +36,9 @@ def ratio(value: float, unit: float) -> float:
 def natural(index: int) -> int:
     """Return an index that is not negative, so that the compiler knows and skips its check."""
     return index & (2**63 - 1)
+
+
+@kernel
+def at_level(values: Floats, row: int, level: int) -> float:
+    """Read an array that has one column, or one per level."""
+    return values[row, level if values.shape[1] > 1 else 0]

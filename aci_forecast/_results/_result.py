@@ -216,7 +216,7 @@ class Result:
 
     def _judged(self, frame: "pd.DataFrame") -> "pd.DataFrame":
         """Return rows of `_long`, or if paths are the target one row for each of those."""
-        from aci_forecast._diagnostics._whole_paths import whole_paths
+        from aci_forecast._results._whole_paths import whole_paths
 
         return whole_paths(frame) if self._options.target == "path" else frame
 
@@ -276,7 +276,7 @@ class Result:
         0      0.9   1     10         2.0
         1      0.9   1     10         2.0
         """
-        from aci_forecast._diagnostics import _summary
+        from aci_forecast._results import _summary
 
         keys, flags = self._split_by(by)
         whole_lanes = start is None and end is None and keys in ([], ["series"])
@@ -327,7 +327,7 @@ class Result:
         >>> af.conformalize(y, np.zeros(500), method="split").diagnose()
         ['Coverage is ... at step 1, far from the level of 90%. The intervals are too narrow...']
         """
-        from aci_forecast._diagnostics import _advice
+        from aci_forecast._results import _advice
 
         frame = self._long()
         judged = self._judged(frame)
@@ -396,10 +396,10 @@ class Result:
         >>> af.conformalize(y, np.zeros(300)).plot("width").get_ylabel()
         'Interval width'
         """
-        from aci_forecast._diagnostics import _plots, _summary
+        from aci_forecast._results import _plots, _summary
 
         if kind == "fan":
-            from aci_forecast._diagnostics._fan import fan
+            from aci_forecast._results._fan import fan
 
             return fan(self, series, level, start, end, ax)
         frame = _plots.select(self._long(), series=series, step=step, level=level)
@@ -424,7 +424,7 @@ class Result:
         return _plots.weights(shown, self._weights(), self.method, experts, title, ax)
 
     def _overview(self) -> tuple[str, "pd.DataFrame"]:
-        from aci_forecast._diagnostics import _summary
+        from aci_forecast._results import _summary
 
         target, levels = self._options.target, self._options.levels
         if target == "path":

@@ -9,8 +9,8 @@ import pandas as pd
 
 from aci_forecast._auto._periods import USUAL
 from aci_forecast._calendar._times import as_dates
-from aci_forecast._diagnostics._summary import scored
 from aci_forecast._inputs._options import Options
+from aci_forecast._results._summary import scored
 from aci_forecast._types import Floats
 from aci_forecast.methods import Auto
 from aci_forecast.methods._constructors import OverRates

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from aci_forecast._diagnostics import _plots, _summary
-from aci_forecast._diagnostics._plots import BLUE, Axes
+from aci_forecast._results import _plots, _summary
+from aci_forecast._results._plots import BLUE, Axes
 
 if TYPE_CHECKING:
-    from aci_forecast._diagnostics._result import Result
+    from aci_forecast._results._result import Result
 
 _HISTORY = 5  # By default so many horizons of history are shown,
 _LEAST_HISTORY = 30  # and at least so many values.

@@ -7,9 +7,9 @@ from typing import Any
 
 import pluggy
 
-from aci_forecast._inputs._checks import warn
-from aci_forecast._inputs._scores import SCORES, Score
-from aci_forecast._plugins import _hooks
+from aci_forecast._checks import warn
+from aci_forecast._registry import _hooks
+from aci_forecast._scores import SCORES, Score
 from aci_forecast.methods import ACI, FACI, SAOCP, SFOGD, AgACI, Auto, ConformalPI, Method, Split
 
 METHODS: dict[str, type[Method]] = {

@@ -35,7 +35,7 @@ def compiled(function: _Function, variant: str = "", keep: bool = True) -> _Func
     import numba
     from numba.extending import register_jitable
 
-    from aci_forecast._engine import _intrinsics
+    from aci_forecast._kernels import _intrinsics
 
     with _lock:
         _sources.add(_intrinsics.__file__)

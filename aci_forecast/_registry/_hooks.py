@@ -5,7 +5,7 @@ from typing import Any
 
 import pluggy
 
-from aci_forecast._inputs._scores import Score
+from aci_forecast._scores import Score
 from aci_forecast.methods import Method
 
 PROJECT = "aci_forecast"

@@ -58,7 +58,7 @@ def compare(
     """
     import pandas as pd
 
-    from aci_forecast._diagnostics import _summary
+    from aci_forecast._results import _summary
 
     if not isinstance(methods, Mapping):
         methods = [methods] if isinstance(methods, str | Method) else methods
@@ -101,6 +101,6 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> af.plot_comparison(af.compare(y, np.zeros(300), methods=["auto", "split"])).get_ylabel()
     'Coverage'
     """
-    from aci_forecast._diagnostics import _plots
+    from aci_forecast._results import _plots
 
     return _plots.comparison(table, ax)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from aci_forecast import metrics
-from aci_forecast._diagnostics import _figures
-from aci_forecast._diagnostics._figures import ALONG_TIME, SUMS
 from aci_forecast._engine._batch import Lanes
+from aci_forecast._results import _figures
+from aci_forecast._results._figures import ALONG_TIME, SUMS
 from aci_forecast._types import Floats
 
 _COLUMNS = [*SUMS[:2], "coverage_error", *SUMS[2:], *ALONG_TIME]

@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
+from aci_forecast import _checks
 from aci_forecast._engine._doubts import Doubts, gathered
 from aci_forecast._engine._records import UNINFORMED, WARMING_UP
-from aci_forecast._inputs import _checks
 
 
 def warn(message: str) -> None:

@@ -1,1 +1,0 @@
-"""What comes out: the result, and its summaries, advice, plots and comparisons."""

@@ -1,0 +1,35 @@
+"""The types of the NumPy records in which kernels keep their state."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from aci_forecast._types import Fields
+
+
+@cache
+def record_type(fields: Fields) -> np.dtype[Any]:
+    """Return one object per layout, which numba then recognises without comparing its fields."""
+    return np.dtype(list(fields), align=True)
+
+
+def fields_of(values: dict[str, Any]) -> Fields:
+    """Return fields that can hold these values."""
+    arrays = {name: np.asarray(value) for name, value in values.items()}
+    return tuple((name, array.dtype, array.shape) for name, array in arrays.items())
+
+
+def as_record(values: dict[str, Any]) -> Any:
+    """Return one record that holds these values."""
+    return np.array([tuple(values.values())], record_type(fields_of(values)))[0]
+
+
+def numbers(*names: str, kind: str = "f8") -> Fields:
+    """Return a field of one number for each name."""
+    return tuple((name, kind) for name in names)
+
+
+def vectors(kind: str = "f8", **shapes: int | tuple[int, ...]) -> Fields:
+    """Return a field of some shape for each name."""
+    return tuple((name, kind, np.empty(shape).shape) for name, shape in shapes.items())

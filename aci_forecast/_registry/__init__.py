@@ -1,0 +1,1 @@
+"""The hooks, and the lookup of what plugins offer through them."""

@@ -1,0 +1,1 @@
+"""What comes out: the result, and its summaries, advice and plots."""
