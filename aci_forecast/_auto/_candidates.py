@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from aci_forecast._auto import _history, _scale, _smoothers
 from aci_forecast._auto._distribution import ABOVE, BELOW
 from aci_forecast._auto._history import Series
@@ -74,7 +76,7 @@ def add_up(settings: Record, prediction: Record, work: Record) -> float:
     weight = math.exp(prediction.anchor) if settings.logarithmic else 1.0
     work.weights, work.anchors = work.weights + weight, work.anchors + prediction.anchor
     whole = prediction.spread * (work.weights if settings.logarithmic else 1.0)
-    work.squares = math.hypot(work.squares, weight * prediction.spread * work.sizes[RECENT])
+    work.squares = np.hypot(work.squares, weight * prediction.spread * work.sizes[RECENT])
     for own, sums in ((work.sizes, work.size_sums), (work.centres, work.centre_sums)):
         put(sums, vector(sums) + weight * prediction.spread * vector(own))
         put(own, vector(sums) / whole)
@@ -95,7 +97,7 @@ def find_room(
     if settings.logarithmic:
         low, high = math.exp(low), math.exp(high)
     # A few values say little of the range.
-    margin = _ROOM * (high - low) + max(abs(low), abs(high)) / history.count**2
+    margin = _ROOM * (high - low) + max(abs(low), abs(high)) / (history.count * history.count)
     low, high = steps * (low - margin), steps * (high + margin)
     if settings.logarithmic:
         low, high = math.log(low) if low > 0 else -math.inf, math.log(high)

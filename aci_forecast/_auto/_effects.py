@@ -73,8 +73,9 @@ def predict(
 
 
 @kernel
-def learn(learnt: Floats, noted: Floats, errors: Record, prediction: Record, left: float) -> None:
-    """Learn from what the regression on recent errors has ``left`` of an error."""
+def learn(learnt: Floats, noted: Floats, errors: Record, prediction: Record, error: float) -> None:
+    """Learn from what the regression on recent errors has left of an error."""
+    left = error - prediction.centre
     known, count, scale = learnt[_STATISTICS], noted.shape[1], prediction.scale
     if scale > TINY:
         _standardise(learnt, noted, errors.count)

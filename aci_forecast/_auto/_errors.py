@@ -7,7 +7,7 @@ The scale follows what it and the covariates leave. A model's own band is judged
 from typing import NamedTuple
 
 from aci_forecast._auto import _effects, _ridge, _scale
-from aci_forecast._auto._scale import FAST, LONG, MEDIUM, OUTLIER, RATES, SLOW
+from aci_forecast._auto._scale import CLEANEST, FAST, LONG, MEDIUM, OUTLIER, RATES, SLOW
 from aci_forecast._kernels._arithmetic import TINY, clip, follow, ratio
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._records import numbers, record_type, vectors
@@ -63,11 +63,9 @@ def learn(lane: Lane, error: float, of_step: float, certain: bool, weights: Vect
     certain = certain or errors.exact[kind] > CALM
     scale = prediction.share * prediction.scale
     of_step -= prediction.share * prediction.effect
-    if lane.noted.size:
-        _effects.learn(lane.effects, lane.noted, errors, prediction, error - prediction.centre)
     errors.count += 1
     if scale > TINY:
-        gain = 1 / max(scale, errors.size / OUTLIER**3)
+        gain = 1 / max(scale, errors.size / CLEANEST)
         _ridge.learn(
             errors.ridge,
             prediction.x,

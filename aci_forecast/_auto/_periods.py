@@ -5,16 +5,14 @@ the usual ones are then judged by an analysis of variance over their phases.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
-
-from aci_forecast._kernels._arithmetic import clear, clip, natural, ratio
+from aci_forecast._kernels._arithmetic import clear, clip, log, natural, ratio
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._vectors import (
     WIDTH,
     absolute,
+    added,
+    every,
     exceeds,
     joined,
     least,
@@ -29,28 +27,10 @@ from aci_forecast._types import Floats, Record
 #: Years of quarters, months, weeks and days; days of hours, half and quarter hours; their weeks.
 USUAL = (4, 7, 12, 24, 48, 52, 365.25 / 7, 96, 168, 336, 365.25, 672)
 MOST_GIVEN = 3
-_LONGEST_SHORT = 96  # Of the shorter of two seasons, unless the user gives a longer one.
 _CHANCE = 3.8  # So many standard errors of what a period explains are put down to chance.
 _PAIRS = 192  # So many differences judge each lag that YIN tries.
 #: A smaller share of the usual change is taken for rounding, which depends on the unit.
 ROUNDING = 1e-6
-
-
-def tried(given: Sequence[int]) -> tuple[float, ...]:
-    """Return the usual periods and some more. A lone one may be a day, so its week comes too."""
-    more = [int(period) for period in given if period > 1 and period not in USUAL]
-    if len(given) == 1 and more and more[0] > 13:
-        more.append(7 * more[0])
-    return tuple(dict.fromkeys([*USUAL, *more]))
-
-
-def settings(periods: tuple[float, ...]) -> dict[str, Any]:
-    """Return what the kernels need to know, in arrays of one size whatever the periods."""
-    return {
-        "periods": np.pad(periods, (0, len(USUAL) + MOST_GIVEN - len(periods))),
-        "longest_short": int(max(_LONGEST_SHORT, min(periods[len(USUAL) :], default=0))),
-        "longest": int(max(periods)),
-    }
 
 
 @kernel
@@ -67,12 +47,13 @@ def mean_change(past: Floats, lag: int, count: int) -> float:
 def _mismatch(past: Floats, lag: int, pairs: int, unit: float) -> float:
     """Return the variance of the last differences over a lag."""
     count = sums = squares = joined((0, 0, 0, 0))
-    for t in range(len(past) - WIDTH, max(lag, len(past) - pairs) - 1, -WIDTH):
+    for t in every(len(past) - WIDTH, max(lag, len(past) - pairs) - 1, -WIDTH):
         change = (part(past, natural(t)) - part(past, natural(t - lag))) * (1 / unit)
-        count = count + exceeds(absolute(change), -1.0)
+        count = added(count, exceeds(absolute(change), -1.0))
         change = most(0.0, change) + least(0.0, change)  # A missing one becomes 0.
-        sums, squares = sums + change, squares + change * change
-    return ratio(summed(squares), summed(count)) - ratio(summed(sums), summed(count)) ** 2
+        sums, squares = added(sums, change), added(squares, change * change)
+    mean = ratio(summed(sums), summed(count))
+    return ratio(summed(squares), summed(count)) - mean * mean
 
 
 @kernel
@@ -134,8 +115,8 @@ def _merit(
     overall = squares - sums * sums / count + ROUNDING * count
     put(bins, overall / (squares - explained + ROUNDING * count) * ((count - phases) / (count - 1)))
     chance = doubt * math.sqrt(2 * phases / ((count - phases) * count))
-    of_sizes = math.log(bins[0, 2]) - chance
-    return max(math.log(bins[0, 0] * bins[0, 1]) - chance, 0.0) + max(of_sizes, 0.0)
+    of_sizes = log(bins[0, 2]) - chance
+    return max(log(bins[0, 0] * bins[0, 1]) - chance, 0.0) + max(of_sizes, 0.0)
 
 
 @kernel

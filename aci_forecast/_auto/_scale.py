@@ -29,6 +29,8 @@ RATES = (0.002, 0.01, 0.06, 0.3)
 LONG, SLOW, MEDIUM, FAST = range(4)
 #: No value counts as more than so many usual ones, unless the one before it was as large.
 OUTLIER = 32.0
+#: A regression's residuals count as no less than the errors over this.
+CLEANEST = OUTLIER**3
 #: In a mean of ratios, none counts as more than this.
 LARGEST_RATIO = 8.0
 #: The network was fitted on series up to so long, and is shown no larger count.

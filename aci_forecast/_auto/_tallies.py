@@ -6,6 +6,8 @@ All summands are whole numbers, so their sums are exact and no order of the seri
 import math
 from typing import Any
 
+import numpy as np
+
 from aci_forecast._auto._scale import LARGEST_RATIO, OUTLIER
 from aci_forecast._kernels._arithmetic import ratio
 from aci_forecast._kernels._jit import kernel
@@ -82,6 +84,6 @@ def offer(whole: Record, own: Record, features: Record) -> None:
     summarise(whole, features.pool, 0)
     summarise(own, features.pool, 8)
     of_prior = math.expm1(whole.means[0] * _PER_DOUBLING) / OUTLIER
-    of_level = math.expm1(whole.means[1] * _PER_DOUBLING) / OUTLIER**2
-    features.sizes[5] = min(of_prior * features.sizes[7], OUTLIER)
+    of_level = math.expm1(whole.means[1] * _PER_DOUBLING) / (OUTLIER * OUTLIER)
+    features.sizes[5] = min(of_prior * np.float64(features.sizes[7]), OUTLIER)
     features.sizes[4] = min(of_level * features.level, OUTLIER)

@@ -1,17 +1,16 @@
 """A bank of learners: those of the intervals, or those of the quantiles."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from aci_forecast._engine import _paths
 from aci_forecast._engine._walk import make_walk
-from aci_forecast._kernels._jit import compiled
+from aci_forecast._kernels._jit import Loop
 from aci_forecast._types import Floats, Ints
 from aci_forecast.methods._rule import BOTH, Rule
 
-_walks: dict[tuple[Any, ...], Callable[..., int]] = {}
+_walks: dict[tuple[Any, ...], Loop] = {}
 
 
 class Bank:
@@ -22,17 +21,17 @@ class Bank:
     ) -> None:
         self.settings = settings
         self._coverage, self._sides = np.broadcast_arrays(coverage, sides)
-        self.shape = self._sides.shape
+        self.shape, self.size = self._sides.shape, self._sides.size
         self._floor = np.where((self._sides == BOTH) & (not signed), 0, -np.inf)
         self._learner = rule.learner_type(_paths.LEARNER * paths)
         self._pending = rule.pending_type(_paths.PENDING * paths)
         layout = (settings.dtype, self._learner, self._pending)
-        self.walk = _compiled(rule, paths, layout) if rule.compiled else _interpreted(rule, paths)
+        self.walk = _loop(rule, paths, layout)
 
     def bytes(self, groups: int, slots: Ints, scores: Ints) -> Ints:
         """Return the memory that lanes of such sizes take."""
         learner = self._learner.itemsize + 16 * scores
-        return self._sides.size * (groups * learner + slots * self._pending.itemsize)
+        return self.size * (groups * learner + slots * self._pending.itemsize)
 
     def blank(self, delay: Ints, groups: int, slots: int, scores: int) -> tuple[Any, Any, Floats]:
         """Return new learners for these delays, their pending intervals and their windows."""
@@ -43,19 +42,12 @@ class Bank:
         return learners, pending, np.zeros((*learners.shape, 2, scores))
 
 
-def _compiled(rule: Rule, paths: bool, layout: tuple[Any, ...]) -> Callable[..., int]:
+def _loop(rule: Rule, paths: bool, layout: tuple[Any, ...]) -> Loop:
+    if not rule.compiled:
+        return Loop(make_walk(rule, paths), rule.pace, patience=None)
     key = (rule.start, rule.issue, rule.learn, layout)
     if key not in _walks:
-        variant = f"{rule.learn.__module__}{layout}"
-        _walks[key] = compiled(make_walk(rule, paths), variant, rule.builtin)
+        # A user's compiled functions take only compiled records, and may change at any time.
+        patience, variant = (2.0, f"{rule.learn.__module__}{layout}") if rule.builtin else (0, None)
+        _walks[key] = Loop(make_walk(rule, paths), rule.pace, patience, variant)
     return _walks[key]
-
-
-def _interpreted(rule: Rule, paths: bool) -> Callable[..., int]:
-    walk = make_walk(rule, paths)
-
-    def run(settings: Any, held: Any, *rest: Any) -> int:
-        held = [array.view(np.recarray) if array.dtype.names else array for array in held]
-        return walk(settings.view(np.recarray), held, *rest)
-
-    return run

@@ -116,7 +116,7 @@ def _run(
     cost = np.bincount(
         outline.series, program.lane_bytes(outline.delay, outline.rows, outline.groups)
     )
-    cost += _modelling.series_bytes(program.rule.periods)
+    cost += _modelling.series_bytes(program.rule.error_model)
     longest = np.zeros(len(cost), np.int64)  # The most rows that a lane of each series has.
     np.maximum.at(longest, outline.series, outline.rows)
     features = np.empty(batch.forecast.shape if pooled else 0, FEATURES)
@@ -125,7 +125,7 @@ def _run(
         block, where = batch.block(series, pooled=stages == METHOD)
         scores = int(longest[series].max())
         groups = int(block.given.group.max()) + 1 if outline.groups > 1 else 1
-        engine = Engine(program, block.lanes, scores, groups, stages, threads)
+        engine = Engine(program, block.lanes, scores, groups, stages, threads, len(tasks))
         between = features[where].reshape(-1) if pooled else None
         issued = engine.run(block, detail, features=between)
         if between is not None and stages == MODEL and not isinstance(where, slice):
@@ -134,7 +134,7 @@ def _run(
         owner, delay, doubt = engine.latest()
         return series[owner], delay, doubt
 
-    tasks = []
+    tasks: list[tuple[Program, Ints, int]] = []
     for period in np.unique(outline.period):
         method = with_period(options.method, period)
         own = (

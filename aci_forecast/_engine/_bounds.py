@@ -1,11 +1,9 @@
 """Make bounds usable: finite, within the limits, uncrossed and nested across levels."""
 
 import math
-from collections.abc import Callable
-from functools import cache
 
 from aci_forecast._kernels._arithmetic import natural
-from aci_forecast._kernels._jit import compiled, kernel
+from aci_forecast._kernels._jit import Loop, kernel
 from aci_forecast._types import Floats, Ints
 
 
@@ -61,10 +59,12 @@ def _tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:
             _nest(lower[row], upper[row], order)
 
 
-@cache
-def tidier() -> Callable[[Floats, Floats, Ints, Floats], None]:
-    """Return the function that repairs ``(row, level)`` bounds in place.
+TIDY = Loop(_tidy, pace=3e-6, patience=1.0)
 
-    Its other arguments are the columns in order of rising level, and ``(row or 1, 2)`` limits.
+
+def tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:
+    """Repair ``(row, level)`` bounds in place.
+
+    ``order`` has the columns by rising level, and the limits are ``(row or 1, 2)``.
     """
-    return compiled(_tidy)
+    TIDY.run(lower.size, lower, upper, order, limits)

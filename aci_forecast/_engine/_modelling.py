@@ -4,9 +4,8 @@ They leave a predictive distribution for each row, which the method's loop then 
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,13 +16,13 @@ from aci_forecast._auto import (
     _features,
     _history,
     _network,
-    _periods,
-    _seasons,
     _tallies,
 )
 from aci_forecast._auto._candidates import WORK
+from aci_forecast._auto._distribution import DISTRIBUTION
 from aci_forecast._auto._errors import ERRORS, PREDICTION, Lane
 from aci_forecast._auto._history import HISTORY, Series
+from aci_forecast._auto._model import ErrorModel
 from aci_forecast._auto._scale import FIRST_WEIGHTS
 from aci_forecast._auto._tallies import SHARED
 from aci_forecast._engine import _learners
@@ -38,44 +37,33 @@ from aci_forecast._engine._schedule import (
     spot_of,
 )
 from aci_forecast._kernels._arithmetic import TINY, at_level, natural
-from aci_forecast._kernels._jit import compiled, kernel
+from aci_forecast._kernels._jit import Loop, kernel
 from aci_forecast._kernels._vectors import WIDTH, Vector, joined, put, summed, vector
-from aci_forecast._types import Floats, Ints, Record
+from aci_forecast._types import Ints, Record
+
+_NO_SHAPES = (0, 0), (0,)
 
 
-class Scratch(NamedTuple):
-    """What the walks share besides the state. None of it outlasts a run."""
+def scratch(model: ErrorModel | None, spots: int, features: Any) -> tuple[Any, ...]:
+    """Return what the walks share besides the state. None of it outlasts a run.
 
-    distributions: Any  # (spot,)
-    features: Any  # (row,), or empty if none are to be kept
-    weights: Any  # (1,): the network's
-    work: Any  # (1,)
-    bins: Floats  # For the search for periods.
-
-
-def scratch(periods: tuple[float, ...], distributions: Any, features: Any) -> Scratch:
-    """Return room for the walks. ``features`` may be None."""
-    return Scratch(
-        distributions,
+    It is room for distributions; each row's ``features``, if they are to be kept; the network's
+    weights; and room to work in, for one forecast and for the search for periods.
+    """
+    return (
+        np.empty(spots if model else 1, DISTRIBUTION),
         np.empty(0, _network.FEATURES) if features is None else features,
-        _network.fitted() if periods else np.empty(0, _network.WEIGHTS),
-        np.zeros(int(bool(periods)), WORK),
-        np.empty((int(max(periods, default=0)), WIDTH)),
+        _network.fitted() if model else np.empty(0, _network.WEIGHTS),
+        np.zeros(int(bool(model)), WORK),
+        np.empty((model.settings["longest"] if model else 0, WIDTH)),
     )
 
 
-def _series_shapes(periods: tuple[float, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Return the shapes of one series' phases and of its past."""
-    sizes = _periods.settings(periods or _periods.USUAL)
-    phases = sizes["longest_short"] + sizes["longest"], len(_seasons.FIELDS)
-    return phases, (_history.CYCLES * sizes["longest"],)
-
-
-def blank(periods: tuple[float, ...], lanes: Any, groups: int, covariates: int) -> Model:
-    """Return the state of a model that has learnt nothing. Without periods it is empty."""
-    series, slots = (lanes["series"][-1] + 1, lanes["slots"].sum()) if periods else (0, 0)
-    each = len(lanes), groups if periods else 0
-    errors, (phases, past) = np.zeros(each, ERRORS), _series_shapes(periods)
+def blank(model: ErrorModel | None, lanes: Any, groups: int, covariates: int) -> Model:
+    """Return the state of a model that has learnt nothing. Without one it is empty."""
+    series, slots = (lanes["series"][-1] + 1, lanes["slots"].sum()) if model else (0, 0)
+    each = len(lanes), groups if model else 0
+    errors, (phases, past) = np.zeros(each, ERRORS), model.shapes if model else _NO_SHAPES
     errors["overlap"] = np.sqrt(lanes["delay"][:, None])
     return Model(
         lanes,
@@ -90,82 +78,89 @@ def blank(periods: tuple[float, ...], lanes: Any, groups: int, covariates: int) 
     )
 
 
-def lane_bytes(periods: tuple[float, ...], slots: Ints, groups: int, covariates: int) -> Ints:
+def lane_bytes(model: ErrorModel | None, slots: Ints, groups: int, covariates: int) -> Ints:
     """Return the memory that lanes with so many slots take."""
     own = ERRORS.itemsize + 8 * math.prod(_effects.shape(covariates))
-    return bool(periods) * (groups * own + slots * (PREDICTION.itemsize + 16 * covariates))
+    return bool(model) * (groups * own + slots * (PREDICTION.itemsize + 16 * covariates))
 
 
-def series_bytes(periods: tuple[float, ...]) -> int:
+def series_bytes(model: ErrorModel | None) -> int:
     """Return the memory that each series takes besides."""
-    return bool(periods) * (HISTORY.itemsize + 8 * sum(map(math.prod, _series_shapes(periods))))
+    return HISTORY.itemsize + 8 * sum(map(math.prod, model.shapes)) if model else 0
 
 
 @cache
-def machine_code(walk: Callable[..., int]) -> Callable[..., int]:
-    """Return one of the walks below, compiled. It serves all periods, targets and covariates."""
-    return compiled(walk)
+def model_walk(conditional: bool) -> Loop:
+    """Return the walk for all periods and targets. Without covariates it compiles sooner."""
 
-
-def walk_model(
-    config: Any, held: Any, planned: Any, data: Any, room: Any, spare: Any, now: int
-) -> int:
-    """Work out the features of each series on its own and, outside a pool, the distributions."""
-    state, schedule, rows, out = Model(*held), Schedule(*planned), Rows(*data), Issued(*room)
-    settings, (distributions, kept, weights, works, bins) = config[0], spare
-    work, features, begun = works[0], works[0].features, -1
-    for event in schedule.events:
-        kind, row = decode(event)
-        index = natural(schedule.lane[row])
-        owner, step = natural(state.lanes[index].series), state.lanes[index].delay
-        time = now + schedule.time[row] + step - 1
-        slot = slot_of(state.lanes[index], schedule, row, now)
-        prediction = state.predictions[slot]
-        group = natural(rows.group[row] if kind == ISSUE else prediction.group)
-        series = Series(state.histories[owner], state.phases[owner], state.pasts[owner])
-        lane = Lane(
-            state.errors[index, group],
-            state.effects[index, group],
-            prediction,
-            state.covariates[slot],
-        )
-        history, shared = series.history, state.shared[owner, group]
-        if kind == ISSUE:
-            if out.counts.shape[1]:
-                out.counts[row, 0] = lane.errors.count
-            if math.isnan(rows.point[row, 0]):
-                continue
-            is_new, begun = begun != owner, owner
-            if is_new:
-                _features.of_history(settings, history, work)
-            _note(settings, history, lane, rows, row, step, work)
-            _features.of_step(settings, series, lane, shared, time, work)
-            if features.has_band:
-                _band.summarise(lane.errors, prediction, work.band, features)
-            if len(kept):
-                kept[row] = features
-            if not settings.pooled:
+    def walk_model(
+        config: Any, held: Any, planned: Any, data: Any, room: Any, spare: Any, now: int
+    ) -> int:
+        """Work out each series' features and, outside a pool, the distributions."""
+        state, schedule, rows, out = Model(*held), Schedule(*planned), Rows(*data), Issued(*room)
+        settings, (distributions, kept, weights, works, bins) = config[0], spare
+        work, features, begun = works[0], works[0].features, -1
+        for event in schedule.events:
+            kind, row = decode(event)
+            index = natural(schedule.lane[row])
+            owner, step = natural(state.lanes[index].series), state.lanes[index].delay
+            time = now + schedule.time[row] + step - 1
+            slot = slot_of(state.lanes[index], schedule, row, now)
+            prediction = state.predictions[slot]
+            group = natural(rows.group[row] if kind == ISSUE else prediction.group)
+            series = Series(state.histories[owner], state.phases[owner], state.pasts[owner])
+            lane = Lane(
+                state.errors[index, group],
+                state.effects[index, group],
+                prediction,
+                state.covariates[slot],
+            )
+            history, shared = series.history, state.shared[owner, group]
+            if kind == ISSUE:
+                if out.counts.shape[1]:
+                    out.counts[row, 0] = lane.errors.count
+                if math.isnan(rows.point[row, 0]):
+                    continue
+                is_new, begun = begun != owner, owner
                 if is_new:
-                    _network.begin(weights[0], features, work)
-                distribution = distributions[spot_of(schedule, row)]
-                _report(out, row, _network.predict(weights[0], features, False, work, distribution))
-        else:
-            begun = -1
-            _history.observe(settings, series, bins, time, rows.y[row, 0])
-            if is_scored(rows, row):
-                verdict = kept[row] if len(kept) else features
-                _learn(settings, history, lane, shared, rows, row, time, verdict)
+                    _features.of_history(settings, history, work)
+                _note(settings, lane.prediction, rows, row, step, work)
+                if conditional:
+                    _note_covariates(history, lane, rows, row, features)
+                _features.of_step(settings, series, lane, shared, time, work)
+                if features.has_band:
+                    _band.summarise(lane.errors, prediction, work.band, features)
+                if len(kept):
+                    kept[row] = features
                 if not settings.pooled:
-                    distributions[spot_of(schedule, row)].certain = verdict.certain
-    return 0
+                    if is_new:
+                        _network.begin(weights[0], features, work)
+                    distribution = distributions[spot_of(schedule, row)]
+                    _report(
+                        out, row, _network.predict(weights[0], features, False, work, distribution)
+                    )
+            else:
+                begun = -1
+                _history.observe(settings, series, bins, time, rows.y[row, 0])
+                if is_scored(rows, row):
+                    verdict = kept[row] if len(kept) else features
+                    error = _error(settings, prediction, rows, row)
+                    if conditional:
+                        _effects.learn(lane.effects, lane.noted, lane.errors, prediction, error)
+                    _learn(settings, history, lane, shared, error, rows.y[row, 0], time, verdict)
+                    if not settings.pooled:
+                        distributions[spot_of(schedule, row)].certain = verdict.certain
+        return 0
+
+    return Loop(walk_model, pace=5e-4, patience=6.0, variant=str(conditional))
 
 
 @kernel
 def _note(
-    settings: Record, history: Record, lane: Lane, rows: Rows, row: int, step: int, work: Record
+    settings: Record, prediction: Record, rows: Rows, row: int, step: int, work: Record
 ) -> None:
     """Keep a forecast and what comes with it."""
-    prediction, features = lane.prediction, work.features
+    features = work.features
     _learners.note_forecast(prediction, rows, row, settings.widest)
     prediction.group, prediction.step, prediction.anchor = (
         rows.group[row],
@@ -180,13 +175,24 @@ def _note(
     if not features.has_band:
         for side in range(2):
             put(features.band_gaps[side], 0 * vector(prediction.drivers))
-    if lane.noted.size:
-        if step == 1:
-            history.is_past = not math.isnan(rows.y[row, 0])
-        lacks = _effects.predict(
-            lane.effects, lane.noted, rows.covariates[row], lane.errors, prediction
-        )
-        features.blind = lacks and not history.is_past and math.isnan(rows.y[row, 0])
+
+
+@kernel
+def _note_covariates(history: Record, lane: Lane, rows: Rows, row: int, features: Record) -> None:
+    if lane.prediction.step == 1:
+        history.is_past = not math.isnan(rows.y[row, 0])
+    lacks = _effects.predict(
+        lane.effects, lane.noted, rows.covariates[row], lane.errors, lane.prediction
+    )
+    features.blind = lacks and not history.is_past and math.isnan(rows.y[row, 0])
+
+
+@kernel
+def _error(settings: Record, prediction: Record, rows: Rows, row: int) -> float:
+    """Return how far y lay above the forecast, in the score's unit."""
+    below = at_level(rows.below, row, settings.widest) - prediction.point_below
+    above = at_level(rows.above, row, settings.widest) - prediction.point_above
+    return above / 2 - below / 2
 
 
 @kernel
@@ -195,18 +201,14 @@ def _learn(
     history: Record,
     lane: Lane,
     shared: Record,
-    rows: Rows,
-    row: int,
+    error: float,
+    y: float,
     time: int,
     out: Record,
 ) -> None:
-    """Learn from a row's error: how far y lay above the forecast, in the score's unit."""
-    prediction = lane.prediction
-    below = at_level(rows.below, row, settings.widest) - prediction.point_below
-    above = at_level(rows.above, row, settings.widest) - prediction.point_above
-    error = of_step = above / 2 - below / 2
+    prediction, of_step = lane.prediction, error
     if settings.total and settings.has_unit:
-        of_step = (rows.y[row, 0] - prediction.anchor) / prediction.spread
+        of_step = (y - prediction.anchor) / prediction.spread
     certain = history.certain > 0 and (prediction.step == 1 or not settings.total)
     weights = vector(history.scale.weights) if settings.has_prior else joined(FIRST_WEIGHTS)
     out.certain = _errors.learn(lane, error, of_step, certain, weights)
@@ -251,3 +253,6 @@ def walk_pools(
                 _tallies.add(whole, time, lane.delay, features.comparison)
                 _tallies.add(own, time, 1, features.comparison)
     return 0
+
+
+POOL_WALK = Loop(walk_pools, pace=1e-4, patience=1.5)

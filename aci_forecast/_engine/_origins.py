@@ -1,14 +1,12 @@
 """What ties the steps of one forecast together: their running totals, and the end of their path."""
 
 import math
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from aci_forecast._engine._schedule import ISSUE, Schedule
-from aci_forecast._kernels._jit import compiled
+from aci_forecast._kernels._jit import Loop
 from aci_forecast._types import Floats, Ints
 
 
@@ -25,7 +23,7 @@ class Origins:
     def totals(self, values: Floats) -> Floats:
         """Add up ``(row, column)`` values from step 1. After a missing step they are NaN."""
         totals = np.array(values, order="C")
-        _adder()(totals, self._rows, self._step, self._first)
+        _ADD_UP.run(totals.size, totals, self._rows, self._step, self._first)
         return totals
 
     def paths(self, forecast: Floats) -> Ints:
@@ -46,6 +44,4 @@ def _add_up(values: Floats, rows: Ints, step: Ints, first: Any) -> None:
                 values[rows[i], column] += values[rows[i - 1], column] if follows else math.nan
 
 
-@cache
-def _adder() -> Callable[[Floats, Ints, Ints, Any], None]:
-    return compiled(_add_up)
+_ADD_UP = Loop(_add_up, pace=1e-6, patience=0.5)

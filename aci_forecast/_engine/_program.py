@@ -9,7 +9,7 @@ import numpy as np
 from aci_forecast._auto._distribution import band_settings
 from aci_forecast._engine import _modelling
 from aci_forecast._engine._bank import Bank
-from aci_forecast._engine._bounds import tidier
+from aci_forecast._engine._bounds import tidy
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._records import Issued
 from aci_forecast._engine._scoring import Inputs, Scoring, masked
@@ -74,7 +74,7 @@ class Program:
             has_unit=isinstance(options.score, BuiltinScore),
             has_zero=isinstance(options.score, BuiltinScore) and options.score.above < 0,
             logarithmic=self.scoring.logarithm is not None,
-            **(band_settings(options.levels) if rule.periods else {}),
+            **(band_settings(options.levels) if rule.error_model else {}),
         )
         paths, signed = options.target == "path", options.score.signed
         self.settings = settings(path=paths)
@@ -87,18 +87,18 @@ class Program:
         self._ranks, self._is_upper = rising.searchsorted(options.quantiles), rising >= 0.5
         coverage = np.where(self._is_upper, rising, 1 - rising)
         middle = np.argmin(coverage) if len(rising) else 0
-        free = {"holds_forecast": False} if rule.periods else {}
+        free = {"holds_forecast": False} if rule.error_model else {}
         sides = np.where(self._is_upper, UPPER, LOWER)[:, None]
         order = {"ordered": True, "middle": middle, "first_upper": rising.searchsorted(0.5)}
         ordered = settings(**order, **free) if len(rising) else self.settings
         self.quantiles = Bank(rule, coverage[:, None], sides, signed, False, ordered)
 
-        self._tidy, self._limits = tidier(), np.array([options.finite_limits])
+        self._limits = np.array([options.finite_limits])
 
     def lane_bytes(self, delay: Ints, rows: Ints, groups: int) -> Ints:
         """Return roughly the memory that each lane needs while it runs."""
         slots, scores = np.minimum(delay, rows), np.minimum(rows, self.window)
-        total = _modelling.lane_bytes(self.rule.periods, slots, groups, self.covariates)
+        total = _modelling.lane_bytes(self.rule.error_model, slots, groups, self.covariates)
         for bank in (self.intervals, self.quantiles):
             total += bank.bytes(groups, slots, scores) + np.prod(bank.shape) * _ROW_BYTES * rows
         return total
@@ -143,11 +143,11 @@ class Program:
     def finish(self, out: Issued, asked: Asked) -> Issued:
         """Turn the thresholds that were issued into usable values."""
         lower, upper = self.scoring.bounds(out.lower, out.upper, asked.forecast, asked.inputs)
-        self._tidy(lower, upper, self._order, asked.limits)
+        tidy(lower, upper, self._order, asked.limits)
         theta, centre, quantiles = out.theta, out.centre, out.quantiles
-        if theta.size and self.rule.periods:
+        if theta.size and self.rule.error_model:
             theta = -np.expm1(-theta)
-        if centre.size and self.rule.periods:
+        if centre.size and self.rule.error_model:
             _, below, above = self.scoring.points(asked.forecast, self.widest(asked.inputs))
             centre = self._values(below - centre, above + centre, centre >= 0, asked)
         elif centre.size:

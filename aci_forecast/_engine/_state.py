@@ -1,15 +1,15 @@
 """The engine: the state of some series, and the way from their forecasts to bounds."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._distribution import DISTRIBUTION
 from aci_forecast._auto._network import FEATURES
 from aci_forecast._auto._tallies import TALLY
 from aci_forecast._engine import _modelling, _schedule
+from aci_forecast._engine._bounds import TIDY
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, Forecasts, Program
 from aci_forecast._engine._records import (
@@ -24,7 +24,7 @@ from aci_forecast._engine._records import (
 )
 from aci_forecast._engine._schedule import Schedule
 from aci_forecast._engine._threads import prepared, progress
-from aci_forecast._kernels._jit import unchecked
+from aci_forecast._kernels._jit import Loop, expect
 from aci_forecast._types import Floats, Ints
 from aci_forecast.methods._rule import ENDLESS
 
@@ -42,9 +42,10 @@ class Block(NamedTuple):
 class _Stage(NamedTuple):
     """A walk, with the settings and the part of the state that it takes."""
 
-    walk: Callable[..., int]
+    walk: Loop
     settings: Any
     held: tuple[Any, ...]
+    copies: int = 1  # How often it meets each event.
     is_of_quantiles: bool = False
 
 
@@ -59,10 +60,12 @@ class Engine:
         groups: int = 1,
         stages: int = MODEL | METHOD,
         threads: int = 1,
+        blocks: int = 1,  # Of the whole job, of which this engine runs one.
     ) -> None:
+        self._blocks = blocks
         self.program, self._stages, self._threads = program, stages, threads
         self.state = _blank(program, lanes, min(scores, program.window), groups, stages)
-        self._live: tuple[Any, list[_Stage], Any] = None, [], None  # A state, its stages, scratch.
+        self._live: tuple[Any, list[Any], Any] = None, [], None  # A state, its stages, scratch.
 
     def forget(self, lanes: Any) -> None:
         """Start afresh."""
@@ -106,23 +109,24 @@ class Engine:
     def _plan(self, state: State, wanted: int) -> list[_Stage]:
         """Return the walks to run, in order."""
         program, lanes, stages = self.program, state.lanes, []
-        if program.rule.periods and wanted & MODEL:
+        if program.rule.error_model and wanted & MODEL:
             held = tuple(getattr(state, name) for name in Model._fields)
             stages.append(
-                _Stage(_modelling.machine_code(_modelling.walk_model), program.settings, held)
+                _Stage(_modelling.model_walk(program.covariates > 0), program.settings, held)
             )
         if not wanted & METHOD:
             return stages
         if program.pooled:
             held = lanes, state.pools, state.pool_steps
-            stages.append(
-                _Stage(_modelling.machine_code(_modelling.walk_pools), program.settings, held)
-            )
+            stages.append(_Stage(_modelling.POOL_WALK, program.settings, held))
         held = lanes, state.learners, state.pending, state.windows
-        stages.append(_Stage(program.intervals.walk, program.settings, held))
+        stages.append(
+            _Stage(program.intervals.walk, program.settings, held, program.intervals.size)
+        )
         if program.options.quantiles:
             held = lanes, state.quantile_learners, state.quantile_pending, state.quantile_windows
-            stages.append(_Stage(program.quantiles.walk, program.quantiles.settings, held, True))
+            bank = program.quantiles
+            stages.append(_Stage(bank.walk, bank.settings, held, bank.size, True))
         return stages
 
     def _data(self, stage: _Stage, rows: tuple[Any, ...], out: Issued) -> tuple[Any, Any]:
@@ -136,11 +140,9 @@ class Engine:
         return (group, *map(self.program.of_widest, values), covariates, path), tuple(room)
 
     def _scratch(self, spots: int, rows: int, features: Any = None) -> tuple[Any, ...]:
-        periods = self.program.rule.periods
         if features is None and self.program.pooled:
             features = np.empty(rows, FEATURES)
-        distributions = np.empty(spots if periods else 1, DISTRIBUTION)
-        return tuple(_modelling.scratch(periods, distributions, features))
+        return _modelling.scratch(self.program.rule.error_model, spots, features)
 
     def _walk(
         self,
@@ -168,6 +170,7 @@ class Engine:
             return stage.walk(stage.settings, stage.held, tuple(part), *data, spare, now)
 
         plan = self._plan(state, stages & self._stages) if len(schedule.events) else []
+        self._expect(plan, len(schedule.events))
         if plan and self._stages == METHOD:
             # A pool is walked whole, but its tallies need not wait for its learners.
             parts = prepared(
@@ -178,36 +181,45 @@ class Engine:
         self.state = state
         return doubt
 
+    def _expect(self, plan: list[_Stage], events: int) -> None:
+        work = [(stage.walk, stage.copies) for stage in plan] + [(TIDY, 0.5)]
+        expect([(loop, self._blocks * events * copies) for loop, copies in work])
+
     def step(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, now: int) -> int:
         """Run the fields of `Rows`, which must be in C order, for one time step of a stream.
 
         Return the gravest doubt about an interval.
         """
-        if not self.program.rule.builtin:
+        if self._live[0] is not self.state and not self._go_live(schedule, rows, out):
             return self._walk(schedule, rows, out, None, now)
-        if self._live[0] is not self.state:
-            self._go_live(schedule, rows, out)
         doubt, (_, stages, spare) = 0, self._live
-        for stage in stages:
-            walk, settings, held, is_of_quantiles = stage
+        for walk, stage in stages:
+            _, settings, held, _, is_of_quantiles = stage
             data, room = self._data(stage, rows, out) if is_of_quantiles else (rows, out)
             doubt = max(doubt, walk(settings, held, schedule, data, room, spare, now))
         return doubt
 
-    def _go_live(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued) -> None:
+    def _go_live(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued) -> bool:
+        """Get ready to call the machine code directly, and tell whether that can be done."""
+        plan = self._plan(self.state, self._stages)
+        if not (self.program.rule.builtin and all(stage.walk.is_compiled for stage in plan)):
+            return False
         spare, stages = self._scratch(len(schedule.lane), len(schedule.lane)), []
-        for stage in self._plan(self.state, self._stages):
+        for stage in plan:
             data = self._data(stage, rows, out)
             example = (stage.settings, stage.held, tuple(schedule), *data, spare, 0)
-            stages.append(stage._replace(walk=unchecked(stage.walk, example)))
+            stages.append((stage.walk.unchecked(example), stage))
         self._live = self.state, stages, spare
+        return True
 
     def run(
         self, block: Block, detail: Detail, since: int | None = None, features: Any = None
     ) -> Issued:
         """Return the bounds of all rows. What is due before time ``since`` was done earlier."""
         program, scoring, schedule = self.program, self.program.scoring, block.schedule
-        if block.history is not None and program.rule.periods and self._stages & MODEL:
+        if block.history is not None and program.rule.error_model and self._stages & MODEL:
+            known = np.count_nonzero(~np.isnan(block.history))
+            self._expect(self._plan(self.state, self._stages), len(schedule.events) + 2 * known)
             self._recall(block.history)
         origins = None if program.options.target == "step" else Origins(block.lanes, schedule)
         asked, y = program.asked(block.given, origins), block.y
@@ -230,7 +242,7 @@ class Engine:
         self._walk(schedule, tuple(np.require(a, None, ["C", "W"]) for a in rows), out, features)
         if not self._stages & METHOD:
             return out
-        if program.rule.periods and out.centre.size:
+        if program.rule.error_model and out.centre.size:
             out.centre[np.isnan(out.lower[:, 0])] = np.nan
         return program.finish(out, asked)
 
@@ -242,7 +254,8 @@ class Engine:
         nothing, out = np.full(y.shape, np.nan), self.program.room((len(y),), Detail.BOUNDS)
         rows = (np.zeros(len(y), np.int64), *[nothing] * 7, y, NO_COVARIATES, NO_PATHS)
         schedule = schedule._replace(lane=schedule.lane * horizon)
-        self._walk(schedule, rows, out, None, stages=MODEL)
+        settles = 2 * np.flatnonzero(~np.isnan(y)) + _schedule.SETTLE
+        self._walk(schedule._replace(events=settles), rows, out, None, stages=MODEL)
 
     def latest(self, since: int = -ENDLESS) -> tuple[Ints, Ints, Ints]:
         """Return the series, step and doubt of the intervals from each series' latest origin."""
@@ -265,7 +278,7 @@ def _blank(program: Program, lanes: Any, scores: int, groups: int, stages: int) 
     sizes, pooled = (delay, groups * steered, slots * steered, scores), program.pooled and steered
     return State(
         *_modelling.blank(
-            program.rule.periods if stages & MODEL else (), lanes, groups, program.covariates
+            program.rule.error_model if stages & MODEL else None, lanes, groups, program.covariates
         ),
         np.zeros((lanes["pool"].max() + 1, groups * pooled), TALLY),
         np.zeros((len(delay), groups * pooled), TALLY),

@@ -29,7 +29,7 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
     start, answer, judge, learn = rule.start, rule.issue, rule.judge, rule.learn
     conclude = rule.conclude
     # These are constants to numba, which drops the branches that they rule out.
-    modelled, pooled, conditional = bool(rule.periods), conclude is not None, rule.covariates
+    modelled, pooled, conditional = bool(rule.error_model), conclude is not None, rule.covariates
     # Lanes that share nothing go one at a time, which keeps a learner in the nearest cache.
     together = pooled or paths
 

@@ -1,5 +1,7 @@
 """Small operations that kernels share."""
 
+import math
+
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Floats
 
@@ -42,3 +44,9 @@ def natural(index: int) -> int:
 def at_level(values: Floats, row: int, level: int) -> float:
     """Read an array that has one column, or one per level."""
     return values[row, level if values.shape[1] > 1 else 0]
+
+
+@kernel
+def log(value: float) -> float:
+    """Return the logarithm, or -inf where Python's would raise."""
+    return math.log(value) if value > 0 else -math.inf

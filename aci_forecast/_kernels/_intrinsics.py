@@ -233,11 +233,18 @@ def _choosing(sign: str) -> Callable[..., Any]:
     )
 
 
+def _range(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return context.get_function(range, signature)(builder, values)
+
+
 def _part_type(values: Any, start: Any) -> Any:
     return _Vector(_vectors.WIDTH) if values.layout == "C" else None
 
 
 _teach(_vectors.vector, lambda field: _Vector(field.shape[0]), _load, (types.Array,))
+_teach(
+    _vectors.every, lambda start, stop, step: types.range_state64_type, _range, (types.Integer,) * 3
+)
 _teach(_vectors.part, _part_type, _load, (types.Array, types.Integer))
 _teach(_vectors.put, lambda values, new: types.none, _put, (types.Array, _Vector))
 _teach(
@@ -268,6 +275,7 @@ _teach(
     (types.Array, types.Array, types.int64),
 )
 _teach_pairwise(operator.add, ir.IRBuilder.fadd)
+_teach_pairwise(_vectors.added, ir.IRBuilder.fadd)
 _teach_pairwise(operator.sub, ir.IRBuilder.fsub)
 _teach_pairwise(operator.mul, ir.IRBuilder.fmul)
 _teach_pairwise(operator.truediv, ir.IRBuilder.fdiv)

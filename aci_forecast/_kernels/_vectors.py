@@ -5,6 +5,7 @@ numba unrolls a short loop and then leaves it scalar. A value from `vector` or `
 plain Python it is a NumPy array. `_intrinsics` has the compiled forms.
 """
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,7 +24,7 @@ LARGEST_SQUASHED = 2.0**20
 
 def vector(field: Floats) -> Vector:
     """Return all values of a record's field."""
-    return np.array(field, float)
+    return field.astype(float)
 
 
 def joined(values: tuple[float, ...]) -> Vector:
@@ -33,17 +34,29 @@ def joined(values: tuple[float, ...]) -> Vector:
 
 def like(other: Vector, values: Floats) -> Vector:
     """Return as many values of a contiguous array as another vector has."""
-    return np.array(values.flat[: len(other)], float)
+    return values.ravel()[: len(other)].astype(float)
 
 
-def part(values: Floats, start: int) -> Vector:
+def part(values: Floats, start: Any) -> Vector:
     """Return `WIDTH` values of a contiguous array, counting along its rows."""
-    return np.array(values.flat[start : start + WIDTH])
+    if isinstance(start, np.ndarray):
+        return values.ravel()[start[:, None] + np.arange(WIDTH)]
+    return values.ravel()[start : start + WIDTH].copy()
+
+
+def every(start: int, stop: int, step: int) -> Any:
+    """Stand for `range` where parts are only `added` up. Plain Python takes them all at once."""
+    return [np.arange(start, stop, step)]
+
+
+def added(sums: Vector, parts: Vector) -> Vector:
+    """Add the parts of an `every` loop, one after the other."""
+    return np.add.accumulate(np.concatenate([sums[None], parts]))[-1]
 
 
 def put(values: Floats, new: Vector, start: int = 0) -> None:
     """Write a vector into a contiguous array."""
-    values.flat[start : start + len(new)] = new
+    values.ravel()[start : start + len(new)] = new
 
 
 def shifted(before: Vector, own: Vector) -> Vector:
@@ -63,12 +76,12 @@ def most(one: Any, other: Any) -> Vector:
 
 def exceeds(one: Any, other: Any) -> Vector:
     """Return 1 where the first is the larger, and else 0."""
-    return (one > other) * 1.0
+    return (one > other).astype(float)
 
 
 def largest(values: Vector) -> float:
     """Return the largest value."""
-    return float(values.max())
+    return values.max()
 
 
 def root(values: Vector) -> Vector:
@@ -78,19 +91,19 @@ def root(values: Vector) -> Vector:
 
 def exp(values: Vector) -> Vector:
     """Return the exponentials. They are worked out one by one, but stay out of memory."""
-    return np.exp(values)
+    return np.array([math.exp(value) for value in values])  # NumPy's own rounds otherwise.
 
 
 def total(values: Vector) -> float:
     """Add up from the first value to the last."""
-    return float(np.cumsum(values)[-1])
+    return np.add.accumulate(values)[-1]
 
 
 def summed(values: Vector) -> float:
-    """Add up a power of 2 of values by halves, which is quicker than `total`."""
-    while len(values) > 1:
-        values = values[: len(values) // 2] + values[len(values) // 2 :]
-    return float(values[0])
+    """Add up 4, 8 or 16 values by halves, which is quicker than `total`."""
+    v = (values[:8] + values[8:] if len(values) == 16 else values).tolist()
+    a, b, c, d = (v[0] + v[4], v[1] + v[5], v[2] + v[6], v[3] + v[7]) if len(v) == 8 else v
+    return np.float64((a + c) + (b + d))
 
 
 def absolute(values: Vector) -> Vector:
@@ -112,14 +125,13 @@ def affine(out: Any, start: Any, weights: Any, x: Any) -> None:
 
     ``x`` and the weights have 16 bits and the sums 32. The weights are ``(pair of x, out, 2)``.
     """
-    out.flat = start + np.einsum(
-        "ip,iop->o", x.reshape(-1, 2)[: len(weights)], weights, dtype=np.int32
-    )
+    pairs = x.reshape(-1, 2, 1)[: len(weights)].astype(np.int32)
+    out.flat = start + (weights @ pairs).sum(axis=0, dtype=np.int32)[:, 0]
 
 
 def rectify(out: Any, sums: Any, shift: int) -> None:
     """Shift a record's field of sums right, and write them kept within 0 and what 16 bits hold."""
-    out[: len(sums)] = (sums >> shift).clip(0, 2**15 - 1)
+    out[: len(sums)] = np.minimum(np.maximum(sums >> shift, 0), 2**15 - 1)
 
 
 def prefetch(array: Any, row: int) -> None:

@@ -1,17 +1,15 @@
-"""The sums behind a summary, compiled: one pass over each run of forecasts in time order.
+"""The sums behind a summary: one pass over each run of forecasts in time order.
 
 They give what the functions of `aci_forecast.metrics` give, which stay plain NumPy.
 """
 
 import math
-from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from aci_forecast._engine import _threads
-from aci_forecast._kernels._jit import compiled, kernel
-from aci_forecast._kernels._vectors import WIDTH, most, part, total
+from aci_forecast._kernels._jit import Loop, expect, kernel
+from aci_forecast._kernels._vectors import WIDTH, added, every, most, part, total
 from aci_forecast._kernels._window import remember
 from aci_forecast._types import Floats, Ints
 
@@ -35,8 +33,10 @@ def of_runs(
 
     def measure(runs: slice) -> None:
         room = np.empty((4, max(sizes[runs].max(), _SPAN)))
-        _compiled()(*data, starts[runs.start : runs.stop + 1], levels[runs].copy(), room, out[runs])
+        _MEASURE(*data, starts[runs.start : runs.stop + 1], levels[runs].copy(), room, out[runs])
 
+    # Each forecast beyond the first span costs a sum over a span.
+    expect([(_MEASURE, levels.shape[1] * (sizes + 5 * (sizes - _SPAN).clip(0)).sum())])
     _threads.threaded(measure, _threads.blocks(sizes, _ROWS_AT_ONCE), _threads.thread_count(None))
     return out
 
@@ -76,10 +76,10 @@ def _worst_stretch(room: Floats, count: int, level: float) -> float:
         if i + 1 >= _SPAN:
             best, first = ranked[math.ceil(_SPAN * level) - 1], i + 1 - _SPAN
             regret = 0.0 * part(ranked, 0)
-            for j in range(0, _SPAN, WIDTH):
+            for j in every(0, _SPAN, WIDTH):
                 shortfall = part(ranked, j) - best
                 least = most(level * shortfall, (level - 1) * shortfall)
-                regret = regret + (part(losses, first + j) - least)
+                regret = added(regret, part(losses, first + j) - least)
             worst = max(worst, total(regret))
     return worst
 
@@ -117,6 +117,4 @@ def _measure(
                 found[7], found[8], found[9] = path, regret, worst if n > _SPAN else regret
 
 
-@cache
-def _compiled() -> Callable[..., None]:
-    return compiled(_measure)
+_MEASURE = Loop(_measure, pace=8e-6, patience=2.0)

@@ -54,7 +54,9 @@ def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) ->
         1,
         2,
     )
-    migrates = is_earlier_auto and bool(stream.program.rule.periods) and len(log["y"]) - 1 < time
+    migrates = (
+        is_earlier_auto and bool(stream.program.rule.error_model) and len(log["y"]) - 1 < time
+    )
     if "state/learners" not in arrays or (revised and not migrates):
         stream.rebuild(log, time)
         return

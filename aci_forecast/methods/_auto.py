@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from aci_forecast import _checks
 from aci_forecast._auto import _periods
+from aci_forecast._auto._model import ErrorModel
 from aci_forecast._auto._network import SIZES
 from aci_forecast.methods import _auto_rule as rule
 from aci_forecast.methods._base import Method
@@ -84,17 +85,17 @@ class Auto(Builtin):
         return self._kernels(pooled=True) if self._is_unchanged else super()._pooled_rule()
 
     def _kernels(self, pooled: bool = False) -> Rule:
-        periods = _periods.tried(self._given)
+        model = ErrorModel(self._given)
         return Rule(
             rule.start,
             rule.issue,
             rule.learn_in_pool if pooled else rule.learn,
-            settings=_periods.settings(periods)
+            settings=model.settings
             | {"pooled": pooled, "holds_forecast": bool(self.hold_forecast)},
             state=rule.POOL_STATE if pooled else rule.STATE,
             pending=rule.PENDING,
             experts=SIZES,
-            periods=periods,
+            error_model=model,
             judge=rule.judge,
             conclude=rule.conclude if pooled else None,
             eager=True,

@@ -8,6 +8,7 @@ from typing import ClassVar
 from numpy.typing import ArrayLike
 
 from aci_forecast import _checks
+from aci_forecast._kernels._jit import is_disabled
 from aci_forecast._types import Floats
 from aci_forecast.methods._plugged import compiled_rule, plain_rule
 from aci_forecast.methods._rule import Rule
@@ -108,4 +109,4 @@ class Method:
         )
 
     def _rule(self) -> Rule:
-        return compiled_rule(self) if self.compiled else plain_rule(self)
+        return compiled_rule(self) if self.compiled and not is_disabled() else plain_rule(self)

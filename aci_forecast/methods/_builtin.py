@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aci_forecast._auto._distribution import normal
+from aci_forecast._kernels._plain import wrapped
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods import _learner
 from aci_forecast.methods._base import Method
@@ -55,7 +56,7 @@ class Builtin(Method):
 
 
 def _record(array: Any) -> Record:
-    return array.view(np.recarray)[0]
+    return wrapped(array)[0]
 
 
 class _Learner:
@@ -72,10 +73,10 @@ class _Learner:
             self._array[:] = unstructured_to_structured(np.array([values], float), kind)
         self.state = _record(self._array)
         self.state.coverage, self.state.delay = coverage, 1
-        self.state.side = BOTH if rule.periods else UPPER
+        self.state.side = BOTH if rule.error_model else UPPER
 
     def _given(self, past: Floats) -> Any:
-        if not self.rule.periods:
+        if not self.rule.error_model:
             return past
         return _record(normal(np.abs(past).sum() / max(len(past), 1)))  # There is no model here.
 

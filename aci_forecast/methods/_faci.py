@@ -101,7 +101,7 @@ def _eta(settings: Record, state: Record, square: float) -> float:
     """Return the weights' learning rate, given this step's weighted squared loss."""
     c = state.coverage
     if not settings.linear:
-        expected = c**2 * (1 - c) ** 3 + (1 - c) ** 2 * c**3
+        expected = c * c * (1 - c) * (1 - c)  # The paper's two terms, added up.
         return math.sqrt(3 / settings.span * settings.complexity / expected)
     state.squares[state.steps % settings.span] = square
     state.steps += 1

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast._auto._model import ErrorModel
 from aci_forecast._kernels._records import fields_of, record_type
 from aci_forecast._types import Fields
 
@@ -70,7 +71,7 @@ class Rule(NamedTuple):
     else. ``learn(settings, state, pending, given)`` gets that record back with the score, and
     returns the value that joins the window of past scores, or NaN for none.
 
-    ``given`` is that window, sorted. A method with ``periods`` runs on the error model, and is
+    ``given`` is that window, sorted. A method with an ``error_model`` is
     given its distribution instead, and its ``judge(state, pending, given)`` tells hit from miss
     before ``learn``. A method whose learners serve a whole pool also has
     ``conclude(settings, state)``, which runs at least once after all the scores of one time and
@@ -84,13 +85,14 @@ class Rule(NamedTuple):
     state: Fields = ()
     pending: Fields = ()
     experts: tuple[Any, ...] = ()  # One label for each reported weight.
-    periods: tuple[float, ...] = ()  # The seasons that the error model tries.
+    error_model: ErrorModel | None = None
     judge: Callable[..., None] | None = None
     conclude: Callable[..., None] | None = None
     covariates: bool = False  # The engine copies a forecast's to ``pending.covariates``.
     eager: bool = False  # Also called during warm-up.
     ranks: bool = True  # Reads the window of past scores after warm-up.
-    compiled: bool = True
+    compiled: bool = True  # It can be.
+    pace: float = 3e-5  # About the seconds that plain Python takes for a learner's event.
     builtin: bool = True  # It never raises, and its machine code can be kept on disk.
 
     def learner_type(self, more: Fields = ()) -> np.dtype[Any]:
@@ -99,7 +101,7 @@ class Rule(NamedTuple):
 
     def pending_type(self, more: Fields = ()) -> np.dtype[Any]:
         """Return the type of a pending interval's record."""
-        experts = 0 if self.periods else len(self.experts)
+        experts = 0 if self.error_model else len(self.experts)
         return record_type((*PENDING, ("weights", "f8", (max(experts, 1),)), *self.pending, *more))
 
     def packed_settings(self, **more: Any) -> Any:

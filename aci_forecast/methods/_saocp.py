@@ -120,7 +120,7 @@ def _recruit(state: Record) -> None:
     k = state.alive
     state.alive += 1
     state.thetas[k] = state.theta
-    state.prior[k] = 1 / (float(i) ** 2 * (1 + math.floor(math.log2(i))))
+    state.prior[k] = 1 / (float(i) * i * (1 + math.floor(math.log2(i))))
     state.doublings[k] = round(math.log2(i & -i))
     state.age[k] = 0
     state.squares[k] = state.z[k] = state.v[k] = state.w[k] = 0.0
