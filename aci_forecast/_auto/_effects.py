@@ -1,14 +1,14 @@
 """What covariates add to an error, and by what factor they change its size.
 
-Each is standardised by its running mean and variance, and gives three predictors: its value, its
-value at the last scored time, which the forecaster has reacted to, and its square. A lane keeps
-two regressions on them, and then the statistics of each covariate, in one array.
+Each is standardised, and gives three predictors: its value, its value at the last scored time,
+which the forecaster has reacted to, and its square. A constant stands in as one more covariate. A
+lane keeps two regressions on them, and then the statistics of each covariate, in one array.
 """
 
 import math
 
 from aci_forecast._auto import _ridge
-from aci_forecast._auto._scale import LARGEST_RATIO, RATES, SLOW
+from aci_forecast._auto._scale import CLEANEST, LARGEST_RATIO, RATES, SLOW
 from aci_forecast._kernels._arithmetic import TINY, clip
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._records import numbers
@@ -16,30 +16,31 @@ from aci_forecast._kernels._vectors import WIDTH
 from aci_forecast._types import Floats, Record
 
 _ON_CENTRE, _ON_SIZE, _STATISTICS = range(3)
-_COUNT, _MEAN, _VARIANCE, _LAST, _X = range(5)
+# The origin and the unit, by which values are standardised, follow the mean and deviation in steps.
+_COUNT, _MEAN, _VARIANCE, _ORIGIN, _UNIT, _LAST, _X = range(7)
+_NORMAL = 0.62  # The mean of z + log(z + 0.01), for the size z of a normal error over its mean.
 
 PREDICTION = numbers("effect_guess", "effect", "size_guess", "size_factor", "leverage")
 
 
 def shape(covariates: int) -> tuple[int, ...]:
     """Return the shape of a lane's array."""
-    predictors = math.ceil(3 * covariates / WIDTH) * WIDTH
+    predictors = math.ceil(3 * (covariates + 1) / WIDTH) * WIDTH * (covariates > 0)
     return 3, _ridge.GRAM + predictors, predictors
 
 
 @kernel
 def _standard(known: Floats, i: int, value: float, rows: int) -> float:
     """Return a value in standard deviations from its covariate's mean. A missing one is 0."""
-    count, distance, variance = known[_COUNT, i], value - known[_MEAN, i], known[_VARIANCE, i]
-    if variance == 0 and count < rows and not abs(distance) > 0:
+    count, distance, unit = known[_COUNT, i], value - known[_ORIGIN, i], known[_UNIT, i]
+    if unit == 0 and count < rows and not abs(distance) > 0:
         # A flag that is either set or missing, as after a join: its presence is what varies.
         share = count / rows
-        distance, variance = (distance == 0) - share, share * (1 - share)
+        distance, unit = (distance == 0) - share, math.sqrt(share * (1 - share))
     if not (abs(distance) > 0 and count > 0):
         return 0.0
     farthest = min(LARGEST_RATIO, math.sqrt(count))
-    standard = distance / math.sqrt(variance) if variance else distance * math.inf
-    return clip(standard, -farthest, farthest)
+    return clip(distance / unit, -farthest, farthest)
 
 
 @kernel
@@ -47,8 +48,9 @@ def _standardise(learnt: Floats, noted: Floats, rows: int) -> None:
     known, count = learnt[_STATISTICS], noted.shape[1]
     for i in range(count):
         known[_X, i] = value = _standard(known, i, noted[0, i], rows)
-        known[_X, count + i] = _standard(known, i, noted[1, i], rows)
-        known[_X, 2 * count + i] = (min(value * value / 2, LARGEST_RATIO) - 0.5) * (value != 0)
+        known[_X, count + 1 + i] = _standard(known, i, noted[1, i], rows)
+        known[_X, 2 * count + 2 + i] = (min(value * value / 2, LARGEST_RATIO) - 0.5) * (value != 0)
+    known[_X, count] = 1.0
 
 
 @kernel
@@ -64,37 +66,59 @@ def predict(
     _standardise(learnt, noted, errors.count)
     x, on_centre, on_size = learnt[_STATISTICS, _X], learnt[_ON_CENTRE], learnt[_ON_SIZE]
     prediction.effect_guess = _ridge.guess(on_centre, x)
+    x[len(given)] = 0.0  # The usual size is the scale's to learn.
     prediction.size_guess = _ridge.guess(on_size, x)
     prediction.effect = prediction.effect_guess * _ridge.trust(on_centre, 2 * errors.overlap)
-    excess = prediction.size_guess * _ridge.trust(on_size, 2 * errors.overlap)
-    prediction.size_factor = 1 + excess if excess > 0 else 1 / (1 - excess * (1 - excess))
+    exponent = prediction.size_guess * _ridge.trust(on_size, 2 * errors.overlap)
+    prediction.size_factor = math.exp(clip(exponent, -LARGEST_RATIO, LARGEST_RATIO))
     prediction.leverage = _ridge.leverage(on_size, x)
     return lacks
 
 
 @kernel
 def learn(learnt: Floats, noted: Floats, errors: Record, prediction: Record, error: float) -> None:
-    """Learn from what the regression on recent errors has left of an error."""
-    left = error - prediction.centre
-    known, count, scale = learnt[_STATISTICS], noted.shape[1], prediction.scale
+    """Learn from an error. The regression on recent errors gets what this one leaves."""
+    count, scale, factor = noted.shape[1], prediction.scale, prediction.size_factor
     if scale > TINY:
         _standardise(learnt, noted, errors.count)
-        # Where errors are mostly explained, a row is worth more against the penalty.
-        x, gain = known[_X], clip(errors.size / scale, 1.0, LARGEST_RATIO)
-        _ridge.learn(
-            learnt[_ON_CENTRE], x, count, left, prediction.effect_guess, scale, gain, errors.overlap
-        )
-        excess = min(abs(left - prediction.effect) / scale, LARGEST_RATIO) - 1
-        _ridge.learn(
-            learnt[_ON_SIZE], x, count, excess, prediction.size_guess, 1.0, 0.5, errors.overlap
-        )
+        x, on_centre, on_size = learnt[_STATISTICS, _X], learnt[_ON_CENTRE], learnt[_ON_SIZE]
+        # Where errors are mostly explained, a row is worth more against the penalty. The size's
+        # factor counts only in part, as it may stand for an effect that is still to be learnt.
+        gain, own = clip(errors.size / scale, 1.0, CLEANEST), scale * math.sqrt(factor)
+        guessed = prediction.effect_guess
+        _ridge.learn(on_centre, x, count + 1, error, guessed, own, gain, errors.overlap)
+        # Sizes have a log link. Both the ratio and its logarithm say how far off the factor was.
+        z, x[count] = abs(error - prediction.effect - prediction.centre) / (scale * factor), 0.0
+        target = math.log(factor) + (min(z, LARGEST_RATIO) + math.log(z + 0.01) - _NORMAL) / 2
+        gain = clip(_ridge.significance(on_size) / 6, 0.5, LARGEST_RATIO)
+        guessed = prediction.size_guess
+        _ridge.learn(on_size, x, count + 1, target, guessed, 1.0, gain, errors.overlap)
     for i in range(count):
-        known[_LAST, i] = noted[0, i]
+        learnt[_STATISTICS, _LAST, i] = noted[0, i]
         if not math.isnan(noted[0, i]):
-            known[_COUNT, i] += 1
-            rate, distance = 1 / known[_COUNT, i], noted[0, i] - known[_MEAN, i]
-            if known[_COUNT, i] > LARGEST_RATIO and known[_VARIANCE, i] > 0:  # It may be a typo.
-                farthest = LARGEST_RATIO * math.sqrt(known[_VARIANCE, i])
-                distance = clip(distance, -farthest, farthest)
-            known[_MEAN, i] += rate * distance
-            known[_VARIANCE, i] = (1 - rate) * (known[_VARIANCE, i] + rate * distance * distance)
+            _observe(learnt, i, count, noted[0, i])
+
+
+@kernel
+def _observe(learnt: Floats, i: int, covariates: int, value: float) -> None:
+    """Update a covariate's statistics, and its standardisation if they have moved away from it."""
+    known = learnt[_STATISTICS]
+    known[_COUNT, i] += 1
+    rate, distance = 1 / known[_COUNT, i], value - known[_MEAN, i]
+    if known[_COUNT, i] > LARGEST_RATIO and known[_UNIT, i] > 0:  # It may be an outlier.
+        distance = clip(distance, -LARGEST_RATIO * known[_UNIT, i], LARGEST_RATIO * known[_UNIT, i])
+    known[_MEAN, i] += rate * distance
+    known[_VARIANCE, i] = (1 - rate) * (known[_VARIANCE, i] + rate * distance * distance)
+    unit, moved = math.sqrt(known[_VARIANCE, i]), known[_ORIGIN, i] - known[_MEAN, i]
+    if not abs(moved) + abs(unit - known[_UNIT, i]) >= unit / LARGEST_RATIO:
+        return
+    if known[_UNIT, i] > 0 and unit > 0:
+        # A value x becomes a x + b. The regressions are restated, so that they guess as before.
+        a, b, last = known[_UNIT, i] / unit, moved / unit, covariates + 1 + i
+        square = last + covariates + 1
+        for regression in (learnt[_ON_CENTRE], learnt[_ON_SIZE]):
+            _ridge.restate(regression, square, a * a, i, a * b)
+            _ridge.restate(regression, square, 1.0, covariates, (a * a + b * b - 1) / 2)
+            _ridge.restate(regression, i, a, covariates, b)
+            _ridge.restate(regression, last, a, covariates, b)
+    known[_ORIGIN, i], known[_UNIT, i] = known[_MEAN, i], unit

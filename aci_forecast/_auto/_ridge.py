@@ -89,3 +89,15 @@ def learn(
         for j in range(0, size, WIDTH):
             at = GRADIENT * size + j
             put(learnt, part(learnt, at) - change * part(learnt, (GRAM + i) * size + j), at)
+
+
+@kernel
+def restate(learnt: Floats, i: int, own: float, j: int, other: float) -> None:
+    """Make it as if predictor ``i`` had always been ``own * x[i] + other * x[j]``."""
+    learnt[BETA, i] /= own
+    learnt[BETA, j] -= other * learnt[BETA, i]
+    learnt[GRADIENT, i] = own * learnt[GRADIENT, i] + other * learnt[GRADIENT, j]
+    for k in range(learnt.shape[1]):
+        learnt[GRAM + i, k] = own * learnt[GRAM + i, k] + other * learnt[GRAM + j, k]
+    for k in range(GRAM, len(learnt)):
+        learnt[k, i] = own * learnt[k, i] + other * learnt[k, j]
