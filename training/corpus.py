@@ -20,6 +20,7 @@ from aci_forecast._engine._program import Detail, Program
 from aci_forecast._engine._state import Engine
 from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._inputs._options import Options
+from aci_forecast._kernels import _jit
 from simulate import FREQUENCIES, KINDS, Dice, simulate
 
 ROWS = 600  # Are kept of each batch,
@@ -27,7 +28,7 @@ FORECASTS = 40_000  # which has about so many forecasts, made or not.
 #: The chances of no backtest, of a few origins, of some tens, and of a long run.
 AGES = {1: 0.25, 6: 0.18, 50: 0.19, 10**6: 0.38}
 REAL = {1: 0.52, 6: 0.65, 50: 0.45, 10**6: 0.28}  # The share of real series at each.
-TEXTBOOK = 6  # One batch in so many is of the plainest series.
+TEXTBOOK = 5  # One batch in so many is of the plainest series.
 KIND_WEIGHTS = dict.fromkeys(KINDS, 1.0) | {"noise": 2.5, "seasons": 2.5, "shifts": 2}
 KIND_WEIGHTS |= dict.fromkeys(("known spread", "counts", "drivers"), 2)
 LEVELS = [
@@ -295,7 +296,7 @@ def _batch(folder, seed, number):
         if number % TEXTBOOK == 0:
             name, plain = "textbook", pick(rng, textbook.KINDS)(rng)
             age, pooled, banded = plain.age, plain.pooled, plain.quantile is not None
-            batch = plain.y, plain.forecast, plain.quantile, None, 1
+            batch = plain.y, plain.forecast, plain.quantile, plain.covariates, 1
         elif rng.random() < REAL[age]:
             source = sources[pick(rng, dict(enumerate(s.weight for s in sources)))]
             pooled &= len(source.y) > 40
@@ -324,6 +325,7 @@ def others_forecasts(folder, batches, seed=0):
 
 def build(folder, batches, seed=0):
     """Return the rows of so many batches. They do not depend on the number of processes."""
+    _jit.forced = True
     numbers = sorted(range(batches), key=lambda number: number % TEXTBOOK == 0)
     first = _batch(folder, seed, numbers[0])  # The processes inherit what this reads and compiles.
     with ProcessPoolExecutor() as pool:

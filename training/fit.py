@@ -14,7 +14,7 @@ import corpus
 import network
 from aci_forecast._auto import _network
 
-BATCHES, STEPS = 14_000, 45_000
+BATCHES, STEPS = 15_000, 60_000
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -20,6 +20,7 @@ class Plain(NamedTuple):
     age: int  # How long its backtests are, as in ``corpus.AGES``.
     pooled: bool = False
     quantile: object = None
+    covariates: object = None
 
 
 def _exact(mean, errors, horizon):
@@ -30,7 +31,7 @@ def _exact(mean, errors, horizon):
 
 
 def _level(dice):
-    return dice.chance(0.5) * dice.scale(3, 300)
+    return dice.chance(0.5) * np.where(dice.chance(0.12), dice.scale(300, 1e8), dice.scale(3, 300))
 
 
 def steady_errors(rng):
@@ -135,6 +136,45 @@ def right_bands(rng):
     return Plain(y, forecast, LONG, False, quantile)
 
 
+def far_horizons(rng):
+    """Random walks or noise, forecast on the first day for up to twice as long as was seen."""
+    seen, horizon = np.exp(rng.uniform(np.log([20, 20]), np.log([300, 120]))).astype(int)
+    horizon = min(horizon, 2 * seen)
+    level, shocks = _level(Dice(rng, 12, False)), rng.normal(size=(12, seen + 2 * horizon))
+    if rng.random() < 0.3:
+        y, forecast = _exact(level, shocks, horizon)
+    else:
+        y = level + shocks.cumsum(axis=1)
+        y, forecast = y[:, 1:-horizon], np.repeat(y[:, : -horizon - 1, None], horizon, axis=2)
+    forecast[:, : seen - 1] = np.nan
+    return Plain(y, forecast, 1)
+
+
+def exponential_growth(rng):
+    dice, time = Dice(rng, 40, False), np.arange(rng.integers(40, 200))
+    mean = dice.scale(20, 500) * np.exp(dice.between(1, 4) * time / len(time))
+    size = np.where(dice.chance(0.6), mean * dice.scale(0.005, 0.05), 1)
+    return Plain(
+        *_exact(mean, size * rng.normal(size=mean.shape), rng.integers(1, 13)),
+        rng.choice([1, 1, 6]),
+    )
+
+
+def strong_drivers(rng):
+    """A covariate that the forecaster ignores moves the errors, or their size, many times over."""
+    dice, shape = Dice(rng, 16, False), (16, rng.integers(100, 1500))
+    is_flag, cycle = dice.chance(0.5), np.sin(np.arange(shape[1]) / dice.scale(3, 60))
+    number = rng.normal(size=shape) + 3 * dice.chance(0.3) * cycle
+    driver = np.where(
+        is_flag, rng.random(shape) < dice.scale(0.04, 0.4), number / number.std(1, keepdims=True)
+    )
+    sizes = dice.chance(0.5)
+    slope = np.where(is_flag, dice.between(0.7, 5), dice.between(0.3, 1.2)) * dice.sign(0.75)
+    errors = np.exp(sizes * slope * driver) * rng.normal(size=shape)
+    errors += ~sizes * dice.scale(3, 3000) * dice.sign() * driver
+    return Plain(*_exact(_level(dice), errors, 1), LONG, covariates=driver[..., None, None])
+
+
 #: How often each is drawn.
 KINDS = {steady_errors: 5.5, lines: 4, sudden_changes: 2, right_bands: 2.5, explained_pools: 1.5}
 KINDS |= {
@@ -144,4 +184,7 @@ KINDS |= {
     random_walks: 1,
     sparse_counts: 1,
     overconfident_bands: 1,
+    far_horizons: 1.5,
+    exponential_growth: 1,
+    strong_drivers: 2,
 }

@@ -76,7 +76,7 @@ def learn(lane: Lane, error: float, of_step: float, certain: bool, weights: Vect
             gain,
             errors.overlap,
         )
-        limit = max(OUTLIER * scale, 2 * abs(errors.last))
+        limit = max(OUTLIER * scale, 2 * abs(errors.last)) + abs(prediction.guess)
         of_step = clip(of_step, -limit, limit)
     errors.last, errors.fast = of_step, follow(errors.fast, of_step, RATES[FAST], errors.count)
     errors.slow = follow(errors.slow, of_step, RATES[SLOW], errors.count)
