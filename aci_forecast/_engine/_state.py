@@ -64,7 +64,10 @@ class Engine:
     ) -> None:
         self._blocks = blocks
         self.program, self._stages, self._threads = program, stages, threads
-        self.state = _blank(program, lanes, min(scores, program.window), groups, stages)
+        #: The most lanes that feed one learner.
+        self.sharing = int(np.bincount(lanes["learner"]).max()) if program.pooled else 1
+        room = min(scores * self.sharing, program.window)
+        self.state = _blank(program, lanes, room, groups, stages)
         self._live: tuple[Any, list[Any], Any] = None, [], None  # A state, its stages, scratch.
 
     def forget(self, lanes: Any) -> None:
@@ -72,8 +75,8 @@ class Engine:
         self.state = _blank(self.program, lanes, 0, 1, self._stages)
 
     def reserve(self, scores: int, groups: int) -> None:
-        """Make room for so many scores per learner and so many groups."""
-        old = self.state
+        """Make room for so many scores per lane and so many groups."""
+        old, scores = self.state, scores * self.sharing
         room = old.windows.shape[-1]
         if groups > old.learners.shape[1]:
             self.state = _blank(self.program, old.lanes, room, groups, self._stages)
