@@ -456,7 +456,8 @@ class Calibrator:
         ----------
         path : str or path
         method : type or Method, optional
-            Your own method, if the file uses one that no plugin offers. The saved settings count.
+            Your own method, if the file uses one that no plugin offers, or one that holds your own
+            constructor. The saved settings count.
         score : Score, optional
             Your own score, likewise.
 

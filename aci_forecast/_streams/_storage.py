@@ -24,6 +24,7 @@ VERSION = 2
 Saved = tuple[dict[str, Any], dict[str, Any]]
 Stamp = tuple[int, ...]  # The members' checksums, which tell one content from another.
 
+_FUNCTION = "function"
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
     *(AttributeError, IndexError, KeyError, TypeError, ValueError),
@@ -56,6 +57,8 @@ def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> Stamp:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
+    if callable(value):  # Only its name is saved, and `revive` must be given it again.
+        return {_FUNCTION: getattr(value, "__name__", type(value).__name__)}
     raise TypeError(f"To be saved, settings must be numbers, text or lists of them; got {value!r}.")
 
 
@@ -142,6 +145,14 @@ def revive(
     settings: Any = {
         k: tuple(v) if isinstance(v, list) else v for k, v in saved["settings"].items()
     }
+    for name, value in settings.items():
+        if isinstance(value, dict) and _FUNCTION in value:
+            settings[name] = getattr(method, name, None)
+            if not callable(settings[name]):
+                raise LookupError(
+                    f"The file's method has your function {value[_FUNCTION]!r} as its {name}. Pass "
+                    f"it to load() as method={kind.__name__}({name}=...)."
+                )
     rest = {name: saved[name] for name in ("coverage", "warmup", "symmetric", "limits")}
     rest |= {name: saved[name] for name in ("target", "quantiles") if name in saved}
     return Options.of(method=kind(**settings), score=score, **rest)

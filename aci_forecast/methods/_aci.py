@@ -10,12 +10,12 @@ from aci_forecast._types import Floats, Record
 from aci_forecast.methods._constructors import (
     Constructed,
     answer,
-    excess_miss,
     first_theta,
     issue_theta,
     start_theta,
     unit,
 )
+from aci_forecast.methods._learner import excess_miss
 from aci_forecast.methods._rule import Rule
 
 
@@ -35,8 +35,10 @@ class ACI(Constructed):
     gamma : float, optional
         Learning rate. By default 0.01, times the largest warm-up score if the constructor is
         linear. A rate that you give is used as it is.
-    constructor : {"quantile", "linear"}, default "quantile"
-        Whether ``theta`` is a quantile level of the past scores or the threshold itself.
+    constructor : {"quantile", "linear"} or callable, default "quantile"
+        Whether ``theta`` is a quantile level of the past scores or the threshold itself. Or your
+        own ``constructor(theta, past)``, which is given the sorted past scores and returns a
+        threshold that never falls as ``theta`` grows. It has the quantile constructor's defaults.
     start : float, optional
         First ``theta``. By default the level, or that quantile of the warm-up scores if linear.
     window : int or None, default 2000

@@ -78,10 +78,10 @@ def _start(settings: Record, state: Record, past: Floats) -> None:
 
 @kernel
 def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
-    first = threshold(settings, state, past, state.thetas[0])
+    first = threshold(past, settings, state, state.thetas[0])
     lower = upper = theta = 0.0
     for k in range(len(state.thetas)):
-        q = pending.thresholds[k] = threshold(settings, state, past, state.thetas[k])
+        q = pending.thresholds[k] = threshold(past, settings, state, state.thetas[k])
         # Mixing differences keeps the result exact when the experts agree, so ties stay ties.
         lower += state.p[0, k] * (q - first)
         upper += state.p[1, k] * (q - first)

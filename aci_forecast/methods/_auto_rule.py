@@ -11,7 +11,7 @@ from aci_forecast._kernels._arithmetic import clip
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._records import numbers
 from aci_forecast._types import Record
-from aci_forecast.methods._constructors import excess_miss
+from aci_forecast.methods._learner import excess_miss
 from aci_forecast.methods._rule import BOTH, LOWER, UPPER
 
 _CEILING = 6.0  # This far above its start, u covers twice the largest error, or all the room.

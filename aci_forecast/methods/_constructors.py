@@ -1,8 +1,9 @@
 """Interval constructors, which turn a learnt ``theta`` into a threshold, and their settings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any, Literal
 
 from aci_forecast import _checks
@@ -10,23 +11,25 @@ from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._window import count_up_to, smallest
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._builtin import Builtin
+from aci_forecast.methods._custom import Custom, with_constructor
 from aci_forecast.methods._rule import Rule
 
-Constructor = Literal["quantile", "linear"]
+Constructor = Literal["quantile", "linear"] | Callable[[float, Floats], float]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Constructed(Builtin):
-    """A method that learns a ``theta`` for the linear or the quantile constructor."""
+    """A method that learns a ``theta`` for an interval constructor."""
 
     constructor: Constructor = "quantile"
     start: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.constructor not in ("quantile", "linear"):
+        if not callable(self.constructor) and self.constructor not in ("quantile", "linear"):
             raise ValueError(
-                f'constructor must be "quantile" or "linear", got {self.constructor!r}.'
+                'constructor must be "quantile", "linear" or a function of theta and the past '
+                f"scores, got {self.constructor!r}."
             )
         if self.start is not None:
             _checks.finite("start", self.start)
@@ -35,6 +38,9 @@ class Constructed(Builtin):
         """Return a rule whose settings are completed with those of the constructor."""
         linear = self.constructor == "linear"
         common = {"linear": linear, "start": given(self.start)}
+        if callable(self.constructor):
+            kernels = tuple(with_constructor(one, self.constructor) for one in kernels)
+            layout |= {"compiled": False, "builtin": False}
         start, issue, learn = kernels
         return Rule(start, issue, learn, common | settings, ranks=not linear, **layout)
 
@@ -79,15 +85,22 @@ def unit(settings: Record, state: Record) -> float:
 
 
 @kernel
-def threshold(settings: Record, state: Record, past: Floats, theta: float) -> float:
+@singledispatch
+def threshold(past: Floats, settings: Record, state: Record, theta: float) -> float:
     """Return the largest score that the interval for ``theta`` holds."""
     return max(theta, state.floor) if settings.linear else smallest(past, len(past) * theta)
 
 
 @kernel
-def radius(settings: Record, past: Floats, score: float) -> float:
+@singledispatch
+def radius(past: Floats, settings: Record, score: float) -> float:
     """Return a score on the scale of ``theta``."""
     return score if settings.linear else count_up_to(past, score) / max(len(past), 1)
+
+
+# Kernels that run as plain Python may be given a user's constructor in the place of ``past``.
+threshold.register(Custom, lambda custom, settings, state, theta: custom.threshold(theta))
+radius.register(Custom, lambda custom, settings, score: custom.radius(score))
 
 
 @kernel
@@ -97,16 +110,10 @@ def pinball(coverage: float, theta: float, radius: float) -> float:
 
 
 @kernel
-def excess_miss(state: Record, missed: bool) -> float:
-    """Return ``err - (1 - coverage)``, which averages to 0 when coverage is right."""
-    return missed - (1 - state.coverage)
-
-
-@kernel
 def answer(settings: Record, state: Record, pending: Record, past: Floats, theta: float) -> None:
     """Issue the constructor's threshold for ``theta`` on both sides."""
     pending.theta = theta
-    pending.lower = pending.upper = threshold(settings, state, past, theta)
+    pending.lower = pending.upper = threshold(past, settings, state, theta)
 
 
 @kernel

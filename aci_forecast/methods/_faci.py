@@ -11,6 +11,7 @@ from aci_forecast.methods._constructors import (
     OverRates,
     answer,
     first_theta,
+    given,
     pinball,
     radius,
     threshold,
@@ -31,6 +32,12 @@ class FACI(OverRates):
         The experts' learning rates, as in `AgACI`.
     span : int, default 100
         Length of the stretches over which to compete with the best expert.
+    eta : float, optional
+        Learning rate of the experts' weights. By default the one that suits ``span``; with the
+        linear constructor that follows the recent losses.
+    sigma : float, optional
+        Share of the weight, from 0 to 1, that is spread evenly again at each step. By default
+        ``1 / (2 span)``.
     constructor, start, window
         As in `ACI`.
 
@@ -50,10 +57,16 @@ class FACI(OverRates):
     """
 
     span: int = 100
+    eta: float | None = None
+    sigma: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _checks.whole("span", self.span, 1, 100_000)
+        for name, highest in (("eta", math.inf), ("sigma", 1)):
+            value = getattr(self, name)
+            if value is not None and not 0 <= _checks.finite(name, value) <= highest:
+                raise ValueError(f"{name} must be from 0 to {highest}, got {value!r}.")
 
     def _kernels(self) -> Rule:
         experts = (len(self._rates),)
@@ -65,6 +78,8 @@ class FACI(OverRates):
                 "gammas": self._rates,
                 "default_rate": self.gammas is None,
                 "span": int(self.span),
+                "eta": given(self.eta),
+                "sigma": 1 / (2 * self.span) if self.sigma is None else float(self.sigma),
                 "complexity": math.log(len(self._rates) * self.span) + 2,
             },
             state=(
@@ -91,7 +106,7 @@ def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> No
     theta = 0.0
     for k in range(len(state.thetas)):
         pending.thetas[k], pending.weights[k] = state.thetas[k], state.weights[k]
-        pending.thresholds[k] = threshold(settings, state, past, state.thetas[k])
+        pending.thresholds[k] = threshold(past, settings, state, state.thetas[k])
         theta += state.weights[k] * state.thetas[k]
     answer(settings, state, pending, past, theta)
 
@@ -100,6 +115,8 @@ def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> No
 def _eta(settings: Record, state: Record, square: float) -> float:
     """Return the weights' learning rate, given this step's weighted squared loss."""
     c = state.coverage
+    if not math.isnan(settings.eta):
+        return settings.eta
     if not settings.linear:
         expected = c * c * (1 - c) * (1 - c)  # The paper's two terms, added up.
         return math.sqrt(3 / settings.span * settings.complexity / expected)
@@ -112,15 +129,15 @@ def _eta(settings: Record, state: Record, square: float) -> float:
 @kernel
 def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
     experts = len(state.thetas)
-    r = radius(settings, past, pending.score)
+    r = radius(past, settings, pending.score)
     square, least = 0.0, math.inf
     for k in range(experts):
         loss = state.losses[k] = pinball(state.coverage, pending.thetas[k], r)
         square += state.weights[k] * loss * loss
-        least = min(least, loss)
-    eta, sigma, total = _eta(settings, state, square), 1 / (2 * settings.span), 0.0
+        least = min(least, loss) if state.weights[k] > 0 else least
+    eta, sigma, total = _eta(settings, state, square), settings.sigma, 0.0
     for k in range(experts):
-        state.weights[k] *= math.exp(-eta * (state.losses[k] - least))
+        state.weights[k] *= math.exp(-eta * max(state.losses[k] - least, 0.0))
         total += state.weights[k]
     for k in range(experts):
         state.weights[k] = (1 - sigma) * state.weights[k] / total + sigma / experts

@@ -58,3 +58,9 @@ def settle(
     if state.count == settings.warmup:
         past = window[0, : min(state.seen, settings.window)]
         state.warm_quantile = smallest(past, len(past) * state.coverage)
+
+
+@kernel
+def excess_miss(state: Record, missed: bool) -> float:
+    """Return ``err - (1 - coverage)``, which averages to 0 when coverage is right."""
+    return missed - (1 - state.coverage)

@@ -7,7 +7,8 @@ from aci_forecast import _checks
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._builtin import Builtin
-from aci_forecast.methods._constructors import excess_miss, given
+from aci_forecast.methods._constructors import given
+from aci_forecast.methods._learner import excess_miss
 from aci_forecast.methods._rule import Rule
 from aci_forecast.methods._split import start_at_zero
 

@@ -14,11 +14,13 @@ from aci_forecast._types import Fields, Floats, Record
 from aci_forecast.methods._rule import ENDLESS, Rule
 
 
-def _state_fields(method: Any) -> Fields:
+def state_fields(method: Any) -> Fields:
+    """Return the field that holds a method's state."""
     return (("values", "f8", (np.size(method.init(0.9, np.ones(1))),)),)
 
 
-def _frozen(array: Floats) -> Floats:
+def frozen(array: Floats) -> Floats:
+    """Return an array that can no longer be written to."""
     array.flags.writeable = False
     return array
 
@@ -27,20 +29,20 @@ def plain_rule(method: Any) -> Rule:
     """Return a rule that calls the method's functions as plain Python."""
 
     def start(settings: Record, state: Record, past: Floats) -> None:
-        state.values[:] = method.init(state.coverage, _frozen(past))
+        state.values[:] = method.init(state.coverage, frozen(past))
 
     def issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
-        threshold = method.threshold(state.values.copy(), state.coverage, _frozen(past))
+        threshold = method.threshold(state.values.copy(), state.coverage, frozen(past))
         pending.theta = _checks.finite(f"The threshold of {method!r}", threshold)
         pending.lower = pending.upper = max(pending.theta, state.floor)
 
     def learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
         state.values[:] = method.update(
-            state.values.copy(), state.coverage, _frozen(past), pending.score, pending.upper
+            state.values.copy(), state.coverage, frozen(past), pending.score, pending.upper
         )
         return pending.score
 
-    return Rule(start, issue, learn, {}, _state_fields(method), compiled=False, builtin=False)
+    return Rule(start, issue, learn, {}, state_fields(method), compiled=False, builtin=False)
 
 
 def compiled_rule(method: Any) -> Rule:
@@ -49,7 +51,7 @@ def compiled_rule(method: Any) -> Rule:
     values["window"] = method.window or ENDLESS
     values = {name: v for name, v in values.items() if np.asarray(v).dtype.kind in "biuf"}
     own = as_record(values)
-    state = _state_fields(method)
+    state = state_fields(method)
     kind: type = type(method)
     start, issue, learn = _compile(kind, own.dtype, stateful=state[0][2] != (0,))
     return Rule(start, issue, learn, {"own": own}, state, builtin=False)

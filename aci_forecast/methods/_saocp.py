@@ -134,7 +134,7 @@ def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> fl
         return pending.score
     _retire(settings, state)
     _recruit(state)
-    r = radius(settings, past, pending.score)
+    r = radius(past, settings, pending.score)
     loss = pinball(c, _mix(state), r)
     for k in range(state.alive):
         gain = (loss - pinball(c, state.thetas[k], r)) / largest_loss
@@ -145,7 +145,7 @@ def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> fl
         state.v[k] += gain * state.w[k]
         state.age[k] += 1
         state.w[k] = state.z[k] / state.age[k] * (1 + state.v[k])
-        missed = pending.score > threshold(settings, state, past, state.thetas[k])
+        missed = pending.score > threshold(past, settings, state, state.thetas[k])
         state.thetas[k], state.squares[k] = sfogd_step(
             settings, state, state.thetas[k], state.squares[k], missed
         )

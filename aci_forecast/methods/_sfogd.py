@@ -9,12 +9,12 @@ from aci_forecast._types import Floats, Record
 from aci_forecast.methods._constructors import (
     Constructed,
     Constructor,
-    excess_miss,
     given,
     issue_theta,
     start_theta,
     unit,
 )
+from aci_forecast.methods._learner import excess_miss
 from aci_forecast.methods._rule import Rule
 
 
@@ -50,7 +50,7 @@ class SFOGD(ScaleFree):
         quantile constructor.
     gamma : float, optional
         Learning rate. By default ``D / sqrt(3)``.
-    constructor : {"linear", "quantile"}, default "linear"
+    constructor : {"linear", "quantile"} or callable, default "linear"
         As in `ACI`.
     start, window
         As in `ACI`.
