@@ -27,7 +27,7 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
     served by the learners of its last step.
     """
     start, answer, judge, learn = rule.start, rule.issue, rule.judge, rule.learn
-    conclude = rule.conclude
+    conclude, ranks = rule.conclude, rule.ranks
     # These are constants to numba, which drops the branches that they rule out.
     modelled, pooled, conditional = bool(rule.error_model), conclude is not None, rule.covariates
     # Lanes that share nothing go one at a time, which keeps a learner in the nearest cache.
@@ -91,11 +91,8 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     learners[served, group, level, side],
                     windows[served, group, level, side],
                 )
-                given = (
-                    distribution
-                    if modelled
-                    else window[0, : natural(min(learner.seen, settings.window))]
-                )
+                past = window[0, : natural(min(learner.seen, settings.window))]
+                given = ((distribution, past) if ranks else distribution) if modelled else past
 
                 if pooled and is_later(learner, kind, now + schedule.time[row] + lane.delay):
                     conclude(settings, learner)  # type: ignore[misc]
@@ -120,7 +117,7 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     gravest = max(gravest, doubt)
                 else:
                     if modelled and not skipped:
-                        judge(learner, pending, given)  # type: ignore[misc]
+                        judge(learner, pending, distribution)  # type: ignore[misc]
                     if paths:
                         whole = pendings[slot + pending.slots_ahead, level, side]
                         if pending.awaited and not skipped:

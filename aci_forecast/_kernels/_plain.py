@@ -56,3 +56,17 @@ class _Records(dict[Any, Fielded]):
     def __setitem__(self, index: Any, record: Fielded) -> None:
         self._array[index] = vars(record)["_item"]
         self.pop(index, None)
+
+
+def from_floats(values: Any, layout: np.dtype[Any]) -> Fielded:
+    """Return a new record whose fields hold some numbers, in order."""
+    from numpy.lib.recfunctions import unstructured_to_structured  # Slow to import.
+
+    return Fielded(unstructured_to_structured(np.array([values], float), layout)[0])
+
+
+def as_floats(record: Fielded) -> Any:
+    """Undo `from_floats`."""
+    from numpy.lib.recfunctions import structured_to_unstructured
+
+    return structured_to_unstructured(np.array([vars(record)["_item"]]), np.float64)[0]

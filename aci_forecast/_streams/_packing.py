@@ -9,7 +9,6 @@ from aci_forecast._engine._records import FIRST_AXES, WINDOWS, State
 from aci_forecast._streams import _migrations
 from aci_forecast._streams._storage import VERSION, Saved
 from aci_forecast._streams._stream import Stream
-from aci_forecast.methods import Auto
 
 _QUICK_REPLAY = 366  # A stream of at most so many steps is learnt again sooner than it is missed.
 _WORTH_REPLAY = 10  # So is a longer one whose state is so many times as large as its log.
@@ -50,13 +49,9 @@ def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) ->
     _require(not ((log["group"] < 0) | (log["group"] >= stream.groups)).any())
     revised = header["revision"] != stream.program.options.method.revision
     # Auto's earlier revisions have a migration, for streams whose log no longer holds every step.
-    is_earlier_auto = isinstance(stream.program.options.method, Auto) and header["revision"] in (
-        1,
-        2,
-    )
-    migrates = (
-        is_earlier_auto and bool(stream.program.rule.error_model) and len(log["y"]) - 1 < time
-    )
+    rule = stream.program.rule
+    is_earlier_auto = rule.error_model and rule.builtin and header["revision"] in (1, 2)
+    migrates = is_earlier_auto and len(log["y"]) - 1 < time
     if "state/learners" not in arrays or (revised and not migrates):
         stream.rebuild(log, time)
         return
@@ -72,7 +67,7 @@ def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) ->
         _overlay(stream.engine.state, saved)
     else:
         stream.resume(log, time)
-    _check_indices(stream.engine.state, stream.program.settings, time)
+    _check_indices(stream.engine.state, time * stream.engine.sharing)
 
 
 def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> bool:
@@ -87,14 +82,23 @@ def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> bool:
     saved = {name: arrays[f"state/{name}"] for name in FIRST_AXES if f"state/{name}" in arrays}
     for name in WINDOWS:
         wanted[name] = np.dtype(float), (*wanted[name][1][:-1], saved["windows"].shape[-1])
-    if {name: (array.dtype, array.shape) for name, array in saved.items()} != wanted:
+    if not all(_fits(saved.get(name), *layout) for name, layout in wanted.items()):
         engine.forget(lanes)
         return False
     # The view has the type that the compiled walk knows, which is aligned.
-    engine.state = State(
-        lanes, **{n: np.ascontiguousarray(a).view(wanted[n][0]) for n, a in saved.items()}
-    )
+    adopted = {
+        name: np.ascontiguousarray(saved[name]).view(kind) if all(shape) else np.zeros(shape, kind)
+        for name, (kind, shape) in wanted.items()
+    }
+    engine.state = State(lanes, **adopted)
     return True
+
+
+def _fits(array: Any, kind: np.dtype[Any], shape: tuple[int, ...]) -> bool:
+    """Tell whether a saved array, or None, has a layout. An empty one has nothing to lose."""
+    if array is None or array.size == 0:
+        return not all(shape)
+    return (array.dtype, array.shape) == (kind, shape)
 
 
 def _overlay(state: State, saved: dict[str, Any]) -> None:
@@ -121,15 +125,15 @@ def _fields(records: dict[str, Any]) -> dict[str, Any]:
     return dict(leaf for name, a in records.items() if a.size for leaf in leaves(name, a))
 
 
-def _check_indices(state: State, settings: Any, time: int) -> None:
+def _check_indices(state: State, scores: int) -> None:
     """Check what the compiled kernels will index with, as they do not."""
     groups = state.learners.shape[1]
     limits = [
         (state.pending["group"], groups),
         (state.predictions["group"], groups),
         (state.quantile_pending["group"], groups),
-        (state.learners["seen"], time + 1),
-        (state.quantile_learners["seen"], time + 1),
+        (state.learners["seen"], scores + 1),
+        (state.quantile_learners["seen"], scores + 1),
     ]
     if "slots_ahead" in state.pending.dtype.names:
         slots = len(state.pending)

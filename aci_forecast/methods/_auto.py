@@ -11,6 +11,7 @@ from aci_forecast._auto._network import SIZES
 from aci_forecast.methods import _auto_rule as rule
 from aci_forecast.methods._base import Method
 from aci_forecast.methods._builtin import Builtin
+from aci_forecast.methods._derived import derived_rule
 from aci_forecast.methods._rule import Rule
 
 
@@ -76,13 +77,17 @@ class Auto(Builtin):
 
     @property
     def _has_error_model(self) -> bool:
-        return self._is_unchanged
+        return True
+
+    def _rule(self, pooled: bool = False) -> Rule:
+        rule = self._kernels(pooled)
+        return rule if self._is_unchanged else derived_rule(self, rule)
 
     def _covariate_rule(self) -> Rule:
-        return self._kernels() if self._is_unchanged else super()._covariate_rule()
+        return self._rule()
 
     def _pooled_rule(self) -> Rule:
-        return self._kernels(pooled=True) if self._is_unchanged else super()._pooled_rule()
+        return self._rule(pooled=True)
 
     def _kernels(self, pooled: bool = False) -> Rule:
         model = ErrorModel(self._given)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aci_forecast._auto._distribution import normal
-from aci_forecast._kernels._plain import wrapped
+from aci_forecast._kernels._plain import as_floats, from_floats, wrapped
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods import _learner
+from aci_forecast.methods import _derived, _learner
 from aci_forecast.methods._base import Method
 from aci_forecast.methods._rule import BOTH, UPPER, Rule
 
@@ -33,26 +33,35 @@ class Builtin(Method):
     def _rule(self) -> Rule:
         return self._kernels() if self._is_unchanged else super()._rule()
 
+    def _call(self) -> _derived.Call | None:
+        return _derived.current.get() if self._has_error_model else None
+
     def init(self, coverage: float, past: Floats) -> ArrayLike:
         """Return the state to start from, taking ``past`` for the warm-up."""
+        if call := self._call():
+            return call.init(coverage)
         learner = _Learner(self._kernels(), coverage, warmup=len(past))
         for score in past:
             learner.settle(past, score, learner.issue(past))
         learner.issue(past)
-        return learner.values()
+        return as_floats(learner.state)
 
     def threshold(self, state: Floats, coverage: float, past: Floats) -> float:
         """Return the largest score that the next interval should hold."""
+        if call := self._call():
+            return call.threshold(state, coverage)
         return _Learner(self._kernels(), coverage, values=state).issue(past)
 
     def update(
         self, state: Floats, coverage: float, past: Floats, score: float, issued: float
     ) -> ArrayLike:
         """Return the state after a score, given the threshold that was issued for it."""
+        if call := self._call():
+            return call.update(state, coverage, score, issued)
         learner = _Learner(self._kernels(), coverage, values=state)
         learner.issue(past)
         learner.settle(past, score, issued)
-        return learner.values()
+        return as_floats(learner.state)
 
 
 def _record(array: Any) -> Record:
@@ -63,15 +72,10 @@ class _Learner:
     """One learner outside the walk. It sees scores without their sides."""
 
     def __init__(self, rule: Rule, coverage: float, warmup: int = 0, values: Any = None) -> None:
-        from numpy.lib.recfunctions import unstructured_to_structured  # Slow to import.
-
-        self.rule, kind = rule, rule.learner_type()
+        self.rule, kind = rule, _derived.STATE if rule.error_model else rule.learner_type()
         self.settings = _record(rule.packed_settings(warmup=warmup))
         self.pending = _record(np.zeros(1, rule.pending_type()))
-        self._array = np.zeros(1, kind)
-        if values is not None:
-            self._array[:] = unstructured_to_structured(np.array([values], float), kind)
-        self.state = _record(self._array)
+        self.state = _record(np.zeros(1, kind)) if values is None else from_floats(values, kind)
         self.state.coverage, self.state.delay = coverage, 1
         self.state.side = BOTH if rule.error_model else UPPER
 
@@ -99,8 +103,3 @@ class _Learner:
         if self.rule.judge:
             self.rule.judge(state, pending, given)
         _learner.settle(self.rule.learn, self.settings, state, pending, window, given)
-
-    def values(self) -> Floats:
-        from numpy.lib.recfunctions import structured_to_unstructured
-
-        return structured_to_unstructured(self._array, np.float64)[0]

@@ -71,11 +71,11 @@ class Rule(NamedTuple):
     else. ``learn(settings, state, pending, given)`` gets that record back with the score, and
     returns the value that joins the window of past scores, or NaN for none.
 
-    ``given`` is that window, sorted. A method with an ``error_model`` is
-    given its distribution instead, and its ``judge(state, pending, given)`` tells hit from miss
-    before ``learn``. A method whose learners serve a whole pool also has
-    ``conclude(settings, state)``, which runs at least once after all the scores of one time and
-    before the learner's next event. Its state then needs a field ``due`` for the engine.
+    ``given`` is that window, sorted. A method with an ``error_model`` is given its distribution
+    instead (or both, if it ``ranks``), and its ``judge(state, pending, given)`` tells hit from miss
+    before ``learn``. A method whose learners serve a whole pool also has ``conclude(settings,
+    state)``, which runs at least once after all the scores of one time and before the learner's
+    next event. Its state then needs a field ``due`` for the engine.
     """
 
     start: Callable[..., None]
