@@ -1,6 +1,6 @@
 """Set a reorder point from the demand over the lead time, and see what service it gives.
 
-Forty products sell on a weekly rhythm, with good and bad spells. An order takes a week to arrive,
+Forty products sell in a weekly pattern, with good and bad spells. An order takes a week to arrive,
 so the stock at which to order is the 95% quantile of the next seven days' total demand.
 """
 

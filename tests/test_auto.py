@@ -29,7 +29,7 @@ def test_intervals_hold_the_point_forecast(symmetric, options):
     assert (result.upper[22:] >= 10.3).all()
 
 
-def _typo(errors):
+def _outlier(errors):
     errors[1500] = 1e9
 
 
@@ -49,7 +49,7 @@ def _fall(errors):
     errors[:1500] *= 100
 
 
-@pytest.mark.parametrize("upset", [_typo, _zeros_from_the_start, _zeros_later, _rise, _fall])
+@pytest.mark.parametrize("upset", [_outlier, _zeros_from_the_start, _zeros_later, _rise, _fall])
 @pytest.mark.parametrize("horizon", [1, 6])
 def test_recovers_within_a_few_hundred_steps(upset, horizon):
     y = noise(2000, 20)
@@ -59,7 +59,7 @@ def test_recovers_within_a_few_hundred_steps(upset, horizon):
     assert width(result, slice(1700, 1900)) == pytest.approx(3.29, rel=0.1)
 
 
-def test_recovers_from_a_typo_that_also_spoils_the_forecasts():
+def test_recovers_from_an_outlier_that_also_spoils_the_forecasts():
     y = pd.DataFrame(100 + noise(1500, 20))
     y.iloc[1000] = 1e9
     result = af.conformalize(y, y.rolling(24).mean().shift())

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
+from aci_forecast._calendar._frequency import read_freq
 from aci_forecast._calendar._regular import count_steps
-from aci_forecast._calendar._rhythm import read_freq
 from aci_forecast.plugins import Calendar
 from support import noise
 
@@ -163,7 +163,7 @@ def test_a_late_cutoff_before_an_absent_row(name, hours):
     assert_read_truly(table.assign(cutoff=local.dt.tz_localize(table.cutoff.dt.tz)))
 
 
-@pytest.mark.filterwarnings("ignore:The times keep to no clear rhythm")
+@pytest.mark.filterwarnings("ignore:The times keep to no clear frequency")
 @pytest.mark.parametrize("name", ["days", "business days", *CLOSING, "month ends"])
 def test_appended_rows_change_no_earlier_bound(name):
     times, rng = CALENDARS[name][0], np.random.default_rng(0)
@@ -182,7 +182,7 @@ def test_appended_rows_change_no_earlier_bound(name):
             assert_array_equal(found[: 3 * runs], whole[: 3 * runs])
 
 
-@pytest.mark.filterwarnings("ignore:The times keep to no clear rhythm")
+@pytest.mark.filterwarnings("ignore:The times keep to no clear frequency")
 @pytest.mark.parametrize("seed", range(12))
 def test_no_forecast_sees_past_its_cutoff_whatever_the_times(seed):
     rng = np.random.default_rng(seed)
@@ -235,7 +235,7 @@ def test_a_second_run_within_a_step_leaves_the_first_as_it_was():
     ],
     ids=["irregular", "one run with a gap", "few runs with a gap", "steps across a gap"],
 )
-def test_an_unclear_rhythm_asks_for_freq(table, options):
+def test_an_unclear_frequency_asks_for_freq(table, options):
     with warnings.catch_warnings(record=True, action="always") as seen:
         bounds(table, **options)
     assert sum("Pass a freq=" in str(warning.message) for warning in seen) == 1
@@ -275,7 +275,7 @@ def test_a_wrong_freq_or_step_is_refused(spoil, options, message):
         ("years", None),
     ],
 )
-def test_the_period_follows_the_rhythm(name, period):
+def test_the_period_follows_the_frequency(name, period):
     times, freq = CALENDARS[name]
     assert af.plugins.get_method("auto", times).period == period
     expected = bounds(backtest(times), method=af.Auto(period=period))

@@ -74,7 +74,7 @@ class CompiledTracker(Tracker):
 
 
 @pytest.mark.slow
-def test_a_compiled_method_gives_the_bounds_of_its_plain_twin(tmp_path):
+def test_a_compiled_method_gives_the_bounds_of_its_plain_form(tmp_path):
     options = {"coverage": [0.5, 0.9], "symmetric": False}
     expected = af.conformalize(Y, np.zeros((90, 3)), method=Tracker(rates=(0.1, 0.02)), **options)
     calibrator = af.Calibrator(method=CompiledTracker(rates=(0.1, 0.02)), horizon=3, **options)

@@ -123,10 +123,10 @@ def test_a_table_takes_each_rows_own_and_its_history_needs_none():
         af.conformalize_frame(future.drop(columns="heat"), **given)
 
 
-def test_a_typo_in_a_covariate_is_soon_forgotten():
-    y, typo, free = 5 * HEAT + noise(800), HEAT.copy(), af.Auto(hold_forecast=False)
-    typo[50] = 999
-    assert score(y, covariates=typo, method=free) < 1.3 * score(y, covariates=HEAT, method=free)
+def test_an_outlier_in_a_covariate_is_soon_forgotten():
+    y, outlier, free = 5 * HEAT + noise(800), HEAT.copy(), af.Auto(hold_forecast=False)
+    outlier[50] = 999
+    assert score(y, covariates=outlier, method=free) < 1.3 * score(y, covariates=HEAT, method=free)
 
 
 def test_a_flag_may_be_missing_where_it_is_not_set():

@@ -83,11 +83,11 @@ def test_a_list_warns_once_whatever_is_amiss():
 
 @pytest.mark.slow
 @LIGHTNING
-def test_a_network_trained_on_unknown_data_gets_no_twin():
+def test_a_network_trained_on_unknown_data_gets_no_holdout_model():
     series = SERIES.astype("float32")
     model = af.wrap(network().fit([series, series + 1])).fit(series)
-    warned(lambda: model.predict(3), "prior.*no sound twin")
-    assert (model.twin, len(scored(model))) == (None, 1)
+    warned(lambda: model.predict(3), "prior.*no sound holdout model")
+    assert (model.holdout_model, len(scored(model))) == (None, 1)
 
 
 def test_a_history_that_the_score_cannot_take_is_left_out():

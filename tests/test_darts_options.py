@@ -135,7 +135,7 @@ def test_totals_are_refused_where_they_would_mislead():
 
 @pytest.mark.parametrize("target", ["step", "total"])
 @pytest.mark.parametrize("output", [Q, {"num_samples": 30, "random_state": 0}], ids=str)
-def test_what_moves_from_a_twin_stays_within_the_limits(target, output):
+def test_what_moves_from_a_holdout_model_stays_within_the_limits(target, output):
     limits = ("last", lambda times: np.where(times.hour < 12, 60, np.nan))
     model = af.wrap(LinearRegressionModel(lags=4), limits=limits, target=target).fit(SERIES)
     found = model.historical_forecasts(SERIES, start=240, **FULL, **output)

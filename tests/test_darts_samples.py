@@ -101,19 +101,23 @@ def test_each_series_of_a_list_has_draws_of_its_own_around_its_own_forecast(pool
 
 @pytest.mark.parametrize("last_points_only", [False, True])
 @pytest.mark.parametrize("target", ["step", "total"])
-def test_a_twins_samples_move_to_the_bases_forecasts(target, last_points_only):
+def test_a_holdout_models_samples_move_to_the_bases_forecasts(target, last_points_only):
     model = af.wrap(LinearRegressionModel(lags=2), target=target).fit(SERIES)
     call = {"start": 260, "forecast_horizon": 3, "last_points_only": last_points_only}
     found = model.historical_forecasts(SERIES, num_samples=5, random_state=0, **call)
     place = slice(-40, -2), slice(-1 if last_points_only else 0, None)
-    of_twin = plugins.usable_samples(model.result_, place, 5, np.random.RandomState(0), remedy="")
-    base, twin = (
-        stacked(one.historical_forecasts(SERIES, start=260, retrain=False, **FULL))
-        for one in (model.model, model.twin)
+    of_holdout_model = plugins.usable_samples(
+        model.result_, place, 5, np.random.RandomState(0), remedy=""
     )
-    move = (base - twin).cumsum(axis=1) if target == "total" else base - twin
+    base, holdout_model = (
+        stacked(one.historical_forecasts(SERIES, start=260, retrain=False, **FULL))
+        for one in (model.model, model.holdout_model)
+    )
+    move = (base - holdout_model).cumsum(axis=1) if target == "total" else base - holdout_model
     drawn = found.all_values() if last_points_only else paths(found)[:, :, 0]
-    assert_allclose(drawn - of_twin, np.broadcast_to(move[:, place[1]], drawn.shape), atol=1e-9)
+    assert_allclose(
+        drawn - of_holdout_model, np.broadcast_to(move[:, place[1]], drawn.shape), atol=1e-9
+    )
     assert abs(move).mean() > 0.01
 
 

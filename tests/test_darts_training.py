@@ -212,7 +212,7 @@ def test_a_backtest_within_the_training_data_works_and_warns():
     assert_allclose(found.values()[:, 1], expected.values()[:, 0])
 
 
-def test_a_backtest_of_the_holdout_has_the_bases_points_and_the_twins_widths():
+def test_a_backtest_of_the_holdout_has_the_bases_points_and_the_holdout_models_widths():
     series, model = white(300), af.wrap(trees())
     found = model.fit(series).historical_forecasts(series, start=250, **Q).values()
     assert_allclose(found[:, 1], series.values()[250:, 0])
@@ -227,7 +227,7 @@ def test_the_training_data_of_a_held_model_counts():
     assert scored(model)[0] == TIMES[100]
 
 
-def test_a_twin_holds_out_nothing_that_pretrained_members_have_seen():
+def test_a_holdout_model_holds_out_nothing_that_pretrained_members_have_seen():
     series = white(300)
     members = [trees().fit(series[:240]), trees().fit(series[:260])]
     model = af.wrap(NaiveEnsembleModel(members, train_forecasting_models=False)).fit(series)
@@ -248,15 +248,15 @@ def test_the_holdout_grows_with_the_horizon(saved, tmp_path):
     assert model.predict(2, **Q) == short
 
 
-def test_a_twin_keeps_enough_samples_for_its_features():
+def test_a_holdout_model_keeps_enough_samples_for_its_features():
     series = white(160)
     model = af.wrap(LinearRegressionModel(lags=45)).fit(series)
     model.predict(1)
-    assert len(model.twin.training_series) - 45 >= 2 * 45
+    assert len(model.holdout_model.training_series) - 45 >= 2 * 45
     assert errors(model).mean() < 1.5
 
 
-def test_a_twin_that_errs_far_more_than_the_base_is_not_believed():
+def test_a_holdout_model_that_errs_far_more_than_the_base_is_not_believed():
     series = TimeSeries.from_values(noise(320) + 50 * (np.arange(320) >= 205))
     model = af.wrap(trees()).fit(series[:295])
     model.predict(1, series)
@@ -277,7 +277,7 @@ def test_fit_passes_a_validation_set_as_it_is():
     assert_allclose(
         model.predict(1, **Q).values()[0, 1], base().fit(SERIES[:250], **call).predict(1).values()
     )
-    assert model.twin is not None
+    assert model.holdout_model is not None
 
 
 def files(folder):
@@ -310,12 +310,14 @@ def test_the_wrapper_leaves_the_files_that_the_bare_base_does(tmp_path, force_re
     ("kind", "options"),
     [("DLinearModel", {}), ("TFTModel", {"add_relative_index": True, "hidden_size": 4})],
 )
-def test_the_twin_of_a_trained_network_is_fine_tuned_like_it(kind, options):
+def test_the_holdout_model_of_a_trained_network_is_fine_tuned_like_it(kind, options):
     series = (SERIES - 50).astype("float32")
     base, copy = (network(kind, **options).fit(series[:150], epochs=2) for _ in range(2))
     model = af.wrap(base, cal_num_samples=5).fit(series[:200], epochs=1)
     copy.fit(series[:150], epochs=1)
-    for ours, expected in zip(model.twin.model.parameters(), copy.model.parameters(), strict=True):
+    for ours, expected in zip(
+        model.holdout_model.model.parameters(), copy.model.parameters(), strict=True
+    ):
         assert_allclose(ours.detach(), expected.detach(), atol=1e-6)
     model.predict(1)
     assert scored(model)[0] == TIMES[150]

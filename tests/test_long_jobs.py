@@ -1,4 +1,4 @@
-"""Jobs so large that they are walked in stretches, or show their progress."""
+"""Jobs so large that they are scanned in stretches, or show their progress."""
 
 import io
 import tracemalloc
@@ -15,7 +15,7 @@ from support import noise
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
 STEPS = 7
-LENGTH = _schedule._LONG // STEPS  # Twice as many events as are walked whole.
+LENGTH = _schedule._LONG // STEPS  # Twice as many events as are scanned whole.
 START = LENGTH // 3
 Y = np.where(noise(LENGTH, seed=1) > 2, np.nan, 5 + noise(LENGTH))
 FORECAST = np.where(noise(LENGTH, STEPS, seed=2) > 3, np.nan, 5 + noise(LENGTH, STEPS, seed=3) / 3)

@@ -168,7 +168,7 @@ def test_an_exact_forecast_of_a_moving_series_loses_its_width():
     assert_array_equal(result.upper[20:], NOISE[0, 20:])
 
 
-def test_a_typo_in_the_history_is_soon_forgotten():
+def test_an_outlier_in_the_history_is_soon_forgotten():
     y = 100 + noise(50, 80)
     y[:, 20] = 1e9
     assert first_day(y, lambda past, t: 100)[1] < 3 * 3.29

@@ -109,7 +109,7 @@ def test_an_observation_from_before_the_window_is_left_out_with_a_warning():
     ids=["skipped", "late", "overlap", "gap"],
 )
 @pytest.mark.filterwarnings("default::aci_forecast.CalibrationWarning")
-def test_without_a_rhythm_they_warn(call):
+def test_without_a_frequency_they_warn(call):
     with pytest.warns(af.CalibrationWarning, match="freq="):
         call(undated())
 
@@ -133,7 +133,7 @@ def test_a_real_pause_is_bridged_with_missing_rows():
     assert calibrator.n_observations == 460
 
 
-def test_a_time_off_the_rhythm():
+def test_a_time_off_the_frequency():
     with pytest.raises(ValueError, match="whole steps of 'B'"):
         started(CALENDARS["B"], freq="B").update(1.0, at="2024-03-23 12:00")
     calibrator = started(CALENDARS["ME"])

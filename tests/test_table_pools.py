@@ -87,5 +87,5 @@ def test_a_series_that_is_slower_than_its_pool_is_named():
         pd.DataFrame({"unique_id": name, "ds": times, "y": noise(len(times)), "m": 0.0})
         for name, times in [("daily", days), ("weekly", days[::7])]
     ]
-    with pytest.warns(af.CalibrationWarning, match="of 'weekly' keep.*must share one rhythm"):
+    with pytest.warns(af.CalibrationWarning, match="of 'weekly' keep.*must share one frequency"):
         bounds(pd.concat(parts), pool=True)

@@ -7,7 +7,7 @@ from support import ROOT, python
 
 pytestmark = pytest.mark.slow
 
-# The product, with weights that were just fitted, against the twin in torch that fitted them.
+# The product, with weights that were just fitted, against the copy in torch that fitted them.
 COMPARISON = """
 import sys, pathlib, numpy as np, torch, corpus, network
 from aci_forecast._auto import _candidates, _distribution, _network

@@ -18,13 +18,13 @@ _FIRST = sum(INPUTS.values()) - sum(INPUTS[name] for name in ADAPTED)
 def adapt(arrays, rows, real):
     """Return the product's weights after this stage, given the corpus and the real rows."""
     torch.set_num_threads(1)
-    twin = network.Network(rows)
-    twin.read(arrays)
+    model = network.Network(rows)
+    model.read(arrays)
     rows = np.concatenate(
         [part[part["x"][::2, _FIRST:].any(axis=1).repeat(2)] for part in (rows, *[real] * REPEATS)]
     )
-    weight = twin.requires_grad_(False).layers[0].weight.requires_grad_()
+    weight = model.requires_grad_(False).layers[0].weight.requires_grad_()
     weight.register_hook(lambda gradient: gradient * (torch.arange(weight.shape[1]) >= _FIRST))
     optimiser, rng = torch.optim.Adam([weight], RATE), np.random.default_rng(0)
-    network.descend(twin, rows, [optimiser], STEPS, rng)
-    return arrays | {name: twin.arrays()[name] for name in ADAPTED}
+    network.descend(model, rows, [optimiser], STEPS, rng)
+    return arrays | {name: model.arrays()[name] for name in ADAPTED}

@@ -207,7 +207,7 @@ def _backtests(rng, made, horizon, age):
 
 
 def _damaged(rng, y, forecast, pooled):
-    """Return a batch that may have gaps, typos and, in a pool, series that join late."""
+    """Return a batch that may have gaps, outliers and, in a pool, series that join late."""
     if rng.random() < 0.06:
         y = np.where(rng.random(y.shape) < rng.uniform(0.01, 0.3), np.nan, y)
     if rng.random() < 0.03:

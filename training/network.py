@@ -1,4 +1,4 @@
-"""The twin in torch of ``aci_forecast/_auto/_network.py``, its loss, and the loop that fits it."""
+"""The copy in torch of ``aci_forecast/_auto/_network.py``, its loss, and the loop that fits it."""
 
 import numpy as np
 import torch
@@ -11,7 +11,7 @@ from aci_forecast._auto._network import INPUTS, SHIFT, SUM_UNIT, WEIGHTS, WIDTHS
 ACTIVATION_UNIT = SUM_UNIT >> SHIFT
 BATCH = 4096
 RATE, DECAY = 0.004, 0.04
-#: Beyond so many scales an error counts no more, or typos would decide the fit.
+#: Beyond so many scales an error counts no more, or outliers would decide the fit.
 FARTHEST = 10.0
 #: The price of a change of width from one origin to the next. It levels off for real jumps.
 JITTER, JUMP = 0.09, 10.0

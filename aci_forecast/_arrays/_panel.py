@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import as_strided
 from aci_forecast import _checks
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._batch import Lanes, Outline
-from aci_forecast._engine._program import Forecasts
+from aci_forecast._engine._program import ForecastRows
 from aci_forecast._engine._state import Block
 from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._types import Floats, Ints
@@ -79,7 +79,7 @@ class Panel:
             return array.reshape(rows, *array.shape[3:] or (1,))
 
         pools = self.pool[series] if pooled and self.pool is not None else None
-        given = Forecasts(
+        given = ForecastRows(
             forecast=flat(self.forecast[at]),
             inputs={name: flat(values[at]) for name, values in self.inputs.items()},
             group=np.zeros(rows, np.int64) if self.group is None else self.group[at].ravel(),

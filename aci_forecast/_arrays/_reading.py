@@ -57,7 +57,7 @@ def reaching_ahead(name: str, given: Any, index: Any, horizon: int) -> Any:
             f"theirs are {given.index.dtype}, and y's {index.dtype}."
         )
     later = pd.Index(times_at(index, np.arange(len(index), len(index) + horizon - 1)))
-    if later.hasnans:  # y's times show no rhythm, so the input's own come next.
+    if later.hasnans:  # y's times show no frequency, so the input's own come next.
         later = given.index[given.index > index[-1]].sort_values()
     return given.reindex(index.append(later) if len(later) else index)
 

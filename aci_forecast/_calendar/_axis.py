@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._calendar import _opening, _rhythm
+from aci_forecast._calendar import _frequency, _opening
 from aci_forecast._calendar._clock import Clock
 from aci_forecast._types import Ints
 
@@ -25,7 +25,7 @@ class Axis:
     twice its cutoff's key, or else at twice its own.
     """
 
-    def __init__(self, clock: Clock, keys: Ints, named: Ints, freq: _rhythm.Step | None) -> None:
+    def __init__(self, clock: Clock, keys: Ints, named: Ints, freq: _frequency.Step | None) -> None:
         self.all_keys, self.all_named = keys, named
         self._size = len(clock.ticks)
         self.all_series, self._all_codes = series, code = np.divmod(keys, self._size)
@@ -36,10 +36,10 @@ class Axis:
         self._firsts = np.flatnonzero(self.is_first)
         self._next = np.cumsum(self.leading) - self.leading  # The leading time at or after each.
         rank = np.maximum(self._next, np.searchsorted(self.named, named)) - self._firsts[series]
-        self.rhythm = _opening.read(clock, series, code, rank, freq)
+        self.frequency = _opening.read(clock, series, code, rank, freq)
         before = np.where(self.is_first, self._code, np.roll(self._code, 1))
-        steps = self.rhythm.steps(self.series, before, self._code)
-        self._astray = (_rhythm.off_grid(steps) > _rhythm.WOBBLE) & ~self.is_first
+        steps = self.frequency.steps(self.series, before, self._code)
+        self._astray = (_frequency.off_grid(steps) > _frequency.JITTER) & ~self.is_first
         self.gap = np.clip(np.rint(steps), 1, LONGEST_GAP).astype(np.int64)
         self.gap[self.is_first] = LONGEST_GAP
         self._back = self._steps_to_next()
@@ -53,11 +53,15 @@ class Axis:
         """Return the first leading time after each cutoff, and how many steps ahead it is."""
         series, code = np.divmod(keys, self._size)
         following = np.searchsorted(self.keys, keys, "right")
-        slack, first, gap = self.rhythm.slack[series], self.is_first[following], self.gap[following]
-        ahead = np.ceil(self.rhythm.steps(series, code, self._code[following]) - slack)
+        slack, first, gap = (
+            self.frequency.slack[series],
+            self.is_first[following],
+            self.gap[following],
+        )
+        ahead = np.ceil(self.frequency.steps(series, code, self._code[following]) - slack)
         # The grid may shift within a gap, as at a clock change. The cutoff is on one side of that.
         before = np.where(first, code, self._code[following - 1])
-        behind = np.floor(self.rhythm.steps(series, before, code) + slack)
+        behind = np.floor(self.frequency.steps(series, before, code) + slack)
         return following, np.clip(np.minimum(ahead, gap - behind), 1, gap).astype(np.int64)
 
     def gaps_holding(self, times: Ints) -> Ints:
@@ -68,13 +72,13 @@ class Axis:
         """Return the steps from each time to the leading one at or after it; -1 if not whole."""
         found, inner = np.zeros(len(self._next), np.int64), np.flatnonzero(~self.leading)
         series, following = self.all_series[inner], self._next[inner]
-        steps = self.rhythm.steps(series, self._all_codes[inner], self._code[following])
-        fits = self.rhythm.on_grid(series, steps) & (np.rint(steps) < self.gap[following])
+        steps = self.frequency.steps(series, self._all_codes[inner], self._code[following])
+        fits = self.frequency.on_grid(series, steps) & (np.rint(steps) < self.gap[following])
         found[inner] = np.where(fits, np.rint(steps), -1)
         return found
 
     def positions(self, closed: Ints) -> tuple[Ints, Any, Any]:
-        """Return each time's position, whether it has one, and whether it is off the rhythm."""
+        """Return each time's position, whether it has one, and whether it is off the frequency."""
         back = self._back
         position = self.numbered(closed)[self._next] - back
         placed = self.leading | ((back > 0) & (closed[self._next] == 0))

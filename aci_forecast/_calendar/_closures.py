@@ -152,7 +152,7 @@ def closed_by_steps(axis: Axis, time: Ints, stated: Ints) -> tuple[Ints, Any]:
 
 def _may_close(axis: Axis) -> Any:
     """Tell which series count business days or parts of a day, as shops and markets do."""
-    rhythm = axis.rhythm
-    return (rhythm.scale == Scale.WEEKDAYS) | (
-        (rhythm.unit < DAY) & (rhythm.clock.wall is not None)
+    frequency = axis.frequency
+    return (frequency.scale == Scale.WEEKDAYS) | (
+        (frequency.unit < DAY) & (frequency.clock.wall is not None)
     )

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._calendar import _closures, _rhythm, _seasons
+from aci_forecast._calendar import _closures, _frequency, _seasons
 from aci_forecast._calendar._axis import Axis
 from aci_forecast._calendar._clock import Clock
 from aci_forecast._types import Ints
@@ -15,7 +15,7 @@ class Grid(NamedTuple):
 
     origin: Ints
     step: Ints  # Below 1 if the row's time has no place on the grid.
-    astray: Any  # Whether the row's time is off the rhythm, placed or not.
+    astray: Any  # Whether the row's time is off the frequency, placed or not.
     period: Ints  # Per series; 0 if unknown.
     unclear: Any  # Per series: whether its times could be read in another way.
 
@@ -25,7 +25,7 @@ def locate(
     cutoff: Ints,
     target: Ints,
     clock: Clock,
-    freq: _rhythm.Step | None = None,
+    freq: _frequency.Step | None = None,
     stated: Ints | None = None,
 ) -> Grid:
     """Place rows whose ``series`` are numbered from 0 and whose times are codes into the clock.
@@ -39,10 +39,10 @@ def locate(
     named = 2 * keys
     np.minimum.at(named, time[issued], 2 * cutoff_keys[run] + 1)
     axis = Axis(clock, keys, named, freq)
-    period = _seasons.period_of(axis.rhythm)
+    period = _seasons.period_of(axis.frequency)
     following, lead = axis.lead(cutoff_keys)
 
-    closed, unclear = np.zeros(len(axis.keys), np.int64), axis.rhythm.unclear.copy()
+    closed, unclear = np.zeros(len(axis.keys), np.int64), axis.frequency.unclear.copy()
     if issued.any() and (freq is None or stated is not None):
         runs = _closures.Runs(axis, cutoff_keys, following, lead)
         if stated is None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
 
-from aci_forecast._calendar import _opening, _rhythm
+from aci_forecast._calendar import _frequency, _opening
 from aci_forecast._calendar._clock import DAY, MONTH, WEEK, Clock, Scale
 from aci_forecast._types import Floats, Ints
 
@@ -24,7 +24,7 @@ class Calendar:
     ----------
     times : pandas.Index
         Whole numbers, periods or dates, in any order, with gaps and repeats. The earliest has
-        tick 0. Dates without a frequency of their own get the one that their rhythm shows.
+        tick 0. Dates without a frequency of their own get the one that their spacing shows.
 
     Attributes
     ----------
@@ -53,7 +53,7 @@ class Calendar:
         times = times.unique().sort_values()
         self._first = times[0]
         if isinstance(times, pd.DatetimeIndex) and self._freq is None:
-            self._freq = frequency(times)
+            self._freq = pandas_frequency(times)
             if self._freq is None:
                 raise ValueError(
                     "y must have a regular time index, gaps allowed; got no frequency that fits "
@@ -115,15 +115,15 @@ class Calendar:
         return ticks
 
 
-def frequency(times: pd.Index) -> Any:
+def pandas_frequency(times: pd.Index) -> Any:
     """Return the frequency that holds all of a sorted index with the fewest gaps, if one does.
 
     That is a whole number for whole numbers, and a pandas offset for dates.
     """
     if len(times) < 2:
         return None
-    rhythm = _opening.read_one(times, whole=True)
-    scale, unit = rhythm.scale[0], float(rhythm.unit[0])
+    frequency = _opening.read_one(times, whole=True)
+    scale, unit = frequency.scale[0], float(frequency.unit[0])
     if not isinstance(times, pd.DatetimeIndex):
         return None if ((times - times[0]) % round(unit)).any() else round(unit)
     candidates = list(_named_by_pandas(times))
@@ -145,7 +145,7 @@ def _named_by_pandas(times: pd.DatetimeIndex) -> Iterator[Any]:
 
 
 def _offsets(scale: Scale, unit: float, times: pd.DatetimeIndex) -> list[Any]:
-    """Return the offsets that a rhythm may stand for."""
+    """Return the offsets that a frequency may stand for."""
     if scale == Scale.MONTHS:
         months = round(unit / MONTH)
         anchored = [f"{months}{name}" for name in ("MS", "ME", "BMS", "BME")]
@@ -154,7 +154,7 @@ def _offsets(scale: Scale, unit: float, times: pd.DatetimeIndex) -> list[Any]:
         return [*anchored, pd.DateOffset(months=months, **day)]
     if scale == Scale.WEEKDAYS:
         return ["B"]
-    if unit == _rhythm.HALF_MONTH:
+    if unit == _frequency.HALF_MONTH:
         return ["SMS", "SME"]
     if unit % WEEK == 0:
         return [offsets.Week(round(unit / WEEK), weekday=times[0].weekday())]
@@ -170,13 +170,15 @@ def _range(first: Any, size: int, freq: Any) -> pd.Index:
 
 
 def times_at(index: pd.Index, positions: Ints) -> Any:
-    """Look positions up in an index that is continued at both ends where its rhythm is known."""
+    """Look positions up in an index that is continued at both ends where its frequency is known."""
     earlier, more = -positions.min(initial=0), max(positions.max(initial=-1) + 1 - len(index), 0)
     if not (earlier or more):
         return index.take(positions)
     freq = getattr(index, "freq", None)
     if freq is None and index.dtype.kind in "iuM" and not index.hasnans:
-        freq = frequency(index.unique().sort_values()) or (1 if index.dtype.kind != "M" else None)
+        freq = pandas_frequency(index.unique().sort_values()) or (
+            1 if index.dtype.kind != "M" else None
+        )
     if freq is not None:
         index = index.append(_range(index[-1], more + 1, freq)[1:])
         if earlier:
@@ -188,8 +190,8 @@ def times_at(index: pd.Index, positions: Ints) -> Any:
 def count_steps(start: Any, times: pd.Index, freq: Any) -> Floats:
     """Count the steps of a checked ``freq`` from a time to others: negative before, NaN off it."""
     code, distinct = pd.factorize(times.insert(0, start), sort=True)
-    scale, unit, listed = _rhythm.step_of(freq, distinct)
+    scale, unit, listed = _frequency.step_of(freq, distinct)
     early, late = np.minimum(code[0], code[1:]), np.maximum(code[0], code[1:])
     steps = Clock.of(distinct).steps(early, late, scale, np.full(len(times), unit), listed)
-    on_grid = (_rhythm.off_grid(steps) <= _rhythm.WOBBLE) | (early == late)
+    on_grid = (_frequency.off_grid(steps) <= _frequency.JITTER) | (early == late)
     return np.where(on_grid, np.sign(code[1:] - code[0]) * np.rint(steps), np.nan)

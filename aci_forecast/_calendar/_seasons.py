@@ -1,4 +1,4 @@
-"""The seasonal period that goes with a rhythm."""
+"""The seasonal period that goes with a frequency."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -9,20 +9,20 @@ from aci_forecast._checks import MAX_PERIOD
 from aci_forecast._types import Ints
 
 if TYPE_CHECKING:
-    from aci_forecast._calendar._rhythm import Rhythm
+    from aci_forecast._calendar._frequency import Frequency
 
 
-def period_of(rhythm: "Rhythm") -> Ints:
+def period_of(frequency: "Frequency") -> Ints:
     """Return how many steps make each series' usual season, or 0 if there is none."""
     from aci_forecast._calendar._clock import DAY, MONTH, WEEK, Scale, is_weekend
-    from aci_forecast._calendar._rhythm import HALF_MONTH
+    from aci_forecast._calendar._frequency import HALF_MONTH
 
-    unit, weekdays = rhythm.unit, rhythm.scale == Scale.WEEKDAYS
-    if rhythm.clock.wall is None:
+    unit, weekdays = frequency.unit, frequency.scale == Scale.WEEKDAYS
+    if frequency.clock.wall is None:
         return np.zeros(len(unit), np.int64)
-    if rhythm.listed is not None:
-        weekdays = ~is_weekend(rhythm.listed).any()
-        gap = np.diff(rhythm.listed).min()
+    if frequency.listed is not None:
+        weekdays = ~is_weekend(frequency.listed).any()
+        gap = np.diff(frequency.listed).min()
         unit = np.full(len(unit), HALF_MONTH if WEEK < gap < HALF_MONTH else gap)
     # Four weeks and 30 days stand in for months.
     unit = np.where(np.abs(unit - MONTH) < 2.5 * DAY, MONTH, unit)

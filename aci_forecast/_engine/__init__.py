@@ -1,1 +1,1 @@
-"""The walk through time that every entry point runs, its state, and its compilation."""
+"""The scan through time that every entry point runs, its state, and its compilation."""

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._engine import _paths
-from aci_forecast._engine._walk import make_walk
+from aci_forecast._engine._scan import make_scan
 from aci_forecast._kernels._jit import Loop
 from aci_forecast._types import Floats, Ints
 from aci_forecast.methods._rule import BOTH, Rule
 
-_walks: dict[tuple[Any, ...], Loop] = {}
+_scans: dict[tuple[Any, ...], Loop] = {}
 
 
 class Bank:
-    """A rule at some ``(level, side)`` coverages and sides, with its walk and its records."""
+    """A rule at some ``(level, side)`` coverages and sides, with its scan and its records."""
 
     def __init__(
         self, rule: Rule, coverage: Floats, sides: Ints, signed: bool, paths: bool, settings: Any
@@ -26,7 +26,7 @@ class Bank:
         self._learner = rule.learner_type(_paths.LEARNER * paths)
         self._pending = rule.pending_type(_paths.PENDING * paths)
         layout = (settings.dtype, self._learner, self._pending)
-        self.walk = _loop(rule, paths, layout)
+        self.scan = _loop(rule, paths, layout)
 
     def bytes(self, groups: int, slots: Ints, scores: Ints) -> Ints:
         """Return the memory that lanes of such sizes take."""
@@ -44,10 +44,10 @@ class Bank:
 
 def _loop(rule: Rule, paths: bool, layout: tuple[Any, ...]) -> Loop:
     if not rule.compiled:
-        return Loop(make_walk(rule, paths), rule.pace, patience=None)
+        return Loop(make_scan(rule, paths), rule.pace, patience=None)
     key = (rule.start, rule.issue, rule.learn, layout)
-    if key not in _walks:
+    if key not in _scans:
         # A user's compiled functions take only compiled records, and may change at any time.
         patience, variant = (2.0, f"{rule.learn.__module__}{layout}") if rule.builtin else (0, None)
-        _walks[key] = Loop(make_walk(rule, paths), rule.pace, patience, variant)
-    return _walks[key]
+        _scans[key] = Loop(make_scan(rule, paths), rule.pace, patience, variant)
+    return _scans[key]

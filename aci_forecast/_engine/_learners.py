@@ -1,4 +1,4 @@
-"""What the method's walk tells a learner of a row, and reports of its answer."""
+"""What the method's scan tells a learner of a row, and reports of its answer."""
 
 import math
 from typing import Any

@@ -45,7 +45,7 @@ _NO_SHAPES = (0, 0), (0,)
 
 
 def scratch(model: ErrorModel | None, spots: int, features: Any) -> tuple[Any, ...]:
-    """Return what the walks share besides the state. None of it outlasts a run.
+    """Return what the scans share besides the state. None of it outlasts a run.
 
     It is room for distributions; each row's ``features``, if they are to be kept; the network's
     weights; and room to work in, for one forecast and for the search for periods.
@@ -90,10 +90,10 @@ def series_bytes(model: ErrorModel | None) -> int:
 
 
 @cache
-def model_walk(conditional: bool) -> Loop:
-    """Return the walk for all periods and targets. Without covariates it compiles sooner."""
+def model_scan(conditional: bool) -> Loop:
+    """Return the scan for all periods and targets. Without covariates it compiles sooner."""
 
-    def walk_model(
+    def scan_model(
         config: Any, held: Any, planned: Any, data: Any, room: Any, spare: Any, now: int
     ) -> int:
         """Work out each series' features and, outside a pool, the distributions."""
@@ -152,7 +152,7 @@ def model_walk(conditional: bool) -> Loop:
                         distributions[spot_of(schedule, row)].certain = verdict.certain
         return 0
 
-    return Loop(walk_model, pace=5e-4, patience=6.0, variant=str(conditional))
+    return Loop(scan_model, pace=5e-4, patience=6.0, variant=str(conditional))
 
 
 @kernel
@@ -227,7 +227,7 @@ def _report(out: Issued, row: int, weights: Vector) -> None:
             put(out.weights[row, level, side], weights / summed(weights))
 
 
-def walk_pools(
+def scan_pools(
     config: Any, held: Any, planned: Any, data: Any, room: Any, spare: Any, now: int
 ) -> int:
     """Add the tallies of their pools to the features, and work out the distributions."""
@@ -255,4 +255,4 @@ def walk_pools(
     return 0
 
 
-POOL_WALK = Loop(walk_pools, pace=1e-4, patience=1.5)
+POOL_SCAN = Loop(scan_pools, pace=1e-4, patience=1.5)

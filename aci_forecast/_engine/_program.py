@@ -31,7 +31,7 @@ class Detail(IntEnum):
     WEIGHTS = 2
 
 
-class Forecasts(NamedTuple):
+class ForecastRows(NamedTuple):
     """Forecasts and what comes with them. Values are ``(row, 1)`` or ``(row, level)``."""
 
     forecast: Floats
@@ -119,7 +119,7 @@ class Program:
             make((*shape, 2 * (self.options.target == "total"))),
         )
 
-    def asked(self, given: Forecasts, origins: Origins | None) -> Asked:
+    def asked(self, given: ForecastRows, origins: Origins | None) -> Asked:
         """Return what is asked of some rows. ``origins`` is needed unless steps are the target."""
         forecast, inputs, _, limits, covariates = given
         covariates = NO_COVARIATES if covariates is None else covariates

@@ -1,4 +1,4 @@
-"""The records that the walks keep, read and write.
+"""The records that the scans keep, read and write.
 
 A *lane* is one step ahead of one series. The score of its forecast arrives ``delay`` time steps
 after the forecast was made. Each lane has one *learner* per group, level and side, and a ring of
@@ -98,7 +98,7 @@ class Rows(NamedTuple):
 
 
 class Issued(NamedTuple):
-    """What the walk writes for each row; NaN where it issues nothing."""
+    """What the scan writes for each row; NaN where it issues nothing."""
 
     lower: Floats  # (row, level)
     upper: Floats

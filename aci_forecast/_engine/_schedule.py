@@ -1,4 +1,4 @@
-"""The order in which the walk meets the forecasts and their outcomes."""
+"""The order in which the scan meets the forecasts and their outcomes."""
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -17,7 +17,7 @@ ISSUE, SETTLE = range(2)
 
 _AHEAD = 24  # Events.
 _STRETCH = 15_000  # Events.
-_LONG = 200_000  # Events. A schedule with more is walked in stretches.
+_LONG = 200_000  # Events. A schedule with more is scanned in stretches.
 _KEPT_ROWS = 100_000  # Dense schedules up to this size are kept, as most blocks are alike.
 
 
@@ -43,7 +43,7 @@ class Schedule(NamedTuple):
     def of(
         cls, events: Ints, lane: Ints, time: Ints, turn: Ints, pooled: bool, longest: float = _LONG
     ) -> "Schedule":
-        """Complete a schedule. One that is too long to walk whole is not sorted by lane."""
+        """Complete a schedule. One that is too long to scan whole is not sorted by lane."""
         own = lane[events[: 0 if pooled or len(events) > longest else None] >> 1]
         sizes = np.bincount(own)
         # NumPy sorts 16 bits by radix, which is several times faster.
@@ -105,13 +105,13 @@ def stretch_starts(schedule: Schedule) -> range:
 
 
 def stretches(schedule: Schedule) -> list[Schedule]:
-    """Cut a schedule's events, so that one walk can follow close behind another."""
+    """Cut a schedule's events, so that one scan can follow close behind another."""
     starts = stretch_starts(schedule)
     return [schedule._replace(events=schedule.events[i : i + _STRETCH]) for i in starts]
 
 
 def in_little_room(schedule: Schedule, pooled: bool) -> tuple[int, Iterable[Schedule]]:
-    """Return how many distributions a schedule needs, and the parts to walk one after the other.
+    """Return how many distributions a schedule needs, and the parts to scan one after the other.
 
     The stretches of a long one use the same few distributions, which keeps them in the cache.
     """

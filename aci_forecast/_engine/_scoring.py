@@ -1,4 +1,4 @@
-"""The score's part in a run: from values to the rows of a walk, and from thresholds back."""
+"""The score's part in a run: from values to the rows of a scan, and from thresholds back."""
 
 from typing import Any
 

@@ -11,7 +11,7 @@ from aci_forecast._auto._tallies import TALLY
 from aci_forecast._engine import _modelling, _schedule
 from aci_forecast._engine._bounds import TIDY
 from aci_forecast._engine._origins import Origins
-from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, Forecasts, Program
+from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, ForecastRows, Program
 from aci_forecast._engine._records import (
     FIRST_AXES,
     METHOD,
@@ -35,14 +35,14 @@ class Block(NamedTuple):
     lanes: Any
     schedule: Schedule
     y: Floats  # (row, 1)
-    given: Forecasts
+    given: ForecastRows
     history: Floats | None = None  # (series, time): what came before time 0, if lanes are dense
 
 
 class _Stage(NamedTuple):
-    """A walk, with the settings and the part of the state that it takes."""
+    """A scan, with the settings and the part of the state that it takes."""
 
-    walk: Loop
+    scan: Loop
     settings: Any
     held: tuple[Any, ...]
     copies: int = 1  # How often it meets each event.
@@ -110,26 +110,26 @@ class Engine:
         return State(*(array.copy() for array in self.state))
 
     def _plan(self, state: State, wanted: int) -> list[_Stage]:
-        """Return the walks to run, in order."""
+        """Return the scans to run, in order."""
         program, lanes, stages = self.program, state.lanes, []
         if program.rule.error_model and wanted & MODEL:
             held = tuple(getattr(state, name) for name in Model._fields)
             stages.append(
-                _Stage(_modelling.model_walk(program.covariates > 0), program.settings, held)
+                _Stage(_modelling.model_scan(program.covariates > 0), program.settings, held)
             )
         if not wanted & METHOD:
             return stages
         if program.pooled:
             held = lanes, state.pools, state.pool_steps
-            stages.append(_Stage(_modelling.POOL_WALK, program.settings, held))
+            stages.append(_Stage(_modelling.POOL_SCAN, program.settings, held))
         held = lanes, state.learners, state.pending, state.windows
         stages.append(
-            _Stage(program.intervals.walk, program.settings, held, program.intervals.size)
+            _Stage(program.intervals.scan, program.settings, held, program.intervals.size)
         )
         if program.options.quantiles:
             held = lanes, state.quantile_learners, state.quantile_pending, state.quantile_windows
             bank = program.quantiles
-            stages.append(_Stage(bank.walk, bank.settings, held, bank.size, True))
+            stages.append(_Stage(bank.scan, bank.settings, held, bank.size, True))
         return stages
 
     def _data(self, stage: _Stage, rows: tuple[Any, ...], out: Issued) -> tuple[Any, Any]:
@@ -147,7 +147,7 @@ class Engine:
             features = np.empty(rows, FEATURES)
         return _modelling.scratch(self.program.rule.error_model, spots, features)
 
-    def _walk(
+    def _scan(
         self,
         schedule: Schedule,
         rows: tuple[Any, ...],
@@ -170,12 +170,12 @@ class Engine:
 
         def run(stage: _Stage, part: Schedule) -> int:
             data = self._data(stage, rows, out)
-            return stage.walk(stage.settings, stage.held, tuple(part), *data, spare, now)
+            return stage.scan(stage.settings, stage.held, tuple(part), *data, spare, now)
 
         plan = self._plan(state, stages & self._stages) if len(schedule.events) else []
         self._expect(plan, len(schedule.events))
         if plan and self._stages == METHOD:
-            # A pool is walked whole, but its tallies need not wait for its learners.
+            # A pool is scanned whole, but its tallies need not wait for its learners.
             parts = prepared(
                 partial(run, plan.pop(0)), _schedule.stretches(schedule), self._threads
             )
@@ -185,7 +185,7 @@ class Engine:
         return doubt
 
     def _expect(self, plan: list[_Stage], events: int) -> None:
-        work = [(stage.walk, stage.copies) for stage in plan] + [(TIDY, 0.5)]
+        work = [(stage.scan, stage.copies) for stage in plan] + [(TIDY, 0.5)]
         expect([(loop, self._blocks * events * copies) for loop, copies in work])
 
     def step(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, now: int) -> int:
@@ -194,24 +194,24 @@ class Engine:
         Return the gravest doubt about an interval.
         """
         if self._live[0] is not self.state and not self._go_live(schedule, rows, out):
-            return self._walk(schedule, rows, out, None, now)
+            return self._scan(schedule, rows, out, None, now)
         doubt, (_, stages, spare) = 0, self._live
-        for walk, stage in stages:
+        for scan, stage in stages:
             _, settings, held, _, is_of_quantiles = stage
             data, room = self._data(stage, rows, out) if is_of_quantiles else (rows, out)
-            doubt = max(doubt, walk(settings, held, schedule, data, room, spare, now))
+            doubt = max(doubt, scan(settings, held, schedule, data, room, spare, now))
         return doubt
 
     def _go_live(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued) -> bool:
         """Get ready to call the machine code directly, and tell whether that can be done."""
         plan = self._plan(self.state, self._stages)
-        if not (self.program.rule.builtin and all(stage.walk.is_compiled for stage in plan)):
+        if not (self.program.rule.builtin and all(stage.scan.is_compiled for stage in plan)):
             return False
         spare, stages = self._scratch(len(schedule.lane), len(schedule.lane)), []
         for stage in plan:
             data = self._data(stage, rows, out)
             example = (stage.settings, stage.held, tuple(schedule), *data, spare, 0)
-            stages.append((stage.walk.unchecked(example), stage))
+            stages.append((stage.scan.unchecked(example), stage))
         self._live = self.state, stages, spare
         return True
 
@@ -241,8 +241,8 @@ class Engine:
         )
         if since is not None:
             schedule = _schedule.since(block.lanes, schedule, since, program.pooled)
-        # numba would compile the walk again for an array that is read-only.
-        self._walk(schedule, tuple(np.require(a, None, ["C", "W"]) for a in rows), out, features)
+        # numba would compile the scan again for an array that is read-only.
+        self._scan(schedule, tuple(np.require(a, None, ["C", "W"]) for a in rows), out, features)
         if not self._stages & METHOD:
             return out
         if program.rule.error_model and out.centre.size:
@@ -250,7 +250,7 @@ class Engine:
         return program.finish(out, asked)
 
     def _recall(self, history: Floats) -> None:
-        """Walk through observations that have no forecasts."""
+        """Scan observations that have no forecasts."""
         (count, length), horizon = history.shape, int(self.state.lanes["delay"].max())
         schedule = _schedule.dense(count, length, 1, first=-length)
         y = self.program.scoring.in_history_unit(history.reshape(-1, 1).copy())
@@ -258,7 +258,7 @@ class Engine:
         rows = (np.zeros(len(y), np.int64), *[nothing] * 7, y, NO_COVARIATES, NO_PATHS)
         schedule = schedule._replace(lane=schedule.lane * horizon)
         settles = 2 * np.flatnonzero(~np.isnan(y)) + _schedule.SETTLE
-        self._walk(schedule._replace(events=settles), rows, out, None, stages=MODEL)
+        self._scan(schedule._replace(events=settles), rows, out, None, stages=MODEL)
 
     def latest(self, since: int = -ENDLESS) -> tuple[Ints, Ints, Ints]:
         """Return the series, step and doubt of the intervals from each series' latest origin."""

@@ -27,7 +27,7 @@ def watch(module: str) -> None:
         _sources[package] = digest.digest()
 
 
-class Entry:
+class CacheEntry:
     """The files of one compiled function. With no ``variant`` there are none."""
 
     def __init__(self, function: Callable[..., Any], variant: str | None) -> None:

@@ -94,7 +94,7 @@ def _general(kind: Any) -> Any:
 
 def _register(function: Callable[..., Any]) -> None:
     @infer_global(function)
-    class Call(AbstractTemplate):
+    class Template(AbstractTemplate):
         def generic(self, kinds: tuple[Any, ...], _: Any) -> Any:
             return _translated(function, tuple(map(_general, kinds))).signature
 

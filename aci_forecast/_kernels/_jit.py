@@ -67,7 +67,7 @@ class Loop:
         self.spent = 0.0
         self.is_chosen = patience == 0  # To be compiled at its next call, if it is not yet.
         self._machine: Any = None
-        self._stored: _cache.Entry | None = None
+        self._stored: _cache.CacheEntry | None = None
 
     @property
     def is_compiled(self) -> bool:
@@ -101,8 +101,8 @@ class Loop:
 
         return entry_point(self._compile(arguments), arguments)
 
-    def _entry(self) -> _cache.Entry:
-        self._stored = self._stored or _cache.Entry(self.function, self.variant)
+    def _entry(self) -> _cache.CacheEntry:
+        self._stored = self._stored or _cache.CacheEntry(self.function, self.variant)
         return self._stored
 
     def _compile(self, arguments: tuple[Any, ...]) -> Any:

@@ -19,7 +19,7 @@ from aci_forecast._types import Floats, Ints
 _STALE = 1.05  # The dependence is worked out again once the past has grown by this factor.
 
 
-class _Series(NamedTuple):
+class _SeriesRows(NamedTuple):
     """The rows of one series."""
 
     number: int
@@ -47,7 +47,7 @@ class Sampler:
         shape = outline.series.max(initial=-1) + 1, outline.delay.max(initial=0), self._count
         paths = np.full(shape, np.nan)
 
-        def draw(series: _Series) -> None:
+        def draw(series: _SeriesRows) -> None:
             last = series.made & (series.time == series.time[series.made].max(initial=-(2**62)))
             for rows, drawn in self._paths(series, last):
                 paths[series.number, series.step[rows]] = drawn
@@ -60,7 +60,7 @@ class Sampler:
         distinct, back = np.unique(places, return_inverse=True)
         samples = np.full((len(distinct), self._count), np.nan)
 
-        def draw(series: _Series) -> None:
+        def draw(series: _SeriesRows) -> None:
             for rows, drawn in self._paths(series, np.isin(series.place, distinct)):
                 samples[distinct.searchsorted(series.place[rows])] = drawn
 
@@ -68,7 +68,7 @@ class Sampler:
         return samples[back.reshape(places.shape)]
 
     def _each_series(
-        self, batch: Any, draw: Callable[[_Series], None], threads: int, alone: bool
+        self, batch: Any, draw: Callable[[_SeriesRows], None], threads: int, alone: bool
     ) -> None:
         shape, size = batch.forecast.shape, int(np.prod(batch.forecast.shape[1:]))
         firsts, program = size * np.arange(shape[0]), Program(self._options)
@@ -89,12 +89,12 @@ class Sampler:
             )
             ends = lanes["series"].searchsorted(np.arange(len(numbers) + 1))
             for number, start, stop in zip(numbers.tolist(), ends, ends[1:], strict=False):
-                draw(_Series(number, *(column[start:stop] for column in columns)))
+                draw(_SeriesRows(number, *(column[start:stop] for column in columns)))
 
         # Limits of single rows clip the samples, and leave what is learnt alone.
         _batch.each_block(self._options, replace(batch, limits=None), receive, threads, alone)
 
-    def _paths(self, series: _Series, wanted: Any) -> Iterator[tuple[Ints, Floats]]:
+    def _paths(self, series: _SeriesRows, wanted: Any) -> Iterator[tuple[Ints, Floats]]:
         """Yield, origin by origin, the wanted rows and their ``(row, sample)`` values."""
         if not wanted.any():
             return

@@ -6,7 +6,7 @@ import numpy as np
 
 from aci_forecast import _checks
 from aci_forecast._arrays._reading import per_level
-from aci_forecast._engine._program import Forecasts
+from aci_forecast._engine._program import ForecastRows
 from aci_forecast._inputs import _covariates, _groups, _limits
 from aci_forecast._inputs._covariates import Covariates, Key
 from aci_forecast._inputs._options import LIMITS, Options
@@ -17,7 +17,7 @@ from aci_forecast._types import Floats
 class Live(NamedTuple):
     """A forecast with one row per series and step, and the labels that are known with it."""
 
-    given: Forecasts
+    given: ForecastRows
     group_labels: list[Any]
     keys: list[Key]
     shape: tuple[int, ...]  # As the user gave it.
@@ -73,7 +73,7 @@ def read(
         limits = _limits.paired(options, {n: _by_lane(n, v, wanted) for n, v in by_row.items()})
     if keys or covariates is not None:
         covariates, keys = _covariates_by_lane(covariates, wanted, labelled, keys)
-    made = Forecasts(values.reshape(-1, 1), inputs, group, limits, covariates)
+    made = ForecastRows(values.reshape(-1, 1), inputs, group, limits, covariates)
     return Live(made, group_labels, keys, shape)
 
 

@@ -85,7 +85,7 @@ def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> bool:
     if not all(_fits(saved.get(name), *layout) for name, layout in wanted.items()):
         engine.forget(lanes)
         return False
-    # The view has the type that the compiled walk knows, which is aligned.
+    # The view has the type that the compiled scan knows, which is aligned.
     adopted = {
         name: np.ascontiguousarray(saved[name]).view(kind) if all(shape) else np.zeros(shape, kind)
         for name, (kind, shape) in wanted.items()

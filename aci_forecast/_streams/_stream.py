@@ -8,7 +8,7 @@ import numpy as np
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._doubts import Doubts, gathered
 from aci_forecast._engine._origins import Origins
-from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, Forecasts, Program
+from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, ForecastRows, Program
 from aci_forecast._engine._records import SOUND, Issued
 from aci_forecast._engine._scoring import masked
 from aci_forecast._engine._state import Engine
@@ -62,7 +62,7 @@ class Stream:
         """Return a copy of the ``(series, step, width)`` inputs last issued at this time."""
         return {name: np.array(made[self.log.row]) for name, made in self.log.made.items()}
 
-    def issue(self, given: Forecasts) -> Issued:
+    def issue(self, given: ForecastRows) -> Issued:
         """Return the bounds and quantiles of each lane, and record the forecasts as pending."""
         made, row = self.log.made, self.log.row
         try:
@@ -83,9 +83,9 @@ class Stream:
 
     def issue_plain(self, forecast: Floats) -> Issued:
         """Do as `issue` for forecasts that nothing comes with."""
-        return self.issue(Forecasts(forecast.reshape(-1, 1), {}, self._zeros))
+        return self.issue(ForecastRows(forecast.reshape(-1, 1), {}, self._zeros))
 
-    def issue_some(self, series: Ints, given: Forecasts) -> Issued:
+    def issue_some(self, series: Ints, given: ForecastRows) -> Issued:
         """Do as `issue` for some series. The others keep what they were issued at this time."""
         lanes = (series[:, None] * self.log.horizon + np.arange(self.log.horizon)).ravel()
         whole = self._pending()
@@ -98,14 +98,14 @@ class Stream:
             whole.inputs[name][lanes] = values
         return Issued(*(values[lanes] for values in self.issue(whole)))
 
-    def _pending(self) -> Forecasts:
+    def _pending(self) -> ForecastRows:
         """Return a copy of what was last issued at this time."""
         found = {n: a.reshape(self._lanes, -1) for n, a in self.present().items() if n != "y"}
         group = np.nan_to_num(found["group"]).ravel().astype(np.int64)
         inputs = {name: found[name] for name in self._needs}
-        return Forecasts(found["forecast"], inputs, group, None, found.get("covariates"))
+        return ForecastRows(found["forecast"], inputs, group, None, found.get("covariates"))
 
-    def _issue(self, given: Forecasts) -> tuple[Issued, int]:
+    def _issue(self, given: ForecastRows) -> tuple[Issued, int]:
         program, scoring, nothing = self.program, self.program.scoring, self._nothing
         asked = program.asked(given, self._origins)
         if self.groups > 1:

@@ -12,7 +12,7 @@ from aci_forecast._types import Floats, Ints
 #: The step of a time that lies in the past, but nobody knows how far.
 UNKNOWN = -1
 
-_UNEVEN = 1.5  # Without a rhythm, a gap this many times the usual one is worth a warning.
+_UNEVEN = 1.5  # Without a frequency, a gap this many times the usual one is worth a warning.
 _DAY = 86_400.0
 # A jump is taken for a typo if it passes both of the first two limits, or the third.
 _FAR_STEPS, _FAR_DAYS, _ABSURD_STEPS = 50, 300, 100_000
@@ -24,18 +24,18 @@ _ABSURD_DAYS = 4000  # The limit for dates whose usual gap is not known.
 class Timeline:
     """The latest time that a stream was told, and how its times follow each other."""
 
-    freq: Any = None  # A whole number or a pandas offset, if the rhythm is known.
+    freq: Any = None  # A whole number or a pandas offset, if the frequency is known.
     stated: bool = False  # Whether the user gave it, or an index showed it.
     last_seen: Any = None
     step: int = 0  # The stream's step at that time, counted from 0.
-    gap: float | None = None  # Without a rhythm, the smallest gap so far: in seconds, for dates.
+    gap: float | None = None  # Without a frequency, the smallest gap so far: in seconds, for dates.
 
     @classmethod
     def of(cls, freq: Any) -> "Timeline":
         """Start a timeline for ``freq=``."""
         if freq is None:
             return cls()
-        from aci_forecast._calendar._rhythm import read_freq
+        from aci_forecast._calendar._frequency import read_freq
 
         return cls(read_freq(freq), stated=True)
 
@@ -75,9 +75,9 @@ class Timeline:
             raise TypeError(
                 f"at must be comparable with last_seen, {self.last_seen!r}; got {known[-1]!r}."
             )
-        line = self if self.freq is not None else self._with_rhythm_of(known)
+        line = self if self.freq is not None else self._with_frequency_of(known)
         if line.freq is not None:
-            steps, line = line._by_rhythm(known, rows, now)
+            steps, line = line._by_frequency(known, rows, now)
         if line.freq is None:
             steps, line = line._in_turn(known, rows, now)
         if line.last_seen is None or known[-1] > line.last_seen:
@@ -121,13 +121,13 @@ class Timeline:
         except TypeError:
             return False
 
-    def _with_rhythm_of(self, times: Any) -> "Timeline":
-        """Adopt the rhythm of an index without gaps. A gap may be a holiday or a skipped step."""
-        from aci_forecast._calendar._regular import count_steps, frequency
+    def _with_frequency_of(self, times: Any) -> "Timeline":
+        """Adopt the frequency of an index without gaps. A gap may be a holiday or a lost step."""
+        from aci_forecast._calendar._regular import count_steps, pandas_frequency
 
         if len(times) < 3 and getattr(times, "freq", None) is None:
             return self
-        if (freq := getattr(times, "freq", None) or frequency(times)) is None:
+        if (freq := getattr(times, "freq", None) or pandas_frequency(times)) is None:
             return self
         if count_steps(times[0], times[-1:], freq)[0] == len(times) - 1:
             return replace(self, freq=freq)
@@ -137,7 +137,7 @@ class Timeline:
         )
         return self
 
-    def _by_rhythm(self, times: Any, rows: int, now: int) -> tuple[Ints, "Timeline"]:
+    def _by_frequency(self, times: Any, rows: int, now: int) -> tuple[Ints, "Timeline"]:
         start, step = self.last_seen, self.step
         if start is None:
             start, step = times[0], now + rows - len(times)

@@ -154,7 +154,7 @@ def frame_result(
 
 def _request(**arguments: Any) -> tuple["Job", dict[str, Any]]:
     """Sort the arguments of `conformalize_frame` into a job and the tables that were given."""
-    from aci_forecast._calendar._rhythm import read_freq
+    from aci_forecast._calendar._frequency import read_freq
     from aci_forecast._tables._job import Job
     from aci_forecast._tables._roles import Roles
 

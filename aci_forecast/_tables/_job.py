@@ -18,7 +18,7 @@ from aci_forecast._results._result import Result
 from aci_forecast._tables import _columns, _ids
 from aci_forecast._tables._layout import Layout
 from aci_forecast._tables._roles import Frame, Roles, bound_name, find_roles, forecast_columns
-from aci_forecast._tables._rows import Rows
+from aci_forecast._tables._rows import TableRows
 from aci_forecast._tables._source import TableSource
 from aci_forecast._tables._table import Table, as_frame
 
@@ -49,7 +49,7 @@ class Job:
 
     def _sources(self, tables: list[Table], copy: bool = False) -> Iterator[TableSource]:
         """Check the rows, and yield the data of each model."""
-        rows = Rows(tables, self.options, self.pool_all)
+        rows = TableRows(tables, self.options, self.pool_all)
         layout = Layout(rows, self.freq, self.threads)
         shared: Any = *rows.groups(), rows.limits(), rows.covariates()
         for model, forecast in enumerate(rows.forecasts):

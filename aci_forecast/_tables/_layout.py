@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aci_forecast import _checks
-from aci_forecast._calendar import _grid, _rhythm
+from aci_forecast._calendar import _frequency, _grid
 from aci_forecast._calendar._clock import Clock
 from aci_forecast._calendar._times import eight_digit_dates
 from aci_forecast._checks import MAX_HORIZON
 from aci_forecast._engine import _threads
 from aci_forecast._tables import _ids, _observations
-from aci_forecast._tables._rows import Fault, Rows
+from aci_forecast._tables._rows import Fault, TableRows
 from aci_forecast._types import Ints
 
 _ROWS_AT_ONCE = 100_000
@@ -36,7 +36,7 @@ class Layout:
     shown: int | None = None  # The first so many rows are the table's own; None if all are.
     pool: Any = None  # Each series' pool. Its series follow each other, and count time alike.
 
-    def __init__(self, rows: Rows, freq: Any, threads: int) -> None:
+    def __init__(self, rows: TableRows, freq: Any, threads: int) -> None:
         self.series, self.names = rows.series, rows.names
         self.target, self.times = rows.target, rows.times
         self.shown = int(rows.ends[0])
@@ -45,7 +45,7 @@ class Layout:
         self.origin = np.empty(len(self.order), np.int64)
         times = self.times if isinstance(freq, int) else eight_digit_dates(self.times)
         clock = Clock.of(times)
-        step = _rhythm.step_of(freq, times) if freq is not None and len(self.order) else None
+        step = _frequency.step_of(freq, times) if freq is not None and len(self.order) else None
         blocks = _threads.blocks(np.diff(ends), _ROWS_AT_ONCE)
         parts = [slice(ends[block.start], ends[block.stop]) for block in blocks]
         placed = _threads.threaded(
@@ -60,7 +60,9 @@ class Layout:
         self.step, self.period = lanes[1:]
         self._warn(placed)
 
-    def _place(self, rows: Rows, part: slice, clock: Clock, freq: _rhythm.Step | None) -> _Placed:
+    def _place(
+        self, rows: TableRows, part: slice, clock: Clock, freq: _frequency.Step | None
+    ) -> _Placed:
         """Sort some whole series in place, and mark the entries that are left over with -1."""
         at = self.order[part].astype(np.intp)
         series = _numbered(self.series[at])
@@ -108,14 +110,15 @@ class Layout:
                 f"{self.times[self.target[left_out.min()]]}: their time lies between two steps, or "
                 "an earlier cutoff within the same step has forecast it."
             )
-        in_pool = "" if self.pool is None else " The series of a pool must share one rhythm."
+        in_pool = "" if self.pool is None else " The series of a pool must share one frequency."
         _checks.warn(
-            f"The times{which} keep to no clear rhythm, so steps may be miscounted.{lost}{in_pool} "
+            f"The times{which} keep to no clear frequency, so steps may be miscounted."
+            f"{lost}{in_pool} "
             "Pass a freq= that holds them all, such as 'D' or 'h', or step_col=."
         )
 
 
-def _by_calendar(rows: Rows) -> tuple[Any, Ints]:
+def _by_calendar(rows: TableRows) -> tuple[Any, Ints]:
     """Sort the usable rows by pool and series. Also return where each pool, or series, ends."""
     usable = np.flatnonzero(rows.usable).astype(np.int32 if rows.ends[-1] < 2**31 else np.int64)
     calendar = rank = rows.series[usable]
@@ -152,7 +155,7 @@ def _from_one_origin(origin: Ints, step: Ints, series: Ints, which: Any) -> tupl
     return start, step + origin - start
 
 
-def _misplaced(rows: Rows, at: Ints, step: Ints, astray: Any, has_freq: bool) -> list[Fault]:
+def _misplaced(rows: TableRows, at: Ints, step: Ints, astray: Any, has_freq: bool) -> list[Fault]:
     """Find the first row of each kind that contradicts what the user said, or the limit."""
     too_far = f"is more than the limit of {MAX_HORIZON} steps ahead."
     off_freq = "is not a whole number of steps of freq from its neighbour."
@@ -166,7 +169,7 @@ def _misplaced(rows: Rows, at: Ints, step: Ints, astray: Any, has_freq: bool) ->
 
 
 def _one_per_origin(
-    rows: Rows, at: Ints, order: Ints, lane: Ints, origin: Ints, faults: list[Fault]
+    rows: TableRows, at: Ints, order: Ints, lane: Ints, origin: Ints, faults: list[Fault]
 ) -> tuple[Ints, Ints]:
     """Keep one row for each lane and origin: of the first table, and from the earliest cutoff.
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._tables._rows import Fault, Rows
+from aci_forecast._tables._rows import Fault, TableRows
 from aci_forecast._types import Ints
 
 _NEWEST_FIRST = ("history", "table", "backtest")
 
 
-def reconcile(rows: Rows, at: Ints, series: Ints) -> list[Fault]:
+def reconcile(rows: TableRows, at: Ints, series: Ints) -> list[Fault]:
     """Give all rows for one time the newest table's ``y``. That table must agree with itself."""
     y, keys = rows.y, series * len(rows.times) + rows.target[at]
     known = np.flatnonzero(rows.observed[at])
@@ -39,7 +39,7 @@ def reconcile(rows: Rows, at: Ints, series: Ints) -> list[Fault]:
     return []
 
 
-def cutoffs(rows: Rows, at: Ints, series: Ints) -> tuple[Ints, Any]:
+def cutoffs(rows: TableRows, at: Ints, series: Ints) -> tuple[Ints, Any]:
     """Return each row's cutoff, and which rows should start from an observation but have none.
 
     Beside other tables, a table without cutoffs starts from each series' last observation.
@@ -57,7 +57,7 @@ def cutoffs(rows: Rows, at: Ints, series: Ints) -> tuple[Ints, Any]:
     return np.where(own, last[series], cutoff), own & (last[series] < 0)
 
 
-def too_early(rows: Rows, row: int) -> Fault:
+def too_early(rows: TableRows, row: int) -> Fault:
     """Describe a row whose time is not after its cutoff."""
     name = rows.find(row)[0].roles.cutoff_col
     if name is not None:

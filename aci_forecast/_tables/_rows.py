@@ -24,7 +24,7 @@ class Fault(NamedTuple):
     problem: str
 
 
-class Rows:
+class TableRows:
     """Checked columns as arrays. Times are codes into ``times``; a cutoff of -1 is none."""
 
     def __init__(self, tables: Sequence[Table], options: Options, pool_all: bool) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._batch import Lanes, Outline
-from aci_forecast._engine._program import Forecasts
+from aci_forecast._engine._program import ForecastRows
 from aci_forecast._engine._state import Block
 from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._tables._layout import Layout
@@ -18,7 +18,7 @@ from aci_forecast._types import Floats, Ints
 
 @dataclass
 class TableSource:
-    """Arrays in the order of the call's `Rows`. It is the `Source` of a result."""
+    """Arrays in the order of the call's `TableRows`. It is the `Source` of a result."""
 
     layout: Layout
     y: Floats
@@ -62,7 +62,7 @@ class TableSource:
         owner = np.repeat(np.arange(len(series)), lane_counts)
         pools = self._pools(series) if pooled else None
         lanes = _schedule.lanes_of(owner, layout.step[which], sizes, pools)
-        given = Forecasts(
+        given = ForecastRows(
             forecast=self.forecast[rows, None],
             inputs={name: values[rows] for name, values in self.inputs.items()},
             group=np.zeros(len(rows), np.int64) if self.group is None else self.group[rows],

@@ -69,7 +69,7 @@ def _record(array: Any) -> Record:
 
 
 class _Learner:
-    """One learner outside the walk. It sees scores without their sides."""
+    """One learner outside the scan. It sees scores without their sides."""
 
     def __init__(self, rule: Rule, coverage: float, warmup: int = 0, values: Any = None) -> None:
         self.rule, kind = rule, _derived.STATE if rule.error_model else rule.learner_type()

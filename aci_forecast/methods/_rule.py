@@ -18,7 +18,7 @@ LOWER, BOTH, UPPER = -1, 0, 1
 #: Stands for no limit to a count of scores.
 ENDLESS = 2**62
 
-#: The engine's part of a walk's settings, with the values that hold unless a run says otherwise.
+#: The engine's part of a scan's settings, with the values that hold unless a run says otherwise.
 SETTINGS = {
     "warmup": 0,
     "window": ENDLESS,
@@ -64,7 +64,7 @@ PENDING: Fields = (
 
 
 class Rule(NamedTuple):
-    """A method as the walk sees it: three kernels, and the fields that they use.
+    """A method as the scan sees it: three kernels, and the fields that they use.
 
     ``start(settings, state, given)`` runs before a learner's first interval.
     ``issue(settings, state, pending, given)`` writes its answer to ``pending`` and changes nothing

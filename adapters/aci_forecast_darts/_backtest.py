@@ -7,7 +7,7 @@ from typing import Any
 
 from aci_forecast_darts import _arguments
 from aci_forecast_darts._forecasts import Data, Forecasts, Request, has_holes, merged, outcome
-from aci_forecast_darts._origins import Plan, Schedule, split, stretches
+from aci_forecast_darts._origins import CalibrationPlan, OriginGrid, split, stretches
 from aci_forecast_darts._setup import Evidence, Setup
 
 
@@ -35,21 +35,25 @@ def backtest(
     return found
 
 
-def _fitted(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -> list[Evidence]:
-    base, twin = setup.base, setup.twin_for(schedules[0])
+def _fitted(setup: Setup, batch: Sequence[Data], schedules: list[OriginGrid]) -> list[Evidence]:
+    base, holdout_model = setup.base, setup.holdout_model_for(schedules[0])
     request, count = _with_needed_steps(setup)
     # A series that a transformer scales cannot be recognised by its values.
     by_time = "data_transformers" in request.options
     plans = [setup.plan(d.series, s, by_time) for d, s in zip(batch, schedules, strict=True)]
-    held_out, _ = zip(*map(Schedule.shares, schedules, plans), strict=True)
-    early = twin.forecasts(request, base, batch, held_out) if twin else [Forecasts()] * len(batch)
+    held_out, _ = zip(*map(OriginGrid.shares, schedules, plans), strict=True)
+    early = (
+        holdout_model.forecasts(request, base, batch, held_out)
+        if holdout_model
+        else [Forecasts()] * len(batch)
+    )
     for i, schedule in enumerate(schedules):
         first = plans[i].first if len(early[i].origins) else plans[i].handover
         # A backtest that lies within the training data has no other errors to rest on.
         asked = max(schedule.start or 0, schedule.cal_start or 0)
         if asked < first and not schedule.has_score(first):
             plans[i], early[i] = schedule.on_training_data(), Forecasts()
-    _, later = zip(*map(Schedule.shares, schedules, plans), strict=True)
+    _, later = zip(*map(OriginGrid.shares, schedules, plans), strict=True)
     # Missing observations put off the time from which a step stands alone, perhaps for good.
     heads = [
         own if request is not setup.request and has_holes(data.series) else own[:count]
@@ -81,7 +85,7 @@ def _with_needed_steps(setup: Setup) -> tuple[Request, int | None]:
     return replace(request, last_points_only=False), count
 
 
-def _retrained(setup: Setup, batch: Sequence[Data], schedules: list[Schedule]) -> list[Evidence]:
+def _retrained(setup: Setup, batch: Sequence[Data], schedules: list[OriginGrid]) -> list[Evidence]:
     request, _ = _with_needed_steps(setup)
     schedule = schedules[0]  # Series that train together share their times.
     plan = setup.plan(batch[0].series, schedule, by_time=False)
@@ -150,8 +154,8 @@ def _spread_out(retrain: Any, per_stride: int) -> int | Callable[..., bool]:
 
 def _evidence(
     data: Data,
-    schedule: Schedule,
-    plan: Plan,
+    schedule: OriginGrid,
+    plan: CalibrationPlan,
     forecasts: Forecasts,
     anchor: int | None,
     saved: int = 0,

@@ -10,7 +10,7 @@ import pandas as pd
 import aci_forecast as af
 from aci_forecast import plugins
 from aci_forecast_darts import _arguments
-from aci_forecast_darts._layout import Layout
+from aci_forecast_darts._layout import ArrayLayout
 from aci_forecast_darts._needs import FEW_SCORES
 from aci_forecast_darts._origins import time_at
 from aci_forecast_darts._reading import Reading
@@ -44,7 +44,7 @@ class Calibration:
         readings, values = [], []
         with plugins.one_warning(self._remedy(found), quiet=bool(doubt) or not show_warnings):
             for members in groups:
-                layout = Layout([found[i] for i in members], self.delay)
+                layout = ArrayLayout([found[i] for i in members], self.delay)
                 with _arguments.naming(members[0], len(groups)):
                     readings.append(self._conformalize(layout, members, total))
                 for member, i in enumerate(members):
@@ -60,7 +60,7 @@ class Calibration:
         few = [i for i, count in enumerate(counts) if count < FEW_SCORES]
         return found[int(np.argmin(counts))].plan.remedy + _which(few, len(found))
 
-    def _conformalize(self, layout: Layout, members: range, total: int) -> Reading:
+    def _conformalize(self, layout: ArrayLayout, members: range, total: int) -> Reading:
         """Calibrate some of a list's series in one call of the core."""
 
         def each(name: str, given: Any) -> list[Any]:
@@ -89,7 +89,7 @@ class Calibration:
         result = af.conformalize(y, **data, **options, history=history, pool=pool)
         return Reading(result, layout, limits, options["target"] == "total", self.steps)
 
-    def _options_for(self, layout: Layout) -> dict[str, Any]:
+    def _options_for(self, layout: ArrayLayout) -> dict[str, Any]:
         """Return the core's options. Reading a period off times is slow, so like ones share it."""
         times, first = layout.times, layout.group[0]
         key = times[0], len(times), first.series.freq, first.by_prior

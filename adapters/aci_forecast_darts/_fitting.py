@@ -1,4 +1,4 @@
-"""Fit the base as the user would, and a twin beside it."""
+"""Fit the base as the user would, and a holdout model beside it."""
 
 from typing import Any
 
@@ -6,9 +6,9 @@ from darts import TimeSeries
 
 from aci_forecast_darts import _arguments, _bases
 from aci_forecast_darts._forecasts import filled, has_holes, outcome
+from aci_forecast_darts._holdout import HoldoutModel
 from aci_forecast_darts._origins import cal_origin
 from aci_forecast_darts._training import Training
-from aci_forecast_darts._twin import Twin
 
 
 def fit(
@@ -18,22 +18,26 @@ def fit(
     arguments: dict[str, Any],
     cal_start: Any,
     holdout: int,
-) -> Twin | None:
-    """Fit the base, and return a twin if one is needed and can be sound."""
+) -> HoldoutModel | None:
+    """Fit the base, and return a holdout model if one is needed and can be sound."""
     whole, earlier = _arguments.listed(series), None
-    wants_twin = (
+    wants_holdout_model = (
         _bases.is_reusable(base)
         and training.matters
         and any((cal_origin(cal_start, one, within=False) or 0) < len(one) for one in whole)
     )
-    if wants_twin and _bases.builds_on_earlier_fits(base):
+    if wants_holdout_model and _bases.builds_on_earlier_fits(base):
         if training.seen is None:  # Any holdout may be data that it has seen.
-            wants_twin = False
+            wants_holdout_model = False
         else:
             earlier = _bases.detached(base), training.seen
     taken = _fit_across_holes(base, series, arguments)
     training.note_fit(base, whole)
-    return Twin.fit(base, arguments | {"series": taken}, holdout, earlier) if wants_twin else None
+    return (
+        HoldoutModel.fit(base, arguments | {"series": taken}, holdout, earlier)
+        if wants_holdout_model
+        else None
+    )
 
 
 def _fit_across_holes(base: Any, series: Any, arguments: dict[str, Any]) -> list[TimeSeries]:

@@ -13,7 +13,7 @@ from aci_forecast_darts._origins import position, timeline
 from aci_forecast_darts._setup import Evidence
 
 
-class Layout:
+class ArrayLayout:
     """Arrays of shape ``(time, component, step)`` whose first row is the first origin.
 
     The middle axis is left out if there is one component in all. Steps skipped by

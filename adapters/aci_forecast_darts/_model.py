@@ -19,6 +19,7 @@ from aci_forecast_darts import _arguments, _bases, _fitting, _levels, _output, _
 from aci_forecast_darts._backtest import backtest
 from aci_forecast_darts._calibration import Calibration
 from aci_forecast_darts._forecasts import Request
+from aci_forecast_darts._holdout import HoldoutModel
 from aci_forecast_darts._memory import Memory
 from aci_forecast_darts._needs import SCORES, Needs
 from aci_forecast_darts._origins import origin_at
@@ -26,7 +27,6 @@ from aci_forecast_darts._prediction import predict
 from aci_forecast_darts._reading import Reading
 from aci_forecast_darts._setup import Evidence, Setup
 from aci_forecast_darts._training import Training
-from aci_forecast_darts._twin import Twin
 
 _Series: TypeAlias = TimeSeries | Sequence[TimeSeries]
 _Rule: TypeAlias = TimeSeries | Sequence[TimeSeries] | str | Callable[[pd.Index], Any] | None
@@ -139,7 +139,7 @@ class AdaptiveConformalModel(_private.Holder):
         self.random_state = random_state
         self.result_: af.Result | list[af.Result] | None = None
         self._training, self._memory = Training.of(model), Memory()
-        self._twin: Twin | None = None
+        self._holdout_model: HoldoutModel | None = None
         checked = plugins.check_options(**self._options)  # Now, rather than after a backtest.
         self.pool = _arguments.pool(pool, checked["method"])
         _arguments.check_covariates(covariates, checked["method"])
@@ -174,9 +174,14 @@ class AdaptiveConformalModel(_private.Holder):
         return np.array([high - low for low, high in self.q_interval])
 
     @property
-    def twin(self) -> ForecastingModel | None:
+    def holdout_model(self) -> ForecastingModel | None:
         """The copy of the base that `fit` trained on less data, if there is one."""
-        return None if self._twin is None else self._twin.model
+        return None if self._holdout_model is None else self._holdout_model.model
+
+    @property
+    def twin(self) -> ForecastingModel | None:
+        """Another name for `holdout_model`."""
+        return self.holdout_model
 
     @property
     def likelihood(self) -> Likelihood:
@@ -195,7 +200,7 @@ class AdaptiveConformalModel(_private.Holder):
     ) -> Self:
         """Fit the base on all of the data.
 
-        A global base is fitted twice: a twin that has not seen the last 100 points or so provides
+        A global base is fitted twice: a copy that has not seen the last 100 points or so provides
         honest errors there. What `predict` has learnt from earlier fits is kept.
 
         Parameters
@@ -211,9 +216,11 @@ class AdaptiveConformalModel(_private.Holder):
         holdout = max(SCORES, self.cal_length or 0) * self.cal_stride
         holdout += self.model.output_chunk_length or 0
         self._catch_up()
-        twin = _fitting.fit(self.model, self._training, series, arguments, self.cal_start, holdout)
+        holdout_model = _fitting.fit(
+            self.model, self._training, series, arguments, self.cal_start, holdout
+        )
         self._forget_last_fit()
-        self._twin = twin
+        self._holdout_model = holdout_model
         return super().fit(series, **covariates)
 
     def _catch_up(self) -> None:
@@ -222,7 +229,7 @@ class AdaptiveConformalModel(_private.Holder):
             self._forget_last_fit()
 
     def _forget_last_fit(self) -> None:
-        self._twin = self.result_ = None
+        self._holdout_model = self.result_ = None
         self.__dict__.update(dict.fromkeys(_saving.TRAINING_DATA))
 
     def predict(
@@ -384,7 +391,13 @@ class AdaptiveConformalModel(_private.Holder):
         grouped, pooled = self.groups is not None, self.pool is not False
         needs = Needs.of(self._options, self.cal_length, grouped, pooled)
         return Setup(
-            base, self._twin, self._training, request, self.cal_start, self.cal_stride, needs
+            base,
+            self._holdout_model,
+            self._training,
+            request,
+            self.cal_start,
+            self.cal_stride,
+            needs,
         )
 
     def _answer(

@@ -8,7 +8,7 @@ from aci_forecast import plugins
 
 #: How many scores a backtest waits for unless ``warmup`` is set. With as many, Auto has no prior.
 _WARMUP = 20
-#: How many scores a twin holds out, and a base that is retrained gathers without Auto's prior.
+#: How many scores are held out, and a base that is retrained gathers without Auto's prior.
 SCORES = 100
 #: How many such a base gathers with the prior. Each costs a fit, and more were measured to buy
 #: little. With fewer, the core warns that an interval rests mostly on the prior.

@@ -21,7 +21,8 @@ _AFTER_TRAINING = (
     "series that goes on after it, call this wrapper's fit, or set cal_start."
 )
 _AFTER_HOLDOUT = (
-    "Errors on the base's training data are too small to calibrate on, and no sound twin was "
+    "Errors on the base's training data are too small to calibrate on, and no sound holdout "
+    "model was "
     "tested on enough of it. Pass a series that goes on after it."
 )
 UNKNOWN = (
@@ -95,15 +96,15 @@ def cal_origin(cal_start: Any, series: TimeSeries, within: bool) -> int | None:
 
 
 class Unseen(NamedTuple):
-    """The first origins in one series whose targets the twin and the base were not trained on."""
+    """The first origins in one series that the holdout model and the base were not trained on."""
 
-    twin: int
+    holdout_model: int
     base: int
     certain: bool  # False if the series is not recognised, so that only its times were compared.
     refitted: bool  # Whether the base was fitted after it was wrapped.
 
 
-class Plan(NamedTuple):
+class CalibrationPlan(NamedTuple):
     """Where one series' calibration starts, and what to tell the user about that."""
 
     first: int
@@ -111,13 +112,13 @@ class Plan(NamedTuple):
     remedy: str  # How to get more scores.
     doubt: str = ""  # Why the scores may be too small.
 
-    def explained(self, excuse: str) -> "Plan":
+    def explained(self, excuse: str) -> "CalibrationPlan":
         """Return the plan with the reason why some forecasts are absent."""
         return self._replace(remedy=f"{excuse} {self.remedy}".strip())
 
 
 @dataclass(frozen=True)
-class Schedule:
+class OriginGrid:
     """The origins of one series in one call."""
 
     possible: range  # Where the base can forecast.
@@ -154,7 +155,7 @@ class Schedule:
         """Return the calibration origins from ``first`` on."""
         return range(self._from(first, self.cal_stride), self.possible.stop, self.cal_stride)
 
-    def shares(self, plan: Plan) -> tuple[range, range]:
+    def shares(self, plan: CalibrationPlan) -> tuple[range, range]:
         """Return a plan's calibration origins before the handover, and the base's."""
         return split(self.grid(plan.first), plan.handover)
 
@@ -164,23 +165,25 @@ class Schedule:
         last -= 0 if self.start is None else (last - self.start) % self.stride
         return self._from(first, self.cal_stride) + self.lead(1) <= last
 
-    def with_new_fits(self) -> Plan:
+    def with_new_fits(self) -> CalibrationPlan:
         """Plan for a base that is fitted anew as the origin moves, which costs a fit each time."""
         if self.cal_start is not None or self.start is None:
             return self.from_the_start()
         first = self.start - self.lead(self.needs.lead_in)
-        return Plan(first, first, _EARLIER if first > self.possible.start else _LONGER)
+        return CalibrationPlan(first, first, _EARLIER if first > self.possible.start else _LONGER)
 
-    def from_the_start(self, doubt: str = "") -> Plan:
+    def from_the_start(self, doubt: str = "") -> CalibrationPlan:
         """Plan for a base that may forecast every origin."""
         first = self.cal_start or 0
-        return Plan(first, first, _EARLIER if first > self.possible.start else _LONGER, doubt)
+        return CalibrationPlan(
+            first, first, _EARLIER if first > self.possible.start else _LONGER, doubt
+        )
 
-    def on_training_data(self) -> Plan:
+    def on_training_data(self) -> CalibrationPlan:
         """Plan to calibrate on errors that are known to be too small."""
         return self.from_the_start(_TRAINING_DOUBT)
 
-    def after_training(self, unseen: Unseen | None, by_time: bool) -> Plan:
+    def after_training(self, unseen: Unseen | None, by_time: bool) -> CalibrationPlan:
         """Plan for a fitted base, whose errors count only where it has not seen the targets.
 
         With ``by_time``, a series that is not recognised waits for the end of all training data.
@@ -194,11 +197,11 @@ class Schedule:
         elif unseen is None:
             return self.from_the_start(_UNKNOWN_DOUBT)
         elif not unseen.certain:
-            if by_time or unseen.twin + self.lead(self.needs.scores) < self.possible.stop:
-                return Plan(unseen.twin, unseen.base, UNKNOWN)
+            if by_time or unseen.holdout_model + self.lead(self.needs.scores) < self.possible.stop:
+                return CalibrationPlan(unseen.holdout_model, unseen.base, UNKNOWN)
             return self.from_the_start(_UNKNOWN_DOUBT)
         remedy = _AFTER_HOLDOUT if unseen.refitted else _AFTER_TRAINING
-        return Plan(max(unseen.twin, self.cal_start or 0), unseen.base, remedy)
+        return CalibrationPlan(max(unseen.holdout_model, self.cal_start or 0), unseen.base, remedy)
 
     def returned(self, made: Any, since: int, preferred: int, anchor: int | None) -> Any:
         """Return the origins to give intervals for, settling for fewer scores only if need be.

@@ -10,7 +10,7 @@ import numpy as np
 from aci_forecast_darts import _arguments
 from aci_forecast_darts._forecasts import Data, Forecasts, merged, outcome
 from aci_forecast_darts._memory import Entry, Match, Memory, describe
-from aci_forecast_darts._origins import UNKNOWN, Plan, split, stretches
+from aci_forecast_darts._origins import UNKNOWN, CalibrationPlan, split, stretches
 from aci_forecast_darts._setup import Evidence, Setup
 
 _QUIET: dict[str, Any] = {"verbose": False, "show_warnings": False}
@@ -101,7 +101,10 @@ class _Prediction:
         before, _ = split(self.schedule.grid(self.schedule.cal_start or 0), plan.handover)
         known = merged(self.cached.on(held_out), kept.on(before))
         forecasts = merged(
-            self._by_base(later), known, self._by_twin(held_out, known), other_horizons.on(before)
+            self._by_base(later),
+            known,
+            self._by_holdout_model(held_out, known),
+            other_horizons.on(before),
         )
         plan = plan.explained(forecasts.excuse)
         evidence = Evidence(self.data.series, forecasts, forecasts.origins[-1:], plan)
@@ -123,7 +126,7 @@ class _Prediction:
                 runs[match.horizon >= horizon].append(match.forecasts._replace(values=padded))
         return merged(*runs[True]), merged(*runs[False])
 
-    def _plan(self, kept: Forecasts) -> Plan:
+    def _plan(self, kept: Forecasts) -> CalibrationPlan:
         setup, schedule = self.setup, self.schedule
         on_the_safe_side = setup.needs.has_prior or len(kept.origins) > 0
         plan = setup.plan(self.data.series, schedule, by_time=on_the_safe_side)
@@ -139,7 +142,7 @@ class _Prediction:
             return plan
         if schedule.cal_start is not None and handover <= schedule.cal_start:
             return plan
-        return Plan(handover, handover, UNKNOWN)
+        return CalibrationPlan(handover, handover, UNKNOWN)
 
     def _has_learnt(self, kept: Forecasts) -> bool:
         """Tell whether the base now errs less than it did where it had not seen the targets."""
@@ -162,12 +165,15 @@ class _Prediction:
         same = len(last) and _is_same(last, self.newest.values)
         return found if same else merged(self.newest, found)
 
-    def _by_twin(self, origins: range, known: Forecasts) -> Forecasts:
-        missing, twin = np.setdiff1d(origins, known.origins), self.setup.twin_for(self.schedule)
-        if twin is None or len(missing) == 0:
+    def _by_holdout_model(self, origins: range, known: Forecasts) -> Forecasts:
+        missing, holdout_model = (
+            np.setdiff1d(origins, known.origins),
+            self.setup.holdout_model_for(self.schedule),
+        )
+        if holdout_model is None or len(missing) == 0:
             return Forecasts()
         span = range(missing[0], missing[-1] + 1, origins.step)
-        return twin.forecasts(self.request, self.setup.base, [self.data], [span])[0]
+        return holdout_model.forecasts(self.request, self.setup.base, [self.data], [span])[0]
 
     def remember(self, evidence: Evidence, memory: Memory) -> None:
         """Store the forecasts in place of those that they continue."""

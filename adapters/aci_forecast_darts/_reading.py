@@ -7,7 +7,7 @@ import numpy as np
 
 import aci_forecast as af
 from aci_forecast import plugins
-from aci_forecast_darts._layout import Layout
+from aci_forecast_darts._layout import ArrayLayout
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Reading:
     """One call of the core. Values come as ``(origin, step, component, quantile or sample)``."""
 
     result: af.Result
-    layout: Layout
+    layout: ArrayLayout
     limits: tuple[Any, Any]  # As the core got them.
     totals: bool  # Whether the values are running totals.
     steps: int  # How many of the last steps are returned.
@@ -58,7 +58,7 @@ class Reading:
         return [self._issued(i, drawn[rows[place]]) for i, place in enumerate(places)]
 
     def _issued(self, member: int, values: Any) -> Any:
-        """Lay out the core's values, and move those around a twin's forecasts to the base's."""
+        """Lay out the core's values, moved from a holdout model's forecasts to the base's."""
         values = self.layout.as_darts(values)
         if count := len(self.layout.group[member].issued.origins):
             moved = values[:count] + self._of_base(member) - self._scored(member)[:count]
@@ -75,7 +75,7 @@ class Reading:
         return self.layout.as_darts(self.result.forecast[place])[..., None]
 
     def _of_base(self, member: int) -> Any:
-        """Return the base's points at the origins where a twin's were scored."""
+        """Return the base's points at the origins where a holdout model's were scored."""
         return self._as_target(self.layout.group[member].issued.values[..., :1])
 
     def _limit(self, member: int, side: Any, none: float) -> Any:

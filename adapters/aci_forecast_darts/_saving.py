@@ -12,10 +12,10 @@ from darts.utils.serialization import safe_globals
 
 import aci_forecast as af
 from aci_forecast_darts import _bases, _private
+from aci_forecast_darts._holdout import HoldoutModel
 from aci_forecast_darts._memory import Entry, Memory
 from aci_forecast_darts._traces import ticks
 from aci_forecast_darts._training import Seen, Training, opening
-from aci_forecast_darts._twin import Twin
 
 #: Raise it, and add a migration and fixtures, whenever the state changes.
 FORMAT = 2
@@ -30,18 +30,19 @@ TRAINING_DATA = (
 )
 
 
+# Files call the holdout model "twin".
 def plain_state(attributes: dict[str, Any]) -> dict[str, Any]:
     """Return a wrapper's attributes with none of this package's private classes among them."""
     state = {name: value for name, value in attributes.items() if name != "result_"}
-    training, twin = state["_training"], state["_twin"]
+    training, held = state["_training"], state.pop("_holdout_model")
     return state | {
         "format": FORMAT,
-        "twin": twin and twin.model,
-        "_twin": twin
+        "twin": held and held.model,
+        "_twin": held
         and {
-            "seen": twin.seen.plain(),
-            "holdout": twin.holdout,
-            "arguments": twin.arguments if _is_plain(twin.arguments) else None,
+            "seen": held.seen.plain(),
+            "holdout": held.holdout,
+            "arguments": held.arguments if _is_plain(held.arguments) else None,
         },
         "_training": {"seen": training.seen and training.seen.plain(), "refits": training.refits},
         "_memory": state["_memory"].plain(),
@@ -60,21 +61,21 @@ def attributes(state: dict[str, Any]) -> dict[str, Any]:
     if version == 1:
         state |= _from_format_1(state.pop("_marks"), state) | _LATER_OPTIONS
         state["_model_params"] = state["_model_params"] | _LATER_OPTIONS
-    model, twin, training = state.pop("twin"), state["_twin"], state["_training"]
+    model, held, training = state.pop("twin"), state.pop("_twin"), state["_training"]
     seen = training["seen"] and Seen(**training["seen"])
     return state | {
         "result_": None,
-        "_twin": twin and Twin(model, **twin | {"seen": Seen(**twin["seen"])}),
+        "_holdout_model": held and HoldoutModel(model, **held | {"seen": Seen(**held["seen"])}),
         "_training": Training(state["model"], seen, training["refits"]),
         "_memory": Memory(Entry(**entry) for entry in state["_memory"]),
     }
 
 
 def _from_format_1(marks: dict[str, Any] | None, state: dict[str, Any]) -> dict[str, Any]:
-    """Convert the ends of the twin's and the base's training series, named by how they open."""
+    """Convert the ends of both models' training series, named by how they open."""
     if marks is None:
         return {"_twin": None, "_training": {"seen": None, "refits": 0}, "_memory": []}
-    twin, base = (
+    held, base = (
         {
             "has_dates": isinstance(times, pd.DatetimeIndex),
             "by_opening": dict(zip(marks["ends"], ticks(times).tolist(), strict=True)),
@@ -84,10 +85,10 @@ def _from_format_1(marks: dict[str, Any] | None, state: dict[str, Any]) -> dict[
     series = state["model"].training_series
     if series is not None and opening(series) in marks["ends"]:
         base["sketches"] = Seen.of([series]).sketches
-    has_twin = state["twin"] is not None
+    has_holdout = state["twin"] is not None
     return {
-        "_twin": {"seen": twin} if has_twin else None,
-        "_training": {"seen": base, "refits": int(has_twin)},
+        "_twin": {"seen": held} if has_holdout else None,
+        "_training": {"seen": base, "refits": int(has_holdout)},
         "_memory": [],
     }
 
@@ -106,7 +107,7 @@ def method_classes(root: type[af.Method] = af.Method) -> Iterator[type]:
 
 
 def holding(wrapper: Any, change: Callable[[str, Any], Any], clean: bool = False) -> Any:
-    """Return a shallow copy in which ``change(role, model)`` replaces the base and the twin.
+    """Return a shallow copy in which ``change(role, model)`` replaces each of its two models.
 
     If ``clean``, the copy keeps no training data of its own.
     """

@@ -12,7 +12,7 @@ from aci_forecast import plugins
 from aci_forecast_sktime._data._labels import Key, naming
 from aci_forecast_sktime._data._observations import Observations
 from aci_forecast_sktime._intervals import _calibration
-from aci_forecast_sktime._intervals._calibration import Stream
+from aci_forecast_sktime._intervals._calibration import PoolStream
 from aci_forecast_sktime._intervals._ledger import Ledger, Rows
 from aci_forecast_sktime._origins import _rolling
 from aci_forecast_sktime._origins._base import Base, Origin
@@ -37,7 +37,7 @@ class Backtest:
     calibrated: bool = False  # Whether the origins before `ends` have been visited.
     waiting: list[Origin] = field(default_factory=list)  # For rows of X that are still to come.
     rows: Rows = field(default_factory=dict)
-    streams: dict[Pool, Stream] = field(default_factory=dict)
+    streams: dict[Pool, PoolStream] = field(default_factory=dict)
 
     @classmethod
     def begin(
@@ -137,13 +137,13 @@ class Backtest:
             dict.fromkeys(key for keys in (self.data.keys, self.rows, *more) for key in keys)
         )
 
-    def stream(self, pool: Pool) -> Stream:
+    def stream(self, pool: Pool) -> PoolStream:
         """Return a pool's stream; a new one if it has none yet."""
         return self.streams.get(pool) or self._new_stream(pool)
 
-    def _new_stream(self, pool: Pool) -> Stream:
+    def _new_stream(self, pool: Pool) -> PoolStream:
         start = self.data.start if self.settings.with_history else self._first_row
-        return Stream.begin(self.ledger, pool, min(map(start, pool)))
+        return PoolStream.begin(self.ledger, pool, min(map(start, pool)))
 
     def _rows_of(self, data: Observations, origins: Iterable[Origin]) -> Rows:
         """Return the rows that some origins' forecasts make."""
@@ -210,7 +210,7 @@ class Backtest:
         self.streams = {pool: self.streams[pool] for pool in pools if pool in self.streams}
         self._settle(streams)
 
-    def _settle(self, streams: dict[Pool, Stream]) -> None:
+    def _settle(self, streams: dict[Pool, PoolStream]) -> None:
         """Move some streams on to their first row that waits for an observation or for X."""
         stops = self.data.last + 1
         for origin in self.waiting:

@@ -11,7 +11,7 @@ from aci_forecast_sktime._backtest import Backtest
 from aci_forecast_sktime._data._observations import Observations
 from aci_forecast_sktime._origins import _probes
 from aci_forecast_sktime._origins._base import Base, Origin, duplicate
-from aci_forecast_sktime._outlook import Outlook, Steps
+from aci_forecast_sktime._prediction import PointForecasts, Steps
 from aci_forecast_sktime._settings import Settings, columns_named
 
 _KEPT_BACKTESTS = 4  # How many further horizons stay calibrated.
@@ -89,7 +89,7 @@ class Fitted:
         main, wanted = self.main, _wanted(self.data, steps)
         if main.base.fitted_per_step and min(wanted) > 0 and not wanted <= set(main.base.steps):
             main = self.backtest(steps)
-        return Outlook(main, steps, X).point()
+        return PointForecasts(main, steps, X).point()
 
     def point_after(self, y: Any, steps: Steps, X: pd.DataFrame | None) -> Any:
         """Return the point forecast from the end of some rows, which may lie in the past."""
@@ -98,7 +98,9 @@ class Fitted:
         if end >= data.last.max() or end < data.first.max():
             return self.point(steps, X)
         then = data.until(np.minimum(data.last, end))
-        return Outlook(Backtest.begin(self.main.base, self.main.settings, then), steps, X).point()
+        return PointForecasts(
+            Backtest.begin(self.main.base, self.main.settings, then), steps, X
+        ).point()
 
     def model(self) -> Any:
         """Return a copy of the base at the newest origin, fitted on all series that reach it."""

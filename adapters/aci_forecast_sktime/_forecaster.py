@@ -13,7 +13,7 @@ from aci_forecast_sktime import _compat, _state
 from aci_forecast_sktime._data._observations import Observations
 from aci_forecast_sktime._data._undated import with_times
 from aci_forecast_sktime._fitted import Fitted
-from aci_forecast_sktime._outlook import Steps
+from aci_forecast_sktime._prediction import Steps
 from aci_forecast_sktime._private import ForecasterWithOwnClock
 from aci_forecast_sktime._settings import Settings, columns_named, refit_interval, rules_of
 from aci_forecast_sktime._uncertainty import Uncertainty

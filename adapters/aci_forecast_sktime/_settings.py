@@ -16,7 +16,7 @@ from aci_forecast_sktime._data._observations import Observations
 
 Pool = tuple[Key, ...]  # Series that are calibrated together; usually just one.
 
-_RHYTHM_TIMES = 15  # Enough times to read a seasonal period from.
+_FREQUENCY_TIMES = 15  # Enough times to read a seasonal period from.
 _WINDOW = 100  # How many origins a method with a warm-up gets, unless the horizon needs more.
 _WARMUPS = 2  # Its furthest step gets at least this many times the scores that warm-up takes.
 # How far back Auto's origins lie. Neighbours repeat each other's errors, so the gaps widen.
@@ -46,7 +46,7 @@ class Settings:
         names = ("method", "coverage", "warmup", "symmetric", "score", "target", "quantiles")
         fixed, by_row = plugins.split_limits(params["limits"])
         options = plugins.check_options(
-            times=data.calendar.times(0, _RHYTHM_TIMES),
+            times=data.calendar.times(0, _FREQUENCY_TIMES),
             limits=fixed,
             **{name: params[name] for name in names},
         )

@@ -10,7 +10,7 @@ from aci_forecast import plugins
 from aci_forecast_sktime._backtest import Backtest
 from aci_forecast_sktime._data._observations import Observations
 from aci_forecast_sktime._fitted import Fitted
-from aci_forecast_sktime._intervals._calibration import Stream
+from aci_forecast_sktime._intervals._calibration import PoolStream
 from aci_forecast_sktime._origins._base import Base, Origin
 from aci_forecast_sktime._origins._forecasts import Forecast
 from aci_forecast_sktime._settings import Settings
@@ -59,7 +59,7 @@ def _unpack_backtest(state: State, settings: Settings) -> Backtest:
         "data": Observations(**data | {"calendar": plugins.Calendar(data["calendar"])}),
         "latest": [origin and _unpack_origin(origin) for origin in state["latest"]],
         "waiting": [_unpack_origin(origin) for origin in state["waiting"]],
-        "streams": {pool: Stream(**stream) for pool, stream in state["streams"].items()},
+        "streams": {pool: PoolStream(**stream) for pool, stream in state["streams"].items()},
     }
     return Backtest(settings=settings, **state | revived)
 

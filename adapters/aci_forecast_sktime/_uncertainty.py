@@ -13,9 +13,9 @@ from aci_forecast_sktime._data._labels import Key, match_columns, naming
 from aci_forecast_sktime._fitted import Fitted
 from aci_forecast_sktime._intervals import _ladder
 from aci_forecast_sktime._intervals._bounds import Bounds, PoolBounds, remedy_for
-from aci_forecast_sktime._intervals._calibration import Stream
+from aci_forecast_sktime._intervals._calibration import PoolStream
 from aci_forecast_sktime._intervals._ledger import Ledger
-from aci_forecast_sktime._outlook import Outlook, Steps
+from aci_forecast_sktime._prediction import PointForecasts, Steps
 
 
 class Uncertainty:
@@ -31,8 +31,10 @@ class Uncertainty:
             settings = settings.of_single_steps()
         self._settings = settings
         self._backtest = fitted.backtest(steps, from_first=settings.target != "step")
-        self._outlook = Outlook(self._backtest, lambda tick: settings.span(steps(tick)), X)
-        self._steps = {key: steps(origin.tick) for key, origin in self._outlook.origins.items()}
+        self._prediction = PointForecasts(
+            self._backtest, lambda tick: settings.span(steps(tick)), X
+        )
+        self._steps = {key: steps(origin.tick) for key, origin in self._prediction.origins.items()}
         self._keys = list(self._steps)  # The series that get an answer.
         self._order = self._column_order()
         ledger = self._open_ledger()
@@ -56,13 +58,13 @@ class Uncertainty:
 
     def labels(self) -> tuple[pd.Index, list[Any]]:
         """Return the answer's rows, and the names of its columns."""
-        columns = self._outlook.known.columns[self._order]
-        index = self._outlook.index({key: self._steps[key] for key in self._keys})
+        columns = self._prediction.known.columns[self._order]
+        index = self._prediction.index({key: self._steps[key] for key in self._keys})
         return index, [0 if name is None else name for name in columns]
 
     def _column_order(self) -> Any:
         """Return where the base's columns are among y's."""
-        given, columns = self._outlook.columns, self._outlook.known.columns
+        given, columns = self._prediction.columns, self._prediction.known.columns
         order = match_columns(given, columns)
         if (order < 0).any() or len(order) < len(columns):
             raise ValueError(
@@ -73,7 +75,7 @@ class Uncertainty:
 
     def _open_ledger(self) -> Ledger:
         """Return the ledger with the newest forecasts, once it is clear what they rest on."""
-        known, origins = self._outlook.known, self._outlook.origins
+        known, origins = self._prediction.known, self._prediction.origins
         for key, origin in origins.items():
             ticks = origin.tick + self._settings.span(self._steps[key])
             self._backtest.ledger.require_X(key, ticks, known)
@@ -95,7 +97,7 @@ class Uncertainty:
             is_tracked = (horizon, target) == (ledger.horizon, backtest.settings.target)
             for pool in (pool for pool in pools if not wanted.keys().isdisjoint(pool)):
                 stream = backtest.stream(pool)
-                stream = stream if is_tracked else Stream.begin(cut, pool, stream.start)
+                stream = stream if is_tracked else PoolStream.begin(cut, pool, stream.start)
                 yield PoolBounds(cut, pool, stream, wanted)
 
     def _central(self, widest: float | None) -> plugins.QuantileCurve:
@@ -152,7 +154,7 @@ class Uncertainty:
     def _points(self) -> Any:
         """Return the ``(row, column)`` forecasts of what the intervals are for."""
         settings, found = self._settings, []
-        points = self._outlook.points(self._outlook.known.columns)
+        points = self._prediction.points(self._prediction.known.columns)
         for key in self._keys:
             values = points[key].cumsum(axis=0) if settings.target == "total" else points[key]
             found.append(values[np.isin(settings.span(self._steps[key]), self._steps[key])])

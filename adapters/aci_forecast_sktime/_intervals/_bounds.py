@@ -10,7 +10,7 @@ import numpy as np
 import aci_forecast as af
 from aci_forecast import plugins
 from aci_forecast_sktime._data._labels import Key, naming
-from aci_forecast_sktime._intervals._calibration import Stream
+from aci_forecast_sktime._intervals._calibration import PoolStream
 from aci_forecast_sktime._intervals._ledger import Ledger, arguments
 from aci_forecast_sktime._settings import Pool
 
@@ -22,7 +22,7 @@ _ANY_LEVEL = 0.5  # One score supports it, so the core has no doubt that is just
 class PoolBounds:
     """The bounds of a pool's newest forecasts, at the steps that are wanted of each series."""
 
-    def __init__(self, ledger: Ledger, pool: Pool, stream: Stream, steps: Mapping[Key, Any]):
+    def __init__(self, ledger: Ledger, pool: Pool, stream: PoolStream, steps: Mapping[Key, Any]):
         self._ledger, self._pool, self._stream = ledger, pool, stream
         self._stop = max(map(ledger.data.end, pool)) + 2
         columns = np.arange(len(ledger.data.columns))

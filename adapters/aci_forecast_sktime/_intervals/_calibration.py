@@ -14,7 +14,7 @@ from aci_forecast_sktime._intervals._ledger import Ledger, arguments
 from aci_forecast_sktime._settings import Pool
 
 
-class Stream(NamedTuple):
+class PoolStream(NamedTuple):
     """A pool's calibrator, which has learnt from the rows from ``start`` to before ``settled``."""
 
     calibrator: af.Calibrator
@@ -22,13 +22,13 @@ class Stream(NamedTuple):
     settled: int
 
     @classmethod
-    def begin(cls, ledger: Ledger, pool: Pool, start: int) -> "Stream":
+    def begin(cls, ledger: Ledger, pool: Pool, start: int) -> "PoolStream":
         """Return a stream that has learnt nothing."""
         size = len(pool) * len(ledger.data.columns)
         calibrator = af.Calibrator(horizon=ledger.horizon, n_series=size, **ledger.options(pool))
         return cls(calibrator, start, start)
 
-    def settle(self, ledger: Ledger, pool: Pool, stop: int) -> "Stream":
+    def settle(self, ledger: Ledger, pool: Pool, stop: int) -> "PoolStream":
         """Learn from the rows before ``stop``. The calibrator moves on, so drop this stream."""
         if stop <= self.settled:
             return self
@@ -37,7 +37,7 @@ class Stream(NamedTuple):
         return self._replace(settled=stop)
 
 
-def check(ledger: Ledger, pool: Pool, stream: Stream) -> None:
+def check(ledger: Ledger, pool: Pool, stream: PoolStream) -> None:
     """Raise now whatever the core would raise later about the rows that a stream has yet to see."""
     settings = ledger.settings
     if settings.options["score"] == "absolute" and not settings.has_rules:

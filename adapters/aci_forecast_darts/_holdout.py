@@ -12,24 +12,29 @@ from aci_forecast_darts._forecasts import Data, Forecasts, Request, outcome
 from aci_forecast_darts._needs import SCORES
 from aci_forecast_darts._training import Seen
 
-_KEPT_LENGTH = 0.5  # The twin trains on at least this share of each series,
+_KEPT_LENGTH = 0.5  # The holdout model trains on at least this share of each series,
 _KEPT_SAMPLES = 0.4  # on this share of its training samples,
 _SAMPLES_PER_FEATURE = 2  # and a regression on this many in all: with fewer, errors explode.
-_WORSE_THAN_NAIVE = 2  # A twin is unlike the base if it errs this many times more than "no change"
+_WORSE_THAN_NAIVE = (
+    2  # A holdout model is unlike the base if it errs this many times more than "no change"
+)
 _WORSE_THAN_BASE = 3  # and this many times more than the base does.
-_UNLIKE = "The twin's errors are far larger than the base's, so they were left out."
-_NOT_SHARED = ("verbose", "load_best")  # The twin is silent, and has no checkpoint to load.
+_UNLIKE = "The holdout model's errors are far larger than the base's, so they were left out."
+_NOT_SHARED = (
+    "verbose",
+    "load_best",
+)  # The holdout model is silent, and has no checkpoint to load.
 
 
 @dataclass(frozen=True)
-class Twin:
-    """A twin, and what it takes to fit another for a horizon that its holdout is too short for."""
+class HoldoutModel:
+    """A holdout model, and what it takes to fit another for a horizon that needs more held out."""
 
     model: Any
     seen: Seen
     holdout: int = 0  # How many points were to be held out of each series.
     arguments: dict[str, Any] | None = None  # Those of ``fit``, with a list as ``series``.
-    _others: dict[int, "Twin | None"] = field(default_factory=dict)  # By holdout.
+    _others: dict[int, "HoldoutModel | None"] = field(default_factory=dict)  # By holdout.
 
     @classmethod
     def fit(
@@ -38,8 +43,8 @@ class Twin:
         arguments: dict[str, Any],
         holdout: int,
         earlier: tuple[Any, Seen] | None = None,
-    ) -> "Twin | None":
-        """Fit a twin of a fitted base, or return None if there can be no sound one.
+    ) -> "HoldoutModel | None":
+        """Fit a holdout model of a fitted base, or return None if there can be no sound one.
 
         Parameters
         ----------
@@ -64,8 +69,8 @@ class Twin:
             return None
         return cls(model, Seen.of(parts, seen), holdout, None if earlier else arguments)
 
-    def for_lead(self, base: Any, lead: int) -> "Twin":
-        """Return a twin whose holdout spans ``lead`` origins, or this one if none is longer."""
+    def for_lead(self, base: Any, lead: int) -> "HoldoutModel":
+        """Return a model whose holdout spans ``lead`` origins, or this one if none is longer."""
         if lead <= self.holdout or self.arguments is None:
             return self
         holdout = self.holdout + SCORES * (1 + (lead - self.holdout) // SCORES)
@@ -98,7 +103,7 @@ class Twin:
 def _lengths(
     base: Any, series: Sequence[TimeSeries], holdout: int, seen: Seen | None = None
 ) -> list[int]:
-    """Return how much of each series a twin is trained on."""
+    """Return how much of each series a holdout model is trained on."""
     lengths = np.array([len(one) for one in series])
     samples = np.maximum(lengths - base.min_train_series_length + 1, 0)
     spare = np.minimum((1 - _KEPT_LENGTH) * lengths, (1 - _KEPT_SAMPLES) * samples)

@@ -1,4 +1,4 @@
-"""A rhythm: how long a step is and which times count, and what ``freq=`` says about that."""
+"""A frequency: how long a step is and which times count, and what ``freq=`` says about that."""
 
 import datetime as dt
 import re
@@ -16,7 +16,7 @@ from aci_forecast._calendar._clock import DAY, HOUR, MONTH, WEEK, Clock, Scale
 from aci_forecast._types import Floats, Ints
 
 # How far, in steps, a time may lie from the grid: a month's last Friday moves by 6 days.
-WOBBLE = 0.19
+JITTER = 0.19
 ROUNDING = 1e-9  # In steps, too.
 HALF_MONTH = MONTH / 2
 
@@ -32,14 +32,14 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class Frequency:
     """The steps of some series. The arrays have an entry for each."""
 
     clock: Clock
     scale: Ints
     unit: Floats  # A step's length, in seconds for dates. Infinite if there is just one time.
     slack: Floats  # How far from the grid, in steps, a time still counts as on it.
-    unclear: Any  # Whether another rhythm fits about as well.
+    unclear: Any  # Whether another frequency fits about as well.
     listed: Any = None
 
     def steps(self, series: Ints, start: Ints, end: Ints) -> Floats:

@@ -20,7 +20,7 @@ from aci_forecast.methods import _learner
 from aci_forecast.methods._rule import Rule
 
 
-def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
+def make_scan(rule: Rule, paths: bool) -> Callable[..., int]:
     """Return the loop for one method. The same code runs compiled or as plain Python.
 
     It returns the gravest doubt about an interval. With ``paths``, all steps of one forecast are
@@ -33,7 +33,7 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
     # Lanes that share nothing go one at a time, which keeps a learner in the nearest cache.
     together = pooled or paths
 
-    def walk(
+    def scan(
         config: Any, held: Any, planned: Any, data: Any, room: Any, spare: Any, now: int
     ) -> int:
         (lanes, learners, pendings, windows), distributions = held, spare[0]
@@ -132,4 +132,4 @@ def make_walk(rule: Rule, paths: bool) -> Callable[..., int]:
                     _learner.settle(learn, settings, learner, pending, window, given)
         return gravest
 
-    return walk
+    return scan

@@ -16,7 +16,7 @@ from aci_forecast_sktime._origins._forecasts import NoForecastError
 Steps = Callable[[int], Any]  # From an origin's tick to the steps that are wanted of it.
 
 
-class Outlook:
+class PointForecasts:
     """Point forecasts for one horizon, labelled as the base labels its forecasts."""
 
     def __init__(self, backtest: Backtest, steps: Steps, X: pd.DataFrame | None) -> None:
