@@ -6,7 +6,7 @@ import pytest
 
 import aci_forecast as af
 import study_shift
-from support import ROOT, python
+from support import ROOT, blocks, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PICTURES = [
@@ -18,10 +18,6 @@ PICTURES = [
     "study_shift",
     "study_arma",
 ]
-
-
-def blocks(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.slow

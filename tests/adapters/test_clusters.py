@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 
 import aci_forecast as af
-from test_backtest import mlforecast_output, panel, statsforecast_output
-from test_tables import INDEXES, long_table
+from table_support import INDEXES, long_table, mlforecast_output, panel, statsforecast_output
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*latest intervals")
 

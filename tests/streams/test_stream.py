@@ -1,6 +1,5 @@
 import copy
 import pickle
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,17 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
+from stream_support import Fussy, onward, warmed
 from support import noise
-
-
-def warmed(steps=60, **options):
-    calibrator = af.Calibrator(horizon=3, **options)
-    calibrator.catch_up(noise(steps), noise(steps, 3, seed=1))
-    return calibrator
-
-
-def onward(calibrator):
-    return calibrator.catch_up(noise(30, seed=2), noise(30, 3, seed=3)).upper
 
 
 def test_a_second_prediction_replaces_the_first():
@@ -73,20 +63,6 @@ def test_an_ambiguous_day_is_refused():
 def test_sizes_past_the_limits_are_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         af.Calibrator(**options)
-
-
-@dataclass(frozen=True)
-class Fussy(af.Method):
-    def init(self, coverage, past):
-        return [0.0]
-
-    def threshold(self, state, coverage, past):
-        return state[0]
-
-    def update(self, state, coverage, past, score, issued):
-        if 49 < score < 51:
-            raise RuntimeError("too large")
-        return state + score
 
 
 def test_a_method_that_raises_leaves_the_stream_as_it_was():

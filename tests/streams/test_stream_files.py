@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
+from stream_support import Fussy, onward, warmed
 from support import NAMES, noise
-from test_stream import Fussy, onward, warmed
 
 
 def edit_header(path, **changes):

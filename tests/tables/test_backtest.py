@@ -8,33 +8,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from support import ROOT, noise
-from test_manual import blocks
+from support import ROOT, blocks, noise
+from table_support import DAYS, mlforecast_output, panel, statsforecast_output, workflow
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*latest intervals")
 
-DAYS = pd.date_range("2024-01-01", periods=70)
 HI = "m-hi-80"
-
-
-def workflow(name="a", length=60, origins=(40, 46, 52), times=DAYS, seed=0):
-    """Return future, backtest and history, and the upper bounds that arrays give for the future."""
-    y = np.r_[50 + noise(length, seed=seed).cumsum(), np.nan]
-    forecast = np.full((length + 1, 4), np.nan)
-    for row in (*origins, length):
-        forecast[row] = y[row - 1] + 0.1 * np.arange(4)
-    result = af.conformalize(y, forecast, coverage=0.8, method=af.plugins.get_method("auto", times))
-    row, step = np.nonzero(~np.isnan(forecast))
-    rows = pd.DataFrame({"unique_id": name, "ds": times[row + step], "cutoff": times[row - 1]})
-    rows = rows.assign(y=result.y[row, step], m=forecast[row, step])
-    history = pd.DataFrame({"unique_id": name, "ds": times[:length], "y": y[:length]})
-    return rows.tail(4).drop(columns=["cutoff", "y"]), rows.head(-4), history, result.upper[-1]
-
-
-def panel(count=3):
-    parts = [workflow(f"s{i}", 60 - i, seed=i) for i in range(count)]
-    *tables, expected = zip(*parts, strict=True)
-    return *(pd.concat(t, ignore_index=True) for t in tables), np.concatenate(expected)
 
 
 def bounds(future, backtest=None, history=None, **options):
@@ -147,23 +126,6 @@ def test_errors_name_the_table(which, spoil, message):
     tables[which] = spoil(tables[which])
     with pytest.raises((TypeError, ValueError), match=message):
         bounds(*tables)
-
-
-def statsforecast_output(train):
-    from statsforecast import StatsForecast
-    from statsforecast.models import Naive, SeasonalNaive
-
-    model = StatsForecast([Naive(), SeasonalNaive(7)], freq="D")
-    return model.forecast(df=train, h=7), model.cross_validation(df=train, h=7, n_windows=2)
-
-
-def mlforecast_output(train):
-    from mlforecast import MLForecast
-    from sklearn.linear_model import LinearRegression
-
-    model = MLForecast({"linear": LinearRegression()}, freq="D", lags=[1, 7])
-    backtest = model.cross_validation(train, h=7, n_windows=2)
-    return model.fit(train).predict(7), backtest
 
 
 @pytest.mark.parametrize("engine", ["pandas", "polars"])

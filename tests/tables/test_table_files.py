@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 import aci_forecast as af
 from support import noise
-from test_tables import HI, bounds, long_table
+from table_support import HI, bounds, long_table
 
 
 def two_series(names=("a", "b")):

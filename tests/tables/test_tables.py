@@ -7,39 +7,7 @@ from numpy.testing import assert_array_equal
 
 import aci_forecast as af
 from support import noise
-
-HI = "forecast-hi-90"
-INDEXES = {
-    "integers": pd.RangeIndex(100),
-    "spaced integers": pd.RangeIndex(1000, 1500, 5),
-    "days": pd.date_range("2024-01-01", periods=100),
-    "month ends": pd.date_range("2010-01-31", periods=100, freq="ME"),
-    "quarters": pd.period_range("2000Q1", periods=100, freq="Q"),
-    "distant months": pd.period_range("2999-01", periods=100, freq="M"),
-    "years": pd.date_range("1900-01-01", periods=100, freq="YS"),
-    "business days": pd.bdate_range("2024-01-01", periods=100),
-    "days across DST": pd.date_range("2024-02-15", periods=100, tz="Europe/Paris"),
-    "business days across DST": pd.bdate_range("2024-02-15", periods=100, tz="Europe/Paris"),
-    "hours across DST": pd.date_range("2024-10-25", periods=100, freq="h", tz="Europe/Paris"),
-}
-
-
-def long_table(times=INDEXES["days"], skip=(), name="a", seed=0):
-    """Return a table of 3-step forecasts, and the upper bounds that arrays give for its rows."""
-    y, forecast = noise(96, seed=seed), noise(96, 3, seed=seed + 1)
-    forecast[list(skip)] = np.nan
-    row, step = np.nonzero(~np.isnan(forecast))
-    # The table will hold y only for the times that it forecasts.
-    y[~np.isin(np.arange(96), row + step)] = np.nan
-    result = af.conformalize(y, forecast, method=af.plugins.get_method("auto", times))
-    table = pd.DataFrame({"unique_id": name, "cutoff": times[row], "ds": times[row + step + 1]})
-    return table.assign(y=result.y[row, step], forecast=forecast[row, step]), result.upper[
-        row, step
-    ]
-
-
-def bounds(table, **options):
-    return np.asarray(af.conformalize_frame(table, **options)[HI])
+from table_support import HI, INDEXES, bounds, long_table
 
 
 @pytest.mark.parametrize(
