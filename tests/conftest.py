@@ -3,7 +3,11 @@ from pathlib import Path
 
 import pytest
 
+from aci_forecast._kernels import _jit
+
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Which way a test runs must not depend on those before it. NUMBA_DISABLE_JIT=1 picks the other.
+_jit.forced = True
 
 
 @pytest.fixture(scope="session")

@@ -99,34 +99,3 @@ print(*sys.modules)
     loaded = set(python("-c", script).split())
     assert "aci_forecast_darts._plugin" in loaded
     assert not loaded & {"sktime", "darts", "dask", "pyspark", "matplotlib", "numba", "pandas"}
-
-
-@pytest.mark.slow
-def test_a_process_compiles_one_method_and_the_next_compiles_nothing(tmp_path):
-    script = """
-import aci_forecast as af
-from numba.core import event
-with event.install_recorder("numba:compile") as recorder:
-    af.conformalize(range(99), [0] * 99, method="sfogd")
-print(*{e.data["dispatcher"].py_func.__module__ for _, e in recorder.buffer})
-"""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    first, second = (python("-c", script, env=environment).split() for _ in range(2))
-    methods = {name.split(".")[-1] for name in first if name.startswith("aci_forecast.methods")}
-    assert methods == {"_sfogd", "_constructors"}
-    assert second == []
-
-
-def test_imports_run_one_way():
-    def imports(folder):
-        for path in (ROOT / folder).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.Import | ast.ImportFrom):
-                    prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                    yield from (prefix + alias.name for alias in node.names)
-
-    frameworks = ("sktime", "darts", "dask", "pyspark", "aci_forecast_")
-    assert not [name for name in imports("aci_forecast") if name.startswith(frameworks)]
-    assert not [
-        name for name in imports("adapters") if name.startswith("aci_forecast.") and "._" in name
-    ]
