@@ -29,12 +29,18 @@ def by_lane(frame):
     scored = frame.assign(
         interval_score=interval_score(y, lower, upper, level),
         coverage_error=y.between(lower, upper) - level,
+        width=upper - lower,
     )
-    return scored.groupby(["series", "level", "step"])[["interval_score", "coverage_error"]].mean()
+    lanes = ["series", "level", "step"]
+    scored["change"] = scored.groupby(lanes)["width"].diff().abs().to_numpy()
+    return scored.groupby(lanes)[["interval_score", "coverage_error", "width", "change"]].mean()
 
 
 def judge(calibrate, methods=METHODS):
-    """Return each method's relative score and its distance from the level, in points."""
+    """Return each method's relative score, its distance from the level in points, and its jitter.
+
+    That is the usual change of width from one origin to the next, in percent of split's width.
+    """
     frames = {name: calibrate(method=m, coverage=LEVELS).to_frame() for name, m in methods.items()}
     # Auto starts sooner, but is judged on the same forecasts as the others.
     shared = frames["split"][["y", "lower"]].notna().all(axis=1)
@@ -44,7 +50,12 @@ def judge(calibrate, methods=METHODS):
     for method, table in tables.items():
         ratio = table["interval_score"][usable] / tables["split"]["interval_score"][usable]
         error = table["coverage_error"].groupby(["level", "step"]).mean().abs().mean()
-        figures[method] = {"score": geometric_mean(ratio), "error": 100 * error}
+        jitter = (table["change"] / tables["split"]["width"])[usable].median()
+        figures[method] = {
+            "score": geometric_mean(ratio),
+            "error": 100 * error,
+            "jitter": 100 * jitter,
+        }
     return pd.DataFrame(figures)
 
 
@@ -56,6 +67,7 @@ def report(title, calibrations):
     if len(unseen):
         scores.loc["Of those marked †"] = geometric_mean(unseen)
     scores.loc["Coverage error, points"] = figures.xs("error", level=1).mean()
+    scores.loc["Jitter, percent"] = figures.xs("jitter", level=1).mean()
     show(title, scores)
 
 
