@@ -7,7 +7,10 @@ from functools import partial
 import numpy as np
 
 import aci_forecast as af
+from aci_forecast._kernels import _jit
 from measure import best_in_turns, noise, report
+
+_jit.forced = True  # Else a small job that is run to warm up would compile nothing.
 
 #: Each option's arguments, and how many times as long as plain Auto it may take.
 OPTIONS = {

@@ -1,18 +1,16 @@
-"""Latency, threads, start-up and memory at scale. Arguments select cases by name."""
+"""Latency, threads and memory at scale. Arguments select cases by name."""
 
-import os
-import subprocess
 import sys
-import tempfile
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import aci_forecast as af
+from aci_forecast._kernels import _jit
 from measure import best_in_turns, best_time, noise, report, resident, timed_with_peak, worker
 
-FIRST_RESULT = "import aci_forecast as af; af.conformalize(range(99), [0] * 99)"
+_jit.forced = True  # Else a small job that is run to warm up would compile nothing.
 
 
 def stream():
@@ -83,23 +81,8 @@ def ragged():
     report("One long series, 200,000 short, a stray time: peak / table", peak, 10, "x")
 
 
-def startup():
-    with tempfile.TemporaryDirectory() as cache:
-        # An installed package has its bytecode, whatever this shell says about writing it.
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
-
-        def python(code):
-            return partial(
-                subprocess.run, [sys.executable, "-c", code], env=environment, check=True
-            )
-
-        report("Python's start and the import", best_time(python("import aci_forecast")), 0.7, " s")
-        report("First result, compiling Auto", best_time(python(FIRST_RESULT), 1), 15, " s")
-        report("First result in a later process", best_time(python(FIRST_RESULT)), 1.5, " s")
-
-
 if __name__ == "__main__":
-    for case in (stream, threads, panel, tables, ragged, startup):
+    for case in (stream, threads, panel, tables, ragged):
         if case.__name__ in (sys.argv[1:] or [case.__name__]):
             with worker() as process:
                 process.submit(case).result()

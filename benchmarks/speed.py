@@ -12,7 +12,10 @@ import numpy as np
 import pandas as pd
 
 import aci_forecast as af
+from aci_forecast._kernels import _jit
 from measure import best_time, noise, timed_with_peak, worker
+
+_jit.forced = True  # Else a small job that is run to warm up would compile nothing.
 
 
 def hourly(length):
