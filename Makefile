@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet
-WITH_FRAMEWORKS := backtest clusters darts manual plugins scoreboard sktime training
+WITH_FRAMEWORKS := backtest clusters darts manual plugins quality sktime training
 
-.PHONY: demo test test-all test-core lint docs bench quality fit validate
+.PHONY: demo test test-all test-core test-kernels lint docs bench quality fit validate
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py
@@ -20,6 +20,12 @@ test-all: $(VENV)/.test
 test-core: $(VENV)/.core
 	$(PYTEST) -m "not slow" tests $(WITH_FRAMEWORKS:%=--ignore-glob='tests/*%*') $(ARGS)
 
+# The core's tests with numba's checks of every index, and some with no compiler at all.
+test-kernels: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "not slow" tests/auto tests/engine tests/kernels \
+		tests/methods tests/results tests/samples tests/streams $(ARGS)
+	NUMBA_DISABLE_JIT=1 $(PYTEST) tests/engine/test_leftovers.py tests/streams/test_stream.py $(ARGS)
+
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -31,6 +37,7 @@ docs: $(VENV)/.docs
 	$(BIN)/mkdocs build
 
 bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/start.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/options.py
 	$(BIN)/python benchmarks/scale.py

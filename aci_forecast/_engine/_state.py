@@ -221,7 +221,7 @@ class Engine:
         """Return the bounds of all rows. What is due before time ``since`` was done earlier."""
         program, scoring, schedule = self.program, self.program.scoring, block.schedule
         if block.history is not None and program.rule.error_model and self._stages & MODEL:
-            known = np.count_nonzero(~np.isnan(block.history))
+            known = int(np.isfinite(block.history).sum())
             self._expect(self._plan(self.state, self._stages), len(schedule.events) + 2 * known)
             self._recall(block.history)
         origins = None if program.options.target == "step" else Origins(block.lanes, schedule)

@@ -58,7 +58,7 @@ class _Records(dict[Any, Fielded]):
         self.pop(index, None)
 
 
-def from_floats(values: Any, layout: np.dtype[Any]) -> Fielded:
+def from_floats(values: Any, layout: np.dtype[Any]) -> Any:
     """Return a new record whose fields hold some numbers, in order."""
     from numpy.lib.recfunctions import unstructured_to_structured  # Slow to import.
 

@@ -35,7 +35,7 @@ class Call(NamedTuple):
 
     def init(self, coverage: float) -> Floats:
         """Answer for `Auto.init`."""
-        state = self._state(np.zeros(len(STATE)), coverage)
+        state = self._state(np.zeros(len(STATE.names or ())), coverage)
         state.peak = self.learner.max_score
         self.rule.start(self.settings, state, self.distribution)
         return as_floats(state)
