@@ -50,7 +50,7 @@ quality: $(VENV)/.test
 
 # Auto's weights, and what they owe to each kind of series and each feature. Both need DATA.
 fit: $(VENV)/.heavy
-	$(BIN)/python training/fit.py $(DATA)
+	$(BIN)/python training/fit.py $(DATA) $(ARGS)
 
 validate: $(VENV)/.heavy
 	$(BIN)/python training/validate.py $(DATA)

@@ -92,7 +92,6 @@ def test_first_day(first_day, origins, options, score, coverage_error):
     assert errors.mean() <= coverage_error
 
 
-@pytest.mark.xfail(strict=True, reason="AutoETS's band makes the score 0.3% worse")
 def test_a_models_own_band_makes_first_intervals_no_worse(first_day):
     assert geometric_mean(first_day(None, band=True)[0]) <= geometric_mean(first_day(None)[0])
 

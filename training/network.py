@@ -10,7 +10,7 @@ from aci_forecast._auto._network import INPUTS, SHIFT, SUM_UNIT, WEIGHTS, WIDTHS
 
 ACTIVATION_UNIT = SUM_UNIT >> SHIFT
 BATCH = 4096
-RATE, DECAY = 0.004, 0.04
+RATE, RESUMING_RATE, DECAY = 0.004, 0.0002, 0.04
 #: Beyond so many scales an error counts no more, or outliers would decide the fit.
 FARTHEST = 10.0
 #: The price of a change of width from one origin to the next. It levels off for real jumps.
@@ -188,3 +188,14 @@ def fit(rows, steps, ignored=(), seed=0):
     ]
     descend(network, rows, optimisers, steps, rng)
     return network
+
+
+def resume(arrays, rows, steps):
+    """Return the product's weights after some more, smaller steps from others."""
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    network = Network(rows)
+    network.read(arrays)
+    optimiser = torch.optim.Adam(network.parameters(), RESUMING_RATE)
+    descend(network, rows, [optimiser], steps, np.random.default_rng(0))
+    return network.arrays()

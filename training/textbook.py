@@ -30,6 +30,12 @@ def _exact(mean, errors, horizon):
     return (mean + errors)[:, : forecast.shape[1]], forecast.copy()
 
 
+def _by_drift(y, horizon):
+    """Return y and the forecasts that carry on its mean change."""
+    drift = (y - y[:, :1]) / np.arange(y.shape[1]).clip(1)
+    return y[:, 1:], (y[..., None] + drift[..., None] * np.arange(1, horizon + 1))[:, :-1]
+
+
 def _level(dice):
     return dice.chance(0.5) * np.where(dice.chance(0.12), dice.scale(300, 1e8), dice.scale(3, 300))
 
@@ -76,9 +82,7 @@ def lines(rng):
     mean = np.where(dice.chance(0.5), slope * (time - zero), growing)
     y, forecast = _exact(mean, rng.normal(size=mean.shape), rng.integers(1, 10))
     if rng.random() < 0.3:
-        drift = (y - y[:, :1]) / np.arange(y.shape[1]).clip(1)
-        made = y[..., None] + drift[..., None] * np.arange(1, forecast.shape[2] + 1)
-        y, forecast = y[:, 1:], made[:, :-1]
+        y, forecast = _by_drift(y, forecast.shape[2])
     return Plain(y, forecast, rng.choice([1, 1, 6, 50]))
 
 
@@ -151,13 +155,15 @@ def far_horizons(rng):
 
 
 def exponential_growth(rng):
-    dice, time = Dice(rng, 40, False), np.arange(rng.integers(40, 200))
-    mean = dice.scale(20, 500) * np.exp(dice.between(1, 4) * time / len(time))
+    """Noise about a curve that is known, or a random walk in logarithms taken for a line."""
+    dice, time = Dice(rng, 60, False), np.arange(rng.integers(30, 160))
+    mean = dice.scale(20, 500) * np.exp(dice.between(0.7, 4) * time / len(time))
+    shocks, horizon = rng.normal(size=mean.shape), rng.integers(1, 13)
+    if rng.random() < 0.5:
+        y = mean * np.exp(dice.scale(0.01, 0.08) * shocks.cumsum(axis=1))
+        return Plain(*_by_drift(y, horizon), rng.choice([1, 1, 6]))
     size = np.where(dice.chance(0.6), mean * dice.scale(0.005, 0.05), 1)
-    return Plain(
-        *_exact(mean, size * rng.normal(size=mean.shape), rng.integers(1, 13)),
-        rng.choice([1, 1, 6]),
-    )
+    return Plain(*_exact(mean, size * shocks, horizon), rng.choice([1, 1, 6]))
 
 
 def strong_drivers(rng):
@@ -182,9 +188,9 @@ KINDS |= {
     new_times_of_day: 1.5,
     pauses: 1,
     random_walks: 1,
-    sparse_counts: 1,
+    sparse_counts: 3.5,
     overconfident_bands: 1,
     far_horizons: 1.5,
-    exponential_growth: 1,
+    exponential_growth: 2,
     strong_drivers: 2,
 }

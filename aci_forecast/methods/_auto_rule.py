@@ -19,7 +19,7 @@ _GAMMA = 0.045  # ACI's rate in the long run, at one step ahead and 90%. At firs
 _EARLY = 100.0  # and half of that excess is gone after so many scores.
 _HASTE = 13.0  # For paths the rate is up to this over sqrt(step) times higher.
 _SIDE_HASTE = 12.0  # For one side alone, so many times the rate over the step are added at first.
-_ASSUMED = 60.0  # A pool's correction takes so many more misses to have been as wanted.
+_ASSUMED = 70.0  # A pool's correction takes so many more misses to have been as wanted.
 _PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
 
 STATE = numbers("surprisal", "correction", "ceiling", "peak", "gamma")

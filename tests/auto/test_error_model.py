@@ -10,7 +10,7 @@ import aci_forecast as af
 from aci_forecast._auto import _network
 from aci_forecast._auto._candidates import WORK
 from aci_forecast._auto._distribution import DISTRIBUTION
-from aci_forecast._kernels._jit import compiled
+from aci_forecast._kernels._jit import Loop
 from support import covered, last_value, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
@@ -168,8 +168,8 @@ def test_the_network_gives_the_same_digits_in_numpy_as_compiled():
         (_network.fitted(), features, np.zeros(1, WORK), np.zeros(200, DISTRIBUTION))
         for _ in range(2)
     )
-    run(*(array.view(np.recarray) for array in plain))
-    compiled(run, keep=False)(*fast)
+    Loop(run, pace=0, patience=None)(*plain)
+    Loop(run, pace=0, patience=0, variant=None)(*fast)
     assert np.unique(plain[-1]["centre"]).size == 200
     assert_array_equal(plain[-1], fast[-1])
 
@@ -182,3 +182,23 @@ def test_a_run_far_longer_than_any_in_the_corpus_stays_sharp():
 
 def test_the_weights_are_small():
     assert len(files("aci_forecast._auto").joinpath("weights.npz").read_bytes()) < 500_000
+
+
+def test_a_very_clean_season_that_the_forecast_misses_stays_sharp():
+    y = noise(4, 3000) + 1000 * np.sin(np.arange(3000) * np.pi / 12)
+    result = af.conformalize(y, 0 * y, method=af.Auto(hold_forecast=False))
+    assert (result.upper - result.lower)[:, 500:].max() < 3 * 3.29
+
+
+def test_a_very_high_level_is_soon_forgotten():
+    y = 1e6 + noise(50, 21)
+    result = af.conformalize(y, np.full(y.shape, 1e6))
+    assert (result.upper - result.lower)[:, -1].mean() < 1.3 * 3.29
+
+
+def test_first_intervals_of_a_random_walk_reach_far():
+    y = noise(600, 150).cumsum(axis=1)
+    forecast = np.repeat(y[:, 99, None, None], 50, axis=2)
+    result = af.conformalize(np.full((600, 1), np.nan), forecast, history=y[:, :100])
+    inside = (result.lower[:, 0] <= y[:, 100:]) & (y[:, 100:] <= result.upper[:, 0])
+    assert inside[:, 30:].mean() > 0.8

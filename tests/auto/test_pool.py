@@ -133,3 +133,10 @@ def test_the_pools_bound_holds_against_an_adversary_while_series_come_and_go(del
     bound = (7 - math.log(1 - level)) / gamma + 13 * delay * (4 + math.log2(largest))
     assert bound / steps < 0.08
     assert np.abs(np.cumsum(np.array(shares) - level)).max() <= bound
+
+
+def test_a_warm_up_may_be_longer_than_the_series_of_a_pool():
+    y = noise(40, 5)
+    lower, upper = bounds(y, 0 * y, warmup=50)
+    assert np.isnan(upper[:, :2]).all()  # 80 scores are in by the third time.
+    assert np.mean((upper - lower)[:, 2:]) == pytest.approx(3.29, rel=0.4)
