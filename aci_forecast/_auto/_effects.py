@@ -8,7 +8,7 @@ lane keeps two regressions on them, and then the statistics of each covariate, i
 import math
 
 from aci_forecast._auto import _ridge
-from aci_forecast._auto._scale import CLEANEST, LARGEST_RATIO, RATES, SLOW
+from aci_forecast._auto._scale import CLEANEST, LARGEST_RATIO, OUTLIER, RATES, SLOW
 from aci_forecast._kernels._arithmetic import TINY, clip
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._records import numbers
@@ -16,8 +16,9 @@ from aci_forecast._kernels._vectors import WIDTH
 from aci_forecast._types import Floats, Record
 
 _ON_CENTRE, _ON_SIZE, _STATISTICS = range(3)
+# The count of its values, and of all rows up to the last of them.
 # The origin and the unit, by which values are standardised, follow the mean and deviation in steps.
-_COUNT, _MEAN, _VARIANCE, _ORIGIN, _UNIT, _LAST, _X = range(7)
+_COUNT, _ROWS, _MEAN, _VARIANCE, _ORIGIN, _UNIT, _LAST, _X = range(8)
 _NORMAL = 0.62  # The mean of z + log(z + 0.01), for the size z of a normal error over its mean.
 
 PREDICTION = numbers("effect_guess", "effect", "size_guess", "size_factor", "leverage")
@@ -61,8 +62,10 @@ def predict(
     lacks = False
     for i in range(len(given)):
         noted[0, i], noted[1, i] = given[i], learnt[_STATISTICS, _LAST, i]
-        is_usual = learnt[_STATISTICS, _COUNT, i] > (1 - 2 * RATES[SLOW]) * errors.count
-        lacks |= is_usual and math.isnan(given[i])
+        # One that has run out stays a lack. A few values in a row may be a flag that was set.
+        count = learnt[_STATISTICS, _COUNT, i]
+        rows = learnt[_STATISTICS, _ROWS, i] if count > OUTLIER else errors.count
+        lacks |= count > (1 - 2 * RATES[SLOW]) * rows and math.isnan(given[i])
     _standardise(learnt, noted, errors.count)
     x, on_centre, on_size = learnt[_STATISTICS, _X], learnt[_ON_CENTRE], learnt[_ON_SIZE]
     prediction.effect_guess = _ridge.guess(on_centre, x)
@@ -96,6 +99,7 @@ def learn(learnt: Floats, noted: Floats, errors: Record, prediction: Record, err
     for i in range(count):
         learnt[_STATISTICS, _LAST, i] = noted[0, i]
         if not math.isnan(noted[0, i]):
+            learnt[_STATISTICS, _ROWS, i] = errors.count + 1
             _observe(learnt, i, count, noted[0, i])
 
 

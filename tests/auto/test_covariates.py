@@ -166,3 +166,37 @@ def test_a_strong_effect_on_clean_data_keeps_widths_in_range(length, is_flag, ef
     y = 100 + effect * x + noise(10, length, seed=4)
     result = af.conformalize(y, np.full(y.shape, 100.0), covariates=x[..., None])
     assert (result.upper - result.lower)[:, 50:].max() < 4 * np.ptp(y)
+
+
+def test_a_covariate_that_has_run_out_is_missed_for_good():
+    known = np.where(np.arange(800) < 100, HEAT, np.nan)
+    y = np.r_[(5 * HEAT + noise(800))[:-1], np.nan]
+    with pytest.warns(af.CalibrationWarning, match="without a covariate that was known before"):
+        af.conformalize(y, np.zeros(800), covariates=known)
+
+
+@pytest.mark.parametrize("kind", ["number", "flag", "season"])
+def test_an_effect_of_100_times_the_noise_is_learnt_within_hundreds_of_errors(kind):
+    shocks, errors = noise(6, 1200, seed=7), noise(6, 1200, seed=8)
+    x = {
+        "number": shocks,
+        "flag": shocks > 1.2,
+        "season": shocks / 3 + np.sin(np.arange(1200) / 58),
+    }
+    free = af.Auto(hold_forecast=False)
+    found = af.conformalize(
+        errors + 100 * x[kind], 0 * errors, covariates=x[kind][..., None], method=free
+    )
+    late = found.summary(start=600).iloc[0]
+    assert late["mean_width"] < 1.15 * 3.29
+    assert late["coverage"] == pytest.approx(0.9, abs=0.025)
+
+
+@pytest.mark.parametrize("factor", [0.01, 100])
+def test_a_flag_may_change_the_errors_size_a_hundredfold(factor):
+    flag = noise(6, 1500, seed=7) > 1
+    y = np.where(flag, factor, 1) * noise(6, 1500, seed=8)
+    found = af.conformalize(y, 0 * y, covariates=flag[..., None])
+    table = found.summary(by=flag, start=700)
+    assert table["coverage"].tolist() == pytest.approx([0.9, 0.9], abs=0.045)
+    assert table["mean_width"].tolist() == pytest.approx([3.29, 3.29 * factor], rel=0.5)
