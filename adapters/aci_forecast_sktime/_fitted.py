@@ -27,13 +27,21 @@ class Fitted:
 
     @classmethod
     def of(
-        cls, template: Any, settings: Settings, data: Observations, steps: Steps, refit_every: float
+        cls,
+        template: Any,
+        settings: Settings,
+        data: Observations,
+        steps: Steps,
+        refit_every: float,
+        fh_in_fit: bool,
     ) -> "Fitted":
         """Fit the base on all the data. The calibration origins are left for `backtest`."""
         if settings.band_levels and not template.get_tag("capability:pred_int"):
             raise ValueError(f"score needs a forecaster with its own intervals, got {template!r}.")
         withheld = () if template.get_tag("capability:exogenous") else None
-        base = Base(template, (), settings.band_levels, refit_every, False, withheld)
+        base = Base(
+            template, (), settings.band_levels, refit_every, False, withheld, fh_in_fit=fh_in_fit
+        )
         base = replace(base, steps=_tracked(base, _wanted(data, steps)))
         main = _begin(base, settings, data)
         origin = next(origin for origin in main.latest if origin)

@@ -218,7 +218,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         self._move_to(_cutoff(data))
         template = getattr(self, "pretrained_forecaster_", self.forecaster).clone()
         steps, self._fh_in_fit = self._steps(fh, data), fh is not None
-        self._fitted = Fitted.of(template, settings, data, steps, refit_interval(self.refit))
+        self._fitted = Fitted.of(
+            template, settings, data, steps, refit_interval(self.refit), self._fh_in_fit
+        )
         if self._fh_in_fit:
             self._fitted.calibrated()
         self._fitted.warn_if_stale()

@@ -50,6 +50,7 @@ class Base:
     local: bool  # Whether it treats each series on its own, and so can be fitted on one at a time.
     withheld: tuple[Any, ...] | None  # The columns of X that it does not get; None for all.
     trims_X: bool = False  # Whether it is fitted on just the rows of X that y has.
+    fh_in_fit: bool = True  # Whether the user gave ``fit`` a horizon. Some bases then keep to it.
 
     @property
     def fitted_per_step(self) -> bool:
@@ -84,7 +85,8 @@ class Base:
         return Origin(*origin.place, self._fitted(*tables.past(0, stop, fill=True, all_X=all_X)))
 
     def _fitted(self, y: Any, X: Any) -> Any:
-        return self.template.clone().fit(y, X=X, fh=list(self.steps))
+        fh = list(self.steps) if self.fh_in_fit or self.fitted_per_step else None
+        return self.template.clone().fit(y, X=X, fh=fh)
 
     def has_X(self, data: Observations, origin: Origin, ticks: Any) -> Any:
         """Tell for each tick whether the base can be given X for all members of an origin."""

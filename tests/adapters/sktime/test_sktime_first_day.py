@@ -143,3 +143,16 @@ def test_the_columns_of_one_series_can_be_pooled():
 def test_a_bad_pool_is_named(options):
     with pytest.raises(ValueError, match="pool"):
         wrap(**options).fit(long(*[slice(9)] * 3), fh=[1])
+
+
+@pytest.mark.filterwarnings("ignore:.* latest interval")
+def test_a_base_that_keeps_to_the_horizon_of_fit_is_given_none_unless_the_user_does():
+    from sktime.forecasting.statsforecast import StatsForecastMSTL
+
+    months = pd.period_range("2015-01", periods=60, freq="M")
+    y = pd.Series(100 + 10 * np.sin(np.arange(60) * np.pi / 6) + noise(60), months)
+    base = StatsForecastMSTL(season_length=[12])
+    model = af.wrap(base).fit(y)
+    for fh in ([1, 2, 3], [2]):
+        pd.testing.assert_series_equal(model.predict(fh), base.clone().fit(y).predict(fh))
+        assert model.predict_interval(fh).notna().all(axis=None)
