@@ -1,6 +1,7 @@
 """The darts model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from numbers import Integral
 from typing import Any, Literal, Self, TypeAlias
@@ -101,6 +102,9 @@ class AdaptiveConformalModel(_private.Holder):
     >>> list(model.predict(2, series, predict_likelihood_parameters=True).components)
     ['0_q0.050', '0_q0.500', '0_q0.950']
     """
+
+    #: While a metric waits for the answer, a single sample is the point forecast and no draw.
+    _is_scored = False
 
     @random_method
     def __init__(
@@ -356,13 +360,30 @@ class AdaptiveConformalModel(_private.Holder):
 
     def backtest(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
         """Score historical forecasts as darts does. ``retrain`` defaults as it does for those."""
-        _arguments.check_scored_by_darts(self.target, "backtest")
-        return super().backtest(*args, retrain=retrain, **kwargs)
+        with self._being_scored("backtest"):
+            return super().backtest(*args, retrain=retrain, **kwargs)
 
     def residuals(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
         """Return residuals as darts does. ``retrain`` defaults as in `historical_forecasts`."""
-        _arguments.check_scored_by_darts(self.target, "residuals")
-        return super().residuals(*args, retrain=retrain, **kwargs)
+        with self._being_scored("residuals"):
+            return super().residuals(*args, retrain=retrain, **kwargs)
+
+    @classmethod
+    def gridsearch(cls, *args: Any, **kwargs: Any) -> Any:
+        """Search as darts does. The metric scores the base's point forecast."""
+        # darts makes the models itself, perhaps in other processes, so their class must tell them.
+        scored = type(cls.__name__, (cls,), {"_is_scored": True})
+        _, best, error = super(AdaptiveConformalModel, scored).gridsearch(*args, **kwargs)
+        return cls(**best), best, error
+
+    @contextmanager
+    def _being_scored(self, call: str) -> Iterator[None]:
+        _arguments.check_scored_by_darts(self.target, call)
+        self._is_scored = True
+        try:
+            yield
+        finally:
+            vars(self).pop("_is_scored", None)
 
     def _setup(
         self,
@@ -423,7 +444,9 @@ class AdaptiveConformalModel(_private.Holder):
             steps=steps,
         )
         readings, values = calibration.run(found, show_warnings)
-        if samples is not None:
+        if samples == 1 and self._is_scored:
+            values = [one.points(i) for one in readings for i in range(len(one.layout.group))]
+        elif samples is not None:
             values = self._draw(readings, samples, random_state=random_state)
         results = [reading.result for reading in readings]
         self.result_ = results[0] if single or self.pool is not False else results

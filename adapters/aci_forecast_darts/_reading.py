@@ -34,14 +34,19 @@ class Reading:
             self._issued(member, side)
             for side in plugins.usable_bounds(result, place, remedy=remedy)
         )
-        point = self._scored(member)
-        if count := len(evidence.issued.origins):
-            point[:count] = self._of_base(member)
         coverage = np.atleast_1d(result.coverage)
         curve = plugins.QuantileCurve(
-            point[..., 0], {c: (lower[..., i], upper[..., i]) for i, c in enumerate(coverage)}
+            self.points(member)[..., 0],
+            {c: (lower[..., i], upper[..., i]) for i, c in enumerate(coverage)},
         )
         return np.stack([curve.quantile(level) for level in levels], axis=-1)
+
+    def points(self, member: int) -> Any:
+        """Return one series' point forecasts, which are the base's."""
+        point = self._scored(member)
+        if count := len(self.layout.group[member].issued.origins):
+            point[:count] = self._of_base(member)
+        return point
 
     def samples(self, count: int, seed: int) -> list[Any]:
         """Return each series' samples. Their quantiles have raised or warned already."""
