@@ -58,6 +58,13 @@ class Forecasts(NamedTuple):
         keep = np.isin(self.origins, np.arange(origins.start, origins.stop, origins.step))
         return self if keep.all() else self.where(keep)
 
+    def overruled_by(self, other: "Forecasts") -> "Forecasts":
+        """Return these origins and steps, with another's values wherever it has any."""
+        _, here, there = np.intersect1d(self.origins, other.origins, return_indices=True)
+        values, steps = self.values.copy(), min(self.values.shape[1], other.values.shape[1])
+        values[here, :steps] = other.values[there, :steps]
+        return self._replace(values=values)
+
     def err_more(self, times: float, rival: "Forecasts", series: TimeSeries, delay: int) -> bool:
         """Tell whether the points miss so many times more than a rival's, where both exist."""
         origins, here, there = np.intersect1d(self.origins, rival.origins, return_indices=True)

@@ -1,4 +1,4 @@
-"""Remember what `predict` has forecast: to save making it again, and to outlast a refit."""
+"""Remember what `predict` has forecast: to score it as issued, and to save making it again."""
 
 from collections.abc import Iterable
 from itertools import count
@@ -26,6 +26,7 @@ class Entry(NamedTuple):
     values: Any
     probe: Any  # What the base's own ``predict`` gave at the end of the series,
     seed: int  # with this seed.
+    issued: Any = None  # Whether each origin's forecast was handed out. None stands for the last.
 
     @property
     def size(self) -> int:
@@ -54,6 +55,8 @@ class Match(NamedTuple):
     same_series: bool  # Whether this is the entry's series, perhaps revised.
     unchanged: bool  # Whether all that they share is equal, covariates included.
     starts_earlier: bool  # Whether this series reaches further back.
+    issued: Any  # The origins whose forecasts were handed out.
+    likeness: tuple[float, ...]  # How far the values agree, and then those of the covariates.
 
     @property
     def horizon(self) -> int:
@@ -81,7 +84,7 @@ class Memory:
             for key in self._catalogue.search(about["trace"])
             if self._entries[key].statics == about["statics"]
         ]
-        return sorted(matches, key=lambda m: (m.unchanged, m.same_series, m.key), reverse=True)
+        return sorted(matches, key=lambda m: (m.likeness, m.key), reverse=True)
 
     def store(self, entry: Entry, replacing: int | None = None) -> None:
         """Add an entry, perhaps in place of another."""
@@ -110,6 +113,7 @@ def _match(key: int, entry: Entry, about: dict[str, Any]) -> Match:
     parting = shared.new[shared.agrees][-1] + 1 if same_series else shared.new[~shared.agrees][0]
     forecasts = Forecasts(entry.origins + offset, entry.values)
     pairs = zip(entry.covariates, about["covariates"], strict=True)
+    of_covariates = min(1.0 if a.size == b.size == 0 else overlap(a, b).agreement for a, b in pairs)
     return Match(
         key,
         entry,
@@ -117,7 +121,8 @@ def _match(key: int, entry: Entry, about: dict[str, Any]) -> Match:
         entry.handover + offset,
         entry.trace.shape[1] + offset,
         same_series,
-        shared.agreement == 1
-        and all(a.size == b.size == 0 or overlap(a, b).agreement == 1 for a, b in pairs),
+        shared.agreement == of_covariates == 1,
         offset > 0,
+        forecasts.origins[slice(-1, None) if entry.issued is None else entry.issued],
+        (shared.agreement, of_covariates),
     )

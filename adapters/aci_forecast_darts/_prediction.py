@@ -61,7 +61,7 @@ class _Prediction:
         )
         self.settings = repr((str(setup.base), self.request.options.get("predict_kwargs")))
         self.matches = memory.recall(self.about)
-        self.cached = self._still_valid()
+        self.cached, self.issued = self._still_valid(), self._as_issued()
 
     def _still_valid(self) -> Forecasts:
         """Return the remembered forecasts that the base would make again."""
@@ -75,6 +75,15 @@ class _Prediction:
                     return match.forecasts
                 self.setup.training.note_fit(self.setup.base, None)
         return Forecasts()
+
+    def _as_issued(self) -> list[Forecasts]:
+        """Return what was handed out before this origin, for each horizon, the latest call last."""
+        closest = {m.horizon: m for m in reversed(self.matches) if m.same_series}
+        found = []
+        for match in sorted(closest.values(), key=lambda match: match.key):
+            earlier = match.issued[match.issued < self.end]
+            found.append(match.forecasts.where(np.isin(match.forecasts.origins, earlier)))
+        return found
 
     def _of_this_horizon(self) -> list[Match]:
         return [
@@ -106,6 +115,8 @@ class _Prediction:
             self._by_holdout_model(held_out, known),
             other_horizons.on(before),
         )
+        for issued in self.issued:
+            forecasts = forecasts.overruled_by(issued)
         plan = plan.explained(forecasts.excuse)
         evidence = Evidence(self.data.series, forecasts, forecasts.origins[-1:], plan)
         if self.setup.needs.has_prior or self.schedule.has_score(forecasts.origins[0]):
@@ -180,6 +191,7 @@ class _Prediction:
         forecasts, plan, refits = evidence.forecasts, evidence.plan, self.setup.training.refits
         if plan.handover > self.end:
             return  # The base was trained on what it has just forecast.
+        whole = [run for run in self.issued if run.values.shape[1] >= self.request.horizon]
         entry = Entry(
             **self.about,
             settings=self.settings,
@@ -191,5 +203,6 @@ class _Prediction:
             values=forecasts.values,
             probe=self.newest.values,
             seed=self.request.random_state,
+            issued=np.isin(forecasts.origins, np.r_[self.end, *(run.origins for run in whole)]),
         )
         memory.store(entry, next((match.key for match in self._of_this_horizon()), None))

@@ -1,0 +1,85 @@
+"""The darts wrapper scores what it handed out, and point metrics score its point forecast."""
+
+import numpy as np
+import pytest
+from darts import TimeSeries, metrics
+from darts.models import LinearRegressionModel
+from numpy.testing import assert_allclose, assert_array_equal
+
+import aci_forecast as af
+from aci_forecast_darts import AdaptiveConformalModel
+from darts_support import SERIES, Q, linear
+from support import noise
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
+
+series = TimeSeries.from_values
+HEAT = 5 * noise(140, seed=1)
+LOAD = 30 * HEAT + noise(140)
+DAYS = range(100, 125)
+
+
+def weather_model():
+    base = LinearRegressionModel(lags=1, lags_future_covariates=[0])
+    return af.wrap(base.fit(series(LOAD[:100]), future_covariates=series(HEAT)))
+
+
+def weather(day, seed=2):
+    """Return what was measured before a day, and what was forecast from it on."""
+    return series(np.r_[HEAT[:day], HEAT[day:] + noise(140 - day, seed=seed * day)])
+
+
+def test_a_forecast_is_scored_as_issued_after_its_covariates_are_revised(tmp_path):
+    model, issued = weather_model(), []
+    for day in DAYS:
+        if day == 110:
+            model.save(tmp_path / "model.pkl")
+            model = AdaptiveConformalModel.load(tmp_path / "model.pkl")
+        if day == 115:
+            model.fit(series(LOAD[:day]), future_covariates=series(HEAT))
+        model.predict(2, series(LOAD[:day]), future_covariates=weather(day, seed=3))  # Replaced.
+        issued.append(model.predict(2, series(LOAD[:day]), future_covariates=weather(day), **Q))
+    low, point, high = np.array([one.values() for one in issued]).transpose(2, 0, 1)
+    result = model.result_
+    assert_allclose(result.forecast[-len(DAYS) :], point)
+    assert_allclose([result.lower[-10:], result.upper[-10:]], [low[-10:], high[-10:]])
+    assert (high - low)[-5:].min() > 50  # With the weather as measured, errors have a size of 1.
+
+
+def test_what_was_issued_for_another_horizon_counts_too():
+    model = weather_model()
+    first = model.predict(1, series(LOAD[:110]), future_covariates=weather(110), **Q)
+    for day in (111, 112):
+        model.predict(3, series(LOAD[:day]), future_covariates=weather(day))
+    assert model.result_.forecast[-3, 0] == first.values()[0, 1]
+
+
+def test_series_that_differ_only_in_their_covariates_keep_their_own_forecasts():
+    together, alone = weather_model(), weather_model()
+    for day in DAYS[:5]:
+        other = series(HEAT + 1)
+        together.predict(1, [series(LOAD[:day])] * 2, future_covariates=[weather(day), other])
+        alone.predict(1, series(LOAD[:day]), future_covariates=weather(day))
+    assert_array_equal(together.result_[0].forecast, alone.result_.forecast)
+
+
+@pytest.mark.parametrize("call", ["backtest", "residuals"])
+def test_a_point_metric_scores_the_bases_forecast(call):
+    how = {"start": 250, "forecast_horizon": 2, "retrain": False, "last_points_only": True}
+    model = af.wrap(linear())
+    assert getattr(model, call)(SERIES, **how) == getattr(linear(), call)(SERIES, **how)
+    assert model.predict(1, random_state=0) != model.predict(1, random_state=1)
+
+
+@pytest.mark.parametrize(
+    "how",
+    [{"val_series": SERIES[280:]}, {"forecast_horizon": 1, "start": 275}],
+    ids=["split", "rolling"],
+)
+def test_gridsearch_picks_what_it_picks_for_the_bare_bases(how):
+    how = how | {"series": SERIES[:280], "metric": metrics.mae}
+    _, best, error = LinearRegressionModel.gridsearch({"lags": [1, 24]}, **how)
+    grid = {"model": [LinearRegressionModel(lags=lags) for lags in (1, 24)]}
+    model, _, ours = AdaptiveConformalModel.gridsearch(grid, **how)
+    assert type(model) is AdaptiveConformalModel
+    assert (len(model.model.lags["target"]), ours) == (best["lags"], pytest.approx(error))
