@@ -16,14 +16,20 @@ class Custom:
 
     def __init__(self, constructor: Callable[[float, Floats], float], past: Floats) -> None:
         self._constructor, self._past = constructor, frozen(past)
+        # One that falls would answer a miss by narrowing, and end up covering nothing.
+        if (first := self.threshold(0.25)) > (then := self.threshold(0.75)):
+            raise ValueError(
+                f"constructor must not fall as theta grows, got {first:g} and then {then:g}. "
+                "Note that past scores can be negative, as with symmetric=False."
+            )
 
     def threshold(self, theta: float) -> float:
         """Return the largest score that the interval for ``theta`` holds."""
         found = self._constructor(float(theta), self._past)
         if not _checks.is_number(found) or not abs(found) < float("inf"):
             raise ValueError(
-                f"constructor must return a finite number, got {found!r} for theta={theta:g}. "
-                "Note that theta can leave 0 to 1."
+                f"constructor must return a finite number, got {found!r} for theta={theta:g} "
+                f"and {len(self._past)} past scores."
             )
         return float(found)
 
@@ -31,10 +37,6 @@ class Custom:
         """Return the largest ``theta`` whose threshold is at most the score, by bisection."""
         low, high = 0.0, 1.0
         at_low, at_high = self.threshold(low), self.threshold(high)
-        if at_low > at_high:
-            raise ValueError(
-                f"constructor must not fall as theta grows, got {at_low:g} and then {at_high:g}."
-            )
         if at_low == at_high and len(self._past) == 0:
             return low
         # The search reaches beyond 0 to 1 as far as the threshold still moves.

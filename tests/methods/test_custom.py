@@ -104,6 +104,12 @@ def test_a_bad_constructor_is_refused_by_name(constructor):
         upper(af.FACI(constructor=constructor))
 
 
+@pytest.mark.parametrize("kind", [af.ACI, af.AgACI, af.FACI, af.SFOGD, af.SAOCP])
+def test_a_constructor_that_falls_on_signed_scores_is_refused(kind):
+    with pytest.raises(ValueError, match=r"must not fall.*symmetric=False"):
+        upper(kind(constructor=multiple_of_the_mean), noise(60), symmetric=False)
+
+
 def test_a_saved_stream_is_given_its_constructor_again(tmp_path):
     method = af.ACI(gamma=0.05, constructor=multiple_of_the_mean)
     stream = af.Calibrator(method=method, warmup=0)
