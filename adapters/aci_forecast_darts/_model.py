@@ -372,7 +372,7 @@ class AdaptiveConformalModel(_private.Holder):
     def gridsearch(cls, *args: Any, **kwargs: Any) -> Any:
         """Search as darts does. The metric scores the base's point forecast."""
         # darts makes the models itself, perhaps in other processes, so their class must tell them.
-        scored = type(cls.__name__, (cls,), {"_is_scored": True})
+        scored: Any = type(cls.__name__, (cls,), {"_is_scored": True})
         _, best, error = super(AdaptiveConformalModel, scored).gridsearch(*args, **kwargs)
         return cls(**best), best, error
 
@@ -383,7 +383,7 @@ class AdaptiveConformalModel(_private.Holder):
         try:
             yield
         finally:
-            vars(self).pop("_is_scored", None)
+            self.__dict__.pop("_is_scored", None)
 
     def _setup(
         self,

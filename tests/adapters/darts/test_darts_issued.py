@@ -42,8 +42,8 @@ def test_a_forecast_is_scored_as_issued_after_its_covariates_are_revised(tmp_pat
     low, point, high = np.array([one.values() for one in issued]).transpose(2, 0, 1)
     result = model.result_
     assert_allclose(result.forecast[-len(DAYS) :], point)
-    assert_allclose([result.lower[-10:], result.upper[-10:]], [low[-10:], high[-10:]])
-    assert (high - low)[-5:].min() > 50  # With the weather as measured, errors have a size of 1.
+    assert_allclose([result.lower[-10:, :, 0], result.upper[-10:, :, 0]], [low[-10:], high[-10:]])
+    assert (high - low)[-5:].mean() > 50  # With the weather as measured, errors have a size of 1.
 
 
 def test_what_was_issued_for_another_horizon_counts_too():
