@@ -56,5 +56,5 @@ if __name__ == "__main__":
         run(JOBS[LARGE], filled)
         print(f"{'':<45}{'cold':>7}{'warm':>7}")
         for name, code in JOBS.items():
-            cold, warm = (best_time(partial(run, code, cache), 3) for cache in (None, filled))
+            cold, warm = (best_time(partial(run, code, cache), 2) for cache in (None, filled))
             print(f"{name:<45}{cold:>7.2f}{warm:>7.2f}", flush=True)
