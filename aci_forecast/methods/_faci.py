@@ -122,7 +122,10 @@ def _eta(settings: Record, state: Record, square: float) -> float:
         return math.sqrt(3 / settings.span * settings.complexity / expected)
     state.squares[state.steps % settings.span] = square
     state.steps += 1
-    total = state.squares.sum() * settings.span / min(state.steps, settings.span)
+    total = 0.0
+    for recent in state.squares:  # NumPy's sum would add in another order than machine code.
+        total += recent
+    total = total * settings.span / min(state.steps, settings.span)
     return math.sqrt(settings.complexity / total) if total > 0 else 0.0
 
 
