@@ -174,6 +174,8 @@ class Engine:
 
         plan = self._plan(state, stages & self._stages) if len(schedule.events) else []
         self._expect(plan, len(schedule.events))
+        for stage in plan:
+            stage.scan.count(len(schedule.events) * stage.copies)
         if plan and self._stages == METHOD:
             # A pool is scanned whole, but its tallies need not wait for its learners.
             parts = prepared(

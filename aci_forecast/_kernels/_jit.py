@@ -3,7 +3,6 @@
 import os
 import sys
 import threading
-import time
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeVar
@@ -13,6 +12,7 @@ from aci_forecast._kernels import _cache, _plain
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _STARTING, _LOADING = 0.6, 0.03  # Seconds: for numba to start, and for a loop to come from disk.
+_CALLING = 2e-5  # Seconds for a call in plain Python, however little its work.
 
 #: Kernels that numba has not been told of yet.
 unregistered: list[Callable[..., Any]] = []
@@ -80,16 +80,17 @@ class Loop:
         """Run the function."""
         if self.is_compiled:
             return (self._machine or self._compile(arguments))(*arguments)
-        start = time.perf_counter()
-        try:
-            return _plain.call(self.function, arguments)
-        finally:
-            self.spent += time.perf_counter() - start
+        return _plain.call(self.function, arguments)
+
+    def count(self, items: float) -> None:
+        """Note work that is being done. No clock is read, so a busy machine decides alike."""
+        self.spent += _CALLING + self.pace * items
 
     def run(self, items: float, *arguments: Any) -> Any:
         """Run the function on so many items of work, compiled if that pays."""
         if not self.is_chosen:
             expect([(self, items)])
+            self.count(items)
         return self(*arguments)
 
     def unchecked(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:

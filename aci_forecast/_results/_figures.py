@@ -36,7 +36,9 @@ def of_runs(
         _MEASURE(*data, starts[runs.start : runs.stop + 1], levels[runs].copy(), room, out[runs])
 
     # Each forecast beyond the first span costs a sum over a span.
-    expect([(_MEASURE, levels.shape[1] * (sizes + 5 * (sizes - _SPAN).clip(0)).sum())])
+    work = levels.shape[1] * (sizes + 5 * (sizes - _SPAN).clip(0)).sum()
+    expect([(_MEASURE, work)])
+    _MEASURE.count(work)
     _threads.threaded(measure, _threads.blocks(sizes, _ROWS_AT_ONCE), _threads.thread_count(None))
     return out
 
