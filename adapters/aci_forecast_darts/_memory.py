@@ -53,10 +53,14 @@ class Match(NamedTuple):
     handover: int
     end: int  # Where the entry's series ended.
     same_series: bool  # Whether this is the entry's series, perhaps revised.
-    unchanged: bool  # Whether all that they share is equal, covariates included.
     starts_earlier: bool  # Whether this series reaches further back.
     issued: Any  # The origins whose forecasts were handed out.
     likeness: tuple[float, ...]  # How far the values agree, and then those of the covariates.
+
+    @property
+    def unchanged(self) -> bool:
+        """Whether all that they share is equal, covariates included."""
+        return self.likeness == (1, 1)
 
     @property
     def horizon(self) -> int:
@@ -121,7 +125,6 @@ def _match(key: int, entry: Entry, about: dict[str, Any]) -> Match:
         entry.handover + offset,
         entry.trace.shape[1] + offset,
         same_series,
-        shared.agreement == of_covariates == 1,
         offset > 0,
         forecasts.origins[slice(-1, None) if entry.issued is None else entry.issued],
         (shared.agreement, of_covariates),
