@@ -10,6 +10,7 @@ from aci_forecast._kernels._jit import Loop
 from aci_forecast._types import Floats, Ints
 from aci_forecast.methods._rule import BOTH, Rule
 
+_PACE = 3e-5  # About the seconds that plain Python takes for a learner's event.
 _scans: dict[tuple[Any, ...], Loop] = {}
 
 
@@ -44,10 +45,10 @@ class Bank:
 
 def _loop(rule: Rule, paths: bool, layout: tuple[Any, ...]) -> Loop:
     if not rule.compiled:
-        return Loop(make_scan(rule, paths), rule.pace, patience=None)
+        return Loop(make_scan(rule, paths), _PACE, patience=None)
     key = (rule.start, rule.issue, rule.learn, layout)
     if key not in _scans:
         # A user's compiled functions take only compiled records, and may change at any time.
         patience, variant = (2.0, f"{rule.learn.__module__}{layout}") if rule.builtin else (0, None)
-        _scans[key] = Loop(make_scan(rule, paths), rule.pace, patience, variant)
+        _scans[key] = Loop(make_scan(rule, paths), _PACE, patience, variant)
     return _scans[key]

@@ -67,4 +67,4 @@ def tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:
 
     ``order`` has the columns by rising level, and the limits are ``(row or 1, 2)``.
     """
-    TIDY.run(lower.size, lower, upper, order, limits)
+    TIDY.given(lower.size)(lower, upper, order, limits)

@@ -23,7 +23,7 @@ class Origins:
     def totals(self, values: Floats) -> Floats:
         """Add up ``(row, column)`` values from step 1. After a missing step they are NaN."""
         totals = np.array(values, order="C")
-        _ADD_UP.run(totals.size, totals, self._rows, self._step, self._first)
+        _ADD_UP.given(totals.size)(totals, self._rows, self._step, self._first)
         return totals
 
     def paths(self, forecast: Floats) -> Ints:

@@ -206,8 +206,10 @@ class Engine:
 
     def _go_live(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued) -> bool:
         """Get ready to call the machine code directly, and tell whether that can be done."""
+        if not self.program.rule.builtin:
+            return False
         plan = self._plan(self.state, self._stages)
-        if not (self.program.rule.builtin and all(stage.scan.is_compiled for stage in plan)):
+        if not all(stage.scan.is_compiled for stage in plan):
             return False
         spare, stages = self._scratch(len(schedule.lane), len(schedule.lane)), []
         for stage in plan:

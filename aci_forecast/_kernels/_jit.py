@@ -86,12 +86,12 @@ class Loop:
         """Note work that is being done. No clock is read, so a busy machine decides alike."""
         self.spent += _CALLING + self.pace * items
 
-    def run(self, items: float, *arguments: Any) -> Any:
-        """Run the function on so many items of work, compiled if that pays."""
+    def given(self, items: float) -> "Loop":
+        """Return the loop, about to do so many items of work, and compiled if that pays."""
         if not self.is_chosen:
             expect([(self, items)])
             self.count(items)
-        return self(*arguments)
+        return self
 
     def unchecked(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         """Return the machine code for arguments of exactly these types.

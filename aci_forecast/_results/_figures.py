@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from aci_forecast._engine import _threads
-from aci_forecast._kernels._jit import Loop, expect, kernel
+from aci_forecast._kernels._jit import Loop, kernel
 from aci_forecast._kernels._vectors import WIDTH, added, every, most, part, total
 from aci_forecast._kernels._window import remember
 from aci_forecast._types import Floats, Ints
@@ -36,9 +36,7 @@ def of_runs(
         _MEASURE(*data, starts[runs.start : runs.stop + 1], levels[runs].copy(), room, out[runs])
 
     # Each forecast beyond the first span costs a sum over a span.
-    work = levels.shape[1] * (sizes + 5 * (sizes - _SPAN).clip(0)).sum()
-    expect([(_MEASURE, work)])
-    _MEASURE.count(work)
+    _MEASURE.given(levels.shape[1] * (sizes + 5 * (sizes - _SPAN).clip(0)).sum())
     _threads.threaded(measure, _threads.blocks(sizes, _ROWS_AT_ONCE), _threads.thread_count(None))
     return out
 

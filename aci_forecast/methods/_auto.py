@@ -80,8 +80,8 @@ class Auto(Builtin):
         return True
 
     def _rule(self, pooled: bool = False) -> Rule:
-        rule = self._kernels(pooled)
-        return rule if self._is_unchanged else derived_rule(self, rule)
+        own = self._kernels(pooled)
+        return own if self._is_unchanged else derived_rule(self, own)
 
     def _covariate_rule(self) -> Rule:
         return self._rule()

@@ -92,7 +92,6 @@ class Rule(NamedTuple):
     eager: bool = False  # Also called during warm-up.
     ranks: bool = True  # Reads the window of past scores after warm-up.
     compiled: bool = True  # It can be.
-    pace: float = 3e-5  # About the seconds that plain Python takes for a learner's event.
     builtin: bool = True  # It never raises, and its machine code can be kept on disk.
 
     def learner_type(self, more: Fields = ()) -> np.dtype[Any]:
