@@ -68,7 +68,7 @@ def from_history(
 @kernel
 def add_up(settings: Record, prediction: Record, work: Record) -> float:
     """Turn a step's candidates into those of the total up to it. Return the total's anchor."""
-    if prediction.step == 1:
+    if prediction.step == settings.gap + 1:
         work.weights = work.anchors = work.squares = 0.0
         clear(work.size_sums)
         clear(work.centre_sums)
@@ -93,7 +93,7 @@ def find_room(
     if not (settings.has_unit and history.count):
         return
     low, high = min(history.lowest, prediction.anchor), max(history.highest, prediction.anchor)
-    steps = prediction.step if settings.total else 1
+    steps = prediction.step - settings.gap if settings.total else 1
     if settings.logarithmic:
         low, high = math.exp(low), math.exp(high)
     # A few values say little of the range.

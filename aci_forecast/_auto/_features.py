@@ -104,7 +104,8 @@ def of_step(
     history, errors, prediction, out = series.history, lane.errors, lane.prediction, work.features
     anchor, by_step = prediction.anchor, settings.total and settings.has_unit
     sign = work.sign if history.count or anchor >= 0 or settings.logarithmic else -1.0
-    prediction.share = 1 / prediction.step if by_step and not settings.logarithmic else 1.0
+    is_sum = by_step and not settings.logarithmic
+    prediction.share = 1 / (prediction.step - settings.gap) if is_sum else 1.0
     _candidates.from_history(settings, series, prediction, time, work)
     _centres(settings, errors, prediction, work)
     if by_step:

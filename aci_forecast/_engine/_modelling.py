@@ -126,7 +126,7 @@ def model_scan(conditional: bool) -> Loop:
                     _features.of_history(settings, history, work)
                 _note(settings, lane.prediction, rows, row, step, work)
                 if conditional:
-                    _note_covariates(history, lane, rows, row, features)
+                    _note_covariates(settings, history, lane, rows, row, features)
                 _features.of_step(settings, series, lane, shared, time, work)
                 if features.has_band:
                     _band.summarise(lane.errors, prediction, work.band, features)
@@ -178,8 +178,10 @@ def _note(
 
 
 @kernel
-def _note_covariates(history: Record, lane: Lane, rows: Rows, row: int, features: Record) -> None:
-    if lane.prediction.step == 1:
+def _note_covariates(
+    settings: Record, history: Record, lane: Lane, rows: Rows, row: int, features: Record
+) -> None:
+    if lane.prediction.step == settings.gap + 1:
         history.is_past = not math.isnan(rows.y[row, 0])
     lacks = _effects.predict(
         lane.effects, lane.noted, rows.covariates[row], lane.errors, lane.prediction
@@ -209,7 +211,7 @@ def _learn(
     prediction, of_step = lane.prediction, error
     if settings.total and settings.has_unit:
         of_step = (y - prediction.anchor) / prediction.spread
-    certain = history.certain > 0 and (prediction.step == 1 or not settings.total)
+    certain = history.certain > 0 and (prediction.step == settings.gap + 1 or not settings.total)
     weights = vector(history.scale.weights) if settings.has_prior else joined(FIRST_WEIGHTS)
     out.certain = _errors.learn(lane, error, of_step, certain, weights)
     out.compared, out.group = prediction.prior > TINY and not out.certain, prediction.group

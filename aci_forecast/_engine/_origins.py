@@ -13,15 +13,15 @@ from aci_forecast._types import Floats, Ints
 class Origins:
     """The rows of a schedule, forecast after forecast, and within each in order of step."""
 
-    def __init__(self, lanes: Any, schedule: Schedule) -> None:
+    def __init__(self, lanes: Any, schedule: Schedule, gap: int) -> None:
         self._rows = rows = schedule.events[schedule.events & 1 == ISSUE] >> 1
         lane, time = schedule.lane[rows], schedule.time[rows]
-        self._step, series = lanes["delay"][lane], lanes["series"][lane]
+        self._step, series = lanes["delay"][lane] - gap, lanes["series"][lane]
         self._first = np.ones(len(rows), bool)
         self._first[1:] = (time[1:] != time[:-1]) | (series[1:] != series[:-1])
 
     def totals(self, values: Floats) -> Floats:
-        """Add up ``(row, column)`` values from step 1. After a missing step they are NaN."""
+        """Add up ``(row, column)`` values from the gap on. After a missing step they are NaN."""
         totals = np.array(values, order="C")
         _ADD_UP.given(totals.size)(totals, self._rows, self._step, self._first)
         return totals

@@ -71,6 +71,7 @@ class Program:
             has_prior=self.has_prior,
             widest=self._order[-1],
             total=options.target == "total",
+            gap=options.gap,
             has_unit=isinstance(options.score, BuiltinScore),
             has_zero=isinstance(options.score, BuiltinScore) and options.score.above < 0,
             logarithmic=self.scoring.logarithm is not None,

@@ -228,7 +228,8 @@ class Engine:
             known = int(np.isfinite(block.history).sum())
             self._expect(self._plan(self.state, self._stages), len(schedule.events) + 2 * known)
             self._recall(block.history)
-        origins = None if program.options.target == "step" else Origins(block.lanes, schedule)
+        by_step, gap = program.options.target == "step", program.options.gap
+        origins = None if by_step else Origins(block.lanes, schedule, gap)
         asked, y = program.asked(block.given, origins), block.y
         out = program.room((len(y),), detail, all_written=since is None)
         if origins and out.totals.size:

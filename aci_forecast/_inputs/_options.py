@@ -34,6 +34,7 @@ class Options:
     limits: tuple[float | None, float | None]
     target: str = "step"
     quantiles: tuple[float, ...] = ()
+    gap: int = 0  # The steps after the origin that a wrapper skips. A total starts after them.
 
     @classmethod
     def of(

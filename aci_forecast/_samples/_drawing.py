@@ -126,7 +126,7 @@ class Sampler:
             limits = series.limits[path]
             values = _ladder.values(quantiles, drawn).clip(limits[:, :1], limits[:, 1:])
             if self._totals:
-                values[steps != np.arange(len(steps))] = np.nan
+                values[steps != self._options.gap + np.arange(len(steps))] = np.nan
                 values = values.cumsum(axis=0)
             yield path[wanted[path]], values[wanted[path]]
 

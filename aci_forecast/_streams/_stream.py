@@ -49,7 +49,8 @@ class Stream:
         self._zeros = np.zeros(lanes, np.int64)
         self._issuing, self._settling = _schedule.one_step(series, horizon, pools is not None)
         self._totals, by_step = options.target == "total", options.target == "step"
-        self._origins = None if by_step else Origins(self.engine.state.lanes, self._issuing)
+        lanes_of = self.engine.state.lanes
+        self._origins = None if by_step else Origins(lanes_of, self._issuing, options.gap)
         self._nothing = np.full((lanes, 1), np.nan)
         self._out = self.program.room((lanes,), Detail.BOUNDS)
 

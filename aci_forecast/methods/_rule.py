@@ -27,7 +27,8 @@ SETTINGS = {
     "has_unit": True,  # The score has a unit in which y's history can be read,
     "has_zero": True,  # in which 0 stands for 0,
     "logarithmic": False,  # and which may be that of logarithms.
-    "total": False,  # The rows are running totals.
+    "total": False,  # The rows are running totals,
+    "gap": 0,  # which start after so many steps.
     "path": False,  # The intervals are for whole paths.
     "ordered": False,  # The levels are quantiles in rising order,
     "middle": 0,  # this one is nearest the median,
