@@ -33,6 +33,7 @@ class Panel:
     history: Floats | None = None  # (series, time), before y
     limits: Floats | None = None  # (series, time, step, 2)
     covariates: Covariates | None = None  # (series, time, step, column)
+    issued: Any = None  # (series, time, step): whether a wrapper has handed the forecast out.
 
     def outline(self) -> Outline:
         """Return the sizes."""
@@ -125,6 +126,8 @@ class Panel:
         }
         if self.group is not None:
             columns["group"] = pd.Index(self.group_labels).take(self.group.ravel())
+        if self.issued is not None and self.issued.any():
+            columns["issued"] = self.issued.ravel()
         return columns
 
     def observed(self, name: Any) -> Any:

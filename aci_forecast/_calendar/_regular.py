@@ -25,11 +25,13 @@ class Calendar:
     times : pandas.Index
         Whole numbers, periods or dates, in any order, with gaps and repeats. The earliest has
         tick 0. Dates without a frequency of their own get the one that their spacing shows.
+    freq : pandas offset or int, optional
+        The distance between two neighbouring times, if it is known.
 
     Attributes
     ----------
-    freq : pandas offset or None
-        None for whole numbers, which count one by one.
+    freq : pandas offset, int or None
+        None for whole numbers that count one by one.
 
     Raises
     ------
@@ -47,9 +49,9 @@ class Calendar:
     ['2024-05-15', '2024-06-15']
     """
 
-    def __init__(self, times: pd.Index) -> None:
+    def __init__(self, times: pd.Index, freq: Any = None) -> None:
         self.name = times.name
-        self._freq: Any = getattr(times, "freq", None)
+        self._freq: Any = getattr(times, "freq", None) if freq is None else freq
         times = times.unique().sort_values()
         self._first = times[0]
         if isinstance(times, pd.DatetimeIndex) and self._freq is None:

@@ -82,6 +82,9 @@ class Result:
     y, forecast : ndarray
         Each forecast's observation and the forecast itself, both in the forecasts' shape.
         With ``target="total"`` both are running totals.
+    issued : ndarray of bool or None
+        For a wrapper, in the forecasts' shape: True where the forecast was handed to the user, and
+        False where it comes from a backtest.
     method : Method
     coverage : float or tuple of float
 
@@ -145,6 +148,12 @@ class Result:
     def centre(self) -> Floats:
         """The forecasts as corrected by `Auto`. Other methods leave them as they are."""
         return self._source.restore(self._detailed().centre[..., 0])
+
+    @property
+    def issued(self) -> Any:
+        """Whether a wrapper has handed each forecast to the user. None without a wrapper."""
+        flags = getattr(self._source, "issued", None)
+        return None if flags is None else self._source.restore(flags)
 
     def _targets(self) -> tuple[Floats, Floats]:
         """Return the observations and the forecasts that the intervals are for."""
@@ -228,7 +237,8 @@ class Result:
         DataFrame
             Indexed by ``time``, the label of the observation that was forecast. Its columns are
             series, step, level, y, forecast, lower, upper and theta (or theta_lower and
-            theta_upper), group if there are groups, and ``q-95`` and so on for quantiles.
+            theta_upper), group if there are groups, issued if a wrapper has handed out any of the
+            forecasts, and ``q-95`` and so on for quantiles.
 
         Examples
         --------
@@ -260,8 +270,9 @@ class Result:
         Parameters
         ----------
         by : str, list of str or array_like, optional
-            Give its own rows to each "series", "group" or value of a covariate that is named. Or
-            pass flags: one for each time, observation or forecast, or for each row of a table.
+            Give its own rows to each "series", "group" or value of a covariate that is named, or
+            with "issued" to a wrapper's issued and its backtested forecasts. Or pass flags: one
+            for each time, observation or forecast, or for each row of a table.
         start, end : optional
             First and last time to include: labels if the input had them, else positions.
 
@@ -301,7 +312,8 @@ class Result:
             name = f"{getattr(by, 'name', None) or 'flag'}"
             name += "_" * (name in _COLUMNS)
             return [name], {name: source.flags(by)}
-        known = ["series", *["group"] * (source.group is not None)]
+        issued = {} if self.issued is None else {"issued": source.flags(self.issued).astype(bool)}
+        known = ["series", *issued, *["group"] * (source.group is not None)]
         named = {name for name, _ in source.covariates.keys} if source.covariates else set()
         if not set(keys) <= {*known, *named}:
             raise ValueError(
@@ -310,7 +322,8 @@ class Result:
             )
         names = {key: f"{key}_" if key in _COLUMNS and key not in known else key for key in keys}
         covariates: Any = source.covariates
-        return [*names.values()], {names[k]: covariates.of(k) for k in keys if k not in known}
+        flags = {names[key]: covariates.of(key) for key in keys if key not in known}
+        return [*names.values()], flags | issued
 
     def diagnose(self) -> list[str]:
         """Return the signs of poor tuning, in words. An empty list means that none was found.

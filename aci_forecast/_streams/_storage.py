@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -32,18 +32,24 @@ _DAMAGE = (
 
 
 def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> Stamp:
-    """Replace the file in one step, so that a reader or a crash never meets half of it."""
+    """Write a stream, whole or not at all."""
     text = json.dumps({"format": FORMAT, "version": VERSION, **header}, default=_plain, indent=1)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("header.json", text)
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+        return _stamp(archive)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Yield a file that replaces another in one step, so that nobody ever meets half of it."""
     path = path.resolve()
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr("header.json", text)
-                for name, array in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        np.save(member, array, allow_pickle=False)
-                stamp = _stamp(archive)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if path.exists():
@@ -51,7 +57,6 @@ def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> Stamp:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-    return stamp
 
 
 def _plain(value: Any) -> Any:
