@@ -32,7 +32,8 @@ class CalibrationWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a CalibrationWarning that points at the caller's own code."""
     frame, depth = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("aci_forecast"):
+    ours = ("aci_forecast", "contextlib")  # Some warn on leaving a context.
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(ours):
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, CalibrationWarning, stacklevel=depth)
 

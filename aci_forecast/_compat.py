@@ -11,13 +11,14 @@ from typing import Any
 
 _MOVED = {
     "_calibrator": "_streams._calibrator",
-    "_curve": "_plugins._curve",
+    "_curve": "_backtest._curve",
     "_diagnostics._compare": "_arrays._compare",
     "_diagnostics._result": "_results._result",
     "_errors._scores": "_scores",
     "_inputs._checks": "_checks",
     "_options": "_inputs._options",
     "_panel": "_arrays._panel",
+    "_plugins._curve": "_backtest._curve",
     "_plugins._notices": "_engine._notices",
     "_plugins._registry": "_registry._lookup",
     "_result": "_results._result",

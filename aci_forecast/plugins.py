@@ -1,36 +1,53 @@
 """What plugins and adapters build on. The hooks are described in ``docs/plugins.md``."""
 
+import warnings
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from aci_forecast._engine._notices import one_warning, warn
 from aci_forecast._engine._threads import progress
-from aci_forecast._plugins._arguments import (
-    by_step,
-    check_options,
-    covariates_at,
-    forecast_inputs,
-    from_times,
-    get_method,
-    get_score,
-    last_is_missing,
-    limits_by_row,
-    split_limits,
-)
-from aci_forecast._plugins._curve import QuantileCurve
-from aci_forecast._plugins._fallback import (
-    fill_warmup,
-    usable_bounds,
-    usable_quantiles,
-    usable_samples,
-)
+from aci_forecast._plugins._arguments import check_options, get_method, get_score
+from aci_forecast._plugins._versions import import_adapter
 from aci_forecast._registry._hooks import hookimpl
 
 if TYPE_CHECKING:
+    from aci_forecast._backtest._backtest import Backtest
+    from aci_forecast._backtest._backtester import Backtester
+    from aci_forecast._backtest._forecaster import Forecast, Forecaster, Origin
+    from aci_forecast._backtest._ledger import Ledger
+    from aci_forecast._backtest._memory import Memory
+    from aci_forecast._backtest._observations import Observations
+    from aci_forecast._backtest._seen import Seen
+    from aci_forecast._backtest._track import Track
     from aci_forecast._calendar._regular import Calendar
+    from aci_forecast._plugins._deprecated import (
+        QuantileCurve,
+        by_step,
+        covariates_at,
+        fill_warmup,
+        forecast_inputs,
+        from_times,
+        last_is_missing,
+        limits_by_row,
+        split_limits,
+        usable_bounds,
+        usable_quantiles,
+        usable_samples,
+    )
 
 __all__ = [
+    "Backtest",
+    "Backtester",
     "Calendar",
+    "Forecast",
+    "Forecaster",
+    "Ledger",
+    "Memory",
+    "Observations",
+    "Origin",
     "QuantileCurve",
+    "Seen",
+    "Track",
     "by_step",
     "check_options",
     "covariates_at",
@@ -40,6 +57,7 @@ __all__ = [
     "get_method",
     "get_score",
     "hookimpl",
+    "import_adapter",
     "last_is_missing",
     "limits_by_row",
     "one_warning",
@@ -51,11 +69,28 @@ __all__ = [
     "warn",
 ]
 
+# These need pandas, which importing this package must not load.
+_LAZY = {
+    "Backtest": "_backtest._backtest",
+    "Backtester": "_backtest._backtester",
+    "Calendar": "_calendar._regular",
+    "Forecast": "_backtest._forecaster",
+    "Forecaster": "_backtest._forecaster",
+    "Ledger": "_backtest._ledger",
+    "Memory": "_backtest._memory",
+    "Observations": "_backtest._observations",
+    "Origin": "_backtest._forecaster",
+    "Seen": "_backtest._seen",
+    "Track": "_backtest._track",
+}
+
 
 def __getattr__(name: str) -> Any:
-    # The calendar needs pandas, which importing this package must not load.
-    if name != "Calendar":
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from aci_forecast._calendar._regular import Calendar
-
-    return Calendar
+    if name not in _LAZY:
+        message = (
+            f"plugins.{name} is deprecated, but keeps working. plugins.Backtester replaces it."
+        )
+        warnings.warn(message, DeprecationWarning, stacklevel=2)
+    return getattr(import_module(f"aci_forecast.{_LAZY.get(name, '_plugins._deprecated')}"), name)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from aci_forecast import _checks
 from aci_forecast._arrays._covariates import by_forecast
+from aci_forecast._arrays._panel import Panel
 from aci_forecast._arrays._reading import as_panel, earlier
 from aci_forecast._engine import _batch, _threads
 from aci_forecast._engine._program import Detail
@@ -114,17 +115,37 @@ def conformalize(
     >>> result.summary()["coverage"].round(1).tolist()
     [0.8, 0.9]
     """
-    fixed, by_row = split_limits(limits)
+    fixed, _ = split_limits(limits)
     options = Options.of(method, coverage, warmup, symmetric, score, fixed, target, quantiles)
     threads = _threads.thread_count(n_jobs)
+    panel = panel_of(
+        options, y, forecast, limits, history, pool, groups, covariates, spread, lower, upper
+    )
+    return calibrate(options, panel, _checks.flag("weights", weights), threads)
+
+
+def panel_of(
+    options: Options,
+    y: Any,
+    forecast: Any,
+    limits: Any,
+    history: Any,
+    pool: Any,
+    groups: Any = None,
+    covariates: Any = None,
+    spread: Any = None,
+    lower: Any = None,
+    upper: Any = None,
+) -> Panel:
+    """Check the data of `conformalize`, and lay all of it out."""
     inputs = {"spread": spread, "lower": lower, "upper": upper}
-    panel = as_panel(options, y, forecast, inputs, groups, by_row)
+    panel = as_panel(options, y, forecast, inputs, groups, split_limits(limits)[1])
     panel.pool = _groups.pools(pool, len(panel.y), panel.names)
     if covariates is not None:
         panel.covariates = by_forecast(covariates, panel)
     if history is not None:
         panel.history = earlier(options, history, panel)
-    return calibrate(options, panel, _checks.flag("weights", weights), threads)
+    return panel
 
 
 def calibrate(options: Options, source: Source, weights: bool, threads: int) -> Result:

@@ -16,7 +16,7 @@ from aci_forecast.methods import Method
 #: What errors call the two limits.
 LIMITS = ("limits[0]", "limits[1]")
 
-_WARMUP = 20  # Scores before the first interval of a method that has no prior.
+WARMUP = 20  # Scores before the first interval of a method that has no prior.
 _LARGEST = sys.float_info.max
 _ABSOLUTE = SCORES["absolute"]
 _TARGETS = ("step", "total", "path")
@@ -51,7 +51,7 @@ class Options:
         """Check the options as a user gave them."""
         method = get_method(method)
         if warmup is None:
-            warmup = 0 if method._has_error_model else _WARMUP
+            warmup = 0 if method._has_error_model else WARMUP
         return cls(
             method,
             _coverage(coverage),
@@ -92,7 +92,7 @@ class Options:
 
     def has_prior(self, pooled: bool) -> bool:
         """Tell whether intervals start from the prior. A full warm-up asks for own errors alone."""
-        return self.method._has_error_model and (pooled or self.warmup < _WARMUP)
+        return self.method._has_error_model and (pooled or self.warmup < WARMUP)
 
     def domain(self, name: str) -> tuple[float, str]:
         """Return what an input must exceed, and a complaint with a gap for the offending value."""

@@ -20,7 +20,8 @@ def aci_forecast_wrap(model: Any, options: dict[str, Any]) -> Any:
     """Return ``model`` wrapped for its own framework, or None if it belongs to another.
 
     ``options`` are the keyword arguments of `wrap`. Import the framework only after recognising
-    the model. Refuse bad options with a ValueError or TypeError; other errors count as a fault.
+    the model. Refuse bad options with a ValueError or TypeError, and a version of the framework
+    with an ImportError; other errors count as a fault.
     """
 
 

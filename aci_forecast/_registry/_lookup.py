@@ -100,13 +100,14 @@ def first_answer(hook: str, **arguments: Any) -> Any:
     """Return the first plugin's answer, or None.
 
     A ValueError or TypeError is a complaint about the arguments, and stands unless another plugin
-    answers. Any other error means that the plugin is broken.
+    answers. So does an ImportError, about a framework's version. Any other error means that the
+    plugin is broken.
     """
     complaints = []
     for plugin in reversed(getattr(manager().hook, hook).get_hookimpls()):
         try:
             answer = plugin.function(*(arguments[name] for name in plugin.argnames))
-        except (TypeError, ValueError) as error:
+        except (ImportError, TypeError, ValueError) as error:
             complaints.append((plugin.plugin_name, error))
         except Exception as error:
             _warn_broken(plugin.plugin_name, error)
@@ -126,7 +127,8 @@ def wrap(model: Any, **options: Any) -> Any:
     Parameters
     ----------
     model : object
-        An sktime forecaster, a darts model, or a model that an installed plugin knows.
+        A function ``f(y, h)``, an sktime forecaster, a darts model, a Chronos pipeline, or a model
+        that an installed plugin knows.
     **options
         Passed to the wrapper: ``method``, ``coverage``, ``warmup``, ``symmetric``, ``score``,
         ``limits`` and the wrapper's own.
@@ -134,7 +136,7 @@ def wrap(model: Any, **options: Any) -> Any:
     Returns
     -------
     object
-        A model of the same framework.
+        A model of the same framework, or else one with ``fit``, ``predict`` and ``update``.
 
     Examples
     --------
@@ -158,5 +160,5 @@ def wrap(model: Any, **options: Any) -> Any:
     raise TypeError(
         f"model must belong to a framework with an adapter ({', '.join(names)}), got a "
         f"{type(model).__module__}.{type(model).__qualname__}. To get a framework, pip install "
-        f"{installs}. For any other model, pass its forecasts to af.conformalize."
+        f"{installs}. For any other model, wrap a function f(y, h) that returns h forecasts."
     )

@@ -1,4 +1,4 @@
-"""What both wrappers make of their covariates and limits."""
+"""What wrappers make of covariates and limits, through the helpers that plugins had for it."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,8 @@ from numpy.testing import assert_array_equal
 import aci_forecast as af
 from aci_forecast import plugins
 from support import noise
+
+pytestmark = pytest.mark.filterwarnings("ignore:plugins.* is deprecated")
 
 DAYS = pd.date_range("2024-01-01", periods=80)
 
@@ -31,7 +33,7 @@ def test_covariates_reach_the_core_as_a_table_of_them_would():
     assert_array_equal(ours.upper, theirs.upper)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:plugins.* is deprecated")
 @pytest.mark.parametrize("times", [DAYS, DAYS.to_period()], ids=["dates", "periods"])
 @pytest.mark.parametrize(
     ("rule", "expected"),
@@ -59,3 +61,9 @@ def test_the_last_observation_is_the_latest_known_before_each_row():
     low, high = plugins.limits_by_row(("last", "hour"), history, y, lambda *asked: asked)
     assert_array_equal(low, [[1, np.nan], [1, np.nan], [3, 7]])
     assert high == ("limits[1]", "hour")
+
+
+def test_a_replaced_helper_says_so_at_the_line_that_uses_it():
+    with pytest.warns(DeprecationWarning, match="by_step is deprecated.*Backtester") as caught:
+        assert plugins.by_step(np.arange(3), 2).tolist() == [[0, 1], [1, 2]]
+    assert caught[0].filename == __file__

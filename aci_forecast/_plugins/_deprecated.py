@@ -1,24 +1,83 @@
-"""Bounds, quantiles and samples for a wrapper, which returns no NaN even during a warm-up."""
+"""Helpers that `Backtester` has replaced, for the plugins that were written with them."""
 
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from aci_forecast import _checks
+from aci_forecast._backtest import _fallback
+from aci_forecast._backtest._curve import QuantileCurve
+from aci_forecast._backtest._rules import (
+    LAST,
+    by_step,
+    covariates_at,
+    forecast_inputs,
+    from_times,
+    last_is_missing,
+    split_limits,
+)
 from aci_forecast._engine import _batch
-from aci_forecast._engine._doubts import STOPGAP, Doubts
 from aci_forecast._engine._notices import one_warning
 from aci_forecast._engine._program import Detail
-from aci_forecast._inputs._options import Options
+from aci_forecast._inputs._options import LIMITS, Options
 from aci_forecast._results._result import Result, Source
 from aci_forecast._samples._drawing import Sampler
-from aci_forecast._scores import BuiltinScore
 from aci_forecast._types import Floats
-from aci_forecast.methods import Split
+
+__all__ = [
+    "QuantileCurve",
+    "by_step",
+    "covariates_at",
+    "fill_warmup",
+    "forecast_inputs",
+    "from_times",
+    "last_is_missing",
+    "limits_by_row",
+    "split_limits",
+    "usable_bounds",
+    "usable_quantiles",
+    "usable_samples",
+]
 
 _Run = Callable[[Options, Source], Floats]
+
+
+def limits_by_row(
+    limits: Any, history: Any, y: Any, read: Callable[[str, Any], Any]
+) -> tuple[Any, Any]:
+    """Return a wrapper's ``limits`` as `conformalize` takes them. Fixed sides stay as they are.
+
+    Parameters
+    ----------
+    limits : (low, high) or None
+        As in `split_limits`.
+    history, y : array_like
+        The observations before the first row and those of the rows, with time on the first axis.
+        "last" gives a side in ``y``'s shape, which is NaN until there has been an observation.
+    read : callable
+        Takes a side's name and any other rule, and returns its values at the times forecast.
+
+    Examples
+    --------
+    >>> limits_by_row(("last", 9), [1], [2, float("nan"), 4], read=None)
+    (array([1., 2., 2.]), 9)
+    """
+    fixed, rules = split_limits(limits)
+    sides = dict(zip(LIMITS, (None, None) if fixed is None else fixed, strict=True))
+    for name, rule in rules.items():
+        is_last = isinstance(rule, str) and rule == LAST
+        sides[name] = _last_before(history, y) if is_last else read(name, rule)
+    low, high = sides.values()
+    return low, high
+
+
+def _last_before(history: Any, y: Any) -> Floats:
+    import pandas as pd
+
+    history, y = _checks.floats("history", history), _checks.floats("y", y)
+    seen = np.concatenate([np.full((1, *y.shape[1:]), np.nan), history, y])
+    return pd.DataFrame(seen).ffill().to_numpy()[len(history) : -1].reshape(y.shape)
 
 
 def usable_bounds(
@@ -117,16 +176,6 @@ def _rerun(read: Callable[[Result], Floats]) -> _Run:
     )
 
 
-def _filled(result: Result, values: Floats, run: _Run) -> Floats:
-    """Replace missing values by what split conformal prediction gives without a warm-up."""
-    options, source = result._options, replace(result._source, covariates=None)
-    early = replace(options, method=Split(window=options.method.window), warmup=1)
-    # A group that has no score yet borrows those of all groups.
-    for data in (source, replace(source, group=None)) if source.group is not None else (source,):
-        values = np.where(np.isnan(values), run(early, data), values)
-    return values
-
-
 def _usable(
     result: Result, wanted: Any, values: Floats, run: _Run, remedy: str, show_warnings: bool
 ) -> Floats:
@@ -135,24 +184,11 @@ def _usable(
     if not missing.any():
         return values
     options, point = result._options, np.asarray(result.forecast[wanted])
-    values, further = _filled(result, values, run), tuple(range(point.ndim, values.ndim))
-    if (
-        options.has_prior(False)
-        and isinstance(options.score, BuiltinScore)
-        and not options.score.needs
-    ):
-        # Zeros that are forecast to stay zeros give the prior no unit in which to be wide.
-        values = np.where(np.isnan(values) & (np.expand_dims(point, further) == 0), 0.0, values)
+    values = _fallback.usable(options, result._source, point, values, run)
     if np.isnan(values).any():
-        start = "an observation or " * options.has_prior(False)
-        raise ValueError(
-            f"Some intervals have nothing to rest on: each needs {start}at least 1 scored forecast "
-            f"of its step, and a spread for its time if the score takes one. {remedy}"
-        )
-    if show_warnings:
-        count = int(missing.any(axis=further).sum())
-        with one_warning(remedy):
-            Doubts(options, False, Counter({STOPGAP: count})).report()
+        raise ValueError(_fallback.nothing_to_rest_on(options, remedy))
+    with one_warning(remedy, quiet=not show_warnings):
+        _fallback.report(options, int(missing.reshape(point.size, -1).any(axis=1).sum()))
     return values
 
 
@@ -173,5 +209,5 @@ def fill_warmup(result: Result) -> tuple[Floats, Floats]:
     def read(found: Result) -> Floats:
         return np.array([found.lower, found.upper])
 
-    lower, upper = _filled(result, read(result), _rerun(read))
+    lower, upper = _fallback.filled(result._options, result._source, read(result), _rerun(read))
     return lower, upper
