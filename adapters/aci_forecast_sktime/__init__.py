@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from aci_forecast.plugins import import_adapter
+
 if TYPE_CHECKING:
     from aci_forecast_sktime._forecaster import AdaptiveConformalForecaster
 
@@ -12,10 +14,4 @@ def __getattr__(name: str) -> Any:
     # Loading the plugin imports this package, and must not import sktime.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    try:
-        import sktime  # noqa: F401
-    except ImportError as error:
-        raise ImportError(f'{name} needs sktime: pip install "aci-forecast[sktime]".') from error
-    from aci_forecast_sktime._forecaster import AdaptiveConformalForecaster
-
-    return AdaptiveConformalForecaster
+    return import_adapter(f"{__name__}._forecaster:{name}", "sktime", "1.3", "1.3")

@@ -1,18 +1,17 @@
 """A fitted wrapper's state: the backtest of fit's horizon, and those of other horizons."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from aci_forecast import plugins
-from aci_forecast_sktime._backtest import Backtest
-from aci_forecast_sktime._data._observations import Observations
+from aci_forecast.plugins import Backtest, Backtester, Observations, Origin, warn
 from aci_forecast_sktime._origins import _probes
-from aci_forecast_sktime._origins._base import Base, Origin, duplicate
-from aci_forecast_sktime._prediction import PointForecasts, Steps
-from aci_forecast_sktime._settings import Settings, columns_named
+from aci_forecast_sktime._origins._base import Base, duplicate
+
+Steps = Callable[[int], Any]  # From an origin's tick to the steps that are wanted of it.
 
 _KEPT_BACKTESTS = 4  # How many further horizons stay calibrated.
 
@@ -21,31 +20,35 @@ _KEPT_BACKTESTS = 4  # How many further horizons stay calibrated.
 class Fitted:
     """Finds the backtest that answers a question, and makes it if there is none."""
 
-    main: Backtest
+    backtester: Backtester
+    main: Any  # A backtest whose forecaster is a `Base`.
     staleness: str | None  # What is wrong with the base's update, if it is relied on.
-    others: list[Backtest] = field(default_factory=list)  # No answer depends on which are kept.
+    others: list[Any] = field(default_factory=list)  # No answer depends on which are kept.
 
     @classmethod
-    def of(
-        cls,
-        template: Any,
-        settings: Settings,
-        data: Observations,
-        steps: Steps,
-        refit_every: float,
-        fh_in_fit: bool,
-    ) -> "Fitted":
+    def of(cls, backtester: Backtester, base: Base, data: Observations, steps: Steps) -> "Fitted":
         """Fit the base on all the data. The calibration origins are left for `backtest`."""
-        if settings.band_levels and not template.get_tag("capability:pred_int"):
-            raise ValueError(f"score needs a forecaster with its own intervals, got {template!r}.")
-        withheld = () if template.get_tag("capability:exogenous") else None
-        base = Base(
-            template, (), settings.band_levels, refit_every, False, withheld, fh_in_fit=fh_in_fit
+        main: Any = _begin(
+            backtester, replace(base, steps=_tracked(base, _wanted(data, steps))), data
         )
-        base = replace(base, steps=_tracked(base, _wanted(data, steps)))
-        main = _begin(base, settings, data)
-        origin = next(origin for origin in main.latest if origin)
-        return cls(main, _probes.staleness(main.base, data, origin) if refit_every > 1 else None)
+        base, origin = main.forecaster, next(filter(None, main.latest))
+        staleness = _probes.staleness(base, data, origin) if base.refit_every > 1 else None
+        return cls(backtester, main, staleness)
+
+    def state(self) -> dict[str, Any]:
+        """Return plain values that name no private class."""
+        backtests = [self.main, *self.others]
+        bases = [vars(backtest.forecaster) for backtest in backtests]
+        return self.backtester.state(backtests) | {"bases": bases, "staleness": self.staleness}
+
+    @classmethod
+    def restore(cls, state: dict[str, Any]) -> "Fitted":
+        """Undo `state`."""
+        backtester, backtests = Backtester.restore(state)
+        main, *others = backtests
+        for backtest, base in zip(backtests, state["bases"], strict=True):
+            backtest.forecaster, backtest.issued = Base(**base), main.issued
+        return cls(backtester, main, state["staleness"], others)
 
     @property
     def data(self) -> Observations:
@@ -55,12 +58,12 @@ class Fitted:
     def warn_if_stale(self) -> None:
         """Warn if the base is only updated between fits, and does not follow."""
         if self.staleness:
-            plugins.warn(
-                f"{type(self.main.base.template).__name__} {self.staleness}, so its forecasts may "
-                "go stale between fits. Use refit=True."
+            warn(
+                f"{type(self.main.forecaster.template).__name__} {self.staleness}, so its "
+                "forecasts may go stale between fits. Use refit=True."
             )
 
-    def update(self, y: Any, X: pd.DataFrame | None) -> None:
+    def update(self, y: Any, X: Any) -> None:
         """Take in more rows. If this raises, nothing has changed."""
         self.warn_if_stale()
         data, revised = self.data.with_X(X).with_y(y)
@@ -68,74 +71,74 @@ class Fitted:
         if revised:
             self.others.clear()
 
-    def backtest(self, steps: Steps, from_first: bool = False) -> Backtest:
-        """Return a calibrated backtest that tracks these steps, or all up to them from 1."""
-        main, wanted = self.main, _wanted(self.data, steps)
-        if from_first:
-            wanted = set(range(1, max(*wanted, main.base.steps[-1]) + 1))
-        if {step for step in wanted if step > 0} <= set(main.base.steps):
-            return main.calibrate()
-        base = replace(main.base, steps=_tracked(main.base, wanted))
+    def backtest(self, steps: Steps | None, spanned: bool = False) -> Backtest:
+        """Return a backtest that tracks some steps or those of fit, and perhaps all up to them."""
+        main, base = self.main, self.main.forecaster
+        wanted = _wanted(self.data, steps) if steps else set(base.steps)
+        if spanned:
+            wanted = set(range(self.backtester.gap + 1, max(*wanted, base.steps[-1]) + 1))
+        if {step for step in wanted if step > 0} <= set(base.steps):
+            return main
+        base = replace(base, steps=_tracked(base, wanted))
         fitted = [] if base.fitted_per_step else main.latest
-        found = next((other for other in self.others if _serves(other.base, base)), None)
+        found = next((other for other in self.others if _serves(other.forecaster, base)), None)
         if found is None:
-            found = Backtest.begin(base, main.settings, self.data.until(main.ends), fitted=fitted)
-            kept = [other for other in self.others if not _serves(base, other.base)]
-            self.others[:] = [found.calibrate(), *kept][:_KEPT_BACKTESTS]
+            found = self.backtester.begin(base, self.data.until(main.ends), fitted)
+            found.issued = main.issued
+            kept = [other for other in self.others if not _serves(base, other.forecaster)]
+            self.others[:] = [found, *kept][:_KEPT_BACKTESTS]
         if found.data is not self.data:
             found.extend(self.data, fitted=fitted)
-        return found if found.base.steps == base.steps else found.shortened(base.steps)
+        return found if found.forecaster.steps == base.steps else found.calibrate().shortened(base)
 
-    def calibrated(self, steps: Steps | None = None) -> Backtest:
-        """Return the backtest behind the intervals of some steps, by default those of fit."""
-        main = self.main
-        steps = steps or (lambda tick: np.array(main.base.steps))
-        return self.backtest(steps, from_first=main.settings.target != "step")
+    def point(self, steps: Steps, X: Any) -> Any:
+        """Return the point forecast, from the newest model if that can give it."""
+        own = self.main.forecaster.fitted_per_step and min(_wanted(self.data, steps)) > 0
+        return prediction(self.backtest(steps) if own else self.main, steps, X).point()
 
-    def point(self, steps: Steps, X: pd.DataFrame | None) -> Any:
-        """Return the point forecast, without calibrating if the newest model can give it."""
-        main, wanted = self.main, _wanted(self.data, steps)
-        if main.base.fitted_per_step and min(wanted) > 0 and not wanted <= set(main.base.steps):
-            main = self.backtest(steps)
-        return PointForecasts(main, steps, X).point()
-
-    def point_after(self, y: Any, steps: Steps, X: pd.DataFrame | None) -> Any:
+    def point_after(self, y: Any, steps: Steps, X: Any) -> Any:
         """Return the point forecast from the end of some rows, which may lie in the past."""
         data = self.data
         end = data.locate(y.index, "y")[1].max()
         if end >= data.last.max() or end < data.first.max():
             return self.point(steps, X)
-        then = data.until(np.minimum(data.last, end))
-        return PointForecasts(
-            Backtest.begin(self.main.base, self.main.settings, then), steps, X
-        ).point()
+        then = self.backtester.begin(self.main.forecaster, data.until(np.minimum(data.last, end)))
+        return prediction(then, steps, X).point()
 
     def model(self) -> Any:
         """Return a copy of the base at the newest origin, fitted on all series that reach it."""
-        base, data = self.main.base, self.data
+        base, data = self.main.forecaster, self.data
         if base.local and data.keys != [()]:
             everything = Origin(data.last.max(), tuple(range(len(data.keys))))
-            return replace(base, local=False).fit(data, everything).model
-        return duplicate(max(filter(None, self.main.latest), key=lambda origin: origin.tick).model)
+            return replace(base, local=False).fit(data, everything)["forecaster"]
+        newest = max(filter(None, self.main.latest), key=lambda origin: origin.tick)
+        return duplicate(newest.model["forecaster"])
 
 
-def _begin(base: Base, settings: Settings, data: Observations) -> Backtest:
+def prediction(backtest: Any, steps: Steps, X: Any) -> Any:
+    """Return what can be had of some steps, given the X of one call."""
+    return backtest.predict(steps, X, partial(backtest.forecaster.for_user, backtest.data, X))
+
+
+def _begin(backtester: Backtester, base: Base, data: Observations) -> Backtest:
     """Give the base all of X. If it refuses, leave out what is there for the wrapper's sake."""
     choices = [base]
-    if base.tables(data, ()).has_X:
+    if base.uses_X(data):
         member, tick = data.X_rows(range(len(data.keys)), 0, None)
         if ((tick < data.first[member]) | (tick > data.last[member])).any():
             choices.append(replace(base, trims_X=True))
-        named = columns_named(settings.rules, data.X.select_dtypes(exclude=["number", "bool"]))
-        if named:
+        if named := backtester.columns_named(data.X.select_dtypes(exclude=["number", "bool"])):
             choices += [replace(choice, withheld=tuple(named)) for choice in choices]
     refusals = []
     for choice in choices:
         try:
-            local = _probes.is_local(choice, data)
-            return Backtest.begin(replace(choice, local=local), settings, data, all_X=True)
+            choice = replace(choice, local=_probes.is_local(choice, data))
+            backtest = backtester.begin(replace(choice, all_X=True), data)
         except (TypeError, ValueError) as error:
             refusals.append(error)
+        else:
+            backtest.forecaster = choice
+            return backtest
     raise refusals[-1]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,14 +10,11 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 import aci_forecast as af
-from aci_forecast_sktime import _compat, _state
-from aci_forecast_sktime._data._observations import Observations
-from aci_forecast_sktime._data._undated import with_times
-from aci_forecast_sktime._fitted import Fitted
-from aci_forecast_sktime._prediction import Steps
+from aci_forecast.plugins import Backtester, Observations
+from aci_forecast_sktime import _compat
+from aci_forecast_sktime._fitted import Fitted, Steps, prediction
+from aci_forecast_sktime._origins._base import Base
 from aci_forecast_sktime._private import ForecasterWithOwnClock
-from aci_forecast_sktime._settings import Settings, columns_named, refit_interval, rules_of
-from aci_forecast_sktime._uncertainty import Uncertainty
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _Rule = str | Callable[[pd.Index], Any]
@@ -31,7 +29,8 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     """Give any forecaster prediction intervals that adapt to its recent errors.
 
     `fit` forecasts from past origins to collect out-of-sample errors. Every row that
-    `update` brings is scored too, whatever ``update_params`` says.
+    `update` brings is scored too, whatever ``update_params`` says. A forecast that you were
+    given is scored as it was issued.
 
     Parameters
     ----------
@@ -72,6 +71,11 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     covariates : str, callable or list of them, optional
         What informs the intervals, each given as ``groups`` is. A function may return several
         columns. Text, categorical columns and attributes such as "month" are categories.
+    issue_times : str or callable, optional
+        When you forecast, such as "11:00", "Monday" or "Mon-Fri 11:00 Europe/Berlin", or a function
+        that flags those times in an index. Only these origins are backtested and scored.
+    gap : int, default 0
+        How many steps you skip. Totals and paths start after them, and ``fh`` must too.
 
     Attributes
     ----------
@@ -93,6 +97,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     (2, 2)
     """
 
+    _fh_in_fit: bool
     _tags: ClassVar[dict[str, Any]] = {
         "authors": "aci-forecast",
         "maintainers": "aci-forecast",
@@ -128,6 +133,8 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         target: str = "step",
         quantiles: float | Sequence[float] | None = None,
         covariates: _Rule | Sequence[_Rule] | None = None,
+        issue_times: _Rule | None = None,
+        gap: int = 0,
     ) -> None:
         self.forecaster = forecaster
         self.method = method
@@ -145,6 +152,8 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         self.target = target
         self.quantiles = quantiles
         self.covariates = covariates
+        self.issue_times = issue_times
+        self.gap = gap
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -170,19 +179,15 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(vars(self))
         fitted = attributes.pop("_fitted", None)
-        fitted = fitted and _state.pack(fitted)
-        return {"version": _state.VERSION, "attributes": attributes, "fitted": fitted}
+        fitted = fitted and fitted.state()
+        return {"version": Backtester.FORMAT, "attributes": attributes, "fitted": fitted}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = state if "version" in state else _compat.upgrade(state)
-        if state["version"] > _state.VERSION:
-            raise ValueError(
-                f"This forecaster was saved by a newer aci-forecast, in state version "
-                f"{state['version']}; this one reads up to {_state.VERSION}. Upgrade aci-forecast."
-            )
-        self.__dict__.update(_compat.ADDED | state["attributes"])
+        Backtester.check_format(state.get("version", 1))
+        state = _compat.upgraded(state)
+        self.__dict__.update(state["attributes"])
         if state["fitted"]:
-            self._fitted = _state.unpack(state["fitted"])
+            self._fitted = Fitted.restore(state["fitted"])
 
     @property
     def forecaster_(self) -> BaseForecaster:
@@ -196,7 +201,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         self.check_is_fitted()
         # Without an fh in fit, the steps of interest are those of the latest prediction.
         steps = None if self._fh_in_fit else self._steps(self._last_fh)
-        return self._fitted.calibrated(steps).result(self.coverage)
+        return self._fitted.backtest(steps, self.target != "step").result()
 
     def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the fitted base, and with ``deep`` its own as ``forecaster__<name>``."""
@@ -209,25 +214,43 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         self.pretrained_forecaster_ = base.pretrain(y, X=X, fh=fh)
         return self
 
+    def fit(self, y: Any, X: Any = None, fh: Any = None) -> "AdaptiveConformalForecaster":
+        """Fit afresh, but go on scoring what was issued for series that y continues."""
+        earlier = vars(self).get("_fitted")
+        super().fit(y, X, fh)
+        if earlier:
+            self._fitted.main.inherit(earlier.main)
+        return self
+
     def _fit(self, y: Any, X: Any, fh: Any) -> "AdaptiveConformalForecaster":
-        params = self.get_params(deep=False)
-        is_named = bool(columns_named(rules_of(params), X))
-        uses_X = is_named or self.forecaster.get_tag("capability:exogenous")
-        data = Observations.of(y, X if uses_X else None)
-        settings = Settings.of(params, data)
-        self._move_to(_cutoff(data))
+        options = self.get_params(deep=False)
+        del options["forecaster"], options["refit"]
+        backtester = Backtester(**options)
         template = getattr(self, "pretrained_forecaster_", self.forecaster).clone()
-        steps, self._fh_in_fit = self._steps(fh, data), fh is not None
-        self._fitted = Fitted.of(
-            template, settings, data, steps, refit_interval(self.refit), self._fh_in_fit
+        if not isinstance(self.refit, Integral | np.bool_) or self.refit < 0:
+            raise ValueError(f"refit must be True, False or a number of rows, got {self.refit!r}.")
+        if backtester.band_levels and not template.get_tag("capability:pred_int"):
+            raise ValueError(f"score needs a forecaster with its own intervals, got {template!r}.")
+        takes_X, self._fh_in_fit = template.get_tag("capability:exogenous"), fh is not None
+        data = Observations.of(y, X if takes_X or backtester.columns_named(X) else None)
+        self._move_to(_cutoff(data))
+        base = Base(
+            template=template,
+            steps=(),
+            local=False,
+            refit_every=int(self.refit) or np.inf,
+            band_levels=backtester.band_levels,
+            withheld=() if takes_X else None,
+            fh_in_fit=self._fh_in_fit,
         )
+        self._fitted = Fitted.of(backtester, base, data, self._steps(fh, data))
         if self._fh_in_fit:
-            self._fitted.calibrated()
+            self._fitted.backtest(None, self.target != "step").calibrate()
         self._fitted.warn_if_stale()
         return self
 
     def _with_times(self, y: Any, X: Any, no_index: tuple[bool, bool]) -> tuple[Any, Any]:
-        return with_times(self._fitted.data, y, X, no_index)
+        return self._fitted.data.with_times(y, X, no_index)
 
     def _update(
         self, y: Any, X: Any = None, update_params: bool = True
@@ -253,17 +276,27 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     def _predict(self, fh: ForecastingHorizon, X: Any) -> Any:
         return self._like_last_y(self._fitted.point(self._steps(fh), X))
 
+    def _asked(self, fh: ForecastingHorizon, X: Any, marginal: bool) -> Any:
+        """Return what answers for the uncertainty. Quantiles of a path are those of its steps."""
+        # Most forecasters have intervals of some kind. Quantiles are what an skpro model is for.
+        parts = self.forecaster.get_params().values()
+        if any(type(part).__module__.startswith("skpro.") for part in parts):
+            self._fitted.backtester.note_own_quantiles()
+        steps = self._steps(fh)
+        spanned = self.target == "total" or (self.target == "path" and not marginal)
+        return prediction(self._fitted.backtest(steps, spanned), steps, X)
+
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
     ) -> pd.DataFrame:
-        asked = Uncertainty(self._fitted, self._steps(fh), X)
-        return _wide(asked.intervals(coverage), *asked.labels(), coverage, ["lower", "upper"])
+        asked = self._asked(fh, X, marginal=False)
+        return _wide(asked.intervals(coverage), *_labels(asked), coverage, ["lower", "upper"])
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
-        asked = Uncertainty(self._fitted, self._steps(fh), X, marginal=True)
-        return _wide(asked.quantiles(alpha), *asked.labels(), alpha)
+        asked = self._asked(fh, X, marginal=True)
+        return _wide(asked.quantiles(alpha), *_labels(asked), alpha)
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
@@ -277,9 +310,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         from aci_forecast_sktime._intervals._distribution import ALPHAS, CalibratedDistribution
 
-        asked = Uncertainty(self._fitted, self._steps(fh), X, marginal=True)
+        asked = self._asked(fh, X, marginal=True)
         quantiles = asked.quantiles(ALPHAS.tolist(), as_tracked=True)
-        index, names = asked.labels()
+        index, names = _labels(asked)
         return CalibratedDistribution.through(quantiles, asked.limits(), index, pd.Index(names))
 
     @classmethod
@@ -304,6 +337,10 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
 
 def _cutoff(data: Observations) -> pd.Index:
     return data.calendar.times(data.last.max(), data.last.max() + 1)
+
+
+def _labels(asked: Any) -> tuple[pd.Index, list[Any]]:
+    return asked.index, [0 if name is None else name for name in asked.columns]
 
 
 def _wide(values: Any, index: pd.Index, *labels: Sequence[Any]) -> pd.DataFrame:

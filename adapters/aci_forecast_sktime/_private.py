@@ -10,6 +10,12 @@ from sktime.datatypes import get_cutoff
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
+# Looked up now, so that an sktime which lacks one fails on import, with its version named.
+_METHODS = (
+    *(BaseForecaster._check_X_y, BaseForecaster._check_fh, BaseForecaster._predict_moving_cutoff),
+    *(BaseForecaster._set_cutoff, BaseForecaster._set_cutoff_from_y),
+)
+
 
 def holds_no_times(table: Any) -> bool:
     """Tell whether this is an array, or a polars table without sktime's index columns."""

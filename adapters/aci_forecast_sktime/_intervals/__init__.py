@@ -1,1 +1,1 @@
-"""From recorded forecasts through the core to bounds and distributions."""
+"""The distribution that `predict_proba` returns. Pickles name its module."""

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sktime.datatypes import mtype_to_scitype
 
-from aci_forecast_sktime._data._observations import Observations
-from aci_forecast_sktime._origins._base import Base, Origin
+from aci_forecast.plugins import Observations, Origin
+from aci_forecast_sktime._origins._base import Base
 
 _PROBE_ROWS = 400  # The most rows that an update is tried with: more than a yearly season of days.
 _SHIFT = 10  # The level shift that a composite must follow, in ranges of y.
@@ -29,10 +29,9 @@ def is_local(base: Base, data: Observations) -> bool:
     data, members = _short_of_X(base, data), tuple(range(len(data.keys)))
     joint, alone = (replace(base, local=local) for local in (False, True))
     try:
-        model = joint.fit(data, Origin(data.last.max(), members))
+        origin = _advanced(joint, data, Origin(data.last.max(), members))
         X = joint.tables(data, members).X(data.last + 1, data.last + 1 + base.steps[-1])
-        together = joint.ask(data, model, base.steps, X).forecast
-        assert together is not None
+        together = joint.ask(data, origin, base.steps, X)
         return list(together.values) == data.keys and all(
             _same(_forecast(alone, data, Origin(data.last[i], (i,))), together.values[key])
             for i, key in enumerate(data.keys)
@@ -44,7 +43,7 @@ def is_local(base: Base, data: Observations) -> bool:
 def staleness(base: Base, data: Observations, origin: Origin) -> str | None:
     """Return what is wrong with the base's update, if anything."""
     # A base that is stale in part looks like one that reverts to its mean, until it is refitted.
-    thorough = base.template.is_composite() or base.tables(data, origin.members).has_X
+    thorough = base.template.is_composite() or base.uses_X(data)
     try:
         if _lags_a_refit(base, data, origin) if thorough else _stands_still(base, data, origin):
             return "ignores the new data that update gives it, wholly or in part"
@@ -80,7 +79,7 @@ def _lags_a_refit(base: Base, data: Observations, origin: Origin) -> bool:
     y[:, rise:fall] += shift
     data, updated = replace(data, y=y), None
     for tick in (fall - 1, last - 1):
-        updated = base.advance(data, updated, Origin(tick, origin.members))
+        updated = _advanced(base, data, Origin(tick, origin.members), updated)
     end = Origin(last, origin.members)
     gap = _forecast(base, data, end, updated) - _forecast(base, data, end)
     return bool(np.abs(gap[0, :, 0]).max() > _LAG * shift)
@@ -88,16 +87,20 @@ def _lags_a_refit(base: Base, data: Observations, origin: Origin) -> bool:
 
 def _short_of_X(base: Base, data: Observations) -> Observations:
     """Return the data up to where a whole horizon's X follows."""
-    return data.until(data.last - base.steps[-1] * base.tables(data, ()).has_X)
+    return data.until(data.last - base.steps[-1] * base.uses_X(data))
 
 
-def _forecast(
-    base: Base, data: Observations, origin: Origin, previous: Origin | None = None
-) -> Any:
+def _advanced(base: Base, data: Observations, origin: Origin, previous: Any = None) -> Origin:
+    return origin._replace(model=base.fit(data, origin, previous))
+
+
+def _forecast(base: Base, data: Observations, origin: Origin, previous: Any = None) -> Any:
     """Return the forecast of an origin's first series."""
-    forecast = base.with_forecast(data, base.advance(data, previous, origin)).forecast
-    if forecast is None:
+    if not (steps := base.known_steps(data, origin)):
         raise ValueError("X has no rows to forecast with.")
+    forecast = base.predict(data, _advanced(base, data, origin, previous), steps)
+    if not forecast.sound():
+        raise ValueError("The forecast is missing or infinite.")
     return next(iter(forecast.values.values()))
 
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aci_forecast_sktime._data._labels import naming
-from aci_forecast_sktime._data._observations import Observations
+from aci_forecast.plugins import Observations
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,10 @@ class Tables:
         """Whether the base gets an X."""
         X, withheld = self.data.X, self.withheld
         return X is not None and withheld is not None and not set(X.columns) <= set(withheld)
+
+    def has_X_at(self, ticks: Any) -> bool:
+        """Tell whether the base lacks no row of X at some ticks."""
+        return not self.has_X or self.data.has_X(np.array(self.members)[:, None], ticks).all()
 
     def has_holes(self, stop: int) -> bool:
         """Tell whether an observation is missing before a tick."""
@@ -75,8 +78,7 @@ class Tables:
         member, tick = rows[:, np.lexsort(rows[::-1])]
         if len(absent := np.setdiff1d(self.members, member)):
             raise ValueError(
-                f"X must have rows{naming(data.keys[i] for i in absent)} at the times that the "
-                "base needs, got none."
+                f"X must have rows{data.naming(absent)} at the times that the base needs, got none."
             )
         X = data.X_at(member, tick).set_axis(self._index(member, tick))
         return X.drop(columns=list(self.withheld), errors="ignore") if self.withheld else X

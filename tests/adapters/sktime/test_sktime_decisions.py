@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.linear_model import LinearRegression, MultiTaskLasso
@@ -12,7 +13,6 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime.forecasting.compose import YfromX, make_reduction
 
 import aci_forecast as af
-from aci_forecast import plugins
 from sktime_support import DAYS, FH, X, Y, before, between, few, wrap
 from support import last_value, noise
 
@@ -55,7 +55,7 @@ def interval(model, *fh_and_X):
 
 
 def ahead(column):
-    return plugins.by_step(np.asarray(column)[FIRST : SEEN + 3], 3)
+    return sliding_window_view(np.asarray(column)[FIRST : SEEN + 3], 3)
 
 
 @pytest.mark.parametrize("target", ["total", "path"])
@@ -330,12 +330,3 @@ def test_a_distribution_keeps_to_the_limits_of_its_row(target):
 def test_bad_options_are_refused_by_fit(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         few(**options).fit(Y[:20], fh=FH)
-
-
-@pytest.mark.parametrize(("value", "options"), [(np.inf, {}), (0, {"score": "log"})])
-def test_a_value_that_refuses_a_panel_names_its_series(value, options):
-    panel = pd.concat({"sound": Y[:22], "broken": Y[:22].mask(DAYS[:22] == DAYS[20], value)})
-    model = few(**options, calibration_window=2).fit(before(panel.to_frame(), 20), fh=[1])
-    for call in (model.update, lambda y: model.fit(y, fh=[1])):
-        with pytest.raises(ValueError, match="for series 'broken'"):
-            call(panel.to_frame())

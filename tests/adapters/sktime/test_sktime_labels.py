@@ -162,7 +162,7 @@ def test_x_that_the_base_refuses_is_refused(rows):
 
 def test_one_series_x_never_stands_in_for_anothers():
     y = pd.concat({"a": Y[:30], "b": Y[:30]}).to_frame()
-    with pytest.raises(ValueError, match="X must have rows for series 'b'"):
+    with pytest.warns(af.CalibrationWarning, match="X must have rows for series 'b'"):
         few(reduction()).fit(y, pd.concat({"a": X[:30]}), fh=[1])
 
 

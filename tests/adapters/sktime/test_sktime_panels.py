@@ -84,9 +84,34 @@ def test_a_series_that_breaks_in_an_update_is_named_and_can_be_mended():
     )
 
 
-def test_fit_refuses_a_panel_that_the_base_refuses_and_names_the_series():
-    with pytest.raises(ArithmeticError, match="failed for series 'new'"):
-        few(Picky()).fit(panel(old=Y[:40], new=Y[35:40]), fh=[1])
+BAD = {
+    "all missing": (Y[:40] * np.nan, {}),
+    "infinite": (Y[:40].mask(DAYS[:40] == DAYS[36], np.inf), {}),
+    "zero under a log": (Y[:40].mask(DAYS[:40] == DAYS[36], 0), {"score": "log"}),
+    "too young": (Y[35:40], {}),
+}
+
+
+@pytest.mark.parametrize("pool", [False, True])
+@pytest.mark.parametrize("kind", BAD)
+def test_a_bad_series_costs_only_itself_and_is_named(kind, pool):
+    bad, options = BAD[kind]
+    options = options | ({"method": "auto", "pool": ["x", "y"]} if pool else {})
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model = few(Picky(), **options).fit(panel(old=Y[:39], new=bad[:-1]), fh=[1])
+        found = bounds(model.update(panel(old=Y[39:40], new=bad[-1:])))
+        options |= {"pool": pool}
+        alone = few(Picky(), **options).fit(Y[:39], fh=[1]).update(Y[39:40])
+        assert_array_equal(found.loc["old"], bounds(alone))
+    assert any("for series 'new'" in str(warning.message) for warning in caught)
+    assert np.isfinite(found).all(axis=None)
+    assert ("new" in found.index) == (kind == "infinite")
+    assert model.result_.summary("series").loc["old", "n"].item() > 0
+
+
+def test_fit_raises_the_bases_error_if_it_fails_for_all_series():
+    with pytest.raises(ArithmeticError, match="cannot fit"):
+        few(Picky()).fit(panel(old=Y[:5], new=Y[35:40]), fh=[1])
 
 
 @pytest.mark.filterwarnings("ignore:Picky ignores", "ignore:NotImplementedWarning")

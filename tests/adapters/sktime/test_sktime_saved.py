@@ -47,11 +47,10 @@ def opened(version, name):
     return pickle.loads(pickle.dumps(model)), record["answers"][name]  # And through today's state.
 
 
-def by_todays_auto(case, saved, seen, version):
+def by_todays_auto(case, saved, seen):
     """Return the bounds that the core gives for the saved forecasts."""
     forecast = np.r_[saved["past forecasts"], saved["point"]].reshape(-1, len(case.fh))
     history, y = np.split(np.r_[case.y[:seen], np.nan], [-len(forecast)])
-    history = history if version > 1 else None  # The first release kept it from the core.
     options = {"method": af.Auto(period=7), "warmup": case.options["warmup"]}
     result = af.conformalize(y, forecast, history=history, coverage=[0.5, 0.7], **options)
     return {
@@ -70,7 +69,7 @@ def test_saved_wrappers_answer_as_the_release_that_saved_them(version, name):
         assert found.pop("rows") == saved["rows"]
         if case.options.get("method") == "auto":
             width = np.diff(np.reshape(saved["bounds"], (-1, 2))).mean()
-            for part, values in by_todays_auto(case, saved, seen, version).items():
+            for part, values in by_todays_auto(case, saved, seen).items():
                 assert_allclose(found.pop(part), values, rtol=1e-9, err_msg=part)
                 assert_allclose(values, saved[part], atol=DRIFT * width, err_msg=part)
         for part, values in found.items():

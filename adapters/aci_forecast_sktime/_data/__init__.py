@@ -1,1 +1,0 @@
-"""What the wrapper is given: y and X, read by their labels."""
