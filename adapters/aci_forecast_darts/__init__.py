@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from aci_forecast.plugins import import_adapter
+
 if TYPE_CHECKING:
     from aci_forecast_darts._model import AdaptiveConformalModel
 
@@ -12,10 +14,4 @@ def __getattr__(name: str) -> Any:
     # Loading the plugin imports this package, and must not import darts.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    try:
-        import darts  # noqa: F401
-    except ImportError as error:
-        raise ImportError(f'{name} needs darts: pip install "aci-forecast[darts]".') from error
-    from aci_forecast_darts._model import AdaptiveConformalModel
-
-    return AdaptiveConformalModel
+    return import_adapter(f"{__name__}._model:{name}", "darts", "0.48.1", "0.48")

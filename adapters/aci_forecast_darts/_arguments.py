@@ -1,13 +1,11 @@
 """Checks and conversions of darts' arguments."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from darts import TimeSeries
 
 import aci_forecast as af
@@ -28,43 +26,6 @@ def windowed(method: str | af.Method, cal_length: int | None) -> af.Method:
     """Return the method, with ``cal_length`` as its window if that is set."""
     method = plugins.get_method(method)
     return method if cal_length is None else replace(method, window=cal_length)
-
-
-def pool(given: Any, method: af.Method) -> bool | list[Any]:
-    """Return True, False or a list with a label for each series."""
-    if given is None or isinstance(given, bool | np.bool_):
-        given = bool(given)
-    elif isinstance(given, Sequence | np.ndarray | pd.Series) and not isinstance(given, str):
-        given = pd.Series(list(given), dtype=object).tolist()
-    else:
-        raise ValueError(f"pool must be True or hold a label for each series, got {given!r}.")
-    if given is not False and not isinstance(method, af.Auto):
-        raise ValueError(f'pool needs method="auto", got {method!r}.')
-    return given
-
-
-def check_covariates(given: Any, method: af.Method) -> None:
-    """Refuse covariates for a method that would ignore them."""
-    if given is not None and not isinstance(method, af.Auto | af.ACI):
-        raise ValueError(f'covariates need method="auto" or "aci", got {method!r}.')
-
-
-def check_target(target: str, shift: int) -> None:
-    """Refuse totals of a base that skips the first steps."""
-    if target == "total" and shift:
-        raise ValueError(
-            'target="total" adds up all steps from the origin on, but the base skips some with '
-            f"output_chunk_shift={shift}. Use a base without a shift."
-        )
-
-
-def check_scored_by_darts(target: str, call: str) -> None:
-    """Refuse to let darts compare totals with single observations."""
-    if target == "total":
-        raise ValueError(
-            f'With target="total", {call} would compare totals with single observations. '
-            "Call historical_forecasts, and then result_.summary()."
-        )
 
 
 def check_output(num_samples: int, predict_likelihood_parameters: bool) -> None:
@@ -96,10 +57,24 @@ def listed(series: Any) -> list[TimeSeries]:
     return items
 
 
+def finite(series: list[TimeSeries]) -> list[TimeSeries]:
+    """Make the infinite values of a list's series missing, so that they cost no other series."""
+    bad = [i for i, one in enumerate(series) if np.isinf(one.all_values(copy=False)).any()]
+    if not bad or len(series) == 1:
+        return series
+    plugins.warn(
+        f"The series at index {', '.join(map(str, bad))}: infinite values count as missing."
+    )
+    return [
+        one.map(lambda values: np.where(np.isinf(values), np.nan, values)) if i in bad else one
+        for i, one in enumerate(series)
+    ]
+
+
 def batch(series: Any, *companions: Any) -> list[Data]:
     """Pair each series with its covariates and weights."""
-    columns: list[list[Any]] = [listed(series)]
-    for name, value in zip(Data._fields[1:], companions, strict=True):
+    columns: list[list[Any]] = [finite(listed(series))]
+    for name, value in zip(Data._fields[1:], companions, strict=False):
         columns.append(
             [value] * len(columns[0]) if value is None or isinstance(value, str) else listed(value)
         )
@@ -114,6 +89,13 @@ def with_stored_covariates(model: Any, data: Data) -> Data:
         is_own = future is not None and data.series is model.training_series
         future = _completed(data.future_covariates, future) if is_own else data.future_covariates
     return Data(data.series, data.past_covariates or past, future)
+
+
+def is_withheld(future: Any, model: Any, backtester: plugins.Backtester) -> bool:
+    """Tell whether future covariates are just what options name, beside a base that takes none."""
+    if future is None or model.supports_future_covariates:
+        return False
+    return all(len(backtester.columns_named(one.components)) == one.width for one in listed(future))
 
 
 def _completed(given: TimeSeries, stored: TimeSeries) -> TimeSeries:
@@ -137,28 +119,17 @@ def one_of(name: str, value: Any, i: int, total: int) -> Any:
     return value[i]
 
 
-def covariates_of(given: Any, i: int, total: int) -> list[Any]:
-    """Return the covariates of the i-th series."""
+def covariates_listed(given: Any, total: int) -> list[Any]:
+    """Return a list of covariates, each of which may be a list with one for each series."""
     several = given if isinstance(given, list | tuple) else [given]
-    if total > 1 and len(several) > 1 and all(isinstance(one, TimeSeries) for one in several):
-        several = [several]  # As darts reads such a list.
-        if len(given) != total:
-            raise ValueError(
-                f"covariates must hold one TimeSeries for each of the {total} series, got "
-                f"{len(given)}. To give them all to every series, stack them into one."
-            )
-    return [one_of("covariates", one, i, total) for one in several]
-
-
-@contextmanager
-def naming(index: int, total: int) -> Iterator[None]:
-    """Say which series of a list a refusal is about."""
-    try:
-        yield
-    except ValueError as error:
-        if total == 1:
-            raise
-        raise ValueError(f"For the series at index {index}, taken alone: {error}") from error
+    if total < 2 or len(several) < 2 or not all(isinstance(one, TimeSeries) for one in several):
+        return list(several)
+    if len(given) != total:
+        raise ValueError(
+            f"covariates must hold one TimeSeries for each of the {total} series, got "
+            f"{len(given)}. To give them all to every series, stack them into one."
+        )
+    return [several]  # As darts reads such a list.
 
 
 def _require_one_each(name: str, found: int, wanted: int) -> None:

@@ -5,10 +5,11 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
-from aci_forecast_darts import _arguments
-from aci_forecast_darts._forecasts import Data, Forecasts, Request, has_holes, merged, outcome
-from aci_forecast_darts._origins import CalibrationPlan, OriginGrid, split, stretches
-from aci_forecast_darts._setup import Evidence, Setup
+import numpy as np
+
+from aci_forecast.plugins import Ledger
+from aci_forecast_darts._forecasts import Data, Request, each_series, has_holes, outcome
+from aci_forecast_darts._setup import TRAINING_DOUBT, CalibrationPlan, Evidence, Setup, too_short
 
 
 def backtest(
@@ -17,115 +18,106 @@ def backtest(
     starts: Sequence[int | None],
     stride: int,
     overlap_end: bool,
-) -> list[Evidence]:
-    """Forecast every calibration origin once."""
-    request, schedules, found = setup.request, [], []
-    for i, (data, start) in enumerate(zip(batch, starts, strict=True)):
-        with _arguments.naming(i, len(batch)):
-            possible = request.possible(setup.base, data, overlap_end)
-            schedules.append(setup.schedule(data.series, possible, start, stride))
-    forecast = _retrained if request.retrain else _fitted
+) -> list[Any]:
+    """Forecast every calibration origin once. A series that fails alone has its error instead."""
+    request = setup.request
+
+    def together(batch: Sequence[Data], starts: Sequence[int | None]) -> list[Evidence]:
+        grids = [
+            setup.grid(data.series, request.possible(data, overlap_end), start)
+            for data, start in zip(batch, starts, strict=True)
+        ]
+        return (_retrained if request.retrain else _fitted)(setup, batch, grids, stride)
+
     # Pooled training, and transformers fitted per series, need all series in one call.
-    binding = "apply_globally" if request.retrain else "data_transformers"
-    if binding in request.options:
-        return forecast(setup, batch, schedules)
-    for i, (data, schedule) in enumerate(zip(batch, schedules, strict=True)):
-        with _arguments.naming(i, len(batch)):
-            found += forecast(setup, [data], [schedule])
-    return found
+    if ("apply_globally" if request.retrain else "data_transformers") in request.options:
+        return together(batch, starts)
+    return each_series(lambda data, start: together([data], [start])[0], batch, starts)
 
 
-def _fitted(setup: Setup, batch: Sequence[Data], schedules: list[OriginGrid]) -> list[Evidence]:
-    base, holdout_model = setup.base, setup.holdout_model_for(schedules[0])
-    request, count = _with_needed_steps(setup)
+def _fitted(setup: Setup, batch: Sequence[Data], grids: list[Any], stride: int) -> list[Evidence]:
+    held, (request, count) = setup.holdout_model_for(grids[0]), _with_needed_steps(setup, grids[0])
     # A series that a transformer scales cannot be recognised by its values.
     by_time = "data_transformers" in request.options
-    plans = [setup.plan(d.series, s, by_time) for d, s in zip(batch, schedules, strict=True)]
-    held_out, _ = zip(*map(OriginGrid.shares, schedules, plans), strict=True)
-    early = (
-        holdout_model.forecasts(request, base, batch, held_out)
-        if holdout_model
-        else [Forecasts()] * len(batch)
-    )
-    for i, schedule in enumerate(schedules):
-        first = plans[i].first if len(early[i].origins) else plans[i].handover
+    plans = [setup.plan(d.series, grid, by_time) for d, grid in zip(batch, grids, strict=True)]
+    origins = [grid.since(plan.first) for grid, plan in zip(grids, plans, strict=True)]
+    held_out = [own[own < plan.handover] for own, plan in zip(origins, plans, strict=True)]
+    early = held.forecasts(request, batch, held_out) if held else [Ledger()] * len(batch)
+    heads, tails = [], []
+    for i, (data, grid) in enumerate(zip(batch, grids, strict=True)):
+        first = plans[i].first if early[i] else plans[i].handover
         # A backtest that lies within the training data has no other errors to rest on.
-        asked = max(schedule.start or 0, schedule.cal_start or 0)
-        if asked < first and not schedule.has_score(first):
-            plans[i], early[i] = schedule.on_training_data(), Forecasts()
-    _, later = zip(*map(OriginGrid.shares, schedules, plans), strict=True)
-    # Missing observations put off the time from which a step stands alone, perhaps for good.
-    heads = [
-        own if request is not setup.request and has_holes(data.series) else own[:count]
-        for data, own in zip(batch, later, strict=True)
-    ]
-    tails = [own[len(head) :] for own, head in zip(later, heads, strict=True)]
-    runs = early, request.run(base, batch, heads), setup.request.run(base, batch, tails)
+        asked = max(grid.start or 0, setup.asked_start(data.series) or 0)
+        returned = grid.since(0, 1 if grid.start is None else stride)
+        if asked < first and not (returned >= grid.ready(first, 1)).any():
+            plans[i], early[i] = setup.from_the_start(data.series, grid, TRAINING_DOUBT), Ledger()
+        own = grid.since(plans[i].first)
+        own = own[own >= plans[i].handover]
+        # Missing observations put off the time from which a step stands alone, perhaps for good.
+        heads.append(
+            own if request is not setup.request and has_holes(data.series) else own[:count]
+        )
+        tails.append(own[len(heads[-1]) :])
+    runs = early, request.run(batch, heads), setup.request.run(batch, tails)
     found = [
-        _evidence(data, schedule, plan, merged(*parts), schedule.start)
-        for data, schedule, plan, *parts in zip(batch, schedules, plans, *runs, strict=True)
+        _evidence(data, grid, plan, Ledger.merged(*parts), stride, grid.start)
+        for data, grid, plan, *parts in zip(batch, grids, plans, *runs, strict=True)
     ]
-    in_sample = [
-        (stretches(one.origins[one.origins < one.plan.handover], schedule.stride) or [range(0)])[0]
-        for one, schedule in zip(found, schedules, strict=True)
-    ]
-    issued = setup.request.run(base, batch, in_sample)
-    return [one._replace(issued=own) for one, own in zip(found, issued, strict=True)]
+    in_sample = [one.origins[one.origins < one.plan.handover] for one in found]
+    pairs = zip(found, setup.request.run(batch, in_sample), strict=True)
+    return [one._replace(own=own) for one, own in pairs]
 
 
-def _with_needed_steps(setup: Setup) -> tuple[Request, int | None]:
+def _with_needed_steps(setup: Setup, grid: Any) -> tuple[Request, int | None]:
     """Return the request for the first origins, and how many those are.
 
     A last point gets the interval that it has in a whole forecast, which may take the other steps.
     """
-    request = setup.request
-    count = setup.needs.origins_with_all_steps(request.horizon, request.delay)
-    if not request.last_points_only or count == 0:
-        return request, None
-    return replace(request, last_points_only=False), count
+    if not setup.request.last_points_only or (count := grid.with_all_steps()) == 0:
+        return setup.request, None
+    return replace(setup.request, last_points_only=False), count
 
 
-def _retrained(setup: Setup, batch: Sequence[Data], schedules: list[OriginGrid]) -> list[Evidence]:
-    request, _ = _with_needed_steps(setup)
-    schedule = schedules[0]  # Series that train together share their times.
-    plan = setup.plan(batch[0].series, schedule, by_time=False)
-    grid = schedule.grid(plan.first)
-    early, later = split(grid, schedule.bare_start)
+def _retrained(
+    setup: Setup, batch: Sequence[Data], grids: list[Any], stride: int
+) -> list[Evidence]:
+    grid = grids[0]  # Series that train together share their times.
+    request, _ = _with_needed_steps(setup, grid)
+    plan = setup.plan(batch[0].series, grid, by_time=False)
+    origins, bare = grid.since(plan.first), grid.since(grid.start or 0, stride)
+    bare_start = bare[0] if len(bare) else grid.possible.stop
+    early, later = origins[origins < bare_start], origins[origins >= bare_start]
     if request.retrain == 1:
-        anchor, every = schedule.start, 1
-        runs = _from_first_that_works(request, setup.base, batch, later)
+        anchor, every = grid.start, 1
+        runs = _from_first_that_works(request, batch, later)
     else:
         # When it retrains depends on where it starts, so this run starts where the bare one does.
-        anchor = schedule.bare_start
-        retrain = _spread_out(request.retrain, schedule.stride // schedule.cal_stride)
-        own = range(anchor, grid.stop, grid.step)
+        anchor, own = bare_start, grid.since(bare_start)
+        retrain = _spread_out(request.retrain, stride // setup.cal_stride)
         if not callable(retrain):  # Fits that serve no calibration origin are left out.
-            own = own[len(split(own, plan.first + 1)[0][1:]) // retrain * retrain :]
-        runs = replace(request, retrain=retrain).run(setup.base, batch, [own] * len(batch))
+            own = own[max(np.sum(own <= plan.first) - 1, 0) // retrain * retrain :]
+        runs = replace(request, retrain=retrain).run(batch, [own] * len(batch))
         runs = [run.where(run.origins >= plan.first) for run in runs]
-        every = len(early) if callable(retrain) else retrain
-    stops = range(len(early), 0, -max(every, 1))
-    fits = [early[max(stop - every, 0) : stop] for stop in stops]
-    before = request.run_with_new_fits(setup.base, batch, fits)
+        every = max(len(early), 1) if callable(retrain) else retrain
+    fits = [early[max(stop - every, 0) : stop] for stop in range(len(early), 0, -every)]
+    before = request.with_new_fits(batch, fits)
     # A lead-in that was kept short to save fits does not put off the first interval.
-    saved = 0 if schedule.cal_start is not None else grid.start - schedule.grid(0).start
+    saved = origins[0] - grid.since(0)[0] if setup.cal_start is None and len(origins) else 0
     return [
-        _evidence(data, schedule, plan, merged(*both), anchor, saved)
+        _evidence(data, grid, plan, Ledger.merged(*both), stride, anchor, saved)
         for data, *both in zip(batch, before, runs, strict=True)
     ]
 
 
-def _from_first_that_works(
-    request: Request, base: Any, batch: Sequence[Data], origins: range
-) -> list[Forecasts]:
+def _from_first_that_works(request: Request, batch: Sequence[Data], origins: Any) -> list[Ledger]:
     """Skip the first origins if the base fails there: some need more data than they declare."""
 
-    def run(own: range) -> list[Forecasts]:
-        return request.run(base, batch, [own] * len(batch))
+    def run(own: Any) -> list[Ledger]:
+        return request.run(batch, [own] * len(batch))
 
     for i in range(len(origins)):
         if not isinstance(first := outcome(run, origins[i : i + 1]), Exception):
-            return [merged(*both) for both in zip(first, run(origins[i + 1 :]), strict=True)]
+            return list(map(Ledger.merged, first, run(origins[i + 1 :])))
         if i == 0:  # If the most data does not help either, this raises the base's error.
             run(origins[-1:])
     return run(origins[:0])
@@ -154,18 +146,18 @@ def _spread_out(retrain: Any, per_stride: int) -> int | Callable[..., bool]:
 
 def _evidence(
     data: Data,
-    schedule: OriginGrid,
+    grid: Any,
     plan: CalibrationPlan,
-    forecasts: Forecasts,
-    anchor: int | None,
+    ledger: Ledger,
+    stride: int,
+    anchor: Any,
     saved: int = 0,
 ) -> Evidence:
     """Choose the origins to return."""
-    series, made, start = data.series, forecasts.origins, schedule.start
-    plan = plan.explained(forecasts.excuse)
-    first = made[0] if len(made) else plan.first
-    origins = schedule.returned(made, first - saved, plan.handover if start is None else 0, anchor)
+    first, start = ledger.origins[0] if ledger else plan.first, grid.start
+    preferred = plan.handover if start is None else 0
+    origins = grid.returned(ledger.origins, first - saved, preferred, stride, anchor)
     if len(origins) == 0:
-        raise schedule.too_short(len(series), first, plan.remedy)
-    moved = start is not None and origins[0] != start
-    return Evidence(series, forecasts, origins, plan, moved=moved)
+        raise too_short(grid, len(data.series), first, f"{ledger.excuse} {plan.remedy}".strip())
+    moved = start is not None and (start < grid.possible.start or origins[0] > grid.since(start)[0])
+    return Evidence(data, ledger, origins, plan, moved=moved)

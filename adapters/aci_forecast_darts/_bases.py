@@ -60,6 +60,12 @@ def draws_at_random(model: Any) -> bool:
     )
 
 
+def own_quantiles(model: Any) -> list[float]:
+    """Return the levels of a quantile model, and none for any other."""
+    has_parameters = model.supports_likelihood_parameter_prediction and model.output_chunk_length
+    return list(getattr(model.likelihood, "quantiles", ())) if has_parameters else []
+
+
 def builds_on_earlier_fits(model: Any) -> bool:
     """Tell whether ``fit`` would keep something that the model has already learnt."""
 

@@ -4,8 +4,9 @@ from typing import Any
 
 from darts import TimeSeries
 
+from aci_forecast import plugins
 from aci_forecast_darts import _arguments, _bases
-from aci_forecast_darts._forecasts import filled, has_holes, outcome
+from aci_forecast_darts._forecasts import Data, filled, has_holes, outcome
 from aci_forecast_darts._holdout import HoldoutModel
 from aci_forecast_darts._origins import cal_origin
 from aci_forecast_darts._training import Training
@@ -20,7 +21,7 @@ def fit(
     holdout: int,
 ) -> HoldoutModel | None:
     """Fit the base, and return a holdout model if one is needed and can be sound."""
-    whole, earlier = _arguments.listed(series), None
+    whole, earlier = _arguments.finite(_arguments.listed(series)), None
     wants_holdout_model = (
         _bases.is_reusable(base)
         and training.matters
@@ -31,13 +32,36 @@ def fit(
             wants_holdout_model = False
         else:
             earlier = _bases.detached(base), training.seen
-    taken = _fit_across_holes(base, series, arguments)
+    taken = outcome(_fit_across_holes, base, whole if len(whole) > 1 else series, arguments)
+    if isinstance(taken, Exception):
+        whole, arguments = _without_unusable(base, whole, arguments, taken)
+        taken = _fit_across_holes(base, whole, arguments)
     training.note_fit(base, whole)
     return (
         HoldoutModel.fit(base, arguments | {"series": taken}, holdout, earlier)
         if wants_holdout_model
         else None
     )
+
+
+def _without_unusable(
+    base: Any, series: list[TimeSeries], arguments: dict[str, Any], error: Exception
+) -> tuple[list[TimeSeries], dict[str, Any]]:
+    """Leave out the series of a list that are too short or all missing. Else raise the error."""
+    shortest = base.min_train_series_length - (base.min_train_samples - 1)
+    bad = [i for i, one in enumerate(series) if len(one) < shortest or has_holes(filled(one))]
+    if len(bad) in (0, len(series)):
+        raise error
+    plugins.warn(
+        f"The base is fitted without the series at index {', '.join(map(str, bad))}, for too few "
+        "observations."
+    )
+
+    def kept(values: Any) -> Any:
+        return [one for i, one in enumerate(values) if i not in bad]
+
+    listed = [name for name in Data._fields if isinstance(arguments.get(name), list | tuple)]
+    return kept(series), arguments | {name: kept(arguments[name]) for name in listed}
 
 
 def _fit_across_holes(base: Any, series: Any, arguments: dict[str, Any]) -> list[TimeSeries]:

@@ -1,29 +1,24 @@
 """A copy of the base that has not seen the end of the data, and so has honest errors there."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from darts import TimeSeries
 
+from aci_forecast.plugins import Ledger, Seen
 from aci_forecast_darts import _bases
-from aci_forecast_darts._forecasts import Data, Forecasts, Request, outcome
-from aci_forecast_darts._needs import SCORES
-from aci_forecast_darts._training import Seen
+from aci_forecast_darts._forecasts import Data, Request, dated, errs_more, outcome
+from aci_forecast_darts._training import first_unseen
 
 _KEPT_LENGTH = 0.5  # The holdout model trains on at least this share of each series,
 _KEPT_SAMPLES = 0.4  # on this share of its training samples,
 _SAMPLES_PER_FEATURE = 2  # and a regression on this many in all: with fewer, errors explode.
-_WORSE_THAN_NAIVE = (
-    2  # A holdout model is unlike the base if it errs this many times more than "no change"
-)
-_WORSE_THAN_BASE = 3  # and this many times more than the base does.
+# A holdout model is unlike the base if it errs so many times more than "no change" and the base.
+_WORSE_THAN_NAIVE, _WORSE_THAN_BASE = 2, 3
 _UNLIKE = "The holdout model's errors are far larger than the base's, so they were left out."
-_NOT_SHARED = (
-    "verbose",
-    "load_best",
-)  # The holdout model is silent, and has no checkpoint to load.
+_NOT_SHARED = ("verbose", "load_best")  # It is silent, and has no checkpoint to load.
 
 
 @dataclass(frozen=True)
@@ -67,13 +62,15 @@ class HoldoutModel:
         shared = {name: value for name, value in arguments.items() if name not in _NOT_SHARED}
         if isinstance(outcome(lambda: model.fit(**_as_given(shared, parts))), Exception):
             return None
-        return cls(model, Seen.of(parts, seen), holdout, None if earlier else arguments)
+        return cls(
+            model, Seen.of(list(map(dated, parts)), seen), holdout, None if earlier else arguments
+        )
 
-    def for_lead(self, base: Any, lead: int) -> "HoldoutModel":
-        """Return a model whose holdout spans ``lead`` origins, or this one if none is longer."""
-        if lead <= self.holdout or self.arguments is None:
+    def for_grid(self, base: Any, grid: Any) -> "HoldoutModel":
+        """Return a model whose holdout gives enough scores, or this one if none is longer."""
+        if grid.span() <= self.holdout or self.arguments is None:
             return self
-        holdout = self.holdout + SCORES * (1 + (lead - self.holdout) // SCORES)
+        holdout = self.holdout + grid.holdout * (1 + (grid.span() - self.holdout) // grid.holdout)
         if holdout not in self._others:
             now, then = (
                 _lengths(base, self.arguments["series"], n) for n in (self.holdout, holdout)
@@ -81,23 +78,17 @@ class HoldoutModel:
             self._others[holdout] = None if now == then else self.fit(base, self.arguments, holdout)
         return self._others[holdout] or self
 
-    def forecasts(
-        self, request: Request, base: Any, batch: Sequence[Data], origins: Sequence[range]
-    ) -> list[Forecasts]:
+    def forecasts(self, request: Request, batch: Sequence[Data], origins: Any) -> list[Ledger]:
         """Forecast the holdout of each series whose errors can stand in for the base's."""
-        found = request.run_if_able(self.model, batch, origins)
-        suspects = [
-            own if _is_worse_than_naive(part, data.series, request.delay) else own[:0]
-            for data, part, own in zip(batch, found, origins, strict=True)
-        ]
-        return [
-            Forecasts(excuse=_UNLIKE)
-            if part.err_more(_WORSE_THAN_BASE, rival, data.series, request.delay)
-            else part
-            for data, part, rival in zip(
-                batch, found, request.run_if_able(base, batch, suspects), strict=True
-            )
-        ]
+        run, gap = request.backtester.backtest, request.gap
+        found = run(replace(request, model=self.model), batch, dict(enumerate(origins)))
+        suspects = {
+            i: origins[i] for i in found if _is_worse_than_naive(found[i], batch[i].series, gap)
+        }
+        for i, rival in run(request, batch, suspects).items():
+            if errs_more(found[i], _WORSE_THAN_BASE, rival, batch[i].series, gap):
+                found[i] = Ledger(excuse=_UNLIKE)
+        return list(found.values())
 
 
 def _lengths(
@@ -114,19 +105,19 @@ def _lengths(
     room = max(samples.sum() - _SAMPLES_PER_FEATURE * features, 0)
     kept = lengths - (held * room / held.sum() if held.sum() > room else held).astype(int)
     if seen is not None:
-        ends = [(seen.first_unseen(one) or (len(one),))[0] for one in series]
+        ends = [(first_unseen(seen, one) or (len(one),))[0] for one in series]
         kept = np.clip(ends, kept, lengths)
     return kept.tolist()
 
 
 def _as_given(arguments: dict[str, Any], parts: list[TimeSeries]) -> dict[str, Any]:
     """Put in the series to train on; bare if its covariates are, as ensembles insist."""
-    companions = [arguments.get(name) for name in Data._fields[1:]]
+    companions = [arguments.get(name) for name in Data._fields[1:4]]
     listed = len(parts) > 1 or any(isinstance(one, list | tuple) for one in companions)
     return arguments | {"series": parts if listed else parts[0]}
 
 
-def _is_worse_than_naive(found: Forecasts, series: TimeSeries, delay: int) -> bool:
+def _is_worse_than_naive(found: Ledger, series: TimeSeries, gap: int) -> bool:
     last = series.values(copy=False)[np.maximum(found.origins - 1, 0), None, :, None]
-    naive = found._replace(values=np.repeat(last, found.values.shape[1], axis=1))
-    return found.err_more(_WORSE_THAN_NAIVE, naive, series, delay)
+    naive = replace(found, values=np.repeat(last, found.values.shape[1], axis=1))
+    return errs_more(found, _WORSE_THAN_NAIVE, naive, series, gap)

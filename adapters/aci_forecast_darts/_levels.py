@@ -7,15 +7,15 @@ import numpy as np
 from aci_forecast import plugins
 
 _DIGITS = 10  # Levels that agree to so many digits are the same.
-_USUAL_COVERAGE = 0.9
 
 
 def checked(quantiles: Any, coverage: Any, target: str) -> list[float]:
     """Return sorted quantiles, from either way of giving them."""
     if quantiles is None:
-        coverage = _USUAL_COVERAGE if coverage is None else coverage
-        levels = plugins.check_options(coverage=coverage)["coverage"]
-        return sorted([0.5, *(round(end, _DIGITS) for end in _ends(levels))])
+        levels = plugins.check_options(**{} if coverage is None else {"coverage": coverage})[
+            "coverage"
+        ]
+        return sorted([0.5, *ends(levels)])
     if coverage is not None:
         raise ValueError("Give quantiles or coverage, not both.")
     values = np.asarray(quantiles, object)
@@ -50,15 +50,12 @@ def options(quantiles: list[float], target: str) -> dict[str, Any]:
         return {"coverage": [round(1 - 2 * low, _DIGITS) for low, _ in pairs(quantiles)]}
     # The core always issues an interval, and its quantiles adapt the base's band at that level.
     spanning = round(max(abs(2 * q - 1) for q in quantiles), _DIGITS)
-    return {"coverage": [spanning or _USUAL_COVERAGE], "quantiles": quantiles}
+    return {
+        "coverage": [spanning] if spanning else plugins.check_options()["coverage"],
+        "quantiles": quantiles,
+    }
 
 
-def band(quantiles: list[float], target: str) -> tuple[float, ...]:
-    """Return the base's own quantiles that a score adapts: the two ends of each interval."""
-    if are_ends(quantiles, target):
-        return sum(pairs(quantiles), ())
-    return tuple(round(end, _DIGITS) for end in _ends(options(quantiles, target)["coverage"]))
-
-
-def _ends(levels: list[float]) -> list[float]:
-    return [(1 + sign * level) / 2 for level in levels for sign in (-1, 1)]
+def ends(levels: Any) -> list[float]:
+    """Return the lower and the upper end of each central interval."""
+    return [round((1 + sign * level) / 2, _DIGITS) for level in levels for sign in (-1, 1)]

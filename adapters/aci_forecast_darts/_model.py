@@ -1,5 +1,6 @@
 """The darts model."""
 
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -8,25 +9,30 @@ from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from darts import TimeSeries
+from darts import TimeSeries, metrics
 from darts.models.forecasting.forecasting_model import ForecastingModel
 from darts.utils.likelihood_models.base import Likelihood, LikelihoodType, quantile_names
 from darts.utils.serialization import add_safe_globals
 from darts.utils.utils import random_method
 
 import aci_forecast as af
-from aci_forecast import plugins
-from aci_forecast_darts import _arguments, _bases, _fitting, _levels, _output, _private, _saving
+from aci_forecast.plugins import Backtester, Memory
+from aci_forecast_darts import (
+    _answers,
+    _arguments,
+    _bases,
+    _fitting,
+    _levels,
+    _private,
+    _saving,
+    _scoring,
+)
 from aci_forecast_darts._backtest import backtest
-from aci_forecast_darts._calibration import Calibration
-from aci_forecast_darts._forecasts import Request
+from aci_forecast_darts._forecasts import Data, Request, each_series
 from aci_forecast_darts._holdout import HoldoutModel
-from aci_forecast_darts._memory import Memory
-from aci_forecast_darts._needs import SCORES, Needs
-from aci_forecast_darts._origins import origin_at
-from aci_forecast_darts._prediction import predict
-from aci_forecast_darts._reading import Reading
-from aci_forecast_darts._setup import Evidence, Setup
+from aci_forecast_darts._origins import calendar_of, origin_at
+from aci_forecast_darts._prediction import SeriesPrediction
+from aci_forecast_darts._setup import Setup
 from aci_forecast_darts._training import Training
 
 _Series: TypeAlias = TimeSeries | Sequence[TimeSeries]
@@ -60,7 +66,7 @@ class AdaptiveConformalModel(_private.Holder):
         The method's ``window``, and how many scores to wait for if there is enough data. Left at
         None the window is the method's own, where darts keeps every score.
     cal_num_samples : int, default 500
-        Samples drawn from a probabilistic base, whose median is the point forecast.
+        Samples drawn from a probabilistic base that cannot give its quantiles directly.
     random_state : int, optional
         Seeds the samples that are drawn and returned.
     coverage : float or sequence of float, optional
@@ -72,8 +78,9 @@ class AdaptiveConformalModel(_private.Holder):
         The smallest and the largest value of one step. Each is None, a number, what ``spread``
         takes, or "last" for the last observation before the origin.
     groups, spread : TimeSeries, str or callable, optional
-        A value for each time: a series (one per target series), an attribute of the time index
-        such as "dayofweek", or a function of that index.
+        A value for each time: a series (one per target series), the name of a component of
+        ``future_covariates``, an attribute of the time index such as "dayofweek", or a function of
+        that index.
     pool : bool or sequence, default False
         True lets the series of a list, and their components, learn from each other's errors. A
         label per series lets those that share one. Auto only.
@@ -84,12 +91,19 @@ class AdaptiveConformalModel(_private.Holder):
         What is known ahead of each time, and may explain the base's errors. Each is what
         ``groups`` takes, and may have several components. Beside a list of series, a list of
         nothing but TimeSeries has one for each series, as in darts. Auto and ACI only.
+    issue_times : str or callable, optional
+        When you forecast, such as "11:00", "Monday" or "Mon-Fri 11:00 Europe/Berlin" (the series
+        is then in UTC), or a function that flags those times in an index. Only these origins are
+        backtested and scored.
+    gap : int, optional
+        How many steps lie between the origin and the first that is returned. By default, and at
+        least, the base's ``output_chunk_shift``.
 
     Attributes
     ----------
     result_ : aci_forecast.Result or list of them
         The walk-forward record of the latest prediction or backtest: one for each series of a
-        list, or one for all if they are pooled. It is not saved.
+        list (None for one without intervals), or one for all if they are pooled. It is not saved.
 
     Examples
     --------
@@ -103,8 +117,9 @@ class AdaptiveConformalModel(_private.Holder):
     ['0_q0.050', '0_q0.500', '0_q0.950']
     """
 
-    #: While a metric waits for the answer, a single sample is the point forecast and no draw.
-    _is_scored = False
+    #: While a metric waits for the answer, a single sample is the point forecast and no draw. This
+    #: then holds by its id each forecast, with its other form: the quantiles, or the point.
+    _scored: dict[int, Any] | None = None
 
     @random_method
     def __init__(
@@ -128,12 +143,15 @@ class AdaptiveConformalModel(_private.Holder):
         pool: bool | Sequence[Any] = False,
         target: str = "step",
         covariates: _Rule | Sequence[_Rule] = None,
+        issue_times: str | Callable[[pd.Index], Any] | None = None,
+        gap: int | None = None,
     ) -> None:
         if not isinstance(model, ForecastingModel):
             raise TypeError(f"model must be a darts forecasting model, got {model!r}.")
         super().__init__(model)
         self.quantiles = _levels.checked(quantiles, coverage, target)
-        self.target, self.covariates = target, covariates
+        self.target, self.covariates, self.pool = target, covariates, pool
+        self.issue_times, self.gap = issue_times, gap
         self.method, self.symmetric, self.warmup = method, symmetric, warmup
         self.score, self.limits, self.groups, self.spread = score, limits, groups, spread
         self.cal_start = int(cal_start) if isinstance(cal_start, Integral) else cal_start
@@ -141,31 +159,44 @@ class AdaptiveConformalModel(_private.Holder):
         self.cal_length = None if cal_length is None else _arguments.count("cal_length", cal_length)
         self.cal_num_samples = _arguments.count("cal_num_samples", cal_num_samples)
         self.random_state = random_state
-        self.result_: af.Result | list[af.Result] | None = None
+        self.result_: af.Result | list[af.Result | None] | None = None
         self._training, self._memory = Training.of(model), Memory()
         self._holdout_model: HoldoutModel | None = None
-        checked = plugins.check_options(**self._options)  # Now, rather than after a backtest.
-        self.pool = _arguments.pool(pool, checked["method"])
-        _arguments.check_covariates(covariates, checked["method"])
-        _arguments.check_target(target, model.output_chunk_shift)
-        if self._needs_band and not model.supports_probabilistic_prediction:
+        self._said: list[str] = []
+        backtester = self._backtester()  # It checks the options now, rather than after a backtest.
+        if backtester.gap < (shift := model.output_chunk_shift):
+            raise ValueError(f"gap must be at least output_chunk_shift={shift}, got {gap}.")
+        if issue_times is not None and cal_stride > 1:
+            raise ValueError("Give issue_times or cal_stride, not both.")
+        if backtester.band_levels and not model.supports_probabilistic_prediction:
             raise ValueError(f"score needs a probabilistic base, got {type(model).__name__}.")
 
-    @property
-    def _options(self) -> dict[str, Any]:
-        return {
-            "method": _arguments.windowed(self.method, self.cal_length),
-            "warmup": self.warmup,
-            "symmetric": self.symmetric,
-            "score": self.score,
-            "limits": plugins.split_limits(self.limits)[0],
-            "target": self.target,
+    def _backtester(self, covariates: Any = None) -> Backtester:
+        shared = [
+            "warmup",
+            "symmetric",
+            "score",
+            "limits",
+            "target",
+            "pool",
+            "groups",
+            "spread",
+            "issue_times",
+        ]
+        return Backtester(
+            **{name: getattr(self, name) for name in shared},
             **_levels.options(self.quantiles, self.target),
-        }
+            method=_arguments.windowed(self.method, self.cal_length),
+            covariates=self.covariates if covariates is None else covariates,
+            gap=self.output_chunk_shift,
+            min_scores=self.cal_length,
+            said=self._said,
+        )
 
     @property
-    def _needs_band(self) -> bool:
-        return "lower" in plugins.get_score(self.score).needs
+    def output_chunk_shift(self) -> int:
+        """How many steps lie between the origin and the first that is returned."""
+        return self.model.output_chunk_shift if self.gap is None else self.gap
 
     @property
     def q_interval(self) -> list[tuple[float, float]]:
@@ -213,11 +244,16 @@ class AdaptiveConformalModel(_private.Holder):
             Passed to the base's ``fit``.
         """
         covariates = {"past_covariates": past_covariates, "future_covariates": future_covariates}
-        given = covariates | kwargs | {"verbose": verbose}
+        given, backtester = covariates | kwargs | {"verbose": verbose}, self._backtester()
+        if _arguments.is_withheld(future_covariates, self.model, backtester):
+            given["future_covariates"] = None
         arguments = {
             name: value for name, value in given.items() if value is not None or name in kwargs
         }
-        holdout = max(SCORES, self.cal_length or 0) * self.cal_stride
+        longest = max(_arguments.listed(series), key=len)
+        holdout = backtester.origins(
+            calendar_of(longest), range(len(longest)), 1, self.cal_stride
+        ).holdout
         holdout += self.model.output_chunk_length or 0
         self._catch_up()
         holdout_model = _fitting.fit(
@@ -247,12 +283,15 @@ class AdaptiveConformalModel(_private.Holder):
         predict_likelihood_parameters: bool = False,
         show_warnings: bool = True,
         random_state: int | None = None,
+        *,
+        covariates: _Rule | Sequence[_Rule] = None,
         **kwargs: Any,
     ) -> _Series:
         """Forecast ``n`` steps after the series, calibrated on the errors along it.
 
-        The arguments are those of ``ConformalNaiveModel.predict``. The base's forecasts are
-        remembered, so a later call on the grown series forecasts only the new origins.
+        The arguments are those of ``ConformalNaiveModel.predict``, and ``covariates``, which stand
+        in for the wrapper's own in this call. The forecast is later scored as it is issued here,
+        and a call on the grown series forecasts only the new origins.
 
         Returns
         -------
@@ -268,6 +307,7 @@ class AdaptiveConformalModel(_private.Holder):
             not _bases.is_reusable(self.model),
             random_state,
             {"predict_kwargs": kwargs},
+            covariates,
         )
         implied = series is None
         if implied:
@@ -276,14 +316,31 @@ class AdaptiveConformalModel(_private.Holder):
                 raise ValueError(
                     "series must be given unless the model was fitted on a single one."
                 )
-        batch = _arguments.batch(series, past_covariates, future_covariates, None)
-        found = predict(
-            setup, self._memory, batch, implied, verbose=verbose, show_warnings=show_warnings
-        )
+        predictions: dict[int, SeriesPrediction] = {}
+
+        def evidence(i: int, data: Data) -> Any:
+            data = _arguments.with_stored_covariates(self.model, data)
+            data = self._for_base(
+                data._replace(named=data.future_covariates or self.future_covariate_series), setup
+            )
+            how = {"verbose": verbose, "show_warnings": show_warnings}
+            predictions[i] = SeriesPrediction(setup, self._memory, data, implied, **how)
+            return predictions[i].evidence()
+
+        batch = _arguments.batch(series, past_covariates, future_covariates)
+        found = each_series(evidence, range(len(batch)), batch)
         samples = None if predict_likelihood_parameters else num_samples
-        single = isinstance(series, TimeSeries)
-        answers = self._answer(setup, found, single, samples, random_state, show_warnings)
-        return answers[0][0] if single else [answer for (answer,) in answers]
+        answers, tracks = self._answer(setup, series, found, samples, random_state, show_warnings)
+        for i, track in tracks.items():  # Only now, so that no series affects the next.
+            predictions[i].remember(setup.backtester.issue(track), self._memory)
+        self._memory.trim(len(found))
+        return (
+            answers[0][0] if isinstance(series, TimeSeries) else [answer for (answer,) in answers]
+        )
+
+    def _for_base(self, data: Data, setup: Setup) -> Data:
+        is_withheld = _arguments.is_withheld(data.future_covariates, self.model, setup.backtester)
+        return data._replace(future_covariates=None) if is_withheld else data
 
     def historical_forecasts(
         self,
@@ -310,13 +367,15 @@ class AdaptiveConformalModel(_private.Holder):
         predict_kwargs: dict[str, Any] | None = None,
         sample_weight: _Series | str | None = None,
         random_state: int | None = None,
+        *,
+        covariates: _Rule | Sequence[_Rule] = None,
     ) -> Any:
         """Walk through the series, each interval resting only on what was observed at its origin.
 
         The arguments and the result are darts' own, with two differences. ``retrain`` defaults
         to False for a fitted global base and to True for any other. The first origin returned is
         the first with 20 scores, or ``warmup``; an earlier ``start`` moves on by whole strides and
-        warns.
+        warns. ``covariates`` stand in for the wrapper's own in this call.
         """
         if retrain is None:
             retrain = not (_bases.is_reusable(self.model) and _private.is_fitted(self.model))
@@ -333,6 +392,10 @@ class AdaptiveConformalModel(_private.Holder):
             raise ValueError(
                 f"stride must be a multiple of cal_stride={self.cal_stride}, got {stride}."
             )
+        if stride > 1 and self.issue_times is not None:
+            raise ValueError(
+                f"stride must be 1 where issue_times choose the origins, got {stride}."
+            )
         setup = self._setup(
             _arguments.count("forecast_horizon", forecast_horizon),
             retrain,
@@ -344,46 +407,62 @@ class AdaptiveConformalModel(_private.Holder):
                 "data_transformers": data_transformers,
                 "predict_kwargs": predict_kwargs,
             },
+            covariates,
             enable_optimization=enable_optimization,
             # A total or a path rests on all its steps.
             last_points_only=last_points_only and self.target == "step",
         )
         batch = _arguments.batch(series, past_covariates, future_covariates, sample_weight)
         batch = _arguments.on_shared_times(batch) if apply_globally else batch
+        batch = [self._for_base(d._replace(named=d.future_covariates), setup) for d in batch]
         starts = [origin_at("start", start, start_format, data.series) for data in batch]
         overlap_end = overlap_end or (isinstance(start, str) and start == "end")
         found = backtest(setup, batch, starts, stride, overlap_end)
         samples = None if predict_likelihood_parameters else num_samples
-        single, joined = isinstance(series, TimeSeries), stride if last_points_only else None
-        answers = self._answer(setup, found, single, samples, random_state, show_warnings, joined)
-        return answers[0] if single else answers
+        joined = stride if last_points_only else None
+        answers, _ = self._answer(
+            setup, series, found, samples, random_state, show_warnings, joined
+        )
+        return answers[0] if isinstance(series, TimeSeries) else answers
 
     def backtest(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
-        """Score historical forecasts as darts does. ``retrain`` defaults as it does for those."""
-        with self._being_scored("backtest"):
-            return super().backtest(*args, retrain=retrain, **kwargs)
+        """Score historical forecasts as darts does. ``retrain`` defaults as it does for those.
+
+        Each metric gets what it can score: the base's point forecast, or the quantiles. With
+        ``target="total"`` it compares them with the observed totals.
+        """
+        given = inspect.signature(super().backtest).bind(*args, retrain=retrain, **kwargs).arguments
+        metric = given.get("metric", metrics.mape)
+        with self._being_scored() as others:
+            kind = others, self.target == "total", given.get("last_points_only", False)
+            each = [
+                _scoring.adapted(one, *kind)
+                for one in (metric if isinstance(metric, list) else [metric])
+            ]
+            return super().backtest(**given | {"metric": each})
 
     def residuals(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
-        """Return residuals as darts does. ``retrain`` defaults as in `historical_forecasts`."""
-        with self._being_scored("residuals"):
+        """Return residuals as darts does, of what `backtest` would score."""
+        with self._being_scored():
             return super().residuals(*args, retrain=retrain, **kwargs)
 
     @classmethod
     def gridsearch(cls, *args: Any, **kwargs: Any) -> Any:
-        """Search as darts does. The metric scores the base's point forecast."""
+        """Search as darts does. With a ``forecast_horizon``, the metric scores as in `backtest`."""
+        given = inspect.signature(super().gridsearch).bind(*args, **kwargs).arguments
+        if given.get("val_series") is not None and "total" in given["parameters"].get("target", ()):
+            raise ValueError('target="total" needs forecast_horizon in place of val_series.')
         # darts makes the models itself, perhaps in other processes, so their class must tell them.
-        scored: Any = type(cls.__name__, (cls,), {"_is_scored": True})
-        _, best, error = super(AdaptiveConformalModel, scored).gridsearch(*args, **kwargs)
+        scored: Any = type(cls.__name__, (cls,), {"_scored": {}})
+        _, best, error = super(AdaptiveConformalModel, scored).gridsearch(**given)
         return cls(**best), best, error
 
     @contextmanager
-    def _being_scored(self, call: str) -> Iterator[None]:
-        _arguments.check_scored_by_darts(self.target, call)
-        self._is_scored = True
+    def _being_scored(self) -> Iterator[dict[int, Any]]:
         try:
-            yield
+            yield self.__dict__.setdefault("_scored", {})
         finally:
-            self.__dict__.pop("_is_scored", None)
+            self.__dict__.pop("_scored", None)
 
     def _setup(
         self,
@@ -391,77 +470,69 @@ class AdaptiveConformalModel(_private.Holder):
         retrain: Any,
         random_state: int | None,
         options: dict[str, Any],
+        covariates: Any,
         last_points_only: bool = False,
         enable_optimization: bool = True,
     ) -> Setup:
         self._catch_up()
-        base = self.model
+        base, backtester = self.model, self._backtester(covariates)
         dropout = (options["predict_kwargs"] or {}).get("mc_dropout", False)
         request = Request(
+            model=base,
             horizon=horizon,
-            shift=base.output_chunk_shift,
+            gap=backtester.gap,
             retrain=retrain,
             num_samples=self.cal_num_samples if base.supports_probabilistic_prediction else 1,
             draws=dropout or _bases.draws_at_random(base),
-            band=_levels.band(self.quantiles, self.target) if self._needs_band else (),
+            band=bool(backtester.band_levels),
+            backtester=backtester,
             random_state=self.random_state if random_state is None else random_state,
             last_points_only=last_points_only,
             options={name: value for name, value in options.items() if value}
             | {"enable_optimization": enable_optimization},
         )
-        grouped, pooled = self.groups is not None, self.pool is not False
-        needs = Needs.of(self._options, self.cal_length, grouped, pooled)
-        return Setup(
-            base,
-            self._holdout_model,
-            self._training,
-            request,
-            self.cal_start,
-            self.cal_stride,
-            needs,
-        )
+        fits = self._holdout_model, self._training
+        return Setup(backtester, request, *fits, self.cal_start, self.cal_stride)
 
     def _answer(
         self,
         setup: Setup,
-        found: list[Evidence],
-        single: bool,
+        series: _Series,
+        found: list[Any],
         samples: int | None,
         random_state: int | None,
         show_warnings: bool,
         stride: int | None = None,
-    ) -> list[Any]:
-        """Return each series' quantiles, or so many samples; with a ``stride``, last points."""
-        delay, steps = setup.request.delay, setup.request.horizon if stride is None else 1
-        calibration = Calibration(
-            options=self._options,
-            rules={"groups": self.groups, "spread": self.spread},
-            covariates=self.covariates,
-            limits=self.limits,
-            pool=self.pool,
-            quantiles=self.quantiles,
-            delay=delay,
-            steps=steps,
+    ) -> tuple[list[Any], dict[int, Any]]:
+        """Return each series' quantiles or samples, and the tracks of those that have any."""
+        if show_warnings and _bases.own_quantiles(self.model):
+            setup.backtester.note_own_quantiles()
+        answers = _answers.Answers(
+            setup, series, found, stride, self.target == "total", show_warnings
         )
-        readings, values = calibration.run(found, show_warnings)
-        if samples == 1 and self._is_scored:
-            values = [one.points(i) for one in readings for i in range(len(one.layout.group))]
-        elif samples is not None:
-            values = self._draw(readings, samples, random_state=random_state)
-        results = [reading.result for reading in readings]
-        self.result_ = results[0] if single or self.pool is not False else results
-        answers = []
-        for evidence, own in zip(found, values, strict=True):
-            names = self.likelihood.component_names(evidence.series) if samples is None else None
-            answers.append(_output.as_series(evidence, own, delay, stride, names))
-        return answers
+        is_scored = self._scored is not None and samples in (1, None)
+        if samples is None or is_scored:
+            by_tail = not _levels.are_ends(self.quantiles, self.target)
+            forms = [answers.quantiles(self.quantiles, by_tail, self.likelihood.component_names)]
+        else:
+            seeds = self._seeds(1 if answers.is_pooled else len(found), random_state=random_state)
+            forms = [answers.samples(samples, seeds)]
+        if is_scored:
+            forms.insert(samples is None, answers.points())
+            for own, other in zip(*forms, strict=True):
+                pairs = [(own, other)] if stride else zip(own, other, strict=True)
+                self.__dict__.get("_scored", {}).update((id(pair[0]), pair) for pair in pairs)
+        results = answers.calibration.results()
+        single = isinstance(series, TimeSeries) or answers.is_pooled
+        self.result_ = (
+            next(iter(results.values())) if single else list(map(results.get, range(len(found))))
+        )
+        return forms[0], answers.answered
 
     @random_method
-    def _draw(self, readings: list[Reading], count: int, random_state: Any = None) -> list[Any]:
-        """Return each series' samples. darts keeps a model's random state in NumPy's global one."""
-        seeds = np.random.randint(2**31, size=len(readings)).tolist()  # noqa: NPY002
-        drawn = (one.samples(count, seed) for one, seed in zip(readings, seeds, strict=True))
-        return [samples for of_pool in drawn for samples in of_pool]
+    def _seeds(self, count: int, random_state: Any = None) -> list[int]:
+        """Return seeds for samples. darts keeps a model's random state in NumPy's global one."""
+        return np.random.randint(2**31, size=count).tolist()  # noqa: NPY002
 
     def untrained_model(self) -> Self:
         """Return a wrapper with the same settings around an unfitted copy of the base."""

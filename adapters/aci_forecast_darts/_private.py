@@ -3,12 +3,22 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from darts import TimeSeries
 from darts.models.forecasting.forecasting_model import ForecastingModel, GlobalForecastingModel
 from darts.utils.historical_forecasts.utils import (
     _get_historical_forecasts_setup,
     _slice_intersect_series,
+)
+
+# Looked up now, so that a darts which lacks one fails on import, with its version named.
+_METHODS = (
+    *(ForecastingModel._fit_wrapper, ForecastingModel._predict_wrapper, ForecastingModel._clean),
+    ForecastingModel._supports_non_retrainable_historical_forecasts,
+    ForecastingModel._model_encoder_settings,
+    ForecastingModel._target_window_lengths,
+    ForecastingModel._requires_training,
 )
 
 
@@ -72,6 +82,12 @@ def on_shared_times(**lists: Any) -> tuple[Any, ...]:
 def times_of(series: TimeSeries) -> pd.Index:
     """Return a series' own time index, where ``time_index`` would copy it."""
     return series._time_index
+
+
+def values_of(forecasts: list[TimeSeries]) -> Any:
+    """Return the values of equally long series, on a new first axis."""
+    joined = np.concatenate([forecast._values for forecast in forecasts])
+    return joined.reshape(len(forecasts), -1, *joined.shape[1:])
 
 
 def alike(pattern: TimeSeries, times: Iterable[pd.Index], values: Any) -> list[TimeSeries]:
@@ -138,7 +154,6 @@ class Holder(GlobalForecastingModel):
     considers_static_covariates = _delegated("considers_static_covariates")
     extreme_lags = _delegated("extreme_lags")
     min_train_samples = _delegated("min_train_samples")
-    output_chunk_shift = _delegated("output_chunk_shift")
     supports_future_covariates = _delegated("supports_future_covariates")
     supports_multivariate = _delegated("supports_multivariate")
     supports_past_covariates = _delegated("supports_past_covariates")

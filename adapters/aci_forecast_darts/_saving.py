@@ -11,16 +11,20 @@ from darts.models.forecasting.forecasting_model import ForecastingModel
 from darts.utils.serialization import safe_globals
 
 import aci_forecast as af
+from aci_forecast.plugins import Backtester, Memory, Seen
 from aci_forecast_darts import _bases, _private
+from aci_forecast_darts._forecasts import dated
 from aci_forecast_darts._holdout import HoldoutModel
-from aci_forecast_darts._memory import Entry, Memory
-from aci_forecast_darts._traces import ticks
-from aci_forecast_darts._training import Seen, Training, opening
+from aci_forecast_darts._training import Training, opening
 
-#: Raise it, and add a migration and fixtures, whenever the state changes.
-FORMAT = 2
-#: The options that format 1 lacks, with the values that it stood for.
-_LATER_OPTIONS = {"pool": False, "target": "step", "covariates": None}
+#: The options that earlier formats lack, with the values that they stood for.
+_LATER_OPTIONS: dict[str, Any] = {
+    "pool": False,
+    "target": "step",
+    "covariates": None,
+    "issue_times": None,
+    "gap": None,
+}
 #: Where a darts model keeps the data of its last fit.
 TRAINING_DATA = (
     "training_series",
@@ -36,39 +40,48 @@ def plain_state(attributes: dict[str, Any]) -> dict[str, Any]:
     state = {name: value for name, value in attributes.items() if name != "result_"}
     training, held = state["_training"], state.pop("_holdout_model")
     return state | {
-        "format": FORMAT,
+        "format": Backtester.FORMAT,
         "twin": held and held.model,
         "_twin": held
         and {
-            "seen": held.seen.plain(),
+            "seen": held.seen.state(),
             "holdout": held.holdout,
             "arguments": held.arguments if _is_plain(held.arguments) else None,
         },
-        "_training": {"seen": training.seen and training.seen.plain(), "refits": training.refits},
-        "_memory": state["_memory"].plain(),
+        "_training": {"seen": training.seen and training.seen.state(), "refits": training.refits},
+        "_memory": state["_memory"].state(),
     }
 
 
 def attributes(state: dict[str, Any]) -> dict[str, Any]:
     """Undo `plain_state`, of this format or an earlier one."""
     state = dict(state)
-    version = state.pop("format", 1)
-    if version > FORMAT:
-        raise ValueError(
-            f"This wrapper was saved in format {version}, and this release reads up to {FORMAT}. "
-            "Upgrade aci-forecast."
-        )
+    Backtester.check_format(version := state.pop("format", 1))
     if version == 1:
-        state |= _from_format_1(state.pop("_marks"), state) | _LATER_OPTIONS
-        state["_model_params"] = state["_model_params"] | _LATER_OPTIONS
+        state |= _from_format_1(state.pop("_marks"), state)
+    if version < 3:
+        state = (
+            _LATER_OPTIONS | state | {"_said": [], "_memory": list(map(_marked, state["_memory"]))}
+        )
+        given = state["_model_params"]
+        state["_model_params"] = given | {k: v for k, v in _LATER_OPTIONS.items() if k not in given}
     model, held, training = state.pop("twin"), state.pop("_twin"), state["_training"]
     seen = training["seen"] and Seen(**training["seen"])
     return state | {
         "result_": None,
         "_holdout_model": held and HoldoutModel(model, **held | {"seen": Seen(**held["seen"])}),
         "_training": Training(state["model"], seen, training["refits"]),
-        "_memory": Memory(Entry(**entry) for entry in state["_memory"]),
+        "_memory": Memory(state["_memory"]),
     }
+
+
+def _marked(entry: dict[str, Any]) -> dict[str, Any]:
+    """Flag the one forecast that an entry of format 2 is known to have handed out: its last."""
+    return entry | {"issued": (entry["origins"] == entry["origins"][-1])[:, None]}
+
+
+def _ticks(times: pd.Index) -> Any:
+    return times.as_unit("us").asi8 if isinstance(times, pd.DatetimeIndex) else times.to_numpy()
 
 
 def _from_format_1(marks: dict[str, Any] | None, state: dict[str, Any]) -> dict[str, Any]:
@@ -78,13 +91,13 @@ def _from_format_1(marks: dict[str, Any] | None, state: dict[str, Any]) -> dict[
     held, base = (
         {
             "has_dates": isinstance(times, pd.DatetimeIndex),
-            "by_opening": dict(zip(marks["ends"], ticks(times).tolist(), strict=True)),
+            "by_opening": dict(zip(marks["ends"], _ticks(times).tolist(), strict=True)),
         }
         for times in map(pd.Index, zip(*marks["ends"].values(), strict=True))
     )
     series = state["model"].training_series
     if series is not None and opening(series) in marks["ends"]:
-        base["sketches"] = Seen.of([series]).sketches
+        base["sketches"] = Seen.of([dated(series)]).sketches
     has_holdout = state["twin"] is not None
     return {
         "_twin": {"seen": held} if has_holdout else None,

@@ -3,17 +3,14 @@
 import operator
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from darts import TimeSeries
 
+from aci_forecast.plugins import Seen
 from aci_forecast_darts import _bases, _private
-from aci_forecast_darts._traces import Catalogue, overlap, sketch, ticks, trace_of
-
-_RECOGNISED = 0.75  # The share of a sketch that must agree, which leaves room for revisions.
+from aci_forecast_darts._forecasts import dated
 
 
 def opening(series: TimeSeries) -> str:
@@ -22,58 +19,11 @@ def opening(series: TimeSeries) -> str:
     return f"{series.start_time()}/{series.freq_str}/{zlib.crc32(head.tobytes())}"
 
 
-@dataclass(frozen=True)
-class Seen:
-    """The series that a model was trained on."""
-
-    has_dates: bool
-    sketches: list[Any] = field(default_factory=list)  # Each ends where its series did.
-    by_opening: dict[str, int] = field(default_factory=dict)  # Ends, from a file of format 1.
-
-    @classmethod
-    def of(cls, series: Sequence[TimeSeries], earlier: "Seen | None" = None) -> "Seen":
-        """Note some series, and those earlier ones that they do not continue."""
-        traces, has_dates = [trace_of(one) for one in series], series[0].has_datetime_index
-        sketches = [sketch(trace) for trace in traces]
-        if earlier is None or earlier.has_dates != has_dates:
-            return cls(has_dates, sketches)
-        continued = {i for t in traces for i in earlier._like(t) if earlier._ends[i] <= t[0, -1]}
-        kept = [one for i, one in enumerate(earlier.sketches) if i not in continued]
-        return cls(has_dates, kept + sketches, earlier.by_opening)
-
-    def plain(self) -> dict[str, Any]:
-        """Return the arguments that build this again."""
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
-    @cached_property
-    def _ends(self) -> Any:
-        return np.array([one[0, -1] for one in self.sketches] + list(self.by_opening.values()))
-
-    @cached_property
-    def _catalogue(self) -> Catalogue:
-        catalogue = Catalogue()
-        for i, one in enumerate(self.sketches):
-            catalogue.add(i, one)
-        return catalogue
-
-    def _like(self, trace: Any) -> list[int]:
-        found = self._catalogue.search(trace)
-        return [i for i in found if overlap(self.sketches[i], trace).agreement >= _RECOGNISED]
-
-    def first_unseen(self, series: TimeSeries) -> tuple[int, bool] | None:
-        """Return the first origin after training, and whether that is certain.
-
-        Of several series that this may be, the one that ended last counts. The origin is past the
-        series' own last one if training went on beyond it. None says that times cannot be compared.
-        """
-        if series.has_datetime_index != self.has_dates:
-            return None
-        ends = [self._ends[i] for i in self._like(trace_of(series))]
-        if self.by_opening and opening(series) in self.by_opening:
-            ends.append(self.by_opening[opening(series)])
-        end, times = max(ends, default=self._ends.max()), ticks(series.time_index)
-        origin = int(np.searchsorted(times, end, side="right") + (end > times[-1]))
-        return origin, bool(ends) or origin == 0
+def first_unseen(seen: Seen | None, series: TimeSeries) -> tuple[int, bool] | None:
+    """Return the first origin after training and whether that is certain, if anything is known."""
+    if seen is None:
+        return None
+    return seen.first_unseen(dated(series), opening(series) if seen.by_opening else "")
 
 
 def _token(model: Any) -> list[Any]:
@@ -104,7 +54,7 @@ class Training:
         """Start from the series that darts keeps after a fit on a single one."""
         stored = _stored_series(model)
         known = stored and all(series is not None for series in stored)
-        return cls(model, Seen.of(stored) if known else None, 0)
+        return cls(model, Seen.of(list(map(dated, stored))) if known else None, 0)
 
     @property
     def matters(self) -> bool:
@@ -118,7 +68,8 @@ class Training:
 
     def note_fit(self, model: Any, series: Sequence[TimeSeries] | None) -> None:
         """Take note of a fit on some series, or on unknown ones."""
-        self.seen = Seen.of(series, self.seen if self._cumulative else None) if series else None
+        earlier = self.seen if self._cumulative else None
+        self.seen = Seen.of(list(map(dated, series)), earlier) if series else None
         self.refits += 1
         self._watch(model)
 

@@ -367,13 +367,6 @@ def test_the_median_is_the_point_forecast_and_not_that_of_samples(score):
     assert_allclose(found.values()[:, 1], base.predict(3, SERIES).values()[:, 0])
 
 
-def test_the_series_of_a_list_that_is_refused_is_named():
-    series = [SERIES, SERIES, SERIES[-2:]]
-    for call in (lambda m: m.predict(1, series), lambda m: m.historical_forecasts(series)):
-        with pytest.raises(ValueError, match="series at index 2"):
-            call(af.wrap(linear()))
-
-
 def test_intervals_are_described_as_darts_describes_them():
     quantiles = [0.05, 0.2, 0.5, 0.8, 0.95]
     ours, theirs = af.wrap(linear(), quantiles=quantiles), ConformalNaiveModel(linear(), quantiles)

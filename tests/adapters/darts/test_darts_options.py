@@ -1,14 +1,16 @@
 """Any quantiles, totals, paths, covariates and limits per row in the darts wrapper."""
 
+from statistics import NormalDist
+
 import numpy as np
 import pandas as pd
 import pytest
 from darts import TimeSeries, concatenate, metrics
 from darts.models import LinearRegressionModel, NaiveDrift, NaiveSeasonal
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from aci_forecast import plugins
 from darts_support import COVARIATE, FULL, SERIES, TIMES, Q, linear, stacked
 from support import noise
 
@@ -53,7 +55,7 @@ OPTIONS = [
             ]
         },
     ),
-    ({"limits": (47, CAPACITY)}, {"limits": (47, plugins.by_step(X[100:303] + 53, 3))}),
+    ({"limits": (47, CAPACITY)}, {"limits": (47, sliding_window_view(X[100:303] + 53, 3))}),
 ]
 
 
@@ -92,10 +94,11 @@ def test_a_single_quantile_adapts_the_bases_band_that_ends_at_it():
     base = linear(likelihood="quantile", quantiles=[0.05, 0.5, 0.95], alpha=0)
     options = {"quantiles": [0.8], "method": "split", "score": "quantile"}
     found = af.wrap(base, random_state=0, **options).historical_forecasts(SERIES, **Q)
-    drawn = base.historical_forecasts(
-        SERIES, start=100, retrain=False, num_samples=500, random_state=0
-    )
-    lower, middle, upper = np.quantile(drawn.all_values()[:, 0], [0.2, 0.5, 0.8], axis=-1)
+    own = base.historical_forecasts(SERIES, start=100, retrain=False, **Q).values()
+    normal = NormalDist().inv_cdf
+    scale = [normal(level) for level in (0.05, 0.5, 0.95)]
+    lower, upper = ([np.interp(normal(q), scale, sorted(row)) for row in own] for q in (0.2, 0.8))
+    middle = own[:, 1]
     expected = af.conformalize(Y[100:], middle, lower=lower, upper=upper, **options)
     assert_allclose(found.values(), expected.quantiles[20:])
 
@@ -122,15 +125,6 @@ def test_the_median_of_totals_adds_up_the_bases_forecasts(retrain):
     whole = model.historical_forecasts(SERIES, last_points_only=False, **call, **Q)
     assert_allclose(stacked(whole)[..., 1], bare[..., 0].cumsum(axis=1))
     assert_allclose(model.historical_forecasts(SERIES, **call, **Q).values(), stacked(whole)[:, -1])
-
-
-def test_totals_are_refused_where_they_would_mislead():
-    with pytest.raises(ValueError, match="output_chunk_shift=2"):
-        af.wrap(linear(output_chunk_shift=2), target="total")
-    model = af.wrap(linear(), target="total")
-    for call in (model.backtest, model.residuals):
-        with pytest.raises(ValueError, match=r"result_\.summary"):
-            call(SERIES, forecast_horizon=3)
 
 
 @pytest.mark.parametrize("target", ["step", "total"])

@@ -101,6 +101,7 @@ def test_each_series_of_a_list_has_draws_of_its_own_around_its_own_forecast(pool
 
 @pytest.mark.parametrize("last_points_only", [False, True])
 @pytest.mark.parametrize("target", ["step", "total"])
+@pytest.mark.filterwarnings("ignore:plugins.usable_samples is deprecated")
 def test_a_holdout_models_samples_move_to_the_bases_forecasts(target, last_points_only):
     model = af.wrap(LinearRegressionModel(lags=2), target=target).fit(SERIES)
     call = {"start": 260, "forecast_horizon": 3, "last_points_only": last_points_only}
