@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet
-WITH_FRAMEWORKS := backtest clusters darts manual plugins quality sktime training
+WITH_FRAMEWORKS := test_backtest chronos clusters darts manual plugins quality sktime training
 
 .PHONY: demo test test-all test-core test-kernels lint docs bench quality fit validate
 
@@ -84,7 +84,7 @@ $(VENV)/.docs: pyproject.toml $(VENV)/.pip
 	touch $@
 
 $(VENV)/.heavy: $(VENV)/.test
-	$(INSTALL) -e ".[spark]" --group torch
+	$(INSTALL) -e ".[spark,chronos]" --group torch
 	touch $@
 
 # online-conformal requires Merlion, which its learners do not use.

@@ -85,7 +85,9 @@ print(*(warning.message for warning in caught))
 
 
 def test_an_unknown_model_is_told_what_exists():
-    with pytest.raises(TypeError, match=r"\(darts, sktime\).*aci-forecast\[darts\].*\[sktime\]"):
+    with pytest.raises(
+        TypeError, match=r"darts, function, sktime\).*\[darts\].*\[sktime\].*f\(y, h\)"
+    ):
         af.wrap(object())
 
 
