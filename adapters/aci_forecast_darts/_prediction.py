@@ -102,14 +102,11 @@ class SeriesPrediction:
             other_horizons.on(before),
         )
         # Rounding aside, the backtest's value stays, so that both give the same last interval.
-        newest, earlier = ledger.on(self.end), ledger.where(ledger.origins < self.end)
-        if (
-            not newest
-            or newest.issued.any()
-            or not self._is_same(newest.values, self.newest.values)
-        ):
-            newest = self.newest
-        ledger = earlier.merged(replace(newest, issued=True))
+        newest, last = self.newest.values, ledger.on(self.end).values
+        if last.size and self._is_same(last := last[..., : newest.shape[-1]], newest):
+            newest = last
+        ledger = ledger.where(ledger.origins < self.end)
+        ledger = ledger.merged(Ledger(self.newest.origins, newest, issued=True))
         self.found = Evidence(self.data, ledger, ledger.origins[-1:], plan)
         if self.setup.backtester.has_prior or ledger.origins[0] + grid.delay <= self.end:
             return self.found

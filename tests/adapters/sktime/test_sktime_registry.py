@@ -103,6 +103,11 @@ def test_the_wrapper_does_what_the_bare_model_does(name, kind):
 
     first = bare_forecast(base, data, FITTED)
     found = seeded(lambda: predict(model.fit(*rows(data, 0, FITTED), fh=FH), FITTED))
+    if isinstance(first, Exception) and isinstance(found, pd.DataFrame) and kind == "hierarchy":
+        # The series that the base fails on costs only itself.
+        (failed,) = set(data[0].index.droplevel(-1)) - set(found.index.droplevel(-1))
+        assert isinstance(bare_forecast(base, (data[0].loc[failed], None), FITTED), type(first))
+        return
     if isinstance(first, Exception):
         assert isinstance(found, type(first))
         return
