@@ -100,7 +100,7 @@ class Sampler:
             return
         # A total needs the earlier steps of its forecast too.
         needed = np.isin(series.time, series.time[wanted]) if self._totals else wanted
-        rows = np.flatnonzero(needed)
+        rows = np.flatnonzero(needed & (series.step >= self._options.gap))
         random, horizon = np.random.default_rng([self._seed, series.number]), series.step.max() + 1
         scored = _ladder.normal_scores(series.quantiles, series.y)
         known = ~np.isnan(scored)
