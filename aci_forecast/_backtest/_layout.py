@@ -170,6 +170,7 @@ class TrackLayout:
 def with_inputs(settings: Settings, track: Track) -> Ledger:
     """Return a track's one forecast, with its spread's and covariates' numbers as more parts."""
     ledger, rules = track.ledger, settings.rules | dict(track.rules)
+    ledger = replace(ledger, values=ledger.values[..., : 1 + 2 * len(settings.band_levels)])
     parts, origin, horizon = [ledger.values], int(ledger.origins[0]), ledger.values.shape[1]
     for name in filter(rules.__contains__, _REVISABLE):
         times = track.calendar.times(origin + settings.gap, origin + settings.gap + horizon)
