@@ -153,6 +153,9 @@ class Holder(GlobalForecastingModel):
 
     considers_static_covariates = _delegated("considers_static_covariates")
     extreme_lags = _delegated("extreme_lags")
+    generate_fit_encodings = _delegated("generate_fit_encodings")
+    generate_fit_predict_encodings = _delegated("generate_fit_predict_encodings")
+    generate_predict_encodings = _delegated("generate_predict_encodings")
     min_train_samples = _delegated("min_train_samples")
     supports_future_covariates = _delegated("supports_future_covariates")
     supports_multivariate = _delegated("supports_multivariate")

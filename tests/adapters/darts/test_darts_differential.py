@@ -158,3 +158,31 @@ def test_the_wrapper_forecasts_and_refuses_as_the_bare_model_does(name, tmp_path
     wrapped.save(path)
     trusted = isinstance(answer(lambda: type(bare).load(str(tmp_path / "bare"))), Exception)
     assert AdaptiveConformalModel.load(path, trusted).predict(2, **Q) == expected
+
+
+HOW = {"series": Y, "start": 70, "forecast_horizon": 2, "retrain": False}
+#: The arguments of each public method that the test above does not call.
+METHODS = {
+    "backtest": HOW,
+    "residuals": HOW,
+    "generate_fit_encodings": {"series": Y},
+    "generate_fit_predict_encodings": {"n": 2, "series": Y},
+    "generate_predict_encodings": {"n": 2, "series": Y},
+}
+#: These describe the wrapper's output or the wrapper itself, or have tests of their own.
+OTHERS = {"fit", "predict", "historical_forecasts", "gridsearch", "save", "load", "untrained_model"}
+OTHERS |= {"likelihood", "supports_likelihood_parameter_prediction", "output_chunk_length"}
+OTHERS |= {"supports_probabilistic_prediction", "supports_optimized_historical_forecasts"}
+OTHERS |= {"model_params", "initialize_encoders"}
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in dir(GlobalForecastingModel) if name[0] != "_" and name not in OTHERS]
+)
+def test_every_other_public_member_is_the_bare_models(name):
+    encoders = {"cyclic": {"future": ["day"]}}
+    bare = LinearRegressionModel(lags=2, lags_future_covariates=[0], add_encoders=encoders)
+    found, expected = (getattr(model, name) for model in (af.wrap(bare.fit(Y[:40])), bare))
+    if callable(expected):
+        found, expected = found(**METHODS[name]), expected(**METHODS[name])
+    assert found == expected
