@@ -1,5 +1,8 @@
 """The darts wrapper scores what it handed out, and point metrics score its point forecast."""
 
+import pickle
+import warnings
+
 import numpy as np
 import pytest
 from darts import TimeSeries, metrics
@@ -83,3 +86,43 @@ def test_gridsearch_picks_what_it_picks_for_the_bare_bases(how):
     model, _, ours = AdaptiveConformalModel.gridsearch(grid, **how)
     assert type(model) is AdaptiveConformalModel
     assert (len(model.model.lags["target"]), ours) == (best["lags"], pytest.approx(error))
+
+
+def test_the_result_tells_issued_forecasts_from_backtested_ones():
+    model = weather_model()
+    for day in (110, 111, 114):
+        model.predict(2, series(LOAD[:day]), future_covariates=weather(day))
+    assert (100 + np.flatnonzero(model.result_.issued[:, 0])).tolist() == [110, 111, 114]
+    assert model.result_.summary("issued").xs(1, level="step")["n"].tolist() == [12, 2]
+    assert model.result_.to_frame()["issued"].sum() == 6
+
+
+def test_backtests_on_future_covariates_are_said_once_to_flatter():
+    model, call = weather_model(), {"series": series(LOAD), "future_covariates": series(HEAT)}
+    with pytest.warns(af.CalibrationWarning, match="future covariates as they are now"):
+        model.historical_forecasts(**call)
+    with warnings.catch_warnings(action="error", category=af.CalibrationWarning):
+        pickle.loads(pickle.dumps(model)).historical_forecasts(**call)
+        af.wrap(linear()).historical_forecasts(SERIES)
+
+
+@pytest.mark.parametrize("way", ["named", "passed"])
+def test_covariates_come_with_the_call_and_count_as_they_were_issued(way):
+    base = LinearRegressionModel(lags=1).fit(series(LOAD[:60]))
+    model, issued = af.wrap(base, covariates="0" if way == "named" else None), []
+    for day in DAYS:
+        given = {"future_covariates" if way == "named" else "covariates": weather(day)}
+        issued.append(model.predict(1, series(LOAD[:day]), **given, **Q).values()[0])
+    known = np.r_[HEAT[60:100], [weather(day).values()[day, 0] for day in DAYS]]
+    forecast = model.result_.forecast[:, 0]
+    y = np.r_[LOAD[60 : DAYS[-1]], np.nan]
+    expected = af.conformalize(y, forecast, history=LOAD[:60], covariates=known)
+    assert_allclose(np.array(issued)[:, ::2], np.c_[expected.lower, expected.upper][40:])
+    assert_allclose(model.result_.upper[:, 0, 0], expected.upper)
+
+
+def test_a_named_component_also_reaches_a_base_that_uses_it():
+    model, both = weather_model(), {"series": series(LOAD), "future_covariates": series(HEAT)}
+    named = af.wrap(model.model, covariates="0").historical_forecasts(**both, **Q)
+    assert named == model.historical_forecasts(**both, covariates=series(HEAT), **Q)
+    assert named != model.historical_forecasts(**both, **Q)
