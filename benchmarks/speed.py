@@ -100,7 +100,7 @@ def darts_backtest(side, origins, last_points_only, share):
     series = TimeSeries.from_series(hourly(2000 + int(origins * share)))
     model = LinearRegressionModel(lags=24, output_chunk_length=24).fit(series[:2000])
     if side != "bare":
-        wrap = af.wrap if side == "ours" else ConformalNaiveModel
+        wrap = ConformalNaiveModel if side == "peer" else partial(af.wrap, method=side)
         model = wrap(model, quantiles=[0.05, 0.5, 0.95])
     return partial(
         model.historical_forecasts,
@@ -135,12 +135,47 @@ def sktime_update(ours, share):
     return work
 
 
+def darts_quantiles(ours, share):
+    from darts import TimeSeries
+    from darts.models import LightGBMModel
+
+    series, levels = TimeSeries.from_series(hourly(2000 + int(6000 * share))), [0.05, 0.5, 0.95]
+    settings = {"likelihood": "quantile", "quantiles": levels, "n_estimators": 30, "verbose": -1}
+    model = LightGBMModel(lags=24, output_chunk_length=24, **settings).fit(series[:2000])
+    return partial(
+        (af.wrap(model, score="quantile") if ours else model).historical_forecasts,
+        series[2000 - 24 :],
+        forecast_horizon=24,
+        last_points_only=False,
+        retrain=False,
+        predict_likelihood_parameters=True,
+    )
+
+
+def sktime_evaluate(options, rows, intervals, share):
+    """Thirty updates of so many rows each. Without options, the base is bare."""
+    from sktime.forecasting.model_evaluation import evaluate
+    from sktime.forecasting.naive import NaiveForecaster
+    from sktime.performance_metrics.forecasting.probabilistic import PinballLoss
+    from sktime.split import ExpandingWindowSplitter
+
+    y = hourly(720 + int(30 * share) * rows + 3).to_period()
+    model = NaiveForecaster() if options is None else af.wrap(NaiveForecaster(), **options)
+    cv = ExpandingWindowSplitter([1, 2, 3], initial_window=720, step_length=rows)
+    scoring = PinballLoss() if intervals else None
+    return partial(evaluate, model, cv, y, strategy="update", scoring=scoring, error_score="raise")
+
+
+def in_evaluate(rows, intervals, **options):
+    return *((sktime_evaluate, side, rows, intervals) for side in (options, None)), 1 / 4
+
+
 def on_panel(ours, theirs, series, target=None):
     return (ours_panel, ours, series), (conformalforecast, theirs, series), target
 
 
-def in_darts(peer, origins, target=None, last_points_only=False):
-    return *((darts_backtest, side, origins, last_points_only) for side in ("ours", peer)), target
+def in_darts(peer, origins, target=None, last_points_only=False, method="auto"):
+    return *((darts_backtest, side, origins, last_points_only) for side in (method, peer)), target
 
 
 # Name: our case, the peer's case, and how many times faster we mean to be, if we have said.
@@ -164,12 +199,22 @@ CASES = {
     "Auto, 50 series / conformalforecast ACI": on_panel("auto", "aci", 50),
     "darts, 15,000 / ConformalNaiveModel": in_darts("peer", 15_000, 25),
     "darts, 6,000 / ConformalNaiveModel": in_darts("peer", 6000),
-    "darts, 6,000 / the bare model": in_darts("bare", 6000, 1 / 1.6),
+    "darts, 6,000 / the bare model": in_darts("bare", 6000, 1 / 1.5),
+    "darts, 6,000, ACI / the bare model": in_darts("bare", 6000, 1 / 1.5, method="aci"),
+    "darts, LightGBM quantiles / the bare model": (
+        (darts_quantiles, True),
+        (darts_quantiles, False),
+        1 / 1.5,
+    ),
     "darts, 15,000 last / ConformalNaiveModel": in_darts("peer", 15_000, 8, True),
     "darts, 6,000 last / ConformalNaiveModel": in_darts("peer", 6000, None, True),
     "darts, 6,000 last / the bare model": in_darts("bare", 6000, None, True),
     "sktime fit / ConformalIntervals": ((sktime_fit, True), (sktime_fit, False), 5),
     "sktime update / the bare base": ((sktime_update, True), (sktime_update, False), 1 / 1.5),
+    "evaluate, rows, intervals / the bare base": in_evaluate(1, True),
+    "evaluate, days, points / the bare base": in_evaluate(24, False),
+    "evaluate, days, issue_times / the bare base": in_evaluate(24, True, issue_times="0:00"),
+    "evaluate, days, intervals / the bare base": in_evaluate(24, True),
 }
 
 
@@ -204,14 +249,14 @@ def race(ours, peer):
 
 
 if __name__ == "__main__":
-    print(f"{'work / peer':<42}{'ours s':>9}{'peer s':>9}{'ratio':>8}{'target':>8}  added peak MB")
+    print(f"{'work / peer':<44}{'ours s':>9}{'peer s':>9}{'ratio':>8}{'target':>8}  added peak MB")
     for name, (ours, peer, target) in CASES.items():
         if any(word in name for word in sys.argv[1:] or [""]):
             (mine, theirs), (my_peak, their_peak) = race(ours, peer)
             verdict = "" if target is None else "ok" if theirs / mine >= target else "MISSED"
             wanted = "" if target is None else f"{target:.4g}"
             print(
-                f"{name:<42}{mine:>9.3g}{theirs:>9.3g}{theirs / mine:>8.4g}{wanted:>8}"
+                f"{name:<44}{mine:>9.3g}{theirs:>9.3g}{theirs / mine:>8.4g}{wanted:>8}"
                 f"  {my_peak:.0f} / {their_peak:.0f}  {verdict}",
                 flush=True,
             )
