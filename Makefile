@@ -43,10 +43,11 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/against_release.py
 
-quality: $(VENV)/.test
+quality: $(VENV)/.heavy
 	$(BIN)/python benchmarks/first_day.py $(DATA)
 	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/situations.py $(DATA)
+	$(BIN)/python benchmarks/with_chronos.py $(DATA)
 
 # Auto's weights, and what they owe to each kind of series and each feature. Both need DATA.
 fit: $(VENV)/.heavy

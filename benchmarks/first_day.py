@@ -61,13 +61,18 @@ def backtest(y, period, horizon):
     return rows
 
 
-def competition(name, count):
+def series_of(name, count):
+    """Return a set's name and period, and some of its series' padded history and their future."""
     source, kind = name.split()
     series = evenly(COLLECTIONS[source].subset(kind), count)
     future, longest = np.array([s.xx for s in series], float), max(len(s.x) for s in series)
     history = np.array([np.r_[np.full(longest - len(s.x), np.nan), s.x] for s in series])
-    period, horizon = PERIODS[kind], future.shape[1]
-    made = each_series(backtest, history, period, horizon)
+    return name, PERIODS[kind], history, future
+
+
+def competition(name, count):
+    _, period, history, future = series_of(name, count)
+    made = each_series(backtest, history, period, future.shape[1])
     band = np.array(np.split(made[..., 1:], 2, axis=-1))
     return Case(name, period, history, future, made[..., 0], band).usable()
 
