@@ -30,6 +30,11 @@ for base in (models.NaiveMean(), models.LinearRegressionModel(lags=7)):
     model = af.wrap(base).fit(TimeSeries.from_series(y))
     bounds = model.predict(1, predict_likelihood_parameters=True).values()[0, [0, -1]]
 """,
+    "chronos": """
+from chronos import BaseChronosPipeline
+pipeline = BaseChronosPipeline.from_pretrained("amazon/chronos-bolt-tiny")
+bounds = af.wrap(pipeline).fit(y).predict().iloc[0, 1:]
+""",
     "dask": """
 import dask.dataframe as dd
 bounds = af.conformalize_frame(dd.from_pandas(table, 2)).compute().sort_values("ds").iloc[-1, -2:]
@@ -43,7 +48,10 @@ spark.sparkContext._gateway.proc.kill()  # Else Java outlives the folder that it
 }
 CHECK = "lower, upper = bounds\nassert 46 < lower < 50 < upper < 54, bounds"
 
-extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+extras = project["project"]["optional-dependencies"]
+# The version that the tests use. Any other may be a build for GPUs, of several gigabytes.
+TORCH = [name for name in project["dependency-groups"]["torch"] if name.startswith("torch=")]
 assert set(USES) == set(extras) - {"all"}, "Each extra needs a use."
 for extra in sys.argv[1:] or USES:
     with tempfile.TemporaryDirectory() as folder:
@@ -59,6 +67,7 @@ for extra in sys.argv[1:] or USES:
                 "install",
                 "--no-compile",
                 f"{ROOT}[{extra}]",
+                *TORCH * (extra == "chronos"),
             ),
             ("env", f"PYSPARK_PYTHON={python}", python, "-c", DAILY + USES[extra] + CHECK),
         ):

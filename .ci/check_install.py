@@ -12,7 +12,10 @@ EXAMPLES = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), 
 CORE_EXAMPLES = [code for code in EXAMPLES if "sktime" not in code and "darts" not in code]
 PACKAGES = {
     "aci_forecast",
-    *(f"aci_forecast_{name}" for name in ("sktime", "darts", "dask", "spark")),
+    *(
+        f"aci_forecast_{name}"
+        for name in ("sktime", "darts", "function", "chronos", "dask", "spark")
+    ),
 }
 WITHOUT_EXTRAS = """
 import aci_forecast as af
