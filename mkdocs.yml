@@ -59,8 +59,10 @@ nav:
       - covariates.md
       - diagnostics.md
   - Ways in:
+      - functions.md
       - sktime.md
       - darts.md
+      - issued.md
       - tables.md
       - streams.md
   - Reference:

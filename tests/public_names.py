@@ -10,7 +10,9 @@ from saved_fixtures import FOLDER
 MODULES = [
     "aci_forecast",
     *(f"aci_forecast.{name}" for name in ("methods", "metrics", "plugins", "testing")),
+    "aci_forecast_chronos",
     "aci_forecast_darts",
+    "aci_forecast_function",
     "aci_forecast_sktime",
 ]
 

@@ -25,7 +25,8 @@ PICTURES = [
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
 def test_code_blocks_run(page, tmp_path):
-    runnable = [code for code in blocks(page) if "pyspark" not in code or find_spec("pyspark")]
+    absent = [name for name in ("chronos", "pyspark") if not find_spec(name)]
+    runnable = [code for code in blocks(page) if not any(name in code for name in absent)]
     assert python("-c", "\n".join([*runnable, "print('end')"]), cwd=tmp_path).endswith("end\n")
 
 

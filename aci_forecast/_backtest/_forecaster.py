@@ -15,7 +15,7 @@ from aci_forecast._types import Floats, Ints
 class Forecast(NamedTuple):
     """What a base said at one origin.
 
-    Parameters
+    Attributes
     ----------
     steps : tuple of int
         Counted from 1.
@@ -75,7 +75,7 @@ def _by_series(table: pd.DataFrame, steps: int, lone: Key) -> dict[Key, Any]:
 class Origin(NamedTuple):
     """The base as it stood after seeing some series up to a time.
 
-    Parameters
+    Attributes
     ----------
     tick : int
         The position of the last time seen.
