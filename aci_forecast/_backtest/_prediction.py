@@ -85,7 +85,8 @@ class Prediction:
         if base.known_steps(known, origin) != list(base.steps):
             time = known.calendar.times(origin.tick + 1, origin.tick + 2)[0]
             raise ValueError(f"X must have rows for the {base.steps[-1]} times from {time} on.")
-        origin = origin._replace(model=origin.model or base.fit(known, origin))
+        if origin.model is None:
+            origin = origin._replace(model=base.fit(known, origin))
         return base.predict(known, origin, base.steps)
 
     def _span(self, origin: Origin, target: str) -> Ints:

@@ -150,7 +150,8 @@ class AdaptiveConformalModel(_private.Holder):
             raise TypeError(f"model must be a darts forecasting model, got {model!r}.")
         super().__init__(model)
         self.quantiles = _levels.checked(quantiles, coverage, target)
-        self.target, self.covariates, self.pool = target, covariates, pool
+        self.target, self.covariates = target, covariates
+        self.pool = pool.tolist() if isinstance(pool, pd.Series) else pool  # A list has no labels.
         self.issue_times, self.gap = issue_times, gap
         self.method, self.symmetric, self.warmup = method, symmetric, warmup
         self.score, self.limits, self.groups, self.spread = score, limits, groups, spread
