@@ -2,13 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import count, islice
 from typing import Any, NamedTuple
 
-from aci_forecast._backtest._ledger import Ledger
-from aci_forecast._backtest._traces import Catalogue, Dated, overlap, trace_of
+import numpy as np
 
-_REVISED = 0.95  # A series that agrees with an earlier one this often is that one, revised.
+from aci_forecast._backtest._ledger import Ledger
+from aci_forecast._backtest._traces import (
+    SHORTLIST,
+    Catalogue,
+    Dated,
+    is_revision,
+    overlap,
+    trace_of,
+)
+
+_REVISED = 0.95  # If an entry has no values, its hashes must agree this often.
 _BYTES = 2**28  # Beyond this size the entries that were used longest ago are forgotten.
 
 Entry = dict[str, Any]  # Of plain values: the traces, the ledger's arrays and the adapter's notes.
@@ -54,9 +63,12 @@ class Memory:
         for entry in entries:
             self._add(entry)
 
-    def state(self) -> list[Entry]:
-        """Return the entries, which hold only plain values."""
-        return list(self._entries.values())
+    def state(self, with_values: bool = True) -> list[Entry]:
+        """Return the entries as plain values. Without those of a series, hashes must do."""
+        return [
+            {name: kept for name, kept in entry.items() if with_values or name != "sums"}
+            for entry in self._entries.values()
+        ]
 
     @staticmethod
     def describe(
@@ -64,14 +76,19 @@ class Memory:
     ) -> Entry:
         """Return what tells data apart. A series is its times and ``(time, column)`` values."""
         traces = list(map(trace_of, covariates))
-        return {"trace": trace_of(series), "covariates": traces, "statics": statics}
+        sums = series[1].sum(axis=1, dtype=float)
+        return {"trace": trace_of(series), "sums": sums, "covariates": traces, "statics": statics}
 
     def recall(self, about: Entry) -> list[Match]:
         """Return the entries that share a past with some data, the closest and latest first."""
+        found = self._catalogue.search(about["trace"])
+        # Rounding changes every hash, so without a hit the latest entries are compared.
+        keys = found or islice(reversed(self._entries), SHORTLIST)
+        alike = (key for key in keys if self._entries[key]["statics"] == about["statics"])
         matches = [
-            _match(key, self._entries[key], about)
-            for key in self._catalogue.search(about["trace"])
-            if self._entries[key]["statics"] == about["statics"]
+            match
+            for key in alike
+            if (match := _match(key, self._entries[key], about)) and (found or match.same_series)
         ]
         return sorted(matches, key=lambda match: (match.likeness, match.key), reverse=True)
 
@@ -100,14 +117,19 @@ class Memory:
 
 
 def _size(entry: Entry) -> int:
-    return sum(array.nbytes for array in (entry["trace"], entry["values"], *entry["covariates"]))
+    arrays = entry["trace"], entry["values"], entry.get("sums", np.empty(0)), *entry["covariates"]
+    return sum(array.nbytes for array in arrays)
 
 
-def _match(key: int, entry: Entry, about: Entry) -> Match:
+def _match(key: int, entry: Entry, about: Entry) -> Match | None:
     shared = overlap(entry["trace"], about["trace"])
+    if len(shared.new) == 0:
+        return None
     offset, same_series = int(shared.new[0] - shared.old[0]), shared.agreement >= _REVISED
+    if "sums" in entry and shared.agreement < 1:
+        same_series = is_revision(entry["sums"][shared.old], about["sums"][shared.new])
     # Two series that start alike share the forecasts made before they part.
-    parting = shared.new[shared.agrees][-1] + 1 if same_series else shared.new[~shared.agrees][0]
+    parting = shared.new[-1] + 1 if same_series else shared.new[np.argmin(shared.agrees)]
     ledger = Ledger(entry["origins"], entry["values"], entry["issued"])
     ledger = replace(ledger, origins=ledger.origins + offset)
     pairs = zip(entry["covariates"], about["covariates"], strict=True)

@@ -14,7 +14,10 @@ import pandas as pd
 Dated = tuple[pd.Index, Any]
 
 _SKETCH = 16  # A sketch has this many observations spread evenly, and as many towards the end.
-_SHORTLIST = 16  # How many of the likeliest traces a search returns.
+SHORTLIST = 16  # How many of the likeliest traces a search returns.
+_PROVISIONAL = 14  # So many of the latest values may be revised at will.
+_AGREEING = 0.8  # This share of the others must stay the same,
+_ROUNDING = 0.1  # to within this share of the mean change from one value to the next.
 
 
 def ticks(times: pd.Index) -> Any:
@@ -59,6 +62,20 @@ def overlap(old: Any, new: Any) -> Overlap:
     return Overlap(there, here, old[1, there] == new[1, here])
 
 
+def is_revision(old: Any, new: Any) -> bool:
+    """Tell whether values at the same times are those of one series, perhaps rounded or revised."""
+    settled = slice(len(old) - min(_PROVISIONAL, len(old) // 4))
+    known = np.isfinite(old[settled]) & np.isfinite(new[settled])
+    old, new = old[settled][known], new[settled][known]
+    if np.array_equal(old, new):
+        return len(old) > 0
+    agrees = np.abs(new - old) <= _ROUNDING * np.abs(np.diff(old, prepend=old[0])).mean()
+    values, counts = np.unique(old, return_counts=True)
+    # Any two sparse series share most of their zeros.
+    telling = ~agrees | (old != values[counts.argmax()])
+    return bool(agrees[telling].sum() >= _AGREEING * telling.sum())
+
+
 class Catalogue:
     """Finds the traces that a series may continue, without comparing it with each of them."""
 
@@ -82,4 +99,4 @@ class Catalogue:
         votes: Counter[int] = Counter()
         for observation in filter(self._keys.__contains__, trace[1].tolist()):
             votes.update(self._keys[observation])
-        return sorted(votes, key=lambda key: (votes[key], key), reverse=True)[:_SHORTLIST]
+        return sorted(votes, key=lambda key: (votes[key], key), reverse=True)[:SHORTLIST]

@@ -158,7 +158,9 @@ class SeriesPrediction:
         if request.retrain:
             fits = missing[missing < self.end, None]
             return known.merged(*request.with_new_fits([self.data], fits))
-        missing = missing if (missing < self.end).any() else missing[:0]
+        # The newest forecast is known already, and darts cannot always backtest that one alone.
+        is_in_run = len(missing) > 1 and missing[-2] == origins[-2]
+        missing = missing if is_in_run else missing[missing < self.end]
         return known.merged(backtester.backtest(request, [self.data], {0: missing})[0])
 
     def _by_holdout_model(self, origins: Any) -> Ledger:

@@ -131,6 +131,7 @@ def holding(wrapper: Any, change: Callable[[str, Any], Any], clean: bool = False
     if clean:
         state |= dict.fromkeys(TRAINING_DATA)
         state["_twin"] = state["_twin"] and state["_twin"] | {"arguments": None}
+        state["_memory"] = Memory(state["_memory"]).state(with_values=False)
     other = object.__new__(type(wrapper))
     other.__setstate__(state)
     return other
