@@ -17,10 +17,9 @@ from aci_forecast._backtest._observations import Observations
 from aci_forecast._backtest._prediction import Ask, Prediction, Steps
 from aci_forecast._backtest._run import Run, without_refused
 from aci_forecast._backtest._running import Ledgers, Progress
+from aci_forecast._backtest._traces import is_revision
 from aci_forecast._backtest._track import Track
 from aci_forecast._results._result import Result
-
-_AGREEING = 0.5  # A series continues an earlier one if more than this share of their values agree.
 
 
 @dataclass(eq=False)
@@ -64,22 +63,29 @@ class Backtest(Progress):
         return replace(self, forecaster=forecaster, _starts=None, _due=[])
 
     def inherit(self, earlier: "Backtest") -> None:
-        """Take over what an earlier backtest has issued, for the series that continue its own."""
+        """Take over what an earlier backtest has issued, for the series that continue its own.
+
+        The backtests that those intervals rested on come too, so that they come out the same.
+        """
         self.backtester._said[:] = earlier.backtester._said
         old, new = earlier.data, self.data
         same = [(o.band_levels, o.gap) for o in (self.backtester, earlier.backtester)]
-        if same[0] != same[1] or old.calendar.freq != new.calendar.freq:
+        columns = old.columns.equals(new.columns) or len(old.columns) == len(new.columns) == 1
+        if same[0] != same[1] or old.calendar.freq != new.calendar.freq or not columns:
             return
-        for key, ledger in earlier.issued.items():
-            if not (new._parts(key) and len(ledger) and old.columns.equals(new.columns)):
+        whole = earlier._calibrated and earlier.forecaster.steps == self.forecaster.steps
+        for key, issued in earlier.issued.items():
+            if (shift := _shift(old, new, key) if len(issued) else None) is None:
                 continue
-            then, now = (_series(data, key) for data in (old, new))
-            shared = then.index.intersection(now.index)
-            agree = np.isclose(then.loc[shared], now.loc[shared], atol=0, equal_nan=True)
-            if len(shared) and agree.mean() > _AGREEING and then.index[-1] <= now.index[-1]:
-                shift = new.calendar.ticks(shared[:1], "y") - old.calendar.ticks(shared[:1], "y")
-                moved = replace(ledger, origins=ledger.origins + shift)
-                self.issued[key] = moved.where(moved.origins > new._start(key))
+            moved = replace(issued, origins=issued.origins + shift)
+            self.issued[key] = moved.where(moved.origins > new._start(key))
+            if whole and len(self.issued[key]):
+                first = max(earlier._first_row(key) + shift, new._start(key) + 1)
+                last, made = int(moved.origins[-1]), earlier._ledgers.get(key, Ledger())
+                made, own = replace(made, origins=made.origins + shift), self._ledgers.get(key)
+                later = [own.where(own.origins > last)] if own else []
+                self._ledgers[key] = made.where(made.origins <= last).merged(*later)
+                self._inherited[key] = first, last
 
     def result(self, newest: bool = False) -> Result:
         """Return the intervals of all past origins, and on request of the newest too."""
@@ -188,9 +194,24 @@ def _column(data: Observations, key: Key, name: str, times: pd.Index) -> pd.Seri
     return data.X_at(np.full(len(ticks), data._member(key)), ticks)[name]
 
 
-def _series(data: Observations, key: Key) -> pd.DataFrame:
+def _shift(old: Observations, new: Observations, key: Key) -> int | None:
+    """Return how far a series' ticks have moved, or None if the new data do not continue it."""
+    if not new._parts(key):
+        return None
+    then, now = (_series(data, key) for data in (old, new))
+    shared = then.index.intersection(now.index)
+    if not (len(shared) and then.index[-1] <= now.index[-1]):
+        return None
+    if not is_revision(then.loc[shared].to_numpy(), now.loc[shared].to_numpy()):
+        return None
+    return int((new.calendar.ticks(shared[:1], "y") - old.calendar.ticks(shared[:1], "y"))[0])
+
+
+def _series(data: Observations, key: Key) -> pd.Series:
     span = data._start(key), data._end(key) + 1
-    return pd.DataFrame(data._observed(key, *span), data.calendar.times(*span))
+    return pd.DataFrame(data._observed(key, *span), data.calendar.times(*span)).sum(
+        axis=1, min_count=1
+    )
 
 
 def _names(data: Observations, keys: list[Key]) -> pd.Index:

@@ -36,6 +36,8 @@ class Progress:
     _due: list[list[Origin]] = field(default_factory=list)  # Later ones that nothing has needed.
     _waiting: list[Origin] = field(default_factory=list)  # For rows of X that are still to come.
     _ledgers: Ledgers = field(default_factory=dict)
+    #: By series, the first and the last origin whose forecasts are those of an earlier fit.
+    _inherited: dict[Key, tuple[int, int]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self._starts is None:
@@ -125,6 +127,8 @@ class Progress:
 
     def _first_row(self, key: Key) -> int:
         """Return the first origin that is backtested for a series."""
+        if key in self._inherited:
+            return self._inherited[key][0]
         return 1 + int(min(self._starts[self.data._parts(key)], default=self._starts.min()))
 
     def _keys(self, *more: Iterable[Key]) -> list[Key]:
@@ -133,9 +137,11 @@ class Progress:
         return list(dict.fromkeys(key for keys in known for key in keys))
 
     def _was_issued(self, origin: Origin) -> bool:
-        """Tell whether the user was given all of an origin's forecasts."""
+        """Tell whether the user was given all of an origin's forecasts, or they are inherited."""
         steps = [step - 1 - self.backtester.gap for step in self.forecaster.steps]
         for member in origin.members:
+            if origin.tick + 1 < self._inherited.get(self.data.keys[member], (0, 0))[1]:
+                continue
             ledger = self.issued.get(self.data.keys[member])
             found = ledger and ledger.on(origin.tick + 1).with_steps(self._horizon)
             if not (found and found.issued[0, [step for step in steps if step >= 0]].all()):
@@ -154,7 +160,8 @@ class Progress:
             assert forecast is not None
             for key in forecast.sound() if tick in scored else ():
                 begun = (part for part in data._parts(key) if data.first[part] <= tick)
-                if tick + 1 >= self._first_row(key) and set(begun) <= set(members):
+                is_new = tick + 1 > self._inherited.get(key, (0, 0))[1]
+                if is_new and tick + 1 >= self._first_row(key) and set(begun) <= set(members):
                     rows[key][tick + 1] = forecast.take(key, steps, data.columns)
         return {
             key: Ledger(np.array(sorted(own)), np.array([own[row] for row in sorted(own)]))

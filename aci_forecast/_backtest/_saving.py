@@ -47,6 +47,7 @@ def pack(backtest: Backtest) -> State:
         "due": [[origin[:2] for origin in run] for run in backtest._due],
         "ledgers": {key: _fields(own) for key, own in backtest._ledgers.items()},
         "issued": {key: _fields(own) for key, own in backtest.issued.items()},
+        "inherited": backtest._inherited,
     }
 
 
@@ -66,6 +67,7 @@ def unpack(state: State, settings: Settings) -> Backtest:
         [[Origin(*place) for place in run] for run in state["due"]],
         list(map(_unpack_origin, state["waiting"])),
         {key: Ledger(**own) for key, own in state["ledgers"].items()},
+        state.get("inherited", {}),
     )
 
 
