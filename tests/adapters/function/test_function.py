@@ -267,3 +267,39 @@ def test_a_forecast_at_another_time_is_not_scored_and_says_so():
         model.fit(WIDE.a[:80]).predict()
     frame = model.update(WIDE.a[80:]).result_.to_frame().dropna(subset="forecast")
     assert set(frame.index.day_name()) == {"Monday"}
+
+
+def _mean(y, h):
+    return np.repeat(np.nanmean(y), h)
+
+
+@pytest.mark.parametrize("method", ["auto", "split"])
+def test_the_result_shows_the_bounds_that_were_issued_between_daily_fits(method):
+    y, model = np.random.default_rng(0).normal(size=90), af.wrap(_mean, method=method)
+    issued = [model.fit(y[:day], horizon=2).predict()["hi-90"] for day in range(70, 91)]
+    assert_allclose(model.result_.upper[-len(issued) :], issued)
+
+
+def test_another_sparse_series_inherits_nothing():
+    large, small = (np.random.default_rng(0).random((2, 120)) < 0.1) * [[500.0], [2.0]]
+    model = af.wrap(_mean, method="split")
+    model.fit(large[:100]).predict()
+    assert model.fit(small).predict().equals(af.wrap(_mean, method="split").fit(small).predict())
+    assert model.result_.issued.sum() == 1
+
+
+def test_a_rounded_and_renamed_series_keeps_what_was_issued():
+    y, model = pd.Series(np.random.default_rng(0).normal(size=90), name="a"), af.wrap(_mean)
+    model.fit(y[:80]).predict()
+    assert model.fit(y.round(2).rename("b")).result_.issued.sum() == 1
+
+
+def test_a_forecast_with_dates_is_read_by_them():
+    def days_of_the_month(y, h):
+        days = pd.date_range(y.dropna().index[-1], periods=h + 1)[1:]
+        return pd.Series(days.day, days)[::-1]
+
+    y = pd.Series([*range(1, 21), np.nan, np.nan], pd.date_range("2024-01-01", periods=22))
+    with pytest.warns(af.CalibrationWarning, match="last observation is missing"):
+        forecast = af.wrap(days_of_the_month).fit(y, horizon=2).predict()["forecast"]
+    assert forecast.tolist() == [23, 24]
