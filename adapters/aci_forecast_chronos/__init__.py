@@ -31,7 +31,7 @@ class AdaptiveConformalChronos(AdaptiveConformalFunction):
         How many histories the pipeline gets at once.
     **options
         Those of `aci_forecast.plugins.Backtester`. By default ``score`` is "quantile", and with
-        Auto's prior ``calibration_window`` is 0, as backtests were measured to gain nothing.
+        Auto's prior ``calibration_window`` is 0, as backtests were measured to gain little.
 
     Examples
     --------

@@ -426,15 +426,19 @@ class AdaptiveConformalModel(_private.Holder):
         )
         return answers[0] if isinstance(series, TimeSeries) else answers
 
-    def backtest(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
-        """Score historical forecasts as darts does. ``retrain`` defaults as it does for those.
+    def backtest(
+        self, *args: Any, retrain: Any = None, covariates: Any = None, **kwargs: Any
+    ) -> Any:
+        """Score historical forecasts as darts does. ``retrain`` and ``covariates`` are as for those.
 
         Each metric gets what it can score: the base's point forecast, or the quantiles. With
         ``target="total"`` it compares them with the observed totals.
         """
         given = inspect.signature(super().backtest).bind(*args, retrain=retrain, **kwargs).arguments
         metric = given.get("metric", metrics.mape)
-        with self._being_scored() as others:
+        if not isinstance(given["series"], TimeSeries):
+            given["series"] = _arguments.finite(_arguments.listed(given["series"]))
+        with self._being_scored(covariates) as others:
             kind = others, self.target == "total", given.get("last_points_only", False)
             each = [
                 _scoring.adapted(one, *kind)
@@ -442,9 +446,11 @@ class AdaptiveConformalModel(_private.Holder):
             ]
             return super().backtest(**given | {"metric": each})
 
-    def residuals(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
+    def residuals(
+        self, *args: Any, retrain: Any = None, covariates: Any = None, **kwargs: Any
+    ) -> Any:
         """Return residuals as darts does, of what `backtest` would score."""
-        with self._being_scored():
+        with self._being_scored(covariates):
             return super().residuals(*args, retrain=retrain, **kwargs)
 
     @classmethod
@@ -459,10 +465,15 @@ class AdaptiveConformalModel(_private.Holder):
         return cls(**best), best, error
 
     @contextmanager
-    def _being_scored(self) -> Iterator[dict[int, Any]]:
+    def _being_scored(self, covariates: Any) -> Iterator[dict[int, Any]]:
+        own, self.covariates = (
+            self.covariates,
+            self.covariates if covariates is None else covariates,
+        )
         try:
             yield self.__dict__.setdefault("_scored", {})
         finally:
+            self.covariates = own
             self.__dict__.pop("_scored", None)
 
     def _setup(

@@ -126,3 +126,30 @@ def test_a_named_component_also_reaches_a_base_that_uses_it():
     named = af.wrap(model.model, covariates="0").historical_forecasts(**both, **Q)
     assert named == model.historical_forecasts(**both, covariates=series(HEAT), **Q)
     assert named != model.historical_forecasts(**both, **Q)
+
+
+@pytest.mark.parametrize(
+    "seen",
+    [
+        lambda day: LOAD[:day] + (np.arange(day) == day - 1),
+        lambda day: LOAD[:day] + np.r_[np.zeros(day - 7), noise(7, seed=day)],
+        lambda day: LOAD[:day].round(2 + day % 2),
+    ],
+    ids=["provisional", "last week revised", "rounded"],
+)
+def test_what_was_issued_outlives_revised_observations(seen, caplog):
+    model = weather_model()
+    issued = [
+        model.predict(1, series(seen(day)), future_covariates=weather(day), **Q).values()[0, 1]
+        for day in DAYS[:6]
+    ]
+    assert_allclose(model.result_.forecast[-6:, 0], issued)
+    assert not caplog.records
+
+
+def test_a_backtest_takes_the_covariates_of_its_call():
+    asked = {"series": SERIES, "metric": metrics.miw, "metric_kwargs": {"q_interval": (0.05, 0.95)}}
+    flags = SERIES.with_values(np.arange(len(SERIES))[:, None] % 2.0)
+    own = af.wrap(linear(), covariates=flags).backtest(**asked)
+    assert af.wrap(linear()).backtest(**asked, covariates=flags) == own
+    assert af.wrap(linear()).backtest(**asked) != own
