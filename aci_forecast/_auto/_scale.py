@@ -115,7 +115,10 @@ def _watch(state: Record, z: float, overlap: float) -> None:
         if state.evidence[side] > _ALARM and state.shift[side] == 0:
             state.evidence[side] = 0.0  # Zeros say nothing of the size of the next real error.
         elif state.evidence[side] > _ALARM:
-            size = state.sizes[SLOW] = state.sizes[MEDIUM] = state.sizes[SLOW] * state.shift[side]
+            # After errors of nearly 0 the ratios are vast, but the errors themselves need not be.
+            latest = LARGEST_RATIO / 2 * max(state.sizes[FAST], state.last_size)
+            size = state.sizes[SLOW] * state.shift[side]
+            size = state.sizes[SLOW] = state.sizes[MEDIUM] = size if side else min(size, latest)
             state.sizes[LONG] = clip(state.sizes[LONG], size / LARGEST_RATIO, size * LARGEST_RATIO)
             put(state.drivers[MEDIUM], like(vector(state.weights), state.drivers[SLOW]))
             state.age, state.evidence[side] = min(state.run[side], _ALARM), 0.0
