@@ -147,7 +147,7 @@ SCORES: dict[str, Score] = {
             name="log",
             logarithm=np.log,
             above=0,
-            advice='For data with zeros, use score="log1p".',
+            advice='For data with zeros, use score="log1p", or for counts counts=True.',
         ),
         BuiltinScore(
             _log1p,

@@ -16,7 +16,7 @@ rows = corpus.build(pathlib.Path(sys.argv[1]), 40)
 untrained, fitted = network.Network(rows), network.fit(rows, 300)
 rows = rows[:: len(rows) // 300][:300]
 for name, values in fitted.arrays().items():
-    _network.fitted()[name] = values
+    _network.fitted(False)[name] = values
 features = np.zeros(len(rows), _network.FEATURES)
 for name, x in zip(_network.INPUTS, np.split(rows["x"], np.cumsum([*_network.INPUTS.values()]), 1)):
     features[name] = x
@@ -25,7 +25,8 @@ for name in ("sizes", "centres", "band_gaps"):
 for name in ("unit", "sign", "has_band", "has_shared"):
     features[name] = 1
 out = np.zeros(len(rows), _distribution.DISTRIBUTION).view(np.recarray)
-weights, work = (a.view(np.recarray)[0] for a in (_network.fitted(), np.zeros(1, _candidates.WORK)))
+arrays = _network.fitted(False), np.zeros(1, _candidates.WORK)
+weights, work = (a.view(np.recarray)[0] for a in arrays)
 for own, distribution in zip(features.view(np.recarray), out):
     _network.begin(weights, own, work)
     _network.predict(weights, own, True, work, distribution)

@@ -6,11 +6,13 @@ network serves every option, from the first day to the tenth year.
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
 import aci_forecast as af
+import demand
 import forecasters
 import real
 import textbook
@@ -138,7 +140,7 @@ def _real(rng, source, age, pooled):
     return y, forecast, quantile, covariates, period
 
 
-def _options(rng, y, forecast, quantile, period, banded):
+def _options(rng, y, forecast, quantile, period, banded, counts):
     """Draw the options, and the inputs that their score needs."""
     dice, lowest = Dice(rng, len(y), rng.random() < 0.3), min(np.nanmin(y), np.nanmin(forecast))
     scores = {
@@ -148,6 +150,8 @@ def _options(rng, y, forecast, quantile, period, banded):
         OWN_SCORE: 0.02,
     }
     scores |= {"log": 0.07 * (lowest > 0), "log1p": 0.03 * (lowest >= 0)}
+    if counts:  # Their model serves the scores in the unit of y.
+        scores = {"absolute": 0.7, "quantile": 1 if quantile else 0.05}
     score, levels, inputs = pick(rng, scores), LEVELS[rng.integers(len(LEVELS))], {}
     if isinstance(quantile, dict):
         levels, quantile = (
@@ -173,9 +177,16 @@ def _options(rng, y, forecast, quantile, period, banded):
             if score == "quantile"
             else {"spread": np.where(spread > 0, spread, np.nan)}
         )
-    target = "total" if forecast.shape[2] > 1 and rng.random() < 0.15 else "step"
+    target = (
+        "total" if forecast.shape[2] > 1 and rng.random() < (0.45 if counts else 0.15) else "step"
+    )
     method = af.Auto(period=round(period) if rng.random() < 0.5 else None)
-    return Options.of(method, levels, 20 * (rng.random() < 0.04), True, score, None, target), inputs
+    options = Options.of(
+        method, levels, 20 * (rng.random() < 0.04), True, score, None, target, counts=counts
+    )
+    if counts and target == "total" and rng.random() < 0.15:
+        options = replace(options, total_every=between(rng, 2, 7))
+    return options, inputs
 
 
 def _given(bands, level):
@@ -249,9 +260,9 @@ def _packed(features, error, follows, pooled):
     return rows
 
 
-def _rows(rng, y, forecast, quantile, covariates, period, age, pooled, banded):
+def _rows(rng, y, forecast, quantile, covariates, period, age, pooled, banded, counts=False):
     y, forecast = _damaged(rng, y, forecast, pooled)
-    options, inputs = _options(rng, y, forecast, quantile, period, banded)
+    options, inputs = _options(rng, y, forecast, quantile, period, banded, counts)
     horizon = forecast.shape[2]
     # Each run of origins is a group, which starts with no errors but shares the series' history.
     group, place = _backtests(rng, np.isfinite(forecast[..., 0]), horizon, age)
@@ -259,7 +270,9 @@ def _rows(rng, y, forecast, quantile, covariates, period, age, pooled, banded):
     panel = Panel(y, forecast, inputs, np.repeat(group.clip(0)[..., None], horizon, 2))
     panel.pool = np.zeros(len(y), int) if pooled else None
     panel.covariates = None if covariates is None else Covariates(covariates, [])
-    features, error, counts = _run(options, panel)
+    features, error, scores = _run(options, panel)
+    if counts:  # The quantiles of a count that is spread over its unit round to the count's own.
+        error += rng.uniform(-0.5, 0.5, len(error))
 
     # Near steps are drawn more often, as are the later origins of a short backtest, newcomers to a
     # pool, and rows that are unusual for their batch. None of that looks at an outcome.
@@ -268,7 +281,7 @@ def _rows(rng, y, forecast, quantile, covariates, period, age, pooled, banded):
     weights = (usable % horizon + 1.0) ** -0.3 * (np.minimum(place + 1, 6) if age > 1 else 1)
     novelty = np.square(sizes - np.median(sizes[:: len(sizes) // 1000 + 1], axis=0)).mean(axis=1)
     weights *= 1 + (novelty / (novelty.mean() + 1)).clip(max=8) * (age > 1)
-    weights *= 1 + 20 * pooled / (1 + counts[usable]) ** 2
+    weights *= 1 + 20 * pooled / (1 + scores[usable]) ** 2
     at = np.argsort(rng.exponential(size=len(usable)) / weights)[: min(ROWS, len(usable) // 2 * 2)]
     # Once there are some errors, a row is followed by that of the same step at the next origin.
     after = usable.searchsorted(usable[at[::2]] + horizon).clip(max=len(usable) - 1)
@@ -311,6 +324,46 @@ def _batch(folder, seed, number):
     return rows
 
 
+def _batch_of_counts(folder, seed, number):
+    """Return rows of simulated demand, or of counts that follow the other batches' series."""
+    rng = np.random.default_rng([seed, number, 2])
+    sources = [source for source in _sources(folder) if source.name != "car parts"]
+    parts = [source.y for source in _sources(folder) if source.name == "car parts"][1:]
+    age, pooled, way = pick(rng, AGES), rng.random() < 0.3, rng.random()
+    with warnings.catch_warnings(action="ignore"):
+        if way < 0.62:
+            period, horizon = (
+                rng.choice([1, 7, 12, 52]),
+                rng.choice([1, between(rng, 2, 28)], p=[0.25, 0.75]),
+            )
+            length = between(rng, 6, 200) if age < 1000 else between(rng, 30, 700)
+            length = max(min(length, 1500 // horizon if pooled else length), 2 * horizon)
+            count = between(rng, 15, 150) if pooled else _size(rng, length, horizon, age)
+            batch = *demand.demand(rng, count, length, horizon, period, pooled), None, period
+        elif way < 0.72 and parts:
+            # Every other part is left out, so that those can judge this model.
+            y = rng.permutation(parts[0][::2])[: between(rng, 30, 150)]
+            y = np.nan_to_num(y[:, between(rng, 1, 20) - 1 :])
+            batch = y, demand.planners(rng, y, 12, between(rng, 1, 12)), None, None, 12
+        elif way < 0.8:
+            y, *rest = _simulated(rng, "counts", age, pooled)
+            batch = y.round().clip(0), *rest
+        else:
+            if way < 0.9:
+                y, forecast, *_, period = _simulated(rng, pick(rng, KIND_WEIGHTS), age, pooled)
+            else:
+                source = sources[pick(rng, dict(enumerate(s.weight for s in sources)))]
+                y, forecast, *_, period = _real(
+                    rng, source, age, pooled := pooled and len(source.y) > 40
+                )
+            y = demand.thinned(rng, y, pooled)
+            forecast = pick(rng, forecasters.PLAIN)(rng, y, period, forecast.shape[2])
+            batch = y, forecast, None, None, period
+        if np.isnan(batch[1]).all():
+            return np.zeros(0, ROW)
+        return _rows(rng, *batch, age, pooled, False, counts=True)
+
+
 def others_forecasts(folder, batches, seed=0):
     """Return rows of real series as others forecast them, half with their bands and half pooled."""
     sources, found = [source for source in _sources(folder) if source.bands], []
@@ -323,11 +376,12 @@ def others_forecasts(folder, batches, seed=0):
     return np.concatenate(found)
 
 
-def build(folder, batches, seed=0):
+def build(folder, batches, seed=0, counts=False):
     """Return the rows of so many batches. They do not depend on the number of processes."""
     _jit.forced = True
     numbers = sorted(range(batches), key=lambda number: number % TEXTBOOK == 0)
-    first = _batch(folder, seed, numbers[0])  # The processes inherit what this reads and compiles.
+    batch = _batch_of_counts if counts else _batch
+    first = batch(folder, seed, numbers[0])  # The processes inherit what this reads and compiles.
     with ProcessPoolExecutor() as pool:
-        others = pool.map(partial(_batch, folder, seed), numbers[1:], chunksize=50)
+        others = pool.map(partial(batch, folder, seed), numbers[1:], chunksize=50)
         return np.concatenate([first, *others])

@@ -173,12 +173,14 @@ def descend(network, rows, optimisers, steps, rng):
         network.keep_in_range()
 
 
-def fit(rows, steps, ignored=(), seed=0):
+def fit(rows, steps, ignored=(), seed=0, start=None):
     """Return a network that is fitted in so many steps, without the ``ignored`` features."""
     torch.manual_seed(seed)
     torch.set_num_threads(1)  # More gain little on so small a network, and would change its digits.
     torch.set_flush_denormal(True)
     rng, network = np.random.default_rng(seed), Network(rows, ignored)
+    if start is not None:
+        network.read(start)
     weights, biases = (
         [getattr(layer, name) for layer in network.layers] for name in ("weight", "bias")
     )

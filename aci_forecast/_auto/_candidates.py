@@ -10,14 +10,16 @@ from aci_forecast._auto._history import Series
 from aci_forecast._auto._network import FEATURES, LAYERS
 from aci_forecast._auto._scale import LARGEST_RATIO, SLOW
 from aci_forecast._auto._smoothers import blend
-from aci_forecast._kernels._arithmetic import clear, ratio
+from aci_forecast._kernels._arithmetic import TINY, clear, ratio
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._records import numbers, record_type, vectors
 from aci_forecast._kernels._vectors import absolute, joined, put, vector
 from aci_forecast._types import Floats, Record
 
 _ROOM = 3.0  # No bound lies further outside the range of the data than so many times that range.
-RECENT, BEST, NOISE = 0, 3, 6  # Places among the sizes.
+RECENT, BEST, NOISE = 0, 3, 6  # Places among the sizes,
+_DISPERSED, _LUMP, _POISSON, _ROUNDED = 2, 4, 5, 7  # and those that others take for counts.
+ROUNDING = 0.25  # The mean distance from a count of the values that round to it.
 
 #: Room to work in. The sums run over the steps of one origin, which come in order from the first.
 WORK = record_type(
@@ -29,6 +31,12 @@ WORK = record_type(
         ("features", FEATURES),
     )
 )
+
+
+@kernel
+def terms(settings: Record, prediction: Record) -> int:
+    """Return how many steps add up to what is forecast."""
+    return (prediction.step - settings.gap - 1) % settings.every + 1 if settings.total else 1
 
 
 @kernel
@@ -68,7 +76,7 @@ def from_history(
 @kernel
 def add_up(settings: Record, prediction: Record, work: Record) -> float:
     """Turn a step's candidates into those of the total up to it. Return the total's anchor."""
-    if prediction.step == settings.gap + 1:
+    if terms(settings, prediction) == 1:
         work.weights = work.anchors = work.squares = 0.0
         clear(work.size_sums)
         clear(work.centre_sums)
@@ -85,6 +93,15 @@ def add_up(settings: Record, prediction: Record, work: Record) -> float:
 
 
 @kernel
+def for_counts(history: Record, level: float, work: Record) -> None:
+    """Put in the sizes that counts have at a level, by Poisson's law and by their dispersion."""
+    lump = history.mean_square / (history.mean + TINY)  # What the average unit was sold with.
+    work.sizes[_DISPERSED] = math.sqrt(level * max(lump - history.mean, 1.0))
+    work.sizes[_LUMP] = max(lump - history.mean, 1.0) / 2
+    work.sizes[_POISSON], work.sizes[_ROUNDED] = math.sqrt(level), ROUNDING
+
+
+@kernel
 def find_room(
     settings: Record, history: Record, prediction: Record, anchor: float, room: Floats
 ) -> None:
@@ -93,15 +110,21 @@ def find_room(
     if not (settings.has_unit and history.count):
         return
     low, high = min(history.lowest, prediction.anchor), max(history.highest, prediction.anchor)
-    steps = prediction.step - settings.gap if settings.total else 1
+    steps = terms(settings, prediction)
     if settings.logarithmic:
         low, high = math.exp(low), math.exp(high)
+    high = max(high, low + 1.0) if settings.counts else high  # One more is always possible.
     # A few values say little of the range.
     margin = _ROOM * (high - low) + max(abs(low), abs(high)) / (history.count * history.count)
+    if history.lowest == history.highest and not (settings.logarithmic or settings.counts):
+        # If the forecast is right on average, a change that has never been seen must be so large.
+        margin = max(margin, _ROOM * (high - low) * history.count)
     low, high = steps * (low - margin), steps * (high + margin)
     if settings.logarithmic:
         low, high = math.log(low) if low > 0 else -math.inf, math.log(high)
-    if history.lowest == 0 and settings.has_zero and anchor >= 0:
+    if settings.counts:
+        low = min(max(low, -0.5), anchor)
+    elif history.lowest == 0 and settings.has_zero and anchor >= 0:
         # The way back through a band rounds, and must not leave a bound just above 0.
         low = -1e-12 * (abs(prediction.point_below) + anchor) * (prediction.point_below != 0)
     room[BELOW], room[ABOVE] = (

@@ -4,8 +4,10 @@ They depend on the data alone, never on what the network has said. Signed ones a
 the sign of the series, so that a series and its negative get mirrored intervals.
 """
 
+import math
+
 from aci_forecast._auto import _candidates, _ridge, _scale, _smoothers, _tallies
-from aci_forecast._auto._candidates import BEST, RECENT
+from aci_forecast._auto._candidates import BEST, RECENT, ROUNDING
 from aci_forecast._auto._distribution import ABOVE, BELOW
 from aci_forecast._auto._errors import CALM, Lane
 from aci_forecast._auto._history import Series
@@ -103,9 +105,10 @@ def of_step(
     """Write the features of a forecast that is noted in the lane's prediction."""
     history, errors, prediction, out = series.history, lane.errors, lane.prediction, work.features
     anchor, by_step = prediction.anchor, settings.total and settings.has_unit
-    sign = work.sign if history.count or anchor >= 0 or settings.logarithmic else -1.0
+    is_positive = anchor >= 0 or settings.logarithmic or settings.counts
+    sign = work.sign if history.count or is_positive else -1.0
     is_sum = by_step and not settings.logarithmic
-    prediction.share = 1 / (prediction.step - settings.gap) if is_sum else 1.0
+    prediction.share = 1 / _candidates.terms(settings, prediction) if is_sum else 1.0
     _candidates.from_history(settings, series, prediction, time, work)
     _centres(settings, errors, prediction, work)
     if by_step:
@@ -118,16 +121,20 @@ def of_step(
         settings.has_prior and shared.weight > 0 and errors.count < _SHARING * errors.overlap
     )
     sizes = _sizes(errors, prediction, out.has_shared * shared.size * prediction.growth, work)
+    if settings.counts:  # They have a unit of their own, and a size that goes with their level.
+        _candidates.for_counts(history, level, work)
+        out.unit = math.sqrt(out.unit * out.unit + ROUNDING * (ROUNDING + level / OUTLIER))
 
     per_unit, out.centre = ratio(1.0, out.unit), prediction.centre + prediction.effect
     out.sign = prediction.sign = sign
-    out.is_new = not (history.count or errors.count or out.has_shared or out.has_band)
+    is_known = history.count or errors.count or out.has_shared or out.has_band
+    out.is_new = not (is_known or settings.counts)
     out.calm = (
         max(errors.count, history.count * settings.has_unit) >= CALM or not settings.has_prior
     )
     out.level, out.unit = (
         prediction.level * per_unit,
-        out.unit * (errors.count < CALM or errors.size > 0),
+        out.unit * (errors.count < CALM or errors.size > 0 or settings.counts),
     )
     centres = (
         vector(work.centres) + prediction.effect * joined((1, 0, 1, 1, 0, 0, 0, 0)) - out.centre
@@ -146,7 +153,13 @@ def of_step(
     has_floor = history.lowest == 0 and settings.has_zero and history.count > 0
     step = min(prediction.step - 1, _FURTHEST)
     counts = (step, min(work.scored, LONGEST), min(exact, LONGEST), significance)
-    flags = (settings.total, settings.logarithmic, has_floor, out.level)
+    # The model of counts knows no logarithms. It is told instead how many steps are added up.
+    kind = (
+        _candidates.terms(settings, prediction) - 1
+        if settings.counts
+        else int(settings.logarithmic)
+    )
+    flags = (settings.total, min(kind, _FURTHEST), has_floor, out.level)
     put(
         out.step,
         squashed(joined(counts + flags)),

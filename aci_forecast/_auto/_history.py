@@ -21,6 +21,7 @@ HISTORY = record_type(
         *numbers("count", "first", "time", kind="i8"),  # The first time, and the last since then.
         *numbers("kept", "next_search", kind="i8"),  # Of the past, and as a count.
         *numbers("last", "lowest", "highest", "zeros", "size", "change", "last_change"),
+        *numbers("mean", "mean_square"),  # Of counts.
         ("certain", "i8"),  # The last value was 0, as it always is in its phase.
         ("is_past", "i8"),  # The outcome of the present forecast's first step is in the data.
         ("short", _seasons.SEASON),
@@ -131,6 +132,10 @@ def observe(settings: Record, series: Series, bins: Floats, time: int, y: float)
         history.lowest = history.highest = history.last = y
     steps, history.time = time - history.first - history.time, time - history.first
     _keep(history, series.past, y, steps)
+    if settings.counts:
+        y = min(y, OUTLIER * (history.mean_square / (history.mean + TINY) or y))
+        history.mean = follow(history.mean, y, RATES[SLOW], history.count)
+        history.mean_square = follow(history.mean_square, y * y, RATES[SLOW], history.count)
     past, first = series.past[: history.kept], history.kept - 1
     if _has_new_seasons(settings, series, past, bins):  # They are learnt from all that is kept.
         first, steps = 0, 1

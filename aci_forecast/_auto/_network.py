@@ -31,9 +31,19 @@ INPUTS = {"history": 40, "step": 56, "shared": 8, "band": 16, "pool": 16}
 #: The candidates for the scale. The first five come from the step's own errors.
 SIZES = (
     *("long run", "slow", "medium", "fast", "rising, or pool x level", "other steps, or pool"),
-    *("own band", "prior", "history, slow", "history, medium", "history, fast", "history, best"),
-    *("history, nearest", "history, disagreement", "history, noise", "history x level"),
+    *(
+        "own band",
+        "prior",
+        "history, slow",
+        "history, medium",
+        "history, fast, or dispersed",
+        "history, best",
+    ),
+    *("history, nearest, or dispersion", "history, disagreement, or Poisson", "history, noise"),
+    "history x level, or rounding",
 )
+#: The weights for all other data, and those for counts.
+FILES = ("weights.npz", "weights_for_counts.npz")
 WIDTHS = (64, 48, 48)  # Of the two hidden layers, and of the output.
 
 FEATURES = record_type(
@@ -72,12 +82,12 @@ LAYERS = (
 
 
 @cache
-def fitted() -> Any:
+def fitted(counts: bool) -> Any:
     """Return an array of one record with the weights that ``training/fit.py`` has written."""
     room = np.zeros(WEIGHTS.itemsize + 64, np.uint8)
     # Vectors load twice as fast from the start of a cache line.
     weights = room[-room.ctypes.data % 64 :][: WEIGHTS.itemsize].view(WEIGHTS)
-    with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as arrays:
+    with files(__package__).joinpath(FILES[counts]).open("rb") as file, np.load(file) as arrays:
         for name in WEIGHTS.names or ():
             weights[name] = arrays[name]
     return weights

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from aci_forecast._kernels._arithmetic import natural
 from aci_forecast._kernels._jit import Loop, kernel
 from aci_forecast._types import Floats, Ints
@@ -60,6 +62,11 @@ def _tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:
 
 
 TIDY = Loop(_tidy, pace=3e-6, patience=1.0)
+
+
+def whole(values: Floats) -> Floats:
+    """Return the counts that some values stand for. That keeps them in order."""
+    return np.floor(values + 0.5)
 
 
 def tidy(lower: Floats, upper: Floats, order: Ints, limits: Floats) -> None:

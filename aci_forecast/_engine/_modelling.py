@@ -18,7 +18,7 @@ from aci_forecast._auto import (
     _network,
     _tallies,
 )
-from aci_forecast._auto._candidates import WORK
+from aci_forecast._auto._candidates import WORK, terms
 from aci_forecast._auto._distribution import DISTRIBUTION
 from aci_forecast._auto._errors import ERRORS, PREDICTION, Lane
 from aci_forecast._auto._history import HISTORY, Series
@@ -44,7 +44,7 @@ from aci_forecast._types import Ints, Record
 _NO_SHAPES = (0, 0), (0,)
 
 
-def scratch(model: ErrorModel | None, spots: int, features: Any) -> tuple[Any, ...]:
+def scratch(model: ErrorModel | None, counts: bool, spots: int, features: Any) -> tuple[Any, ...]:
     """Return what the scans share besides the state. None of it outlasts a run.
 
     It is room for distributions; each row's ``features``, if they are to be kept; the network's
@@ -53,7 +53,7 @@ def scratch(model: ErrorModel | None, spots: int, features: Any) -> tuple[Any, .
     return (
         np.empty(spots if model else 1, DISTRIBUTION),
         np.empty(0, _network.FEATURES) if features is None else features,
-        _network.fitted() if model else np.empty(0, _network.WEIGHTS),
+        _network.fitted(counts) if model else np.empty(0, _network.WEIGHTS),
         np.zeros(int(bool(model)), WORK),
         np.empty((model.settings["longest"] if model else 0, WIDTH)),
     )
@@ -211,7 +211,7 @@ def _learn(
     prediction, of_step = lane.prediction, error
     if settings.total and settings.has_unit:
         of_step = (y - prediction.anchor) / prediction.spread
-    certain = history.certain > 0 and (prediction.step == settings.gap + 1 or not settings.total)
+    certain = history.certain > 0 and terms(settings, prediction) == 1
     weights = vector(history.scale.weights) if settings.has_prior else joined(FIRST_WEIGHTS)
     out.certain = _errors.learn(lane, error, of_step, certain, weights)
     out.compared, out.group = prediction.prior > TINY and not out.certain, prediction.group

@@ -6,25 +6,41 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._engine._schedule import ISSUE, Schedule
+from aci_forecast._inputs._options import Options
 from aci_forecast._kernels._jit import Loop
 from aci_forecast._types import Floats, Ints
+
+# How a row's total comes about: it starts there, goes on from the row before, or lacks that step.
+_STARTS, _FOLLOWS, _BROKEN = range(3)
 
 
 class Origins:
     """The rows of a schedule, forecast after forecast, and within each in order of step."""
 
-    def __init__(self, lanes: Any, schedule: Schedule, gap: int) -> None:
+    def __init__(self, lanes: Any, schedule: Schedule, options: Options) -> None:
         self._rows = rows = schedule.events[schedule.events & 1 == ISSUE] >> 1
         lane, time = schedule.lane[rows], schedule.time[rows]
-        self._step, series = lanes["delay"][lane] - gap, lanes["series"][lane]
-        self._first = np.ones(len(rows), bool)
+        step, series = lanes["delay"][lane] - options.gap - 1, lanes["series"][lane]
+        self._first, follows = np.ones(len(rows), bool), np.zeros(len(rows), bool)
         self._first[1:] = (time[1:] != time[:-1]) | (series[1:] != series[:-1])
+        follows[1:] = ~self._first[1:] & (step[1:] == step[:-1] + 1)
+        starts = step <= 0
+        if options.total_every:
+            starts |= step % options.total_every == 0
+        self._link = np.where(starts, _STARTS, np.where(follows, _FOLLOWS, _BROKEN))
 
     def totals(self, values: Floats) -> Floats:
         """Add up ``(row, column)`` values from the gap on. After a missing step they are NaN."""
         totals = np.array(values, order="C")
-        _ADD_UP.given(totals.size)(totals, self._rows, self._step, self._first)
+        _ADD_UP.given(totals.size)(totals, self._rows, self._link)
         return totals
+
+    def keep_rising(self, totals: Floats, never_negative: Any) -> None:
+        """Raise ``(row, column)`` values to those of the step before, where a step only adds."""
+        link = np.where(
+            np.broadcast_to(never_negative, len(totals))[self._rows], self._link, _STARTS
+        )
+        _KEEP_RISING.given(totals.size)(totals, self._rows, link)
 
     def paths(self, forecast: Floats) -> Ints:
         """Return for each row the last row of its path, and how many steps have a forecast."""
@@ -36,12 +52,20 @@ class Origins:
         return paths
 
 
-def _add_up(values: Floats, rows: Ints, step: Ints, first: Any) -> None:
+def _add_up(values: Floats, rows: Ints, link: Ints) -> None:
     for i in range(len(rows)):
-        if step[i] > 1:
-            follows = not first[i] and step[i - 1] == step[i] - 1
-            for column in range(values.shape[1]):
-                values[rows[i], column] += values[rows[i - 1], column] if follows else math.nan
+        for column in range(values.shape[1] * (link[i] != _STARTS)):
+            values[rows[i], column] += (
+                values[rows[i - 1], column] if link[i] == _FOLLOWS else math.nan
+            )
+
+
+def _keep_rising(values: Floats, rows: Ints, link: Ints) -> None:
+    for i in range(len(rows)):
+        for column in range(values.shape[1] * (link[i] == _FOLLOWS)):
+            if values[rows[i - 1], column] > values[rows[i], column]:
+                values[rows[i], column] = values[rows[i - 1], column]
 
 
 _ADD_UP = Loop(_add_up, pace=1e-6, patience=0.5)
+_KEEP_RISING = Loop(_keep_rising, pace=1e-6, patience=0.5)

@@ -9,7 +9,7 @@ import numpy as np
 from aci_forecast._auto._distribution import band_settings
 from aci_forecast._engine import _modelling
 from aci_forecast._engine._bank import Bank
-from aci_forecast._engine._bounds import tidy
+from aci_forecast._engine._bounds import tidy, whole
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._records import Issued
 from aci_forecast._engine._scoring import Inputs, Scoring, masked
@@ -19,6 +19,8 @@ from aci_forecast._types import Floats, Ints
 from aci_forecast.methods._rule import BOTH, ENDLESS, LOWER, UPPER
 
 _ROW_BYTES = 100  # The arrays that a block holds for each row, level and side, roughly.
+# A count stands for all values that round to it. Its limits lie so much further out.
+_HALVES = np.array([-0.5, 0.5]) * (1 - 1e-9)
 NO_COVARIATES = np.empty((0, 0))
 NO_PATHS = np.empty((0, 2), np.int64)
 
@@ -48,6 +50,7 @@ class Asked(NamedTuple):
     inputs: Inputs
     limits: Floats  # (row or 1, 2)
     steps: Floats  # (row, 1): each step's own forecast.
+    rising: tuple[Origins, Any] | None  # If some totals cannot fall: for which rows that holds.
     covariates: Floats
     paths: Ints  # As in `Rows`.
 
@@ -72,6 +75,8 @@ class Program:
             widest=self._order[-1],
             total=options.target == "total",
             gap=options.gap,
+            every=options.total_every or ENDLESS,
+            counts=options.models_counts,
             has_unit=isinstance(options.score, BuiltinScore),
             has_zero=isinstance(options.score, BuiltinScore) and options.score.above < 0,
             logarithmic=self.scoring.logarithm is not None,
@@ -130,16 +135,21 @@ class Program:
         else:
             low, high = self._limits[0]
             limits = np.where(np.isnan(limits), self._limits, limits).clip(low, high)
-        if origins is None:
-            return Asked(steps, inputs, limits, steps, covariates, NO_PATHS)
-        if self.options.target == "path":
-            return Asked(steps, inputs, limits, steps, covariates, origins.paths(steps))
-        limits = origins.totals(np.broadcast_to(limits, (len(steps), 2)))
-        inputs = {name: origins.totals(values) for name, values in inputs.items()}
-        totals = self.scoring.scorable(origins.totals(steps))
-        if covariates.size:
-            covariates = origins.totals(covariates) / origins.totals(np.ones(steps.shape))
-        return Asked(totals, inputs, np.nan_to_num(limits), steps, covariates, NO_PATHS)
+            if self.options.counts:
+                limits = np.column_stack([np.ceil(limits[:, 0]), np.floor(limits[:, 1])])
+        forecast, rising, paths = steps, None, NO_PATHS
+        if origins and self.options.target == "path":
+            paths = origins.paths(steps)
+        elif origins:
+            never_negative = np.maximum(limits[:, 0], self.scoring.above) >= 0
+            rising = (origins, never_negative) if never_negative.any() else None
+            limits = np.nan_to_num(origins.totals(np.broadcast_to(limits, (len(steps), 2))))
+            inputs = {name: origins.totals(values) for name, values in inputs.items()}
+            forecast = self.scoring.scorable(origins.totals(steps))
+            if covariates.size:
+                covariates = origins.totals(covariates) / origins.totals(np.ones(steps.shape))
+        limits = limits + _HALVES if self.options.counts else limits
+        return Asked(forecast, inputs, limits, steps, rising, covariates, paths)
 
     def finish(self, out: Issued, asked: Asked) -> Issued:
         """Turn the thresholds that were issued into usable values."""
@@ -157,6 +167,13 @@ class Program:
             quantiles = self._values(quantiles, quantiles, self._is_upper, asked)
             # Thresholds are in order, but the way back through a score may round.
             quantiles = np.maximum.accumulate(quantiles, axis=1)[:, self._ranks]
+        if self.options.counts and self.options.rounds:
+            lower, upper, quantiles = (whole(values) for values in (lower, upper, quantiles))
+            centre = np.maximum(centre, 0) if self.rule.error_model else centre
+        if asked.rising:
+            lower, upper, quantiles = (np.ascontiguousarray(v) for v in (lower, upper, quantiles))
+            for values in (lower, upper, quantiles):
+                asked.rising[0].keep_rising(values, asked.rising[1])
         return Issued(lower, upper, theta, out.weights, out.counts, centre, quantiles, out.totals)
 
     def _values(self, below: Floats, above: Floats, is_upper: Any, asked: Asked) -> Floats:

@@ -35,6 +35,9 @@ class Options:
     target: str = "step"
     quantiles: tuple[float, ...] = ()
     gap: int = 0  # The steps after the origin that a wrapper skips. A total starts after them.
+    counts: bool = False
+    total_every: int | None = None
+    rounds: bool = True  # Whether counts are issued whole, or as if each filled the unit around it.
 
     @classmethod
     def of(
@@ -47,12 +50,18 @@ class Options:
         limits: Any = None,
         target: Any = "step",
         quantiles: Any = None,
+        counts: Any = False,
+        total_every: Any = None,
     ) -> "Options":
         """Check the options as a user gave them."""
         method = get_method(method)
         if warmup is None:
             warmup = 0 if method._has_error_model else WARMUP
-        return cls(
+        if total_every is not None:
+            total_every = _checks.whole("total_every", total_every, 1)
+            if target != "total":
+                raise ValueError(f'total_every needs target="total", got {target!r}.')
+        checked = cls(
             method,
             _coverage(coverage),
             _checks.whole("warmup", warmup, 0),
@@ -61,7 +70,12 @@ class Options:
             _limits(limits),
             _target(target),
             _quantiles(quantiles),
+            counts=_checks.flag("counts", counts),
+            total_every=total_every,
         )
+        if checked.finite_limits[0] > checked.finite_limits[1]:
+            raise ValueError(f"limits must hold a count, got {limits!r}.")
+        return checked
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -88,34 +102,48 @@ class Options:
     def finite_limits(self) -> tuple[float, float]:
         """The limits, with the largest float standing for none."""
         low, high = self.limits
-        return -_LARGEST if low is None else low, _LARGEST if high is None else high
+        low, high = -_LARGEST if low is None else low, _LARGEST if high is None else high
+        return (
+            (float(math.ceil(max(low, 0))), float(math.floor(high))) if self.counts else (low, high)
+        )
+
+    @property
+    def models_counts(self) -> bool:
+        """Whether Auto's model of counts applies, which needs scores in the unit of y."""
+        return self.counts and isinstance(self.score, BuiltinScore) and self.score.in_data_units
+
+    def totals(self, values: Floats, axis: int) -> Floats:
+        """Return the running totals of values whose first on an axis is the first after the gap."""
+        every = self.total_every or values.shape[axis] + 1
+        parts = np.split(values, range(every, values.shape[axis], every), axis)
+        return np.concatenate([part.cumsum(axis, float) for part in parts], axis)
 
     def has_prior(self, pooled: bool) -> bool:
         """Tell whether intervals start from the prior. A full warm-up asks for own errors alone."""
         return self.method._has_error_model and (pooled or self.warmup < WARMUP)
 
-    def domain(self, name: str) -> tuple[float, str]:
-        """Return what an input must exceed, and a complaint with a gap for the offending value."""
+    def refused(self, name: str, values: Floats) -> tuple[Any, str]:
+        """Tell where an input is of no use. Also return a complaint with a gap for such a value."""
+        if self.counts and name in ("y", "history"):
+            wrong = (values < 0) | (np.floor(values) < values)
+            if wrong.any():
+                return wrong, "must be whole and not negative for counts=True, got {}."
         floor, advice = -math.inf, ""
         if name == "spread":
             floor = 0
         elif isinstance(self.score, BuiltinScore):
             floor, advice = self.score.above, self.score.advice
-        if floor == -math.inf:
-            return floor, ""
-        return (
-            floor,
-            f"must be above {floor} for score={self.score.name!r}, got {{}}. {advice}".strip(),
-        )
+        wanted = f"must be above {floor} for score={self.score.name!r}, got {{}}. {advice}"
+        return values <= floor, wanted.strip()
 
     def numbers(self, name: str, values: Any) -> Floats:
-        """Return a copy of an input as floats, if the score can take them."""
+        """Return a copy of an input as floats, if the options can take them."""
         array = _checks.floats(name, values)
-        if self.score is _ABSOLUTE:
+        if self.score is _ABSOLUTE and not self.counts:
             return array
-        floor, wanted = self.domain(name)
-        if wanted and np.count_nonzero(array <= floor):
-            raise ValueError(f"{name} {wanted.format(_checks.first_where(array, array <= floor))}")
+        wrong, wanted = self.refused(name, array)
+        if np.count_nonzero(wrong):
+            raise ValueError(f"{name} {wanted.format(_checks.first_where(array, wrong))}")
         return array
 
     def needed(self, **inputs: Any) -> dict[str, Any]:

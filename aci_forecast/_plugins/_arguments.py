@@ -19,7 +19,7 @@ def check_options(*, times: Any = None, **options: Any) -> dict[str, Any]:
         Evenly spaced times, from which a method may take its period.
     **options
         Any of ``method``, ``coverage``, ``warmup``, ``symmetric``, ``score``, ``limits``,
-        ``target`` and ``quantiles``.
+        ``target``, ``quantiles``, ``counts`` and ``total_every``.
 
     Returns
     -------
@@ -36,7 +36,7 @@ def check_options(*, times: Any = None, **options: Any) -> dict[str, Any]:
     checked = Options.of(**options)
     method = get_method(checked.method, times)
     levels = {"coverage": list(checked.levels), "quantiles": list(checked.quantiles) or None}
-    shared = {name: value for name, value in vars(checked).items() if name != "gap"}
+    shared = {name: value for name, value in vars(checked).items() if name not in ("gap", "rounds")}
     return shared | {"method": method} | levels
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from aci_forecast import _checks
 from aci_forecast._engine import _batch
+from aci_forecast._engine._bounds import whole
 from aci_forecast._engine._program import Program
 from aci_forecast._engine._records import Issued
 from aci_forecast._engine._state import Block
@@ -36,8 +37,9 @@ class Sampler:
     """Draws ``count`` paths at a time. Each series has random numbers of its own."""
 
     def __init__(self, options: Options, count: Any, random_state: Any) -> None:
-        self._totals = options.target == "total"
-        self._options = replace(options, target="step", quantiles=_ladder.LEVELS)
+        self._totals, self._add_up = options.target == "total", options.totals
+        of_steps: Any = {"target": "step", "total_every": None, "rounds": False}
+        self._options = replace(options, **of_steps, quantiles=_ladder.LEVELS)
         self._count = _checks.whole("The number of samples", count, 1)
         self._seed = int(_generator(random_state).integers(2**63))
 
@@ -124,10 +126,13 @@ class Sampler:
                 )
             drawn = mixer[steps] @ random.standard_normal((horizon, self._count))
             limits = series.limits[path]
-            values = _ladder.values(quantiles, drawn).clip(limits[:, :1], limits[:, 1:])
+            values = (_ladder.counts if self._options.counts else _ladder.values)(quantiles, drawn)
+            values = values.clip(limits[:, :1], limits[:, 1:])
+            values = whole(values) if self._options.counts else values
             if self._totals:
-                values[steps != self._options.gap + np.arange(len(steps))] = np.nan
-                values = values.cumsum(axis=0)
+                by_step = np.full((horizon, self._count), np.nan)
+                by_step[steps], gap = values, self._options.gap
+                values = self._add_up(by_step[gap:], 0)[steps - gap]
             yield path[wanted[path]], values[wanted[path]]
 
 

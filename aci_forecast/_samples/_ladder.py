@@ -14,6 +14,8 @@ from aci_forecast._types import Floats
 LEVELS = (*TAILS[-2::-1], *(round(1 - tail, 10) for tail in TAILS[1:-1]))
 
 _SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
+_GRID = np.linspace(-6, 6, 1201)  # On which the normal distribution is looked up.
+_CHANCES = np.array([NormalDist().cdf(score) for score in _GRID])
 _TAIL_FROM = 3  # The tails go on at the slope from so many rungs before the end.
 
 
@@ -38,3 +40,21 @@ def values(quantiles: Floats, scores: Floats) -> Floats:
     slopes = np.where(ends == 0, 0, ends - quantiles[:, [_TAIL_FROM, -1 - _TAIL_FROM]])
     tails = depth * np.where(scores < 0, slopes[:, :1], slopes[:, 1:])
     return below + (place - rung) * (above - below) + tails
+
+
+def counts(quantiles: Floats, scores: Floats) -> Floats:
+    """Do as `values` for counts that each fill the unit around them.
+
+    The rungs in the unit of 0 lie on a line, whose slope is the chance of 0. Interpolating up to
+    the first rung beyond would cut the corner at the unit's end, and give too few zeros.
+    """
+    levels = np.array(LEVELS) * (quantiles < 0.5)
+    cut = np.interp(normal_scores(quantiles, np.full(len(quantiles), 0.5)), _GRID, _CHANCES)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope = (levels * levels).sum(axis=1) / (levels * (quantiles + 0.5)).sum(axis=1)
+    zero = np.nan_to_num(slope.clip(cut, (3 + cut) / 4))[:, None]
+    chances, cut = np.interp(scores, _GRID, _CHANCES), np.nan_to_num(cut)
+    # The other counts keep their proportions.
+    moved = np.interp(1 - (1 - chances) * (1 - cut[:, None]) / (1 - zero), _CHANCES, _GRID)
+    with_zeros = np.where(chances < zero, 0.0, values(quantiles, moved))
+    return np.where(levels.any(axis=1)[:, None], with_zeros, values(quantiles, scores))

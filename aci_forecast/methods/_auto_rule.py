@@ -20,6 +20,7 @@ _EARLY = 100.0  # and half of that excess is gone after so many scores.
 _HASTE = 13.0  # For paths the rate is up to this over sqrt(step) times higher.
 _SIDE_HASTE = 12.0  # For one side alone, so many times the rate over the step are added at first.
 _ASSUMED = 70.0  # A pool's correction takes so many more misses to have been as wanted.
+_EXACT = 2.0**20  # Shares of a miss that are multiples of one over this add up alike in any order.
 _PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
 
 STATE = numbers("surprisal", "correction", "ceiling", "peak", "gamma")
@@ -91,6 +92,24 @@ def judge(state: Record, pending: Record, distribution: Record) -> None:
 
 
 @kernel
+def _verdict(
+    settings: Record, state: Record, pending: Record, distribution: Record
+) -> tuple[float, bool]:
+    """Return how much of a miss an interval was, and whether it should count.
+
+    A count fills the unit around it, and is missed by the share of that which lies outside. So a
+    tie with the rounded bound is neither wholly a hit nor wholly a miss.
+    """
+    if not settings.counts or settings.path:
+        return 1.0 * (pending.missed_below or pending.missed_above), pending.counts
+    below = clip(pending.below - pending.lower + 0.5, 0.0, 1.0) * (state.side != UPPER)
+    above = clip(pending.above - pending.upper + 0.5, 0.0, 1.0) * (state.side != LOWER)
+    if distribution.certain and max(below, above) < 1:
+        return 0.0, False
+    return min(below + above, 1.0), pending.counts or below + above > 0
+
+
+@kernel
 def _steer(state: Record, steps: float, excess: float) -> None:
     # One side alone starts faster, as the model's skew is the last thing that errors confirm.
     early = 1 + (state.side != BOTH) * _SIDE_HASTE / state.delay
@@ -100,8 +119,9 @@ def _steer(state: Record, steps: float, excess: float) -> None:
 @kernel
 def learn(settings: Record, state: Record, pending: Record, distribution: Record) -> float:
     """Learn from one series' score."""
-    if pending.issued and pending.counts:
-        _steer(state, state.count, excess_miss(state, pending.missed_below or pending.missed_above))
+    missed, counts = _verdict(settings, state, pending, distribution)
+    if pending.issued and counts:
+        _steer(state, state.count, excess_miss(state, missed))
     state.peak = max(state.peak, abs(pending.below), abs(pending.above))
     return math.nan
 
@@ -110,8 +130,9 @@ def learn(settings: Record, state: Record, pending: Record, distribution: Record
 def learn_in_pool(settings: Record, state: Record, pending: Record, distribution: Record) -> float:
     """Count one series' score."""
     if pending.issued:
-        state.scores, state.counted = state.scores + 1, state.counted + pending.counts
-        state.misses += pending.missed_below or pending.missed_above
+        missed, counts = _verdict(settings, state, pending, distribution)
+        state.scores, state.counted = state.scores + 1, state.counted + counts
+        state.misses += math.floor(missed * _EXACT) / _EXACT
     state.peak = max(state.peak, abs(pending.below), abs(pending.above))
     return math.nan
 

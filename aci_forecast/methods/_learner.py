@@ -61,6 +61,6 @@ def settle(
 
 
 @kernel
-def excess_miss(state: Record, missed: bool) -> float:
+def excess_miss(state: Record, missed: float) -> float:
     """Return ``err - (1 - coverage)``, which averages to 0 when coverage is right."""
     return missed - (1 - state.coverage)

@@ -28,7 +28,9 @@ SETTINGS = {
     "has_zero": True,  # in which 0 stands for 0,
     "logarithmic": False,  # and which may be that of logarithms.
     "total": False,  # The rows are running totals,
-    "gap": 0,  # which start after so many steps.
+    "gap": 0,  # which start after so many steps,
+    "every": ENDLESS,  # and again after so many.
+    "counts": False,  # The scores are in the unit of y, which is whole.
     "path": False,  # The intervals are for whole paths.
     "ordered": False,  # The levels are quantiles in rising order,
     "middle": 0,  # this one is nearest the median,

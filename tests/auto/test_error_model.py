@@ -165,7 +165,7 @@ def test_the_network_gives_the_same_digits_in_numpy_as_compiled():
     features["sign"] = rng.choice([-1, 1], 200)
     features["has_band"], features["has_shared"] = rng.random((2, 200)) < 0.5
     plain, fast = (
-        (_network.fitted(), features, np.zeros(1, WORK), np.zeros(200, DISTRIBUTION))
+        (_network.fitted(False), features, np.zeros(1, WORK), np.zeros(200, DISTRIBUTION))
         for _ in range(2)
     )
     Loop(run, pace=0, patience=None)(*plain)
