@@ -5,15 +5,16 @@ from __future__ import annotations  # help() would spell ArrayLike out at great 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from aci_forecast import _checks
 from aci_forecast._arrays._covariates import by_forecast
 from aci_forecast._arrays._panel import Panel
-from aci_forecast._arrays._reading import as_panel, earlier
+from aci_forecast._arrays._reading import as_panel, censored_flags, earlier
 from aci_forecast._engine import _batch, _threads
 from aci_forecast._engine._program import Detail
-from aci_forecast._inputs import _groups
+from aci_forecast._inputs import _censoring, _groups
 from aci_forecast._inputs._options import Options, split_limits
 from aci_forecast._results._result import Result, Source
 from aci_forecast._scores import Score
@@ -32,6 +33,9 @@ def conformalize(
     limits: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     target: str = "step",
     quantiles: float | Sequence[float] | None = None,
+    counts: bool = False,
+    total_every: int | None = None,
+    censored: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
     spread: ArrayLike | None = None,
@@ -75,6 +79,13 @@ def conformalize(
     quantiles : float or sequence of float, optional
         Levels of quantiles to issue as well, each calibrated on its own tail. They are those of
         the totals if those are the target, and else of single steps.
+    counts : bool, default False
+        True if ``y`` is whole and not negative. Bounds, quantiles and samples then are too.
+    total_every : int, optional
+        With ``target="total"``, the total starts afresh every so many steps.
+    censored : array_like of bool, optional
+        In ``y``'s shape: True where the truth was ``y`` or more, as when a product sold out. It may
+        cover ``history`` too, before ``y``.
     groups : array_like, optional
         A label for each observation, in the shape of ``y`` or of time alone. Each label is
         calibrated, and warms up, on its own. Let them run past the end of ``y`` to label the last
@@ -116,11 +127,15 @@ def conformalize(
     [0.8, 0.9]
     """
     fixed, _ = split_limits(limits)
-    options = Options.of(method, coverage, warmup, symmetric, score, fixed, target, quantiles)
+    options = Options.of(
+        method, coverage, warmup, symmetric, score, fixed, target, quantiles, counts, total_every
+    )
     threads = _threads.thread_count(n_jobs)
     panel = panel_of(
         options, y, forecast, limits, history, pool, groups, covariates, spread, lower, upper
     )
+    if censored is not None:
+        censor(options, panel, censored_flags(censored, panel, getattr(history, "index", None)))
     return calibrate(options, panel, _checks.flag("weights", weights), threads)
 
 
@@ -146,6 +161,16 @@ def panel_of(
     if history is not None:
         panel.history = earlier(options, history, panel)
     return panel
+
+
+def censor(options: Options, panel: Panel, flags: Any) -> None:
+    """Replace a panel's censored values, given ``(series, time)`` flags for its history and y."""
+    y = panel.y if panel.history is None else np.hstack([panel.history, panel.y])
+    before, forecast = y.shape[1] - panel.y.shape[1], np.full(y.shape, np.nan)
+    forecast[:, before:] = _censoring.nearest(panel.forecast)
+    panel.least = np.where(flags[:, before:], panel.y, np.nan)
+    history, panel.y = np.hsplit(_censoring.imputed_rows(options, y, forecast, flags)[0], [before])
+    panel.history = None if panel.history is None else history
 
 
 def calibrate(options: Options, source: Source, weights: bool, threads: int) -> Result:

@@ -34,6 +34,7 @@ class Panel:
     limits: Floats | None = None  # (series, time, step, 2)
     covariates: Covariates | None = None  # (series, time, step, column)
     issued: Any = None  # (series, time, step): whether a wrapper has handed the forecast out.
+    least: Floats | None = None  # (series, time): y as it was given where censored, and else NaN.
 
     def outline(self) -> Outline:
         """Return the sizes."""
@@ -137,7 +138,8 @@ class Panel:
         from aci_forecast._calendar._regular import times_at
 
         series = name if self.names is None else self.names.to_flat_index().tolist().index(name)
-        y = np.append([] if self.history is None else self.history[series], self.y[series])
+        y = self.y[series] if self.least is None else np.fmin(self.y, self.least)[series]
+        y = np.append([] if self.history is None else self.history[series], y)
         length = self.y.shape[1]
         index = pd.RangeIndex(length) if self.index is None else self.index.to_flat_index()
         times = times_at(index, np.arange(length - len(y), length))

@@ -6,7 +6,7 @@ import numpy as np
 
 from aci_forecast import _checks
 from aci_forecast._arrays._panel import Panel, ahead
-from aci_forecast._inputs import _groups, _limits
+from aci_forecast._inputs import _censoring, _groups, _limits
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
 
@@ -178,6 +178,33 @@ def earlier(options: Options, history: Any, panel: Panel) -> Floats:
             f"history must be laid out like y, with {len(panel.y)} series; got {values.shape}."
         )
     return by_series
+
+
+def censored_flags(censored: Any, panel: Panel, history_index: Any = None) -> Any:
+    """Check ``censored``, and return ``(series, time)`` flags for a panel's history and its y."""
+    (count, length), before = panel.y.shape, 0 if panel.history is None else panel.history.shape[1]
+    if _checks.is_pandas(censored) and panel.index is not None:
+        index = panel.index
+        if hasattr(history_index, "isin") and not history_index.isin(index).any():
+            index = history_index.append(index)
+        if panel.time_first and censored.ndim == 2:
+            if not panel.names.isin(censored.columns).all():
+                raise ValueError(
+                    f"censored must have y's columns {list(panel.names)}, got {list(censored)}."
+                )
+            censored = censored[panel.names]
+        if not censored.index.equals(panel.index):
+            if len(censored) and not censored.index.isin(index).any():
+                raise ValueError("censored must share index labels with y, got none in common.")
+            censored = censored.reindex(index)
+    given = _censoring.flags(censored)
+    flags = np.atleast_2d(given.T if panel.time_first else given)
+    if flags.shape not in ((count, length), (count, before + length)):
+        raise ValueError(
+            f"censored must be laid out like y, with {count} series and {length} times"
+            f"{f', or {before + length} with the history' * (before > 0)}; got {given.shape}."
+        )
+    return np.pad(flags, [(0, 0), (before + length - flags.shape[1], 0)])
 
 
 def _name_of(y: Any) -> Any:

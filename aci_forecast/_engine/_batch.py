@@ -9,6 +9,7 @@ import numpy as np
 from aci_forecast._auto._network import FEATURES
 from aci_forecast._engine import _modelling
 from aci_forecast._engine._doubts import Doubts
+from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._program import Detail, Program
 from aci_forecast._engine._records import METHOD, MODEL, Issued
 from aci_forecast._engine._state import Block, Engine
@@ -96,6 +97,18 @@ def each_block(
     outline = _outline(batch, alone)
     program = Program(options, outline.pool is not None, outline.covariates)
     return _run(program, batch, outline, Detail.BOUNDS, threads, receive, lambda *_: None)
+
+
+def targets(options: Options, batch: Any, y: Floats) -> Floats:
+    """Return what each forecast would be judged by, if a batch had these observations."""
+    batch = replace(batch, y=y)
+    if options.target != "total" or batch.forecast.size == 0:
+        return batch.targets()
+    block, where = batch.block(np.unique(batch.outline().series), False)
+    found = np.full(batch.forecast.shape, np.nan)
+    origins = Origins(block.lanes, block.schedule, options)
+    found[where] = origins.totals(block.y).reshape(-1, *found.shape[1:])
+    return found
 
 
 def _outline(batch: Batch, alone: bool) -> Outline:

@@ -19,6 +19,9 @@ from aci_forecast.methods._sfogd import ScaleFree
 _CERTAIN = 0.98  # If this share of the forecasts of 0 are exact, those were never in doubt.
 _CHANCE = 3.0  # Standard errors by which a part's coverage may differ from that of all,
 _NOTABLE = 0.05  # and the least difference that is worth a word.
+_MOSTLY = 0.6
+_TELLING = 30  # So many observations show what values are possible.
+_COARSE = 20  # In an interval that holds fewer whole numbers, rounding matters.
 _STUCK = 0.25  # The share of intervals that may end on the forecast.
 _TOO_SLOW = (
     "the method adapts too slowly or under-covers by design. Try a larger learning rate or "
@@ -36,6 +39,32 @@ def _in_doubt(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[~zero] if certain else frame
 
 
+def on_possible_values(options: Options, y: Floats, frame: pd.DataFrame) -> Iterator[str]:
+    """Report bounds that take values which the observations never do."""
+    y, frame = y[~np.isnan(y)], scored(frame)
+    if options.counts or len(y) < _TELLING or frame.empty or y.min() < 0:
+        return
+    if (y % 1 == 0).all() and np.median(frame["upper"] - frame["lower"]) < _COARSE:
+        yield (
+            "y holds small whole numbers, but the bounds are fractions, and ties with them are "
+            "misjudged. If these are counts, pass counts=True."
+        )
+    elif (share := (frame["lower"] < 0).mean()) > _NOTABLE:
+        yield (
+            f"y is never negative, but {share:.0%} of the lower bounds are. If it cannot be, pass "
+            "limits=(0, None)."
+        )
+
+
+def on_censoring(frame: pd.DataFrame) -> Iterator[str]:
+    """Report that most observations were estimated."""
+    if "censored" in frame and (share := scored(frame)["censored"].mean()) > _MOSTLY:
+        yield (
+            f"{share:.0%} of the observations are censored, so the upper bounds and all figures of "
+            "coverage rest mostly on estimates, and may be far off."
+        )
+
+
 def on_uneven_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
     """Report the phase, and the level of the forecast, at which coverage falls furthest short."""
     frame = _in_doubt(frame[frame["level"] == max(options.levels)])
@@ -50,7 +79,7 @@ def on_uneven_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
         (
             [pd.Series(bands, frame.index)],
             "in the {} of the forecasts",
-            'Try score="log", "log1p" or "scaled", or groups= by level',
+            'Try score="log" or "scaled", or groups= by level',
         ),
     ):
         found = [_worst(covered, part, step) for part in parts]
@@ -114,6 +143,8 @@ def on_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
     covered = frame["y"].between(frame["lower"], frame["upper"])
     table = covered.groupby([frame["level"], frame["step"]]).agg(["mean", "size"]).reset_index()
     table["gap"] = (table["mean"] - table["level"]).abs()
+    if options.counts:  # Whole bounds cover more than they are asked to.
+        table["gap"] = table["level"] - table["mean"]
     # Errors several steps ahead overlap, so they count as fewer independent ones.
     chance = 2.5 * np.sqrt(table["level"] * (1 - table["level"]) * table["step"] / table["size"])
     lag = _TOO_FEW if isinstance(options.method, Auto) else _TOO_SLOW

@@ -18,7 +18,7 @@ _BAND = {"step": "interval", "total": "interval of the total", "path": "band for
 
 def fan(result: "Result", series: Any, level: Any, start: Any, end: Any, ax: Axes | None) -> Axes:
     """Draw the last forecast of a series that begins by ``end``."""
-    options, whole = result._options, result._long()
+    options, whole = result._options, result._long(as_seen=True)
     frame = _plots.keep(whole, series=series, level=level)
     made = _summary.between(frame[frame["forecast"].notna()], None, end)
     if made.empty:
@@ -34,7 +34,9 @@ def fan(result: "Result", series: Any, level: Any, start: Any, end: Any, ax: Axe
     steps = path["step"].max()
     shown = steps if options.target == "total" else max(_HISTORY * steps, _LEAST_HISTORY)
     history = history.tail(shown) if start is None else _summary.between(history, start, None)
-    if options.target == "total" and len(history):
+    if options.total_every:  # No total of the past would compare with these.
+        history = history[:0]
+    elif options.target == "total" and len(history):
         # The total counts from the origin, so the past climbs up to 0 there.
         history = history.assign(y=history["y"].cumsum() - history["y"].sum())
 
@@ -55,7 +57,10 @@ def fan(result: "Result", series: Any, level: Any, start: Any, end: Any, ax: Axe
     ax.plot(_plots.times(rows), rows["forecast"], color=BLUE, ls="--", marker=".", label="Forecast")
     observed = pd.concat([part[["time", "y"]] for part in (history, rows) if len(part)])
     ax.plot(_plots.times(observed), observed["y"], color="black", lw=0.9, label="Observed")
-    label = "Total since the forecast began" if options.target == "total" else "Value"
+    since = (
+        f"within {options.total_every} steps" if options.total_every else "since the forecast began"
+    )
+    label = f"Total {since}" if options.target == "total" else "Value"
     return _plots.finish(
         ax, observed, _plots.title(result.method, path.tail(1), whole["series"]), label
     )

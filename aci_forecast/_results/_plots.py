@@ -132,7 +132,11 @@ def bands(frame: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
     rows = _with_gaps(frame[frame["level"] == levels[0]])
     ax.plot(times(rows), rows["forecast"], color=BLUE, lw=0.8, ls="--", label="Forecast")
     ax.plot(times(rows), rows["y"], color="black", lw=0.9, label="Observed")
-    missed = rows[(rows["y"] < rows["lower"]) | (rows["y"] > rows["upper"])]
+    censored = rows["censored"].eq(True) if "censored" in rows else np.zeros(len(rows), bool)
+    if censored.any():
+        limits = rows[censored]
+        ax.scatter(times(limits), limits["y"], s=14, c="black", marker="^", label="At least")
+    missed = rows[((rows["y"] < rows["lower"]) & ~censored) | (rows["y"] > rows["upper"])]
     label = f"Outside {percent(levels[0])}: {len(missed)} of {len(scored(rows))}"
     ax.scatter(times(missed), missed["y"], s=22, c=_VERMILION, marker="x", zorder=3, label=label)
     return finish(ax, frame, title, "Value")

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
+from aci_forecast import _checks
 from aci_forecast._engine import _batch
 from aci_forecast._engine._batch import Batch, Lanes
 from aci_forecast._engine._program import Detail
@@ -12,6 +13,7 @@ from aci_forecast._engine._threads import thread_count
 from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._inputs._options import Options, quantile_name
 from aci_forecast._samples._drawing import Sampler
+from aci_forecast._samples._shortage import shortage
 from aci_forecast._types import Floats, Ints
 from aci_forecast.methods import Method
 
@@ -19,13 +21,27 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_COLUMNS = ("series", "time", "step", "level", "y", "forecast", "origin", "group", "lower", "upper")
+_COLUMNS: tuple[str, ...] = (
+    "series",
+    "time",
+    "step",
+    "level",
+    "y",
+    "forecast",
+    "origin",
+    "group",
+    "lower",
+    "upper",
+)
+_COLUMNS += ("censored",)
 
 
 class Source(Batch, Protocol):
     """The data behind a result, which knows its own layout."""
 
     inputs: dict[str, Floats]
+    y: Floats
+    least: Floats | None
     group: Any
     covariates: Covariates | None
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -82,6 +98,8 @@ class Result:
     y, forecast : ndarray
         Each forecast's observation and the forecast itself, both in the forecasts' shape.
         With ``target="total"`` both are running totals.
+    censored : ndarray of bool or None
+        With ``censored=``, in the forecasts' shape: True where ``y`` is only a lower limit.
     issued : ndarray of bool or None
         For a wrapper, in the forecasts' shape: True where the forecast was handed to the user, and
         False where it comes from a backtest.
@@ -156,15 +174,30 @@ class Result:
         return None if flags is None else self._source.restore(flags)
 
     def _targets(self) -> tuple[Floats, Floats]:
-        """Return the observations and the forecasts that the intervals are for."""
+        """Return the values that judge the intervals, and the forecasts that those are for."""
         if self._options.target == "total":
             return self._issued.totals[..., 0], self._issued.totals[..., 1]
         return self._source.targets(), self._source.forecast
 
+    def _as_seen(self) -> tuple[Floats, Any]:
+        """Return the observations as they were given, and which are censored if any may be."""
+        source = self._source
+        if source.least is None:
+            return self._targets()[0], None
+        seen, censored = np.fmin(source.y, source.least), 1.0 * ~np.isnan(source.least)
+        y, censored = (_batch.targets(self._options, source, own) for own in (seen, censored))
+        return y, (censored > 0) & ~np.isnan(y)
+
     @property
     def y(self) -> Floats:
         """Each forecast's observation."""
-        return self._source.restore(self._targets()[0])
+        return self._source.restore(self._as_seen()[0])
+
+    @property
+    def censored(self) -> Any:
+        """Whether each forecast's observation is only a lower limit. None without ``censored=``."""
+        flags = self._as_seen()[1]
+        return None if flags is None else self._source.restore(flags)
 
     @property
     def forecast(self) -> Floats:
@@ -197,26 +230,82 @@ class Result:
         >>> paths.shape, round(paths.sum(axis=0).std())
         ((4, 1000), 2)
         """
+        self._require_whole()
+        sampler = Sampler(self._options, n, random_state)
+        return self._source.by_series(sampler.latest(self._source, thread_count(None)))
+
+    def _require_whole(self) -> None:
         if not self._replayable:
             raise ValueError(
                 "This result holds only a part of what its stream has learnt. "
                 "Draw with Calibrator.sample."
             )
-        sampler = Sampler(self._options, n, random_state)
-        return self._source.by_series(sampler.latest(self._source, thread_count(None)))
+
+    def expected_shortage(self, stock: Any) -> Floats:
+        """Return by how much each observation, or total, is expected to exceed a stock.
+
+        Parameters
+        ----------
+        stock : array_like
+            It broadcasts to the forecasts' shape. Where it is NaN, nothing is worked out.
+
+        Returns
+        -------
+        ndarray in the forecasts' shape
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import aci_forecast as af
+        >>> demand = np.random.default_rng(0).poisson(100, 500)
+        >>> result = af.conformalize(demand, np.full(500, 100), counts=True)
+        >>> round(result.expected_shortage(50)[-100:].mean(), -1).item()
+        50.0
+        """
+        return self._shortage(stock)[0]
+
+    def fill_rate(self, stock: Any) -> Floats:
+        """Return the share of the expected demand that a stock meets, as `expected_shortage` does.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import aci_forecast as af
+        >>> demand = np.random.default_rng(0).poisson(100, 500)
+        >>> result = af.conformalize(demand, np.full(500, 100), counts=True)
+        >>> result.fill_rate(50)[-1].round(1).item()
+        0.5
+        """
+        return self._shortage(stock)[1]
+
+    def _shortage(self, stock: Any) -> list[Floats]:
+        self._require_whole()
+        source, given = self._source, _checks.floats("stock", stock)
+        held = np.full(source.forecast.shape, np.nan)
+        try:
+            source.restore(held)[...] = given
+        except ValueError:
+            raise ValueError(
+                f"stock must broadcast to the forecasts' shape {source.restore(held).shape}, "
+                f"got {given.shape}."
+            ) from None
+        return list(map(source.restore, shortage(self._options, source, held)))
 
     def _flat(self, array: Floats) -> Floats:
         """Return a per-level array with one row per row of `_long`."""
         rows = self._source.flatten(array)
         return rows.reshape(len(rows) * rows.shape[1], *rows.shape[2:])
 
-    def _long(self) -> "pd.DataFrame":
-        """Return one row per forecast and level."""
+    def _long(self, as_seen: bool = False) -> "pd.DataFrame":
+        """Return one row per forecast and level. ``as_seen`` leaves a censored ``y`` as given."""
         import pandas as pd
 
         columns, levels = self._source.columns(), self._options.levels
         if self._options.target == "total":
             columns["y"], columns["forecast"] = map(self._source.flatten, self._targets())
+        if self._source.least is not None:
+            y, columns["censored"] = map(self._source.flatten, self._as_seen())
+            columns["y"] = y if as_seen else columns["y"]
         frame = pd.DataFrame(columns)
         long = frame.take(np.repeat(np.arange(len(frame)), len(levels))).reset_index(drop=True)
         long.insert(3, "level", np.tile(levels, len(frame)))
@@ -237,8 +326,8 @@ class Result:
         DataFrame
             Indexed by ``time``, the label of the observation that was forecast. Its columns are
             series, step, level, y, forecast, lower, upper and theta (or theta_lower and
-            theta_upper), group if there are groups, issued if a wrapper has handed out any of the
-            forecasts, and ``q-95`` and so on for quantiles.
+            theta_upper), group and censored if those were given, issued if a wrapper has handed out
+            any of the forecasts, and ``q-95`` and so on for quantiles.
 
         Examples
         --------
@@ -249,7 +338,7 @@ class Result:
         time
         29         0     1    0.9  1.0       0.0   -1.0    1.0    0.9
         """
-        frame = self._long().drop(columns="origin")
+        frame = self._long(as_seen=True).drop(columns="origin")
         names = ["theta"] if self._options.symmetric else ["theta_lower", "theta_upper"]
         frame[names] = self._flat(self._detailed().theta)
         for i, level in enumerate(self._options.quantiles):
@@ -264,6 +353,9 @@ class Result:
         The pinball loss and the regrets compare the half-width with the observation's distance
         from the interval's middle, so they have the unit of ``y`` for every method. Path length
         and the regrets are taken along each series, then averaged.
+
+        With ``censored=``, ``n_censored`` of them were only a lower limit. Those are judged by the
+        values that were learnt in their place, so one above its interval is always a miss.
 
         With ``target="path"`` the rows count whole paths instead, under their last step and time.
 
@@ -291,7 +383,8 @@ class Result:
 
         keys, flags = self._split_by(by)
         whole_lanes = start is None and end is None and keys in ([], ["series"])
-        if whole_lanes and self._options.target != "path" and self._issued.lower.size:
+        is_plain = self._options.target != "path" and self._source.least is None
+        if whole_lanes and is_plain and self._issued.lower.size:
             (y, forecast), levels = self._targets(), self._options.levels
             bounds = [side.reshape(-1, len(levels)) for side in self._issued[:2]]
             values, keys = [forecast.ravel(), y.ravel(), *bounds], [*keys, "level", "step"]
@@ -330,7 +423,8 @@ class Result:
 
         It looks for coverage that is far from the level, or that differs by phase or by the level
         of the forecast; bounds that keep sitting on the forecast; a ``max_radius`` that the errors
-        have outgrown; and weight piled on the smallest or largest learning rate.
+        have outgrown; weight piled on the smallest or largest learning rate; and data that call
+        for ``counts`` or ``limits``.
 
         Examples
         --------
@@ -345,6 +439,8 @@ class Result:
         frame = self._long()
         judged = self._judged(frame)
         return [
+            *_advice.on_possible_values(self._options, self._source.y, frame),
+            *_advice.on_censoring(frame[frame["step"] == frame["step"].min()]),
             *_advice.on_coverage(self._options, judged),
             *_advice.on_uneven_coverage(self._options, judged),
             *_advice.on_held_forecast(self._options, frame),
@@ -415,7 +511,9 @@ class Result:
             from aci_forecast._results._fan import fan
 
             return fan(self, series, level, start, end, ax)
-        frame = _plots.select(self._long(), series=series, step=step, level=level)
+        frame = _plots.select(
+            self._long(as_seen=kind == "bands"), series=series, step=step, level=level
+        )
         shown = _summary.between(frame, start, end)
         if shown.empty:
             raise ValueError(f"start and end must enclose some times, got {start!r} and {end!r}.")
@@ -449,6 +547,8 @@ class Result:
         forecasts = np.count_nonzero(~np.isnan(self._source.forecast))
         kind = {"step": "", "total": "the totals of ", "path": "the whole paths of "}[target]
         heading = f"{self.method!r} intervals for {kind}{forecasts:,} forecasts"
+        if (censored := self._as_seen()[1]) is not None:
+            heading += f", {censored[~np.isnan(self._source.forecast)].sum():,} censored"
         return heading, _summary.overview(by_level)
 
     def __repr__(self) -> str:

@@ -39,7 +39,12 @@ def summarise(frame: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     y, lower, upper = (frame[name].to_numpy(float) for name in ("y", "lower", "upper"))
     levels = labels[["level"]].to_numpy(float)
     figures = _figures.of_runs(y, lower[:, None], upper[:, None], rows, starts, levels)
-    return _combined(labels, figures[:, 0], keys)
+    table = _combined(labels, figures[:, 0], keys)
+    if "censored" in frame:
+        censored = frame["censored"] & ~np.isnan(y + lower)
+        counts = censored.groupby([frame[key] for key in keys], observed=True, dropna=False).sum()
+        table.insert(1, "n_censored", counts.to_numpy())
+    return table
 
 
 def summarise_lanes(

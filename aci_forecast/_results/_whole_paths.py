@@ -24,4 +24,6 @@ def whole_paths(frame: pd.DataFrame) -> pd.DataFrame:
         [np.nan, np.nextafter(upper + above, np.inf), np.nextafter(lower - below, -np.inf)],
         y.clip(lower, upper),
     )
+    if "censored" in frame:
+        last = last.assign(censored=paths["censored"].any().to_numpy())
     return last.assign(y=y, lower=lower, upper=upper)

@@ -17,6 +17,7 @@ from aci_forecast._inputs._options import Options, quantile_name
 from aci_forecast._results._result import Result
 from aci_forecast._tables import _columns, _ids
 from aci_forecast._tables._layout import Layout
+from aci_forecast._tables._observations import Censoring
 from aci_forecast._tables._roles import Frame, Roles, bound_name, find_roles, forecast_columns
 from aci_forecast._tables._rows import TableRows
 from aci_forecast._tables._source import TableSource
@@ -47,13 +48,16 @@ class Job:
             _refuse_unplanned(found[0])
         return found
 
-    def _sources(self, tables: list[Table], copy: bool = False) -> Iterator[TableSource]:
+    def sources(self, tables: list[Table], copy: bool = False) -> Iterator[TableSource]:
         """Check the rows, and yield the data of each model."""
         rows = TableRows(tables, self.options, self.pool_all)
         layout = Layout(rows, self.freq, self.threads)
         shared: Any = *rows.groups(), rows.limits(), rows.covariates()
+        censoring = None if rows.least is None else Censoring(rows, rows.least)
+        shared += (censoring and censoring.least,)
         for model, forecast in enumerate(rows.forecasts):
-            data = (rows.y.copy(), forecast.copy()) if copy else (rows.y, forecast)
+            y = censoring.imputed(self.options, forecast, layout.order) if censoring else rows.y
+            data = (y.copy(), forecast.copy()) if copy else (y, forecast)
             yield TableSource(layout, *data, rows.inputs(model), *shared)
 
     def new_names(self, table: Table) -> list[str]:
@@ -71,7 +75,7 @@ class Job:
         tables = self.read(table=table, **others)
         frame, names = tables[0].frame, iter(self.new_names(tables[0]))
         backend, columns, doubts = frame.implementation, [], []
-        for source in self._sources(tables):
+        for source in self.sources(tables):
             issued, found = _batch.run(self.options, source, Detail.BOUNDS, self.threads)
             doubts.append(found)
             bounds = (
@@ -89,7 +93,7 @@ class Job:
         tables = self.read(**given)
         if len(models := tables[0].roles.models) > 1:
             raise ValueError(f"model must name one of the forecast columns {models}, got None.")
-        (source,) = self._sources(tables, copy=True)
+        (source,) = self.sources(tables, copy=True)
         return calibrate(self.options, source, weights, self.threads)
 
 

@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from aci_forecast._inputs import _censoring
+from aci_forecast._inputs._options import Options
 from aci_forecast._tables._rows import Fault, TableRows
-from aci_forecast._types import Ints
+from aci_forecast._types import Floats, Ints
 
 _NEWEST_FIRST = ("history", "table", "backtest")
+_UNSAID = 2 * len(_NEWEST_FIRST) + 1
 
 
 def reconcile(rows: TableRows, at: Ints, series: Ints) -> list[Fault]:
@@ -19,12 +22,19 @@ def reconcile(rows: TableRows, at: Ints, series: Ints) -> list[Fault]:
     y, keys = rows.y, series * len(rows.times) + rows.target[at]
     known = np.flatnonzero(rows.observed[at])
     if several := len(rows.tables) > 1:
-        age = np.array([_NEWEST_FIRST.index(table.name) for table in rows.tables])
-        known = known[np.argsort(age[rows.source_of(at[known])], kind="stable")]
+        age, last = _ages(rows, at), np.full(series[-1] + 1, -1)
+        masks = rows.in_history(at) & ~rows.observed[at]
+        seen = rows.in_history(at) & rows.observed[at]
+        np.maximum.at(last, series[seen], rows.target[at[seen]])
+        # A history's empty rows mask the others' values. Those at its end may only be unknown yet,
+        # and leave the table's own alone.
+        age = age + masks * np.where(rows.target[at] < last[series], 0.5, 1.5)
+        known = np.flatnonzero(rows.observed[at] | masks)
+        known = known[np.argsort(age[known], kind="stable")]
     times, first, same = np.unique(keys[known], return_index=True, return_inverse=True)
     known = at[known]
     newest = known[first]
-    pairs = np.array([known, newest[same]])[:, y[known] != y[newest[same]]]
+    pairs = np.array([known, newest[same]])[:, np.abs(y[known] - y[newest[same]]) > 0]
     pairs = pairs[:, rows.source_of(pairs[0]) == rows.source_of(pairs[1])]
     if pairs.size:
         row, other = pairs[:, pairs[0].argmin()]
@@ -37,6 +47,40 @@ def reconcile(rows: TableRows, at: Ints, series: Ints) -> list[Fault]:
         place = np.searchsorted(times, keys).clip(max=len(times) - 1)
         y[at] = np.where(times[place] == keys, y[newest[place]], np.nan)
     return []
+
+
+def _ages(rows: TableRows, at: Any) -> Any:
+    return np.array([_NEWEST_FIRST.index(table.name) for table in rows.tables])[rows.source_of(at)]
+
+
+class Censoring:
+    """The censored observations of whole tables, whose ``y`` has been reconciled."""
+
+    def __init__(self, rows: TableRows, least: Floats) -> None:
+        at = np.flatnonzero(rows.usable & ~np.isnan(rows.y))
+        keys = rows.series[at].astype(np.int64) * len(rows.times) + rows.target[at]
+        keys, first, same = np.unique(keys, return_index=True, return_inverse=True)
+        self._y, self._series = rows.y[at[first]], keys // max(len(rows.times), 1)
+        self._time = np.full(
+            len(rows.y), len(keys)
+        )  # Each row's observation, or one past the last.
+        self._time[at] = same
+        # The newest table that has the column decides. A flag holds only for its own value.
+        marks = least[at] == rows.y[at]
+        rank = np.where(marks | (least[at] == -np.inf), 2 * _ages(rows, at) + ~marks, _UNSAID)
+        best = np.full(len(keys), _UNSAID)
+        np.minimum.at(best, same, rank)
+        self._flags = best % 2 == 0
+        self.least = np.append(np.where(self._flags, self._y, np.nan), np.nan)[self._time]
+
+    def imputed(self, options: Options, forecast: Floats, order: Any) -> Floats:
+        """Return each row's ``y`` to learn from. ``order`` has each series' rows by rising step."""
+        made, nearest = order[~np.isnan(forecast[order])], np.full(len(self._y) + 1, np.nan)
+        times, first = np.unique(self._time[made], return_index=True)
+        nearest[times] = forecast[made[first]]
+        state = np.zeros((self._series.max(initial=0) + 1, _censoring.WIDTH))
+        y = _censoring.imputed(options, self._y, nearest[:-1], self._flags, self._series, state)
+        return np.append(y, np.nan)[self._time]
 
 
 def cutoffs(rows: TableRows, at: Ints, series: Ints) -> tuple[Ints, Any]:

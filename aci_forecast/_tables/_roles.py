@@ -13,7 +13,7 @@ from aci_forecast._inputs._options import Options
 Frame = nw.DataFrame[Any]
 
 _OPTIONAL = {"id_col": "unique_id", "cutoff_col": "cutoff"}  # Under these names they may be absent.
-_SINGLE = ("time_col", "cutoff_col", "step_col", "target_col", "groups", "pool")
+_SINGLE = ("time_col", "cutoff_col", "step_col", "target_col", "groups", "pool", "censored")
 _SAMPLE = 100  # Rows that show whether text stands for numbers, or where the header is.
 _NUMBER = re.compile(r"\s*[-+(−]?[$€£]? ?[\d.,][\d.,\s']*([eE][-+]?\d+)?[%)€]?\s*")  # noqa: RUF001
 # Saved indexes, counters and bounds, by their plain names.
@@ -50,6 +50,7 @@ class Roles:
     target_col: Any
     groups: Any
     pool: Any
+    censored: Any
     models: Any
     covariates: Any
     limits: dict[str, Any]  # The columns of those that come with each row.
@@ -133,6 +134,8 @@ def find_roles(
         # Any table may give the pools, but a cluster sends each row by its own label.
         if not in_parts and (not is_last or any(r.pool is not None for r in found.values())):
             optional.add("pool")
+        if not is_last or any(roles.censored is not None for roles in found.values()):
+            optional.add("censored")
         found[name] = asked._find(frame, name, options, optional)
         asked = replace(asked, models=found["table"].models)
         ids, own = found[name].id_col, found["table"].id_col

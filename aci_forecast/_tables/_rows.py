@@ -32,6 +32,7 @@ class TableRows:
         self.ends = np.cumsum([len(table.frame) for table in tables])
         self.y = self._numbers("y", lambda roles: roles.target_col)
         self.observed = ~np.isnan(self.y)  # In the row itself, whatever other tables say.
+        self.least = self._least()
         self.forecasts = [
             self._numbers("forecast", lambda roles, i=i: roles.models[i] if roles.models else None)
             for i in range(len(tables[0].roles.models))
@@ -72,11 +73,10 @@ class TableRows:
         )
 
     def _numbers(self, role: str, name_of: Callable[..., Any]) -> Floats:
-        floor, wanted = self._options.domain(role)
-
         def read(column: Column) -> Floats:
             values = _columns.numbers(column)
-            if (wrong := values <= floor).any():
+            wrong, wanted = self._options.refused(role, values)
+            if wrong.any():
                 column.refuse(wrong, wanted.format(values[wrong][0]))
             return values
 
@@ -147,6 +147,22 @@ class TableRows:
             name = next(name for name in table.roles.limits.values() if name is not None)
             table.refuse(name, row, "the lower of the limits must not lie above the upper.")
         return np.column_stack([low, high])
+
+    def _least(self) -> Floats | None:
+        """Return y where a row says that it is censored, -inf where it says not, and else NaN."""
+        if all(table.roles.censored is None for table in self.tables):
+            return None
+
+        def read(column: Column) -> Floats:
+            codes, distinct = _columns.factorize(column)
+            known = [value in (0, 1) or _columns.is_blank(value) for value in distinct]
+            if not all(known):
+                first = known.index(False)
+                column.refuse(codes == first, f"must be True or False, got {distinct[first]!r}.")
+            return np.array([*(value == 1 for value in distinct), 0], float)[codes]
+
+        flags = self._read(lambda roles: roles.censored, read, np.nan)
+        return np.select([flags == 1, (flags == 0) & self.observed], [self.y, -np.inf], np.nan)
 
     def covariates(self) -> Covariates | None:
         """Return the ``(row, column)`` covariates, if there are any."""

@@ -28,6 +28,7 @@ class TableSource:
     group_labels: list[Any]
     limits: Floats | None = None
     covariates: Covariates | None = None
+    least: Floats | None = None  # y as it was given where it is censored, and else NaN.
 
     @cached_property
     def _first_lanes(self) -> Ints:
@@ -117,7 +118,8 @@ class TableSource:
         rows = layout.order
         if layout.names is not None:
             rows = rows[layout.series[rows] == layout.names.tolist().index(name)]
-        y = pd.Series(self.y[rows]).groupby(layout.target[rows]).max()
+        y = self.y if self.least is None else np.fmin(self.y, self.least)
+        y = pd.Series(y[rows]).groupby(layout.target[rows]).max()
         return pd.DataFrame({"time": layout.times.take(y.index), "y": y.to_numpy()})
 
     def lanes(self) -> Lanes:

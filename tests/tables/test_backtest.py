@@ -62,7 +62,16 @@ def test_the_history_is_newer_than_the_backtest():
     assert_array_equal(bounds(future, backtest.assign(y=noise(len(backtest))), history), expected)
     assert_array_equal(bounds(future, backtest.drop(columns="y"), history), expected)
     gone = history.ds.isin(DAYS[41:44])
-    assert_array_equal(bounds(future, backtest, history.assign(y=history.y.mask(gone))), expected)
+    assert_array_equal(bounds(future, backtest, history[~gone]), expected)
+
+
+@pytest.mark.parametrize("days", [DAYS[41:44], DAYS[55:]], ids=["inside", "at the end"])
+def test_a_missing_value_in_the_history_masks_the_backtests(days):
+    future, backtest, history, expected = panel()
+    history = history.assign(y=history.y.mask(history.ds.isin(days)))
+    found = bounds(future, backtest, history)
+    assert_array_equal(found, bounds(future, backtest.drop(columns="y"), history))
+    assert not np.array_equal(found, expected)
 
 
 def test_a_backtest_alone_is_the_same_as_one_long_table():
