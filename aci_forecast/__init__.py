@@ -8,7 +8,7 @@ from aci_forecast._registry._lookup import wrap
 from aci_forecast._results._result import Result
 from aci_forecast._scores import Score
 from aci_forecast._streams._calibrator import Calibrator
-from aci_forecast._tables._frame import conformalize_frame, frame_result
+from aci_forecast._tables._frame import conformalize_frame, frame_result, reorder_points
 from aci_forecast.methods import ACI, FACI, SAOCP, SFOGD, AgACI, Auto, ConformalPI, Method, Split
 
 __version__ = "0.2.0"
@@ -34,6 +34,7 @@ __all__ = [
     "metrics",
     "plot_comparison",
     "plugins",
+    "reorder_points",
     "wrap",
 ]
 

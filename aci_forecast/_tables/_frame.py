@@ -29,6 +29,9 @@ def conformalize_frame(
     limits: tuple[float | str | None, float | str | None] | None = None,
     target: str = "step",
     quantiles: float | Sequence[float] | None = None,
+    counts: bool = False,
+    total_every: int | None = None,
+    censored: str | None = None,
     models: str | Sequence[str] | None = None,
     id_col: str | Sequence[str] | None = "unique_id",
     time_col: str = "ds",
@@ -59,10 +62,12 @@ def conformalize_frame(
         The id, the time and the observation. Its values count over those of the other tables.
         With ``backtest`` or ``history``, ``table`` needs no observations and no cutoffs: its
         forecasts then start from each series' last observation.
-    method, coverage, warmup, symmetric, score, target, quantiles
+    method, coverage, warmup, symmetric, score, target, quantiles, counts, total_every
         As in `conformalize`. `Auto` takes its period from the times.
     limits : (low, high), optional
         The smallest and the largest possible value: None, a number, or the name of a column.
+    censored : str, optional
+        A column that is True where the truth was ``y`` or more. Any table with ``y`` may have it.
     models : str or list of str, optional
         The columns of point forecasts. By default every numeric column with no other role.
     id_col : str, list of str or None, default "unique_id"
@@ -145,11 +150,69 @@ def frame_result(
     >>> af.frame_result(table, method="split").summary()["mean_width"].tolist()
     [4.0]
     """
-    defaults = conformalize_frame.__kwdefaults__ or {}
-    if unknown := sorted(options.keys() - defaults.keys()):
-        raise TypeError(f"frame_result() got an unexpected keyword argument {unknown[0]!r}")
-    job, given = _request(table=table, **defaults | {"models": model} | options)
+    job, given = _request(
+        table=table, **_with_defaults("frame_result", {"models": model} | options)
+    )
     return job.result(_checks.flag("weights", weights), **given)
+
+
+def reorder_points(
+    table: Any,
+    *,
+    lead_time: int | str,
+    service: float | str = 0.95,
+    stock: float | str | None = None,
+    **options: Any,
+) -> Any:
+    """Return for each product the stock that lasts through its lead time at its service level.
+
+    That is a quantile of the total demand over the first steps of its latest forecast.
+
+    Parameters
+    ----------
+    table : pandas, polars or pyarrow table
+        Forecasts of demand, as for `conformalize_frame`.
+    lead_time : int or str
+        How many steps the stock must last, or the column of ``table`` that says so.
+    service : float or str, default 0.95
+        The wanted chance of no stock-out in that time, or its column.
+    stock : float or str, optional
+        A stock to judge, or its column.
+    **options
+        As in `conformalize_frame`, such as ``backtest``, ``history``, ``counts``, ``censored`` and
+        ``pool``. By default ``limits`` is ``(0, None)``.
+
+    Returns
+    -------
+    table
+        Each product's row at its lead time, plus ``<model>-total`` and ``<model>-reorder-point``.
+        With ``stock``, also the expected ``<model>-shortage`` and the ``<model>-fill-rate``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aci_forecast as af
+    >>> table = pd.DataFrame({"ds": range(60), "y": [3, 5] * 30, "forecast": 4.0})
+    >>> af.reorder_points(table, lead_time=1, counts=True)
+       ds  y  forecast  forecast-total  forecast-reorder-point
+    0  59  5       4.0             4.0                     5.0
+    """
+    from aci_forecast._tables import _reordering
+
+    # The interval is not returned. At so low a level it gives no reason for a warning.
+    fixed = {"coverage": 0.5, "target": "total", "quantiles": None, "total_every": None}
+    options = _with_defaults("reorder_points", {"limits": (0, None)} | options, list(fixed))
+    job, given = _request(table=table, **options | fixed)
+    terms = {"lead_time": lead_time, "service": service, "stock": stock}
+    return _reordering.reorder_points(job, given, terms)
+
+
+def _with_defaults(name: str, options: dict[str, Any], fixed: Sequence[str] = ()) -> dict[str, Any]:
+    """Complete the options of `conformalize_frame` for a function that takes all but some."""
+    defaults = conformalize_frame.__kwdefaults__ or {}
+    if unknown := sorted(options.keys() - (defaults.keys() - set(fixed))):
+        raise TypeError(f"{name}() got an unexpected keyword argument {unknown[0]!r}")
+    return defaults | options
 
 
 def _request(**arguments: Any) -> tuple["Job", dict[str, Any]]:
@@ -164,7 +227,7 @@ def _request(**arguments: Any) -> tuple["Job", dict[str, Any]]:
     tables = take("table") | {k: v for k, v in take("backtest", "history").items() if v is not None}
     fixed, by_row = split_limits(arguments.pop("limits"))
     shared = take("method", "coverage", "warmup", "symmetric", "score", "target", "quantiles")
-    options = Options.of(**shared, limits=fixed)
+    options = Options.of(**shared, **take("counts", "total_every"), limits=fixed)
     freq, threads = arguments.pop("freq"), _threads.thread_count(arguments.pop("n_jobs"))
     pool = arguments.pop("pool")
     is_flag = isinstance(pool, bool | np.bool_)
