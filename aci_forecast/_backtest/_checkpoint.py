@@ -3,8 +3,6 @@
 import copy
 from typing import Any
 
-import numpy as np
-
 from aci_forecast._backtest._layout import TrackLayout
 from aci_forecast._engine._notices import one_warning
 from aci_forecast._engine._records import Issued
@@ -58,6 +56,5 @@ def _begun(layout: TrackLayout) -> Calibrator:
     stream, history = Calibrator.__new__(Calibrator), layout.history
     stream._begin(layout.options, layout.delay, len(history), layout.pool, Timeline.of(None))
     if history.size and layout.options.method._has_error_model:
-        nothing: Any = np.full((*history.shape, layout.delay), np.nan)
-        stream.catch_up(history, nothing, **dict.fromkeys(layout.options.score.needs, nothing))
+        stream._recall(history)
     return stream

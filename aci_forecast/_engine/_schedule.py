@@ -45,6 +45,7 @@ class Schedule(NamedTuple):
     ) -> "Schedule":
         """Complete a schedule. One that is too long to scan whole is not sorted by lane."""
         own = lane[events[: 0 if pooled or len(events) > longest else None] >> 1]
+        own = own - own.min(initial=len(own) and own[0])
         sizes = np.bincount(own)
         # NumPy sorts 16 bits by radix, which is several times faster.
         order = np.argsort(own.astype(np.uint16) if len(sizes) <= 2**16 else own, kind="stable")
@@ -179,12 +180,10 @@ def _dense(series: int, length: int, horizon: int, pooled: bool, first: int) -> 
 _kept_dense = lru_cache(maxsize=3)(_dense)
 
 
-def one_step(series: int, horizon: int, pooled: bool) -> tuple[Schedule, Schedule]:
-    """Return the schedules that issue a forecast in every lane at time 0, and that settle one."""
-    lane = np.arange(series * horizon)
-    now, made = np.zeros_like(lane), -(lane % horizon)
-    issuing = Schedule.of(2 * lane + ISSUE, lane, now, now, pooled, np.inf)
-    return issuing, Schedule.of(2 * lane + SETTLE, lane, made, made, pooled, np.inf)
+def one_step(lane: Ints, horizon: int, pooled: bool, kind: int) -> Schedule:
+    """Return the schedule that issues a forecast in some dense lanes at time 0, or settles one."""
+    made = -(lane % horizon) * (kind != ISSUE)
+    return Schedule.of(2 * np.arange(len(lane)) + kind, lane, made, made, pooled, np.inf)
 
 
 def sparse(lanes: Any, sizes: Ints, time: Ints, pooled: bool) -> Schedule:

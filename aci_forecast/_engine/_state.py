@@ -1,5 +1,6 @@
 """The engine: the state of some series, and the way from their forecasts to bounds."""
 
+import copy
 from collections.abc import Iterable
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from aci_forecast._auto._network import FEATURES
 from aci_forecast._auto._tallies import TALLY
 from aci_forecast._engine import _modelling, _schedule
 from aci_forecast._engine._bounds import TIDY
+from aci_forecast._engine._growing import Growing
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, ForecastRows, Program
 from aci_forecast._engine._records import (
@@ -68,6 +70,7 @@ class Engine:
         self.sharing = int(np.bincount(lanes["learner"]).max()) if program.pooled else 1
         room = min(scores * self.sharing, program.window)
         self.state = _blank(program, lanes, room, groups, stages)
+        self._growing = Growing()
         self._live: tuple[Any, list[Any], Any] = None, [], None  # A state, its stages, scratch.
 
     def forget(self, lanes: Any) -> None:
@@ -87,23 +90,55 @@ class Engine:
             grown = {name: np.pad(getattr(self.state, name), padding) for name in WINDOWS}
             self.state = self.state._replace(**grown)
 
-    def take_from(self, other: State, series: Ints | None = None) -> None:
-        """Copy in what another state has learnt: of these series, or else of the first ones."""
-        lanes = self.state.lanes
-        own = np.arange(len(other.lanes)) if series is None else np.isin(lanes["series"], series)
-        slots = np.repeat(np.arange(len(lanes)), lanes["slots"])
-        rows = {
-            "series": np.unique(lanes["series"][own]),
-            "lane": own,
-            "slot": np.isin(slots, np.arange(len(lanes))[own]),
-            "pool": np.unique(lanes["pool"][own]),
-            "learner": np.unique(lanes["learner"][own]),
-        }
+    def _rows(self, own: Any) -> dict[str, Any]:
+        """Return where some lanes' records lie, by the kind of first axis."""
+        lanes = self.state.lanes[own]
+        sizes, places = lanes["slots"], np.arange(lanes["slots"].sum())
+        slots = places + np.repeat(lanes["first_slot"] - sizes.cumsum() + sizes, sizes)
+        shared = {kind: np.unique(lanes[kind]) for kind in ("series", "pool", "learner")}
+        return shared | {"lane": own, "slot": slots}
+
+    def take_from(self, other: State, own: Ints | None = None) -> None:
+        """Copy in what another state has learnt: as these lanes, or else as the first ones."""
+        rows = self._rows(np.arange(len(other.lanes)) if own is None else own)
         for name, kind in FIRST_AXES.items():
             new, old = getattr(self.state, name), getattr(other, name)
             if old.size:
                 rest = tuple(map(slice, np.minimum(new.shape, old.shape)[1:]))
                 new[(rows[kind], *rest)] = old[(slice(None), *rest)]
+
+    def part(self, own: Ints) -> State:
+        """Return a copy of what some whole series' lanes have learnt."""
+        rows, found = self._rows(own), {"lanes": self.state.lanes[own]}
+        for name, kind in FIRST_AXES.items():
+            array = getattr(self.state, name)
+            found[name] = array[rows[kind]] if array.size else array
+        return State(**found)
+
+    def grown(self, lanes: Any, one_pool: bool) -> "Engine":
+        """Return an engine with more series, whose lanes are numbered as if they were alone.
+
+        They join the one pool, or else stand alone. It may share memory with this engine.
+        """
+        old, new = self.state, copy.copy(self)
+        more = _blank(
+            self.program, lanes, old.windows.shape[-1], old.learners.shape[1], self._stages
+        )
+        last, more = old.lanes[-1], more._replace(lanes=lanes.copy())
+        more.lanes["series"] += last["series"] + 1
+        more.lanes["first_slot"] += last["first_slot"] + last["slots"]
+        if one_pool:
+            new.sharing += int(lanes["series"][-1]) + 1
+        else:
+            more.lanes["pool"] += len(old.pools) * self.program.pooled
+            more.lanes["learner"] += len(old.learners)
+        found = {
+            name: self._growing.appended(name, getattr(old, name), getattr(more, name))
+            for name in State._fields
+            if not (one_pool and FIRST_AXES.get(name) in ("pool", "learner"))
+        }
+        new.state = old._replace(**found)
+        return new
 
     def snapshot(self) -> State:
         """Return a copy of the state."""
@@ -145,7 +180,8 @@ class Engine:
     def _scratch(self, spots: int, rows: int, features: Any = None) -> tuple[Any, ...]:
         if features is None and self.program.pooled:
             features = np.empty(rows, FEATURES)
-        return _modelling.scratch(self.program.rule.error_model, spots, features)
+        model, counts = self.program.rule.error_model, self.program.options.models_counts
+        return _modelling.scratch(model, counts, spots, features)
 
     def _scan(
         self,
@@ -190,12 +226,14 @@ class Engine:
         work = [(stage.scan, stage.copies) for stage in plan] + [(TIDY, 0.5)]
         expect([(loop, self._blocks * events * copies) for loop, copies in work])
 
-    def step(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, now: int) -> int:
+    def step(
+        self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, now: int, whole: bool = True
+    ) -> int:
         """Run the fields of `Rows`, which must be in C order, for one time step of a stream.
 
-        Return the gravest doubt about an interval.
+        Unless it is ``whole``, the step is that of some lanes. Return the gravest doubt.
         """
-        if self._live[0] is not self.state and not self._go_live(schedule, rows, out):
+        if not (whole and (self._live[0] is self.state or self._go_live(schedule, rows, out))):
             return self._scan(schedule, rows, out, None, now)
         doubt, (_, stages, spare) = 0, self._live
         for scan, stage in stages:
@@ -228,8 +266,8 @@ class Engine:
             known = int(np.isfinite(block.history).sum())
             self._expect(self._plan(self.state, self._stages), len(schedule.events) + 2 * known)
             self._recall(block.history)
-        by_step, gap = program.options.target == "step", program.options.gap
-        origins = None if by_step else Origins(block.lanes, schedule, gap)
+        by_step = program.options.target == "step"
+        origins = None if by_step else Origins(block.lanes, schedule, program.options)
         asked, y = program.asked(block.given, origins), block.y
         out = program.room((len(y),), detail, all_written=since is None)
         if origins and out.totals.size:
@@ -265,12 +303,13 @@ class Engine:
         settles = 2 * np.flatnonzero(~np.isnan(y)) + _schedule.SETTLE
         self._scan(schedule._replace(events=settles), rows, out, None, stages=MODEL)
 
-    def latest(self, since: int = -ENDLESS) -> tuple[Ints, Ints, Ints]:
+    def latest(self, since: int = -ENDLESS, own: Any = ...) -> tuple[Ints, Ints, Ints]:
         """Return the series, step and doubt of the intervals from each series' latest origin."""
-        lanes = self.state.lanes
+        lanes = self.state.lanes[own]
         series, time = lanes["series"], np.where(lanes["doubt"] > 0, lanes["latest"], -ENDLESS)
-        newest = np.maximum.reduceat(time, np.flatnonzero(np.diff(series, prepend=-1)))
-        kept = (lanes["doubt"] > 0) & (time >= np.maximum(newest[series], since))
+        begins = np.diff(series, prepend=-1) != 0
+        newest = np.maximum.reduceat(time, np.flatnonzero(begins))[begins.cumsum() - 1]
+        kept = (lanes["doubt"] > 0) & (time >= np.maximum(newest, since))
         return (
             series[kept],
             lanes["delay"][kept],

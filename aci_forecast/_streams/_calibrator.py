@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from aci_forecast import _checks
 from aci_forecast._arrays import _reading
 from aci_forecast._arrays._covariates import by_forecast
-from aci_forecast._engine._notices import one_warning
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
 from aci_forecast._inputs import _covariates, _groups
@@ -22,7 +21,8 @@ from aci_forecast._inputs._options import Options
 from aci_forecast._results._result import Result
 from aci_forecast._samples._drawing import Sampler
 from aci_forecast._scores import Score
-from aci_forecast._streams import _live, _log, _packing, _rewriting, _roster, _storage
+from aci_forecast._streams import _live, _packing, _rewriting, _roster, _storage
+from aci_forecast._streams._roster import Names
 from aci_forecast._streams._stream import Stream
 from aci_forecast._streams._timeline import Timeline
 from aci_forecast._types import Floats, Ints
@@ -39,8 +39,11 @@ class Calibrator:
 
     Parameters
     ----------
-    method, coverage, warmup, symmetric, score, limits, target, quantiles, pool
+    method, coverage, warmup, symmetric, score, limits, target, quantiles, counts, total_every, pool
         As in `conformalize`. Limits that change go with each forecast instead.
+    history : array_like, optional
+        Earlier observations, as in `conformalize`. They count as time steps, and those of a panel
+        give ``n_series`` and any labels.
     horizon : int, default 1
         How many steps ahead each forecast reaches, at most 1,000.
     n_series : int, optional
@@ -77,11 +80,28 @@ class Calibrator:
         limits: tuple[float | None, float | None] | None = None,
         target: str = "step",
         quantiles: float | Sequence[float] | None = None,
+        counts: bool = False,
+        total_every: int | None = None,
         pool: bool | ArrayLike | Mapping[Any, Any] = False,
         freq: Any = None,
+        history: ArrayLike | None = None,
     ) -> None:
-        options = Options.of(method, coverage, warmup, symmetric, score, limits, target, quantiles)
-        self._begin(options, horizon, n_series, pool, Timeline.of(freq))
+        shared = method, coverage, warmup, symmetric, score, limits, target, quantiles
+        if n_series is None and np.ndim(history) == 2:  # type: ignore[arg-type]
+            n_series = np.shape(history)[_checks.is_pandas(history)]  # type: ignore[arg-type]
+        self._begin(
+            Options.of(*shared, counts, total_every), horizon, n_series, pool, Timeline.of(freq)
+        )
+        if history is not None:
+            self._recall(history)
+
+    def _recall(self, history: Any) -> None:
+        """Take in observations that have no forecasts."""
+        shape = self._options.numbers("history", history).shape
+        nothing: Any = np.broadcast_to(np.nan, (*shape, self._horizon))
+        if self._is_panel != (len(shape) == 2):
+            raise ValueError(f"history must have an axis of series only in a panel, got {shape}.")
+        self.catch_up(history, nothing, **dict.fromkeys(self._options.score.needs, nothing))
 
     def _begin(
         self,
@@ -100,7 +120,7 @@ class Calibrator:
         self._stream = Stream(
             options, count, self._horizon, _groups.pools(pool, count, names), keys
         )
-        self._stream.names = [_groups.plain_label(name) for name in names or ()]
+        self._stream.names = _roster.numbered(names or ())
         self._one_pool = isinstance(pool, bool | np.bool_) and bool(pool)
         self._group_labels: list[Any] = [None]  # Forecasts without a label share the first group.
         self._files: dict[Path, _storage.Stamp] = {}  # As this calibrator last read or wrote them.
@@ -253,24 +273,22 @@ class Calibrator:
         )
         stream = _rewriting.with_columns(stream, live.keys)
         stream.groups = len(live.group_labels)
-        if series is None:
-            issued = stream.issue(live.given)
-        else:
-            with _named(stream, names):
-                issued = stream.issue_some(series, live.given)
+        with _named(stream, names):
+            issued = stream.issue(live.given, series)
         self._stream, self._group_labels = stream, live.group_labels
         return issued, live, series
 
-    def _series_of(self, values: Any) -> tuple[Stream, Ints | None, list[Any]]:
+    def _series_of(self, values: Any) -> tuple[Stream, Ints | None, Names]:
         """Match an input's labels, if it has any. The stream returned has room for new ones."""
         labelled = self._is_panel and _checks.is_pandas(values)
         return self._match(values.index) if labelled else (self._stream, None, self._stream.names)
 
-    def _match(self, labels: Any) -> tuple[Stream, Ints, list[Any]]:
+    def _match(self, labels: Any) -> tuple[Stream, Ints, Names]:
         stream = self._stream
-        used = stream.time > 0 or not np.isnan(stream.present()["forecast"]).all()
+        used = bool(stream.time or stream.names) or not np.isnan(stream.present()["forecast"]).all()
         series, names = _roster.match(labels, stream.names, stream.series, used)
-        return _rewriting.grown(stream, len(names), self._one_pool), series, names
+        more = len(names) - stream.series
+        return stream.grown(more, self._one_pool) if more > 0 else stream, series, names
 
     def _shape_of(self, series: Ints | None) -> tuple[int, ...]:
         """Return the shape of one observation of these series, or of all."""
@@ -278,7 +296,7 @@ class Calibrator:
             return ()
         return (self._stream.series if series is None else len(series),)
 
-    def update(self, y: ArrayLike, *, at: Any = None) -> None:
+    def update(self, y: ArrayLike, *, at: Any = None, censored: ArrayLike | None = None) -> None:
         """Learn from one observation, and move on by one time step.
 
         Parameters
@@ -289,6 +307,8 @@ class Calibrator:
             The observation's time. With a known ``freq``, times that were skipped count as missing
             steps. For a time that has been seen, a late or corrected value is taken in and the
             same value changes nothing, so a job that runs twice counts its day once.
+        censored : bool or array_like of shape (n_series,), optional
+            True where the truth was ``y`` or more. With an earlier time, it marks or unmarks that.
         """
         stream, series, names = self._series_of(y)
         values, shape = self._options.numbers("y", y), self._shape_of(series)
@@ -297,21 +317,27 @@ class Calibrator:
                 f"y must be one observation of shape {shape}, got {values.shape}. "
                 "For many time steps at once, use catch_up."
             )
+        flags = None
+        if censored is not None:
+            flags = _live.flags(censored, None if series is None else y, values.shape)
+            stream.allow_censoring()
         if series is None and at is None:
-            stream.observe(values.reshape(-1, 1, 1))
+            stream.observe(values.reshape(-1, 1, 1), flags is not None and flags.reshape(-1, 1, 1))
             return
-        observed = np.full((1, stream.series), np.nan)
-        observed[0, slice(None) if series is None else series] = values
+        series = np.arange(stream.series) if series is None else series
         steps, timeline = self._timeline.place(at, 1, stream.time)
-        if steps[0] == stream.time:
-            stream.observe(observed.reshape(-1, 1, 1))
-        elif steps[0] > stream.time:
-            arrays = stream.rows_to_come(steps[0] + 1 - stream.time)
-            arrays["y"][-1, :, 0, 0] = observed
-            with one_warning(quiet=True):
-                stream.extend(arrays, Detail.BOUNDS)
+        if steps[0] >= stream.time:
+            observed, marked = (
+                np.full((stream.series, 1, 1), np.nan),
+                np.zeros((stream.series, 1, 1), bool),
+            )
+            observed[series, 0, 0], marked[series, 0, 0] = values, flags
+            stream.observe_at(steps[0], observed, marked)
         elif steps[0] >= stream.first_logged:
-            stream = _rewriting.corrected(stream, steps, observed)
+            given = values.reshape(1, -1), None if flags is None else flags.reshape(1, -1)
+            stream = _rewriting.corrected(
+                stream, steps, series, *given, first_new=self._stream.series
+            )
         elif not np.isnan(values).all():
             known = timeline.freq is not None
             why = (
@@ -322,12 +348,52 @@ class Calibrator:
             _checks.warn(f"The observation for {at} is left out: it lies {why}.")
         self._stream, self._timeline, stream.names = stream, timeline, names
 
+    def forget(self, labels: Any = None, *, at: Any = None) -> None:
+        """Drop some series, or take back an observation, as if they had never been given.
+
+        Parameters
+        ----------
+        labels : label or sequence of labels, optional
+            The series of a panel, by position if they have no labels. With ``at``, all by default.
+        at : int, date or ISO text, optional
+            Take back only the observation of this time, which then counts as missing. If the
+            stream has not been given times, it is a step's position, and -1 is the last.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import aci_forecast as af
+        >>> calibrator = af.Calibrator(history=pd.DataFrame({"tea": [3, 4], "jam": [1, 0]}))
+        >>> calibrator.forget("tea", at=-1)
+        >>> calibrator.forget(["jam"])
+        >>> calibrator.labels
+        ['tea']
+        """
+        stream, series = self._stream, np.arange(self._stream.series)
+        if labels is not None:
+            series = _roster.find(labels, stream.names, stream.series)
+        if at is not None:
+            steps = np.array([self._timeline.earlier_step(at, stream.time)])
+            if not stream.first_logged <= steps[0] < stream.time:
+                raise ValueError(
+                    f"at must be a time that the stream has seen and holds, got {at!r}."
+                )
+            nothing = np.full((1, len(series)), np.nan)
+            self._stream = _rewriting.corrected(stream, steps, series, nothing, erasing=True)
+        elif len(series) == stream.series:
+            raise ValueError(
+                "labels must leave at least one series. Start a new Calibrator instead."
+            )
+        elif len(series):
+            self._stream = _rewriting.without(stream, series)
+
     def catch_up(
         self,
         y: ArrayLike,
         forecast: ArrayLike,
         *,
         at: Any = None,
+        censored: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         covariates: ArrayLike | None = None,
         spread: ArrayLike | None = None,
@@ -340,7 +406,7 @@ class Calibrator:
 
         Parameters
         ----------
-        y, forecast, groups, covariates, spread, lower, upper, limits, weights
+        y, forecast, censored, groups, covariates, spread, lower, upper, limits, weights
             As in `conformalize`, with this calibrator's horizon. A pandas index of dates gives the
             times, and for a panel a DataFrame's columns label the series.
         at : int, date or ISO text, optional
@@ -367,6 +433,7 @@ class Calibrator:
         panel = _reading.as_panel(
             options, y, forecast, inputs, groups, _live.sides(limits), self._group_labels
         )
+        flags = None if censored is None else _reading.censored_flags(censored, panel)
         count, length, horizon = panel.forecast.shape
         series, names, labelled = (
             np.arange(count),
@@ -397,22 +464,17 @@ class Calibrator:
                 f"{np.sum(steps < 0)} rows lie before the stream's first step, and are left out. "
                 "To learn from them, start a new Calibrator."
             )
+        if flags is not None:
+            stream.allow_censoring()
+            panel.least = np.where(flags, panel.y, np.nan)
         if not new.all():
-            seen = np.full((length, stream.series), np.nan)
-            seen[:, series] = panel.y.T
-            stream = _rewriting.corrected(stream, steps[~new], seen[~new])
-
+            seen = panel.y.T[~new], None if flags is None else flags.T[~new]
+            stream = _rewriting.corrected(
+                stream, steps[~new], series, *seen, first_new=self._stream.series
+            )
         stream.groups = len(labels)
-        arrays, place = stream.rows_to_come(steps.max(initial=now - 1) + 1 - now), steps[new] - now
-        if panel.limits is not None:
-            arrays["limits"] = np.full((*arrays["forecast"].shape[:3], 2), np.nan)
-        for name, values in _log.as_arrays(panel).items():
-            arrays[name][np.ix_(place, series)] = values[new]
         with _named(stream, names):
-            made = stream.extend(arrays, detail)
-        issued = stream.program.room(panel.forecast.shape, detail, all_written=False)
-        for whole, part in zip(issued, made, strict=True):
-            whole[:, new] = part[np.ix_(series, place)]
+            issued = stream.take(panel, series, steps, detail)
         self._stream, self._timeline, self._group_labels = stream, timeline, labels
         panel.pool = None if stream.pools is None else stream.pools[series]
         return Result(options, panel, issued, replayable=now == 0 and stream.time == length)
@@ -491,7 +553,8 @@ class Calibrator:
         keys = [tuple(key) for key in header.get("covariates", ())]
         self._begin(options, *sizes, header.get("pool"), Timeline.restored(header), keys)
         self._group_labels = list(header["groups"])
-        self._stream.groups, self._stream.names = len(header["groups"]), header.get("labels", [])
+        self._stream.groups = len(header["groups"])
+        self._stream.names = _roster.numbered(header.get("labels", ()))
         _packing.unpack(self._stream, header, arrays)
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -503,7 +566,7 @@ class Calibrator:
 
 
 @contextmanager
-def _named(stream: Stream, names: list[Any]) -> Iterator[None]:
+def _named(stream: Stream, names: Names) -> Iterator[None]:
     """Give a stream's series their names, for its warnings too, and take them back on an error."""
     before, stream.names = stream.names, names
     try:

@@ -7,7 +7,7 @@ import numpy as np
 from aci_forecast import _checks
 from aci_forecast._arrays._reading import per_level
 from aci_forecast._engine._program import ForecastRows
-from aci_forecast._inputs import _covariates, _groups, _limits
+from aci_forecast._inputs import _censoring, _covariates, _groups, _limits
 from aci_forecast._inputs._covariates import Covariates, Key
 from aci_forecast._inputs._options import LIMITS, Options
 from aci_forecast._streams._roster import in_order_of
@@ -75,6 +75,16 @@ def read(
         covariates, keys = _covariates_by_lane(covariates, wanted, labelled, keys)
     made = ForecastRows(values.reshape(-1, 1), inputs, group, limits, covariates)
     return Live(made, group_labels, keys, shape)
+
+
+def flags(censored: Any, labelled: Any, shape: tuple[int, ...]) -> Any:
+    """Check the ``censored`` of one observation. If that is ``labelled``, go by its index."""
+    if labelled is not None:
+        censored = in_order_of(labelled.index, "censored", censored)
+    found = _censoring.flags(censored)
+    if found.shape != shape and found.size != 1:
+        raise ValueError(f"censored must have y's shape {shape}, got {found.shape}.")
+    return found if found.shape == shape else np.full(shape, found.item())
 
 
 def dated(forecast: Any, given: dict[str, Any]) -> list[tuple[str, Any]]:

@@ -1,12 +1,19 @@
 """The recent inputs of a stream: its pending forecasts, and enough past to rebuild a method."""
 
+import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from aci_forecast._arrays._panel import Panel, ahead
+from aci_forecast._engine._growing import Growing
+from aci_forecast._inputs import _censoring
 from aci_forecast._inputs._covariates import Covariates, Key
+from aci_forecast._inputs._options import Options
+
+_Adding = Callable[[Any, int], Any]  # Returns the running totals along an axis.
 
 
 class Log:
@@ -24,8 +31,29 @@ class Log:
         }
         due["forecast"], due["group"] = np.empty((2, 0, series, horizon, 1))
         due["y"] = np.empty((0, series, 1, 1))
-        self.due = due
+        self.due, self._growing = due, Growing()
         self.reserve(1)
+
+    def grown(self, more: int) -> "Log":
+        """Return a log with so many more series. It may share memory with this one."""
+        new = copy.copy(self)
+        new.due = {
+            name: self._growing.appended(
+                name, old, np.full((len(old), more, *old.shape[2:]), np.nan), axis=1
+            )
+            for name, old in self.due.items()
+        }
+        new.made = {name: _by_issue(array) for name, array in new.due.items()}
+        return new
+
+    def keep_limits(self) -> None:
+        """Log from now on, as "least", the values that censored observations were given as."""
+        self.due["least"] = self.made["least"] = np.full(self.due["y"].shape, np.nan)
+
+    def nearest(self) -> Any:
+        """Return each series' latest forecast of the present observation."""
+        due = self.due["forecast"][self.row, :, :, 0]
+        return due[np.arange(len(due)), np.isnan(due).argmin(axis=1)]
 
     def reserve(self, more: int) -> None:
         """Make room to record so many more time steps, forgetting what is too old."""
@@ -55,20 +83,22 @@ class Log:
         rows = slice(max(self.row - steps, 0), self.row + 1)
         return {name: array[rows] for name, array in self.made.items()}
 
-    def totals_due(self, name: str) -> Any:
+    def totals_due(self, name: str, add: _Adding) -> Any:
         """Return the ``(series, step, width)`` running totals of an input that end at this time."""
-        return self._totals(self.made[name][max(self.row - self.horizon + 1, 0) : self.row + 1])
+        return self._totals(
+            self.made[name][max(self.row - self.horizon + 1, 0) : self.row + 1], add
+        )
 
-    def totals_to(self, y: Any) -> Any:
+    def totals_to(self, y: Any, add: _Adding) -> Any:
         """Return likewise those of the observations, given the present one."""
         past = self.due["y"][max(self.row - self.horizon + 1, 0) : self.row]
         observed = np.concatenate([past, y[None]])[:, :, 0, 0]
-        return self._totals(ahead(observed.T, self.horizon, np.nan).swapaxes(0, 1)[..., None])
+        return self._totals(ahead(observed.T, self.horizon, np.nan).swapaxes(0, 1)[..., None], add)
 
-    def _totals(self, made: Any) -> Any:
+    def _totals(self, made: Any, add: _Adding) -> Any:
         # Each is added up from its first step on, as in a batch, so that both round alike.
         totals, steps = np.full(made.shape[1:], np.nan), np.arange(len(made))
-        totals[:, steps] = made.cumsum(axis=2)[-1 - steps, :, steps].swapaxes(0, 1)
+        totals[:, steps] = add(made, 2)[-1 - steps, :, steps].swapaxes(0, 1)
         return totals
 
 
@@ -87,9 +117,18 @@ def as_arrays(panel: Panel) -> dict[str, Any]:
         "group": group[..., None],
         **panel.inputs,
         "limits": panel.limits,
+        "least": None if panel.least is None else panel.least[..., None, None],
         "covariates": panel.covariates and panel.covariates.values,
     }
     return {name: array.swapaxes(0, 1) for name, array in arrays.items() if array is not None}
+
+
+def imputed(options: Options, arrays: dict[str, Any]) -> tuple[Any, Any]:
+    """Return the ``y`` of `Log.recent` with censored values imputed afresh, and the state after."""
+    y, least = (arrays[name][:, :, 0, 0].T for name in ("y", "least"))
+    nearest = _censoring.nearest(arrays["forecast"][..., 0].swapaxes(0, 1))
+    y, state = _censoring.imputed_rows(options, np.fmin(y, least), nearest, ~np.isnan(least))
+    return y.T[..., None, None], state
 
 
 def as_panel(arrays: dict[str, Any], keys: list[Key]) -> Panel:
@@ -97,6 +136,7 @@ def as_panel(arrays: dict[str, Any], keys: list[Key]) -> Panel:
     arrays = {name: array.swapaxes(0, 1) for name, array in arrays.items()}
     y, forecast = arrays.pop("y")[..., 0, 0], arrays.pop("forecast")[..., 0]
     group = np.nan_to_num(arrays.pop("group")[..., 0]).astype(np.int64)
-    limits = arrays.pop("limits", None)
+    limits, least = arrays.pop("limits", None), arrays.pop("least", None)
+    least = None if least is None else least[..., 0, 0]
     covariates = Covariates(arrays.pop("covariates"), keys) if keys else None
-    return Panel(y, forecast, arrays, group, limits=limits, covariates=covariates)
+    return Panel(y, forecast, arrays, group, limits=limits, covariates=covariates, least=least)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._engine._records import FIRST_AXES, WINDOWS, State
+from aci_forecast._inputs import _censoring
 from aci_forecast._streams import _migrations
 from aci_forecast._streams._storage import VERSION, Saved
 from aci_forecast._streams._stream import Stream
@@ -28,6 +29,8 @@ def pack(stream: Stream, small: bool) -> Saved:
     cheap = stream.time <= _QUICK_REPLAY or _bytes(learnt) > _WORTH_REPLAY * _bytes(arrays)
     if not (small and replayable and cheap):
         arrays |= learnt
+    if stream.filters is not None:
+        arrays["filters"] = stream.filters
     revision = stream.program.options.method.revision
     return {"version": VERSION, "time": stream.time, "revision": revision}, arrays
 
@@ -38,6 +41,10 @@ def _bytes(arrays: dict[str, Any]) -> int:
 
 def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) -> None:
     """Fill a new stream, which takes the arrays over. What their state lacks comes from the log."""
+    if "filters" in arrays:
+        stream.allow_censoring()
+        stream.filters = np.array(arrays["filters"], float, order="C")
+        _require(stream.filters.shape == (stream.series, _censoring.WIDTH))
     time, names = header["time"], [name for name in stream.log.due if name != "group"]
     log = {name: arrays[f"history/{name}"] for name in names}
     grouped = stream.groups > 1

@@ -1,6 +1,6 @@
 """Which of a stream's series a label stands for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,16 @@ from aci_forecast import _checks
 from aci_forecast._inputs._groups import plain_label
 from aci_forecast._types import Ints
 
+Names = dict[Any, int]  # Each label's place, in the order of the places.
 
-def match(labels: Any, names: Sequence[Any], count: int, used: bool) -> tuple[Ints, list[Any]]:
+
+def match(labels: Any, names: Names, count: int, used: bool) -> tuple[Ints, Names]:
     """Return the series for each label of a pandas index, and the names of all series after it.
 
     The stream has ``count`` series, of which the first have ``names``. A new label takes the next
     series without a name, or else adds one. ``used`` tells whether they have seen data yet.
     """
-    given = [plain_label(label) for label in labels]
-    places = {name: place for place, name in enumerate(names)}
+    given, places = [plain_label(label) for label in labels], names.copy()
     if len(set(given)) < len(given):
         repeated = next(label for label in given if given.count(label) > 1)
         raise ValueError(f"Each series must come once, got the label {repeated!r} more often.")
@@ -25,13 +26,13 @@ def match(labels: Any, names: Sequence[Any], count: int, used: bool) -> tuple[In
     if numbered and len(given) == count and places.keys().isdisjoint(given):
         # Row numbers of some table, which say nothing about the series.
         if given == list(range(count)):
-            return np.arange(count), list(names)
+            return np.arange(count), names
         if names:
             _checks.warn(
                 f"None of the labels is known, such as {given[0]!r}, so they are taken for row "
                 "numbers and the series are matched by position. Name the index if they are ids."
             )
-            return np.arange(count), list(names)
+            return np.arange(count), names
     if not names and used:
         if set(given) & set(range(count)) and (numbered or set(given) <= set(range(count))):
             places = {place: place for place in range(count)}
@@ -40,8 +41,23 @@ def match(labels: Any, names: Sequence[Any], count: int, used: bool) -> tuple[In
                 f"The first labels must name all {count} series in their order so far, "
                 f"got {len(given)} labels."
             )
-    found = [places.setdefault(label, len(places)) for label in given]
-    return np.array(found, np.int64), list(places)
+    return np.array([places.setdefault(label, len(places)) for label in given], np.int64), places
+
+
+def numbered(labels: Iterable[Any]) -> Names:
+    """Return the names of series that have these labels, in this order."""
+    return {plain_label(label): place for place, label in enumerate(labels)}
+
+
+def find(labels: Any, names: Names, count: int) -> Ints:
+    """Return the series of one known label or several. Series without labels go by position."""
+    names = names or numbered(range(count))
+    is_one = isinstance(labels, str) or not isinstance(labels, Iterable)
+    is_one = is_one or (isinstance(labels, tuple) and plain_label(labels) in names)
+    given = [plain_label(label) for label in ([labels] if is_one else labels)]
+    if unknown := [label for label in given if label not in names]:
+        raise ValueError(f"labels must be those of the stream's series, got {unknown[0]!r}.")
+    return np.unique(np.array([names[label] for label in given], np.int64))
 
 
 def in_order_of(labels: Any, name: str, values: Any) -> Any:
@@ -49,5 +65,5 @@ def in_order_of(labels: Any, name: str, values: Any) -> Any:
     if not _checks.is_pandas(values) or values.index.equals(labels):
         return values
     if not (values.index.is_unique and labels.isin(values.index).all()):
-        raise ValueError(f"{name} must have each of forecast's labels once, got {values.index}.")
+        raise ValueError(f"{name} must have each of the series' labels once, got {values.index}.")
     return values.loc[labels]

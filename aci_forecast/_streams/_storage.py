@@ -20,7 +20,7 @@ from aci_forecast._scores import Score
 from aci_forecast.methods import Method
 
 FORMAT = "aci-forecast calibrator"
-VERSION = 2
+VERSION = 3
 Saved = tuple[dict[str, Any], dict[str, Any]]
 Stamp = tuple[int, ...]  # The members' checksums, which tell one content from another.
 
@@ -123,6 +123,8 @@ def describe(options: Options) -> dict[str, Any]:
         "limits": options.limits,
         "target": options.target,
         "quantiles": options.quantiles or None,
+        "counts": options.counts,
+        "total_every": options.total_every,
     }
 
 
@@ -159,5 +161,6 @@ def revive(
                     f"it to load() as method={kind.__name__}({name}=...)."
                 )
     rest = {name: saved[name] for name in ("coverage", "warmup", "symmetric", "limits")}
-    rest |= {name: saved[name] for name in ("target", "quantiles") if name in saved}
+    later = ("target", "quantiles", "counts", "total_every")
+    rest |= {name: saved[name] for name in later if name in saved}
     return Options.of(method=kind(**settings), score=score, **rest)

@@ -1,17 +1,23 @@
 """The running state behind a Calibrator. Its inputs are already checked."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from aci_forecast._arrays._panel import Panel
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._doubts import Doubts, gathered
+from aci_forecast._engine._notices import one_warning
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, ForecastRows, Program
 from aci_forecast._engine._records import SOUND, Issued
+from aci_forecast._engine._schedule import ISSUE, SETTLE, Schedule
 from aci_forecast._engine._scoring import masked
 from aci_forecast._engine._state import Engine
+from aci_forecast._inputs import _censoring
 from aci_forecast._inputs._covariates import Key
 from aci_forecast._inputs._options import Options
 from aci_forecast._samples._drawing import Sampler
@@ -20,6 +26,17 @@ from aci_forecast._streams._log import Log
 from aci_forecast._types import Floats, Ints
 
 _REPLAYED_AT_ONCE = 30_000  # Forecasts.
+
+
+class _Issuing(NamedTuple):
+    """What issuing a forecast in some lanes takes, whatever its values."""
+
+    lanes: Any  # None for all.
+    issuing: Schedule
+    origins: Origins | None
+    zeros: Ints
+    nothing: Floats
+    out: Issued
 
 
 class Stream:
@@ -41,18 +58,51 @@ class Stream:
         widths |= {"covariates": len(keys)} if keys else {}
         self.log = Log(series, horizon, widths, options.method.window)
         self.series, self.time, self.groups = series, 0, 1
-        self.names: list[Any] = []  # The labels of the first series, if they have come with any.
+        self.names: dict[Any, int] = {}  # The labels of the first series, if they came with any.
+        self.filters: Floats | None = None  # What is known for imputing, once anything is censored.
+        self._totals, self._shape = options.target == "total", (-1, horizon)
 
-        # Everything that is the same from one step to the next is made once.
-        self._lanes = lanes = series * horizon
-        self._shape = (series, horizon, -1)
-        self._zeros = np.zeros(lanes, np.int64)
-        self._issuing, self._settling = _schedule.one_step(series, horizon, pools is not None)
-        self._totals, by_step = options.target == "total", options.target == "step"
-        lanes_of = self.engine.state.lanes
-        self._origins = None if by_step else Origins(lanes_of, self._issuing, options.gap)
-        self._nothing = np.full((lanes, 1), np.nan)
-        self._out = self.program.room((lanes,), Detail.BOUNDS)
+    def grown(self, more: int, one_pool: bool) -> "Stream":
+        """Return a stream with more series, which join the one pool or else stand alone.
+
+        It may share memory with this stream, which stays whole until the new one's first series
+        are used.
+        """
+        new, pools, horizon = copy.copy(self), None, self.log.horizon
+        if self.pools is not None:
+            pools = np.arange(more) * (not one_pool)
+            new.pools = np.append(self.pools, pools + (0 if one_pool else self.pools.max() + 1))
+        lanes = _schedule.dense_lanes(more, horizon, horizon, pools)
+        new.engine, new.log = self.engine.grown(lanes, one_pool), self.log.grown(more)
+        if self.filters is not None:
+            new.filters = np.pad(self.filters, [(0, more), (0, 0)])
+        new.series += more
+        for name in ("_whole", "_settling"):
+            vars(new).pop(name, None)
+        return new
+
+    def lanes_of(self, series: Ints) -> Ints:
+        """Return the lanes of some series."""
+        return (series[:, None] * self.log.horizon + np.arange(self.log.horizon)).ravel()
+
+    def _issuing(self, lanes: Ints | None) -> _Issuing:
+        program = self.program
+        own = np.arange(len(self.engine.state.lanes)) if lanes is None else lanes
+        issuing = _schedule.one_step(own, self.log.horizon, program.pooled, ISSUE)
+        by_step = program.options.target == "step"
+        origins = None if by_step else Origins(self.engine.state.lanes, issuing, program.options)
+        out = program.room((len(own),), Detail.BOUNDS)
+        return _Issuing(lanes, issuing, origins, 0 * own, np.full((len(own), 1), np.nan), out)
+
+    @cached_property
+    def _whole(self) -> _Issuing:
+        """That of all lanes, which is the same from one time to the next."""
+        return self._issuing(None)
+
+    @cached_property
+    def _settling(self) -> Schedule:
+        lanes = self._whole.issuing.lane
+        return _schedule.one_step(lanes, self.log.horizon, self.program.pooled, SETTLE)
 
     @property
     def first_logged(self) -> int:
@@ -63,59 +113,50 @@ class Stream:
         """Return a copy of the ``(series, step, width)`` inputs last issued at this time."""
         return {name: np.array(made[self.log.row]) for name, made in self.log.made.items()}
 
-    def issue(self, given: ForecastRows) -> Issued:
-        """Return the bounds and quantiles of each lane, and record the forecasts as pending."""
-        made, row = self.log.made, self.log.row
+    def issue(self, given: ForecastRows, series: Ints | None = None) -> Issued:
+        """Return the bounds and quantiles of some series or all, and keep the forecasts pending.
+
+        The others keep what they were issued at this time.
+        """
+        step = self._whole if series is None else self._issuing(self.lanes_of(series))
         try:
-            issued, doubt = self._issue(given)
+            issued, doubt = self._issue(given, step)
             if doubt > SOUND or gathered.get() is not None:
-                self._report(self.time)
+                self._report(self.time, step.lanes)
         except Exception:
             self._restore_pending()
             raise
-        made["forecast"][row] = given.forecast.reshape(self._shape)
+        made, at = self.log.made, self.log.row if series is None else (self.log.row, series)
+        made["forecast"][at] = given.forecast.reshape(*self._shape, 1)
         if self.groups > 1:
-            made["group"][row] = given.group.reshape(self._shape)
+            made["group"][at] = given.group.reshape(*self._shape, 1)
         if given.covariates is not None:
-            made["covariates"][row] = given.covariates.reshape(self._shape)
+            made["covariates"][at] = given.covariates.reshape(*self._shape, len(self.keys))
         for name, values in given.inputs.items():
-            made[name][row] = values.reshape(self._shape)
+            made[name][at] = values.reshape(*self._shape, values.shape[1])
         return issued
 
     def issue_plain(self, forecast: Floats) -> Issued:
-        """Do as `issue` for forecasts that nothing comes with."""
-        return self.issue(ForecastRows(forecast.reshape(-1, 1), {}, self._zeros))
-
-    def issue_some(self, series: Ints, given: ForecastRows) -> Issued:
-        """Do as `issue` for some series. The others keep what they were issued at this time."""
-        lanes = (series[:, None] * self.log.horizon + np.arange(self.log.horizon)).ravel()
-        whole = self._pending()
-        if given.limits is not None:
-            whole = whole._replace(limits=np.full((self._lanes, 2), np.nan))
-        for name, values in given._asdict().items():
-            if isinstance(values, np.ndarray):
-                getattr(whole, name)[lanes] = values
-        for name, values in given.inputs.items():
-            whole.inputs[name][lanes] = values
-        return Issued(*(values[lanes] for values in self.issue(whole)))
+        """Do as `issue` for all series' forecasts, if nothing comes with them."""
+        return self.issue(ForecastRows(forecast.reshape(-1, 1), {}, self._whole.zeros))
 
     def _pending(self) -> ForecastRows:
         """Return a copy of what was last issued at this time."""
-        found = {n: a.reshape(self._lanes, -1) for n, a in self.present().items() if n != "y"}
+        found = {name: a.reshape(-1, a.shape[-1]) for name, a in self.present().items()}
         group = np.nan_to_num(found["group"]).ravel().astype(np.int64)
         inputs = {name: found[name] for name in self._needs}
         return ForecastRows(found["forecast"], inputs, group, None, found.get("covariates"))
 
-    def _issue(self, given: ForecastRows) -> tuple[Issued, int]:
-        program, scoring, nothing = self.program, self.program.scoring, self._nothing
-        asked = program.asked(given, self._origins)
+    def _issue(self, given: ForecastRows, step: _Issuing) -> tuple[Issued, int]:
+        program, scoring, nothing = self.program, self.program.scoring, step.nothing
+        asked = program.asked(given, step.origins)
         if self.groups > 1:
             self.engine.reserve(self.time, self.groups)
         points = scoring.points(asked.forecast, asked.inputs)
         anchors = scoring.anchors(asked.steps, asked.inputs)
         rows = (given.group, *points, nothing, nothing, *anchors, nothing, *asked[-2:])
-        doubt = self.engine.step(self._issuing, rows, self._out, self.time)
-        return program.finish(self._out, asked), doubt
+        doubt = self.engine.step(step.issuing, rows, step.out, self.time, step.lanes is None)
+        return program.finish(step.out, asked), doubt
 
     def sample(self, sampler: Sampler, series: Ints | None, limits: Floats | None) -> Floats:
         """Return ``(series, step, sample)`` paths for what some series or all were just issued."""
@@ -130,27 +171,39 @@ class Stream:
         paths[np.isnan(panel.forecast[series, -1])] = np.nan
         return paths
 
-    def _report(self, since: int) -> None:
-        """Warn of the doubts about the latest intervals."""
-        program, names = self.program, self.names
+    def _report(self, since: int, lanes: Ints | None = None) -> None:
+        """Warn of the doubts about the latest intervals of some lanes or all."""
+        program, latest = self.program, self.engine.latest(since, ... if lanes is None else lanes)
 
         def names_of(series: Ints) -> list[Any]:
+            names = list(self.names) if len(series) else []
             return [names[i] if i < len(names) else i for i in series.tolist()] * (self.series > 1)
 
-        Doubts.of(program.options, program.pooled, *self.engine.latest(since), names_of).report()
+        Doubts.of(program.options, program.pooled, *latest, names_of).report()
 
     def _restore_pending(self) -> None:
         """Issue again what was last issued at this time, if anything, over a failed attempt."""
         if not np.isnan((pending := self._pending()).forecast).all():
-            self._issue(pending)
+            self._issue(pending, self._whole)
 
-    def observe(self, y: Floats) -> None:
+    def allow_censoring(self) -> None:
+        """Get ready to impute, from what the log holds. That changes no interval."""
+        if self.filters is None:
+            self.log.keep_limits()
+            _, self.filters = _log.imputed(self.program.options, self.log.recent())
+
+    def observe(self, y: Floats, censored: Any = False) -> None:
         """Settle the forecasts for one ``(series, 1, 1)`` observation, and move on."""
-        log, nothing, scoring = self.log, self._nothing, self.program.scoring
+        log, nothing, scoring = self.log, self._whole.nothing, self.program.scoring
+        if (filters := self.filters) is not None:
+            least, filters = np.where(censored, y, np.nan), filters.copy()
+            nearest, series = log.nearest().reshape(y.shape), np.arange(len(y)).reshape(y.shape)
+            y = _censoring.imputed(self.program.options, y, nearest, censored, series, filters)
         row, seen = log.row, y.reshape(-1, 1).repeat(log.horizon, 0)
         if self._totals:
-            inputs = {name: self._by_lane(log.totals_due(name)) for name in self._needs}
-            totals = log.totals_to(y), log.totals_due("forecast")
+            add = self.program.options.totals
+            inputs = {name: self._by_lane(log.totals_due(name, add)) for name in self._needs}
+            totals = log.totals_to(y, add), log.totals_due("forecast", add)
             target, forecast = (scoring.scorable(self._by_lane(values)) for values in totals)
         else:
             inputs = {name: self._by_lane(log.due[name][row]) for name in self._needs}
@@ -158,15 +211,29 @@ class Stream:
         below, above = scoring.scores(target, masked(forecast, inputs), inputs)
         self.engine.reserve(self.time + 1, self.groups)
         observed = below, above, nothing, nothing, scoring.in_history_unit(seen)
-        rows = (self._zeros, nothing, nothing, nothing, *observed, NO_COVARIATES, NO_PATHS)
-        self.engine.step(self._settling, rows, self._out, self.time)
+        rows = (self._whole.zeros, nothing, nothing, nothing, *observed, NO_COVARIATES, NO_PATHS)
+        self.engine.step(self._settling, rows, self._whole.out, self.time)
         log.due["y"][row] = y
+        if filters is not None:
+            log.due["least"][row], self.filters = least, filters
         log.row += 1
         log.reserve(1)
         self.time += 1
 
+    def observe_at(self, step: int, y: Floats, censored: Any) -> None:
+        """Do as `observe` at this step or a later one. Those on the way are missing."""
+        if step == self.time:
+            self.observe(y, censored)
+            return
+        arrays = self.rows_to_come(step + 1 - self.time)
+        arrays["y"][-1] = y
+        if self.filters is not None:
+            arrays["least"][-1] = np.where(censored, y, np.nan)
+        with one_warning(quiet=True):
+            self.extend(arrays, Detail.BOUNDS)
+
     def _by_lane(self, values: Floats) -> Floats:
-        return np.ascontiguousarray(values.reshape(self._lanes, -1))
+        return np.ascontiguousarray(values.reshape(len(self._whole.zeros), -1))
 
     def rows_to_come(self, steps: int) -> dict[str, Any]:
         """Return input for `extend` that is all missing, but for what was issued at this time."""
@@ -176,8 +243,27 @@ class Stream:
             rows[name][:1] = present
         return rows
 
+    def take(self, panel: Panel, series: Ints, steps: Ints, detail: Detail) -> Issued:
+        """Do as `extend` for those rows of some series' panel whose steps are still to come."""
+        new = steps >= self.time
+        issued = self.program.room(panel.forecast.shape, detail, all_written=False)
+        if not new.any():
+            return issued
+        arrays, place = self.rows_to_come(steps.max() + 1 - self.time), steps[new] - self.time
+        if panel.limits is not None:
+            arrays["limits"] = np.full((*arrays["forecast"].shape[:3], 2), np.nan)
+        for name, values in _log.as_arrays(panel).items():
+            arrays[name][np.ix_(place, series)] = values[new]
+        for whole, part in zip(issued, self.extend(arrays, detail), strict=True):
+            whole[:, new] = part[np.ix_(series, place)]
+        panel.y[:, new] = arrays["y"][np.ix_(place, series)][..., 0, 0].T
+        return issued
+
     def extend(self, arrays: dict[str, Any], detail: Detail, replaying: bool = False) -> Issued:
-        """Issue and observe many time steps, given as for `Log.append` and perhaps with limits."""
+        """Issue and observe many time steps, given as for `Log.append` and perhaps with limits.
+
+        Unless they are being replayed, censored values are replaced in ``arrays``.
+        """
         steps, horizon = len(arrays["y"]), self.log.horizon
         # Earlier forecasts come along, to be settled by the new observations but not issued again.
         pending = {name: a[:-1] for name, a in self.log.recent(horizon - 1).items()}
@@ -188,7 +274,13 @@ class Stream:
             for name, old in pending.items()
         }
         panel, lead = _log.as_panel(joined, self.keys), len(pending["y"])
-        shape = (len(panel.y), lead + steps, horizon)
+        shape, filters = (len(panel.y), lead + steps, horizon), self.filters
+        if filters is not None and panel.least is not None and not replaying:
+            filters, series = filters.copy(), np.arange(len(filters))[:, None]
+            nearest, censored = _censoring.nearest(panel.forecast), ~np.isnan(panel.least)
+            new = panel.y[:, lead:], nearest[:, lead:], censored[:, lead:]
+            panel.y[:, lead:] = _censoring.imputed(self.program.options, *new, series, filters)
+            arrays["y"][:, :, 0, 0] = panel.y[:, lead:].T
         block, _ = panel.block(np.arange(shape[0]), self.program.pooled, self.time - lead)
         self.engine.reserve(self.time + steps, self.groups)
         before = self.engine.state if replaying else self.engine.snapshot()
@@ -200,7 +292,7 @@ class Stream:
             self.engine.state = before
             raise
         self.log.append(arrays, steps)
-        self.time += steps
+        self.time, self.filters = self.time + steps, filters
         return Issued(*(a.reshape(*shape, *a.shape[1:])[:, lead:] for a in issued))
 
     def resume(self, log: dict[str, Any], time: int) -> None:
@@ -214,7 +306,7 @@ class Stream:
         self.time = time - steps
         self.log.reserve(steps + 1)
         # A few steps at a time keep the working memory small beside the state.
-        size = max(_REPLAYED_AT_ONCE // self._lanes, horizon // 2 + 1)
+        size = max(_REPLAYED_AT_ONCE // (self.series * horizon), horizon // 2 + 1)
         for start in range(0, steps, size):
             part = {name: array[start : min(start + size, steps)] for name, array in log.items()}
             self.extend(part, Detail.BOUNDS, replaying=True)

@@ -84,6 +84,13 @@ class Timeline:
             line = replace(line, last_seen=known[-1], step=int(steps[-1]))
         return steps, line
 
+    def earlier_step(self, at: Any, now: int) -> int:
+        """Return the step of a time or, if no times have been given, of a position."""
+        if self.last_seen is not None:
+            return int(self.place(at, 1, now)[0][0])
+        step = _checks.whole("at", at, -now)
+        return step + now * (step < 0)
+
     def check_next(self, name: str, index: Any, now: int) -> None:
         """Object if an input's index of dates does not hold the steps from ``now`` on."""
         import pandas as pd

@@ -69,7 +69,7 @@ def test_a_damaged_or_foreign_file_is_refused(tmp_path, spoil):
 
 
 @pytest.mark.parametrize(
-    ("changes", "message"), [({"version": 3}, "newer release"), ({"horizon": 5}, "damaged")]
+    ("changes", "message"), [({"version": 4}, "newer release"), ({"horizon": 5}, "damaged")]
 )
 def test_a_newer_or_inconsistent_file_is_refused(tmp_path, changes, message):
     warmed().save(path := tmp_path / "state")
