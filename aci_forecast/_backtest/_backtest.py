@@ -109,7 +109,9 @@ class Backtest(Progress):
         """Raise now whatever the core would raise later about all series."""
         settings, data = self.backtester, self.data
         self._pools(data.keys)
-        if settings._options.score.name == "absolute" and not settings.rules:
+        if settings._options.score.name == "absolute" and not (
+            settings.rules or settings._options.counts
+        ):
             return  # Any finite number will do.
         errors, options = [], settings._options_on(data.calendar)
         for track in self._tracks(
@@ -154,6 +156,7 @@ class Backtest(Progress):
                 known._observed(key, start, known._end(key) + 1),
                 ledger,
                 start=start,
+                censored=known._censored(key),
                 first=self._first_row(key),
                 pools=pools[key],
                 rules=_bound(self.backtester.rules, named, partial(_column, known, key)),

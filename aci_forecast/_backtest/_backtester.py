@@ -26,7 +26,7 @@ class Backtester(Settings):
 
     Parameters
     ----------
-    method, coverage, warmup, symmetric, score, target, quantiles
+    method, coverage, warmup, symmetric, score, target, quantiles, counts, total_every
         As in `aci_forecast.conformalize`.
     groups, spread : str or callable, optional
         A *rule*: a column of X, an attribute of the time index, or a function of that index.

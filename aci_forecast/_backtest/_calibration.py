@@ -100,7 +100,8 @@ class Calibration:
     def intervals(self, levels: Sequence[float]) -> Answers:
         """Return the intervals at any levels, with last axes of level and side."""
         curve = self._central(max(levels))
-        return self._by_track(np.moveaxis(np.array(list(map(curve.interval, levels))), -1, 0))
+        found = np.moveaxis(np.array(list(map(curve.interval, levels))), -1, 0)
+        return self._by_track(self._settings.possible(found))
 
     def quantiles(
         self, levels: Sequence[float], *, by_tail: bool | None = None, as_tracked: bool = False
@@ -112,18 +113,20 @@ class Calibration:
         levels : sequence of float
         by_tail : bool, optional
             Whether each is calibrated on its own tail, or else is the end of a central interval.
-            By default they are if the options have ``quantiles`` or are not ``symmetric``.
+            By default they are if the options have ``quantiles`` or ``counts``, or are not
+            ``symmetric``.
         as_tracked : bool, default False
             Whether to warn of thin evidence as for the levels of the options, and not for these.
         """
         options = self._settings._options
         extreme = None if as_tracked else max(levels, key=lambda level: abs(level - 0.5))
-        if (options.quantiles or not options.symmetric) if by_tail is None else by_tail:
+        is_skewed = bool(options.quantiles) or options.counts or not options.symmetric
+        if is_skewed if by_tail is None else by_tail:
             found = self._by_tail(levels, extreme)
         else:
             widest = None if extreme is None else _tails.rounded(abs(2 * extreme - 1)) or None
             found = list(map(self._central(widest).quantile, levels))
-        return self._by_track(np.stack(found, axis=-1))
+        return self._by_track(self._settings.possible(np.stack(found, axis=-1)))
 
     def samples(self, count: int, seeds: Sequence[Any]) -> Answers:
         """Return sample paths on a last axis. Each call of the core takes the next of the seeds."""
@@ -189,6 +192,8 @@ class Calibration:
                 return self._gathered(lambda run: run.tails(rungs))[..., 0].T
 
         known = dict(zip(tracked, declared.reshape(len(declared), -1).T, strict=True))
+        if options.symmetric and not options.quantiles:  # Those sides share their misses.
+            known = {}
         return _tails.quantiles_around(known, calibrate, levels)
 
     def _tracked(self, quantiles: bool, with_doubts: bool = True) -> Floats:

@@ -46,6 +46,23 @@ def read_y(y: Any, is_panel: bool | None = None) -> tuple[pd.Series, type]:
     return _joined(y, is_panel, [None]), kind
 
 
+def read_flags(censored: Any, given: Any, y: pd.Series, is_panel: bool | None = None) -> Any:
+    """Return a flag for each row of y, from flags in its ``given`` form, or their column."""
+    if censored is None:
+        return None
+    if isinstance(censored, str):
+        table = given.to_pandas() if hasattr(given, "to_pandas") else given
+        if not {*_LONG, censored} <= {*getattr(table, "columns", ())}:
+            raise ValueError(f"censored must name a column of a long table y, got {censored!r}.")
+        censored = table[_LONG].assign(y=table[censored])
+    flags, kind = read_y(censored, y.index.nlevels > 1 if is_panel is None else is_panel)
+    if flags.index.nlevels == y.index.nlevels and y.index.isin(flags.index).all():
+        return flags.reindex(y.index)
+    if kind is pd.Series or len(flags) != len(y):
+        raise ValueError("censored must come in the form of y, with a flag for each of its values.")
+    return flags
+
+
 def _series(values: Any) -> pd.Series:
     if isinstance(values, pd.Series):
         return _checked(values)

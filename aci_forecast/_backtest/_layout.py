@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aci_forecast._arrays._conformalize import panel_of
+from aci_forecast._arrays._conformalize import censor, panel_of
 from aci_forecast._backtest import _rules
 from aci_forecast._backtest._ledger import Ledger
 from aci_forecast._backtest._settings import Settings
@@ -64,6 +64,11 @@ class TrackLayout:
         ]
         self.panel = panel_of(options, **self.arguments(), history=self.history, pool=self.pool)
         self.panel.issued = issued
+        if any(track.censored is not None for track in tracks):
+            flags = self._placed([t.y * 0 if t.censored is None else t.censored for t in tracks])
+            censor(options, self.panel, flags == 1)
+            # A checkpoint is given the values that are learnt.
+            self.history, self.arrays["y"] = np.asarray(self.panel.history), self.panel.y
 
     def arguments(self, start: int = 0, stop: int | None = None) -> dict[str, Any]:
         """Return some rows, by the names of the core's arguments."""
@@ -93,20 +98,25 @@ class TrackLayout:
         )
         return Result(self.options, panel, issued)
 
+    def _placed(self, values: list[Any]) -> Floats:
+        """Return a value for each of the tracks' observations as ``(series, history and rows)``."""
+        starts = [t.start + shift for t, shift in zip(self.tracks, self.shifts, strict=True)]
+        before = -min(0, *starts)
+        found = np.full((self._width, before + self.rows), np.nan)
+        for given, start, columns in zip(values, starts, self.columns, strict=True):
+            own = found[columns, before + start : before + start + len(given)]
+            own[:] = given.T[:, : own.shape[1]]
+        return found
+
     def _observations(self) -> tuple[Floats, Floats]:
         """Return y's history before the first row, and y."""
-        starts = [
-            track.start + shift for track, shift in zip(self.tracks, self.shifts, strict=True)
-        ]
-        before, floor = -min(0, *starts), Scoring(self.options.score).above
-        y = np.full((self._width, before + self.rows), np.nan)
-        for track, start, columns in zip(self.tracks, starts, self.columns, strict=True):
-            own = y[columns, before + start : before + start + len(track.y)]
-            own[:] = track.y.T[:, : own.shape[1]]
+        floor, values = Scoring(self.options.score).above, []
+        for track in self.tracks:
             # History only informs the prior, so a value that the score cannot take is no fault.
-            earlier = own[:, : max(track._first_row - track.start, 0)]
-            earlier[earlier <= floor] = np.nan
-        return y[:, :before], y[:, before:]
+            is_history = np.arange(len(track.y))[:, None] < track._first_row - track.start
+            values.append(np.where(is_history & (track.y <= floor), np.nan, track.y))
+        y = self._placed(values)
+        return y[:, : y.shape[1] - self.rows], y[:, y.shape[1] - self.rows :]
 
     def _forecasts(self) -> tuple[Floats, Any]:
         """Return the forecasts with a last axis of parts, and whether each was issued."""

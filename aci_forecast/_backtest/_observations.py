@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from aci_forecast import _checks
-from aci_forecast._backtest._containers import read_X, read_y
+from aci_forecast._backtest._containers import read_flags, read_X, read_y
 from aci_forecast._backtest._labels import Key, as_frame, keys_of, match_columns, naming
 from aci_forecast._backtest._undated import with_times
 from aci_forecast._calendar._regular import Calendar, pandas_frequency
+from aci_forecast._inputs import _censoring
 
 TOTAL = "__total"  # What sktime's hierarchies call the sum over a level.
 _SPAN = 2**32  # The rows of X are numbered member * _SPAN + tick.
@@ -49,22 +50,55 @@ class Observations:
     X: Any  # A DataFrame of just the rows that were given, or None.
     absent: Any = None  # (member, tick): the times for which the y of fit had no row.
     form: tuple[type, Any] | None = None  # The container and the dtype in which a series came.
+    least: Any = None  # Like y or shorter: the values that were given as censored, and else NaN.
 
     @classmethod
-    def read(cls, y: Any, X: Any = None) -> "Observations":
+    def read(cls, y: Any, X: Any = None, censored: Any = None) -> "Observations":
         """Read one series or a panel from lists, arrays, a mapping, or a wide or long table."""
-        y, kind = read_y(y)
+        (y, kind), given = read_y(y), y
         times = y.index.get_level_values(-1)
         step = pandas_frequency(times.unique().sort_values()) if times.dtype.kind in "iu" else None
         data = cls.of(y, read_X(X, keys_of(y.index)[1]), step)
-        return replace(data, form=(kind, y.dtype))
+        return replace(data, form=(kind, y.dtype)).with_censored(y, read_flags(censored, given, y))
 
-    def updated(self, y: Any, X: Any = None) -> tuple["Observations", list[int]]:
+    def updated(
+        self, y: Any, X: Any = None, censored: Any = None
+    ) -> tuple["Observations", list[int]]:
         """Do as `with_y` for what `read` takes. Rows without times continue their series."""
-        y, kind = read_y(y, is_panel=bool(self.keys[0]))
+        (y, kind), given = read_y(y, is_panel=bool(self.keys[0])), y
+        flags = read_flags(censored, given, y, bool(self.keys[0]))
         undated = kind is not pd.Series, not _checks.is_pandas(X)
         y, X = self.with_times(y, read_X(X, keys_of(y.index)[1]), undated)
-        return self.with_X(self._expected(X)).with_y(y)
+        data, revised = self.with_X(self._expected(X)).with_y(y)
+        return data.with_censored(y, flags), revised
+
+    def with_censored(self, y: Any, flags: Any) -> "Observations":
+        """Return the data with a flag, if any, for each row of a y that it holds already."""
+        if flags is None:
+            return self
+        (member, tick), values = self.locate(y.index, "y"), self._values_of(y)
+        flags, kept = _censoring.flags(flags).reshape(len(values), -1), tick >= self.first[member]
+        least, at = self._least.copy(), (member[kept], tick[kept])
+        given = np.where(flags, values, np.nan)[kept]
+        least[at] = np.where(np.isnan(values[kept]), least[at], given)
+        return replace(self, least=least)
+
+    @cached_property
+    def _least(self) -> Any:
+        least = np.full(self.y.shape, np.nan)
+        if self.least is not None:
+            least[:, : self.least.shape[1]] = self.least
+        return least
+
+    @cached_property
+    def _flags(self) -> "Observations":
+        """The data with 1 for each censored value. A revised one has lost its flag."""
+        return replace(self, y=1.0 * (self._least == self.y))
+
+    def _censored(self, key: Key) -> Any:
+        """Tell for all of a series' observations whether they are censored, if any may be."""
+        span = self._start(key), self._end(key) + 1
+        return None if self.least is None else self._flags._observed(key, *span) > 0
 
     def future(self, X: Any) -> pd.DataFrame | None:
         """Read the X of a prediction. Rows without times follow the last observation."""

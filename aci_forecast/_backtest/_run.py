@@ -111,12 +111,14 @@ class Run:
         limits = np.broadcast_to(fixed, (*panel.forecast.shape, 2))
         if panel.limits is not None:
             limits = np.where(np.isnan(fixed), panel.limits, limits)
+        if self.layout.options.counts:
+            limits = np.stack([np.fmax(np.ceil(limits[..., 0]), 0), np.floor(limits[..., 1])], -1)
         return self._of_target(limits)
 
     def _of_target(self, by_step: Floats) -> Floats:
         if self.layout.options.target == "total":
             by_step, gap = np.array(by_step), self.layout.options.gap
-            by_step[:, :, gap:] = by_step[:, :, gap:].cumsum(axis=2)
+            by_step[:, :, gap:] = self.layout.options.totals(by_step[:, :, gap:], 2)
         return by_step.reshape(-1, by_step.shape[-1]).take(self._wanted, axis=0)
 
 

@@ -16,6 +16,7 @@ from aci_forecast._backtest._labels import Key
 from aci_forecast._backtest._rules import split_limits
 from aci_forecast._calendar._regular import Calendar
 from aci_forecast._calendar._seasons import period_of_times
+from aci_forecast._engine._bounds import whole
 from aci_forecast._inputs._options import Options
 from aci_forecast._scores import Score
 from aci_forecast._types import Floats
@@ -51,6 +52,8 @@ class Settings:
         limits: Any = None,
         target: str = "step",
         quantiles: float | Sequence[float] | None = None,
+        counts: bool = False,
+        total_every: int | None = None,
         pool: Any = False,
         groups: Any = None,
         spread: Any = None,
@@ -65,7 +68,8 @@ class Settings:
         self._given = {name: value for name, value in locals().items() if name != "self"}
         self._said = self._given["said"] = [] if said is None else said
         fixed, by_row = split_limits(limits)
-        options = Options.of(method, coverage, warmup, symmetric, score, fixed, target, quantiles)
+        shared = method, coverage, warmup, symmetric, score, fixed, target, quantiles
+        options = Options.of(*shared, counts, total_every)
         self.gap = _checks.whole("gap", gap, 0, _checks.MAX_HORIZON - 1)
         self._options = replace(options, gap=self.gap)
         self._pool = bool(pool) if pool is None or isinstance(pool, np.bool_) else pool
@@ -102,6 +106,14 @@ class Settings:
         """Return so many steps after the gap, counted from 1."""
         horizon = _checks.whole("horizon", horizon, 1, _checks.MAX_HORIZON - self.gap)
         return tuple(range(self.gap + 1, self.gap + horizon + 1))
+
+    def totals(self, values: Floats, axis: int) -> Floats:
+        """Add up values along their steps after the gap, if totals are the target."""
+        return self._options.totals(values, axis) if self._options.target == "total" else values
+
+    def possible(self, values: Floats) -> Floats:
+        """Return the nearest values that y can take, which differ only for counts."""
+        return whole(values).clip(0) if self._options.counts else values
 
     def parts(self, levels: Sequence[float], quantiles: Floats) -> Floats:
         """Return a ledger's parts from a base's quantiles, which lie on the last axis.

@@ -25,6 +25,8 @@ class Track:
         The observations from ``start`` on, NaN where missing.
     ledger : Ledger
     start : int, default 0
+    censored : ndarray of bool, optional
+        In the shape of ``y``: True where the truth was ``y`` or more.
     first : int, optional
         Where the result begins, by default at the first forecast. Earlier values are history.
     origins, steps : ndarray of int, optional
@@ -60,6 +62,7 @@ class Track:
     ledger: Ledger
     _: KW_ONLY
     start: int = 0
+    censored: Any = None
     first: int | None = None
     origins: Ints | None = None
     steps: Ints | None = None

@@ -32,12 +32,8 @@ class Answers:
         totals: bool,
         warns: bool,
     ) -> None:
-        self._request, self._found, self._stride, self._totals = (
-            setup.request,
-            found,
-            stride,
-            totals,
-        )
+        self._request, self._backtester = setup.request, setup.backtester
+        self._found, self._stride, self._totals = found, stride, totals
         self._series, self._tracks = _arguments.listed(series), _tracks(setup, found, bool(stride))
         self.is_pooled = setup.backtester.is_pooled
         failures = {i: one for i, one in enumerate(found) if i not in self._tracks}
@@ -73,13 +69,11 @@ class Answers:
                 (series, *_), _, origins, _, own, *_ = self._found[i]
                 values = found[i]
                 if count := len(own):  # These lie around a holdout model's forecasts.
-                    base = own.values[..., :1]
-                    base = (base.cumsum(axis=1, dtype=float) if self._totals else base)[
-                        :, -values.shape[1] :
-                    ]
+                    base = self._backtester.totals(own.values[..., :1], 1)[:, -values.shape[1] :]
                     moved = values[:count] - points()[i][:count, ..., None] + base
                     low, high = np.split(limits()[i][:count], 2, axis=-1)
-                    moved = np.fmin(np.fmax(moved, low), high) if clipped else base
+                    moved = self._backtester.possible(np.fmin(np.fmax(moved, low), high))
+                    moved = moved if clipped else base
                     values = np.concatenate([moved, values[count:]])
             answers.append(self._as_series(series, origins, values, names and names(series)))
         return answers
@@ -113,7 +107,8 @@ class Answers:
                 "as after a clock change. Pass last_points_only=False."
             )
         if self._totals:
-            labels["metadata"] = (series.metadata or {}) | {SUMMED: request.horizon}
+            summed = int(self._backtester.totals(np.ones(request.horizon), 0)[-1])
+            labels["metadata"] = (series.metadata or {}) | {SUMMED: summed}
         every = int(gaps[0]) if len(gaps) else stride
         return TimeSeries(times[starts[0] : starts[-1] + 1 : every], values[:, 0], **labels)
 
@@ -140,6 +135,9 @@ def _tracks(setup: Setup, found: list[Any], last_only: bool) -> dict[int, Track]
             calendar_of(series),
             samples[..., 0] if series.is_deterministic else np.median(samples, axis=-1),
             one.ledger,
+            censored=_arguments.flags(
+                _arguments.one_of("censored", setup.censored, i, total), series
+            ),
             origins=one.origins,
             steps=np.array([setup.request.horizon - 1]) if last_only else None,
             columns=[prefix + name for name in series.components],

@@ -47,6 +47,29 @@ def check_training(retrain: Any, fitted: bool, training: dict[str, Any]) -> None
             )
 
 
+def take_ours(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Remove and return the options that a call may bring, and that darts does not know."""
+    found = {name: arguments.pop(name, None) for name in ("covariates", "censored")}
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def flags(censored: Any, series: TimeSeries) -> Any:
+    """Return the ``censored`` of one series in the shape of its values."""
+    if censored is None:
+        return None
+    if not isinstance(censored, TimeSeries) or censored.width not in (1, series.width):
+        raise TypeError("censored must be a TimeSeries with one component or those of the series.")
+    rows, values = censored.time_index.get_indexer(series.time_index), censored.values(copy=False)
+    if rows[-1] < 0:
+        raise ValueError(
+            f"censored must reach to the series' end, {series.end_time()}; got "
+            f"{censored.start_time()} to {censored.end_time()}."
+        )
+    if not np.isin(np.nan_to_num(values), (0, 1)).all():
+        raise ValueError("censored must hold only 0 and 1.")
+    return np.broadcast_to((rows[:, None] >= 0) & (values[rows] == 1), (len(rows), series.width))
+
+
 def listed(series: Any) -> list[TimeSeries]:
     """Return one or several series as a list."""
     items = list(series) if isinstance(series, Sequence) else [series]

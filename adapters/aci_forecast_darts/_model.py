@@ -98,6 +98,10 @@ class AdaptiveConformalModel(_private.Holder):
     gap : int, optional
         How many steps lie between the origin and the first that is returned. By default, and at
         least, the base's ``output_chunk_shift``.
+    counts, total_every
+        As in `aci_forecast.conformalize`.
+    censored : TimeSeries or list of them, optional
+        1 where the truth was the series' value or more, and else 0.
 
     Attributes
     ----------
@@ -145,6 +149,9 @@ class AdaptiveConformalModel(_private.Holder):
         covariates: _Rule | Sequence[_Rule] = None,
         issue_times: str | Callable[[pd.Index], Any] | None = None,
         gap: int | None = None,
+        counts: bool = False,
+        total_every: int | None = None,
+        censored: _Series | None = None,
     ) -> None:
         if not isinstance(model, ForecastingModel):
             raise TypeError(f"model must be a darts forecasting model, got {model!r}.")
@@ -153,6 +160,7 @@ class AdaptiveConformalModel(_private.Holder):
         self.target, self.covariates = target, covariates
         self.pool = pool.tolist() if isinstance(pool, pd.Series) else pool  # A list has no labels.
         self.issue_times, self.gap = issue_times, gap
+        self.counts, self.total_every, self.censored = counts, total_every, censored
         self.method, self.symmetric, self.warmup = method, symmetric, warmup
         self.score, self.limits, self.groups, self.spread = score, limits, groups, spread
         self.cal_start = int(cal_start) if isinstance(cal_start, Integral) else cal_start
@@ -173,17 +181,8 @@ class AdaptiveConformalModel(_private.Holder):
             raise ValueError(f"score needs a probabilistic base, got {type(model).__name__}.")
 
     def _backtester(self, covariates: Any = None) -> Backtester:
-        shared = [
-            "warmup",
-            "symmetric",
-            "score",
-            "limits",
-            "target",
-            "pool",
-            "groups",
-            "spread",
-            "issue_times",
-        ]
+        shared = ["warmup", "symmetric", "score", "limits", "target", "pool", "groups", "spread"]
+        shared += ["issue_times", "counts", "total_every"]
         return Backtester(
             **{name: getattr(self, name) for name in shared},
             **_levels.options(self.quantiles, self.target),
@@ -286,13 +285,14 @@ class AdaptiveConformalModel(_private.Holder):
         random_state: int | None = None,
         *,
         covariates: _Rule | Sequence[_Rule] = None,
+        censored: _Series | None = None,
         **kwargs: Any,
     ) -> _Series:
         """Forecast ``n`` steps after the series, calibrated on the errors along it.
 
-        The arguments are those of ``ConformalNaiveModel.predict``, and ``covariates``, which stand
-        in for the wrapper's own in this call. The forecast is later scored as it is issued here,
-        and a call on the grown series forecasts only the new origins.
+        The arguments are those of ``ConformalNaiveModel.predict``, and ``covariates`` and
+        ``censored``, which stand in for the wrapper's own in this call. The forecast is later
+        scored as it is issued here, and a call on the grown series forecasts only the new origins.
 
         Returns
         -------
@@ -309,6 +309,7 @@ class AdaptiveConformalModel(_private.Holder):
             random_state,
             {"predict_kwargs": kwargs},
             covariates,
+            censored,
         )
         implied = series is None
         if implied:
@@ -370,13 +371,14 @@ class AdaptiveConformalModel(_private.Holder):
         random_state: int | None = None,
         *,
         covariates: _Rule | Sequence[_Rule] = None,
+        censored: _Series | None = None,
     ) -> Any:
         """Walk through the series, each interval resting only on what was observed at its origin.
 
         The arguments and the result are darts' own, with two differences. ``retrain`` defaults
         to False for a fitted global base and to True for any other. The first origin returned is
         the first with 20 scores, or ``warmup``; an earlier ``start`` moves on by whole strides and
-        warns. ``covariates`` stand in for the wrapper's own in this call.
+        warns. ``covariates`` and ``censored`` stand in for the wrapper's own in this call.
         """
         if retrain is None:
             retrain = not (_bases.is_reusable(self.model) and _private.is_fitted(self.model))
@@ -409,6 +411,7 @@ class AdaptiveConformalModel(_private.Holder):
                 "predict_kwargs": predict_kwargs,
             },
             covariates,
+            censored,
             enable_optimization=enable_optimization,
             # A total or a path rests on all its steps.
             last_points_only=last_points_only and self.target == "step",
@@ -426,31 +429,29 @@ class AdaptiveConformalModel(_private.Holder):
         )
         return answers[0] if isinstance(series, TimeSeries) else answers
 
-    def backtest(
-        self, *args: Any, retrain: Any = None, covariates: Any = None, **kwargs: Any
-    ) -> Any:
-        """Score historical forecasts as darts does. ``retrain`` and ``covariates`` are as for those.
+    def backtest(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
+        """Score historical forecasts as darts does, with the arguments that those take here.
 
         Each metric gets what it can score: the base's point forecast, or the quantiles. With
         ``target="total"`` it compares them with the observed totals.
         """
+        ours = _arguments.take_ours(kwargs)
         given = inspect.signature(super().backtest).bind(*args, retrain=retrain, **kwargs).arguments
         metric = given.get("metric", metrics.mape)
         if not isinstance(given["series"], TimeSeries):
             given["series"] = _arguments.finite(_arguments.listed(given["series"]))
-        with self._being_scored(covariates) as others:
-            kind = others, self.target == "total", given.get("last_points_only", False)
+        with self._being_scored(ours) as others:
+            totals = self._backtester().totals if self.target == "total" else None
+            kind = others, totals, given.get("last_points_only", False)
             each = [
                 _scoring.adapted(one, *kind)
                 for one in (metric if isinstance(metric, list) else [metric])
             ]
             return super().backtest(**given | {"metric": each})
 
-    def residuals(
-        self, *args: Any, retrain: Any = None, covariates: Any = None, **kwargs: Any
-    ) -> Any:
+    def residuals(self, *args: Any, retrain: Any = None, **kwargs: Any) -> Any:
         """Return residuals as darts does, of what `backtest` would score."""
-        with self._being_scored(covariates):
+        with self._being_scored(_arguments.take_ours(kwargs)):
             return super().residuals(*args, retrain=retrain, **kwargs)
 
     @classmethod
@@ -465,15 +466,13 @@ class AdaptiveConformalModel(_private.Holder):
         return cls(**best), best, error
 
     @contextmanager
-    def _being_scored(self, covariates: Any) -> Iterator[dict[int, Any]]:
-        own, self.covariates = (
-            self.covariates,
-            self.covariates if covariates is None else covariates,
-        )
+    def _being_scored(self, options: dict[str, Any]) -> Iterator[dict[int, Any]]:
+        own = {name: getattr(self, name) for name in options}
+        self.__dict__.update(options)
         try:
             yield self.__dict__.setdefault("_scored", {})
         finally:
-            self.covariates = own
+            self.__dict__.update(own)
             self.__dict__.pop("_scored", None)
 
     def _setup(
@@ -483,6 +482,7 @@ class AdaptiveConformalModel(_private.Holder):
         random_state: int | None,
         options: dict[str, Any],
         covariates: Any,
+        censored: Any,
         last_points_only: bool = False,
         enable_optimization: bool = True,
     ) -> Setup:
@@ -504,7 +504,8 @@ class AdaptiveConformalModel(_private.Holder):
             | {"enable_optimization": enable_optimization},
         )
         fits = self._holdout_model, self._training
-        return Setup(backtester, request, *fits, self.cal_start, self.cal_stride)
+        censored = self.censored if censored is None else censored
+        return Setup(backtester, request, *fits, self.cal_start, self.cal_stride, censored)
 
     def _answer(
         self,

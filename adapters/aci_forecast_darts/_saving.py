@@ -24,6 +24,9 @@ _LATER_OPTIONS: dict[str, Any] = {
     "covariates": None,
     "issue_times": None,
     "gap": None,
+    "counts": False,
+    "total_every": None,
+    "censored": None,
 }
 #: Where a darts model keeps the data of its last fit.
 TRAINING_DATA = (

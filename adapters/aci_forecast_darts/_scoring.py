@@ -12,18 +12,19 @@ from aci_forecast_darts._origins import position
 
 
 def adapted(
-    metric: Callable[..., Any], others: Mapping[int, Any], totals: bool, joined: bool
+    metric: Callable[..., Any], others: Mapping[int, Any], totals: Any, joined: bool
 ) -> Any:
     """Return a metric that compares totals with totals, and takes the form that it can score.
 
     ``others`` has by its id each forecast's other form: the quantiles of a point forecast, and the
-    other way round. ``joined`` says that the forecasts are last points.
+    other way round. ``totals`` adds steps up, if need be. ``joined`` says that the forecasts are
+    last points.
     """
 
     @wraps(metric)
     def score(actual: Sequence[TimeSeries], forecasts: Sequence[TimeSeries], **options: Any) -> Any:
         if totals:
-            actual = [_totals(actual[i], forecast, joined) for i, forecast in enumerate(forecasts)]
+            actual = [_totals(actual[i], one, totals, joined) for i, one in enumerate(forecasts)]
         try:
             return metric(actual, forecasts, **options)
         except ValueError:  # darts' metrics refuse the form that is not theirs.
@@ -34,7 +35,7 @@ def adapted(
     return score
 
 
-def _totals(actual: TimeSeries, forecast: TimeSeries, joined: bool) -> TimeSeries:
+def _totals(actual: TimeSeries, forecast: TimeSeries, add: Any, joined: bool) -> TimeSeries:
     """Return the observed totals that a forecast is for, NaN where some step was not observed."""
     first, steps = position(actual, forecast.start_time()), (forecast.metadata or {}).get(SUMMED)
     if steps is None and joined:
@@ -48,5 +49,5 @@ def _totals(actual: TimeSeries, forecast: TimeSeries, joined: bool) -> TimeSerie
         rows = rows[:, None] - np.arange(steps)
     known = (rows >= 0) & (rows < len(actual))
     values = np.where(known[..., None], actual.values(copy=False)[rows * known], np.nan)
-    values = values.cumsum(axis=0) if steps is None else values.sum(axis=1)
+    values = add(values, 0) if steps is None else values.sum(axis=1)
     return TimeSeries(forecast.time_index, values, components=actual.components, copy=False)

@@ -66,6 +66,7 @@ class Setup:
     training: Training
     cal_start: Any
     cal_stride: int
+    censored: Any
 
     def grid(self, series: TimeSeries, possible: range, start: int | None) -> Any:
         """Return the origins of one series."""

@@ -49,24 +49,25 @@ class AdaptiveConformalFunction:
         takes_X = "X" in inspect.signature(self.model).parameters
         return Calling(self.model, self._backtester, self._backtester.steps(horizon), takes_X)
 
-    def fit(self, y: Any, X: Any = None, *, horizon: int = 1) -> Self:
+    def fit(self, y: Any, X: Any = None, *, horizon: int = 1, censored: Any = None) -> Self:
         """Backtest the model on y. What was issued for series that y continues stays on record.
 
         ``y`` is one series as a list, an array or a Series, or several as a ``(series, time)``
         array, a mapping, or a wide or long table. ``X`` has what is known of each time, for the
         model or for options that name its columns. ``horizon`` is how many steps to forecast.
+        ``censored`` flags lower limits, in the form of ``y`` or as the name of its column.
         """
         backtest = self._backtester.begin(
-            self._forecaster(horizon), plugins.Observations.read(y, X)
+            self._forecaster(horizon), plugins.Observations.read(y, X, censored)
         )
         if self._backtest:
             backtest.inherit(self._backtest)
         self._backtest = backtest.calibrate()
         return self
 
-    def update(self, y: Any, X: Any = None) -> Self:
+    def update(self, y: Any, X: Any = None, *, censored: Any = None) -> Self:
         """Take in new or revised observations. Those without times continue their series."""
-        self._fitted.extend(*self._fitted.data.updated(y, X))
+        self._fitted.extend(*self._fitted.data.updated(y, X, censored))
         return self
 
     def predict(self, X: Any = None) -> Any:

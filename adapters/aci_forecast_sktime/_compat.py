@@ -13,7 +13,7 @@ for _name in ("_base", "_calendar", "_history", "_record", "_walk"):
 
 #: The parameters that a saved wrapper may lack, with the values that keep it as it was.
 _ADDED = {"pool": False, "target": "step", "quantiles": None, "covariates": None}
-_ADDED |= {"issue_times": None, "gap": 0}
+_ADDED |= {"issue_times": None, "gap": 0, "counts": False, "total_every": None}
 
 
 class _Attributes:
@@ -28,7 +28,7 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     state = state if "version" in state else _from_1(state)
     if state["version"] > 2:
         return state
-    attributes, fitted = _ADDED | state["attributes"], state["fitted"]
+    attributes, fitted = _ADDED | {"censored": None} | state["attributes"], state["fitted"]
     if fitted:
         names = ["calibration_window", "groups", "spread", "limits", "n_jobs", *_ADDED]
         names += ["method", "coverage", "warmup", "symmetric", "score"]

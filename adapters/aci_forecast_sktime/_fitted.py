@@ -63,11 +63,11 @@ class Fitted:
                 "forecasts may go stale between fits. Use refit=True."
             )
 
-    def update(self, y: Any, X: Any) -> None:
+    def update(self, y: Any, X: Any, censored: Any) -> None:
         """Take in more rows. If this raises, nothing has changed."""
         self.warn_if_stale()
         data, revised = self.data.with_X(X).with_y(y)
-        self.main.extend(data, revised)
+        self.main.extend(data.with_censored(y, censored), revised)
         if revised:
             self.others.clear()
 

@@ -76,6 +76,11 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         that flags those times in an index. Only these origins are backtested and scored.
     gap : int, default 0
         How many steps you skip. Totals and paths start after them, and ``fh`` must too.
+    counts, total_every
+        As in `aci_forecast.conformalize`.
+    censored : str, optional
+        The column of ``X`` that is True where the truth was ``y`` or more. The base never gets it,
+        and a prediction needs none.
 
     Attributes
     ----------
@@ -135,6 +140,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         covariates: _Rule | Sequence[_Rule] | None = None,
         issue_times: _Rule | None = None,
         gap: int = 0,
+        counts: bool = False,
+        total_every: int | None = None,
+        censored: str | None = None,
     ) -> None:
         self.forecaster = forecaster
         self.method = method
@@ -154,6 +162,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         self.covariates = covariates
         self.issue_times = issue_times
         self.gap = gap
+        self.counts = counts
+        self.total_every = total_every
+        self.censored = censored
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -224,7 +235,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
 
     def _fit(self, y: Any, X: Any, fh: Any) -> "AdaptiveConformalForecaster":
         options = self.get_params(deep=False)
-        del options["forecaster"], options["refit"]
+        del options["forecaster"], options["refit"], options["censored"]
         backtester = Backtester(**options)
         template = getattr(self, "pretrained_forecaster_", self.forecaster).clone()
         if not isinstance(self.refit, Integral | np.bool_) or self.refit < 0:
@@ -232,7 +243,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         if backtester.band_levels and not template.get_tag("capability:pred_int"):
             raise ValueError(f"score needs a forecaster with its own intervals, got {template!r}.")
         takes_X, self._fh_in_fit = template.get_tag("capability:exogenous"), fh is not None
+        flags, X = self._flags(y, X), self._without_flags(X)
         data = Observations.of(y, X if takes_X or backtester.columns_named(X) else None)
+        data = data.with_censored(y, flags)
         self._move_to(_cutoff(data))
         base = Base(
             template=template,
@@ -249,13 +262,31 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         self._fitted.warn_if_stale()
         return self
 
+    def _flags(self, y: Any, X: Any) -> Any:
+        """Return for each row of y whether it is censored, if a column says so."""
+        if self.censored is None:
+            return None
+        if X is not None and self.censored in X:
+            if y.index.isin(X.index).all():
+                return X[self.censored].reindex(y.index)
+            if len(X) == len(y) and not y.index.isin(X.index).any():  # X came without times.
+                return X[self.censored]
+        raise ValueError(
+            f"X must have the column {self.censored!r} for each row of y, as censored names it."
+        )
+
+    def _without_flags(self, X: Any) -> Any:
+        if X is None or self.censored is None or self.censored not in X:
+            return X
+        return X.drop(columns=self.censored) if X.shape[1] > 1 else None
+
     def _with_times(self, y: Any, X: Any, no_index: tuple[bool, bool]) -> tuple[Any, Any]:
         return self._fitted.data.with_times(y, X, no_index)
 
     def _update(
         self, y: Any, X: Any = None, update_params: bool = True
     ) -> "AdaptiveConformalForecaster":
-        self._fitted.update(y, X)
+        self._fitted.update(y, self._without_flags(X), self._flags(y, X))
         self._move_to(_cutoff(self._fitted.data))
         return self
 
@@ -263,7 +294,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         self, y: Any, fh: Any, X: Any = None, update_params: bool = True
     ) -> Any:
         self._update(y, X)
-        return self._like_last_y(self._fitted.point_after(y, self._steps(fh), X))
+        return self._like_last_y(
+            self._fitted.point_after(y, self._steps(fh), self._without_flags(X))
+        )
 
     def _steps(self, fh: ForecastingHorizon | None, data: Observations | None = None) -> Steps:
         """Return how far ahead to forecast from an origin. Each series counts from its own end."""
@@ -274,7 +307,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         return lambda tick: ticks - tick
 
     def _predict(self, fh: ForecastingHorizon, X: Any) -> Any:
-        return self._like_last_y(self._fitted.point(self._steps(fh), X))
+        return self._like_last_y(self._fitted.point(self._steps(fh), self._without_flags(X)))
 
     def _asked(self, fh: ForecastingHorizon, X: Any, marginal: bool) -> Any:
         """Return what answers for the uncertainty. Quantiles of a path are those of its steps."""
@@ -284,7 +317,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
             self._fitted.backtester.note_own_quantiles()
         steps = self._steps(fh)
         spanned = self.target == "total" or (self.target == "path" and not marginal)
-        return prediction(self._fitted.backtest(steps, spanned), steps, X)
+        return prediction(self._fitted.backtest(steps, spanned), steps, self._without_flags(X))
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
@@ -313,7 +346,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         asked = self._asked(fh, X, marginal=True)
         quantiles = asked.quantiles(ALPHAS.tolist(), as_tracked=True)
         index, names = _labels(asked)
-        return CalibratedDistribution.through(quantiles, asked.limits(), index, pd.Index(names))
+        return CalibratedDistribution.through(
+            quantiles, asked.limits(), index, pd.Index(names), self.counts
+        )
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

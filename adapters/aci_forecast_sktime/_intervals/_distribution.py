@@ -25,8 +25,11 @@ class CalibratedDistribution(BaseDistribution):
     tails : ndarray of shape (row, column, 2)
         The scale of the lower and of the upper tail.
     index, columns : pandas.Index
+    whole : bool, default False
+        Whether `ppf`, and so `sample`, round to whole numbers.
     """
 
+    whole = False  # A distribution that an earlier release has saved lacks it.
     _tags: ClassVar[dict[str, Any]] = {
         "capabilities:approx": ["pdfnorm"],
         "capabilities:exact": ["mean", "var", "energy", "pdf", "log_pdf", "cdf", "ppf"],
@@ -34,8 +37,15 @@ class CalibratedDistribution(BaseDistribution):
         "distr:paramtype": "nonparametric",
     }
 
-    def __init__(self, quantiles: Any, tails: Any, index: Any = None, columns: Any = None) -> None:
-        self.quantiles, self.tails = quantiles, tails
+    def __init__(
+        self,
+        quantiles: Any,
+        tails: Any,
+        index: Any = None,
+        columns: Any = None,
+        whole: bool = False,
+    ) -> None:
+        self.quantiles, self.tails, self.whole = quantiles, tails, whole
         self._ends = quantiles[..., [0, -1]]
         self._widths = np.diff(quantiles)
         self._middles = quantiles[..., :-1] + self._widths / 2
@@ -43,20 +53,20 @@ class CalibratedDistribution(BaseDistribution):
 
     @classmethod
     def through(
-        cls, quantiles: Any, limits: Any, index: Any, columns: Any
+        cls, quantiles: Any, limits: Any, index: Any, columns: Any, whole: bool = False
     ) -> "CalibratedDistribution":
         """Add the tails of a Laplace distribution through the median, cut short by any limits."""
         ends, median = quantiles[..., [0, -1]], quantiles[..., [len(ALPHAS) // 2]]
         room = np.abs(limits - ends)
         tails = np.fmin(np.abs(ends - median) / np.log(0.5 / _MASS), room / _REACH)
-        return cls(quantiles, tails, index, columns)
+        return cls(quantiles, tails, index, columns, whole)
 
     def _subset_params(self, rowidx: Any, colidx: Any, coerce_scalar: bool = False) -> Any:
         rows, columns = (slice(None) if at is None else at for at in (rowidx, colidx))
         return {
             name: values[rows, columns] if coerce_scalar else values[rows][:, columns]
             for name, values in (("quantiles", self.quantiles), ("tails", self.tails))
-        }
+        } | {"whole": self.whole}
 
     def _mean(self) -> Any:
         return _MASS * (self._middles.sum(-1) + (self._ends + _OUTWARD * self.tails).sum(-1))
@@ -74,7 +84,8 @@ class CalibratedDistribution(BaseDistribution):
         ).sum(-1)
         with np.errstate(divide="ignore", invalid="ignore"):
             depth = np.log(_MASS / np.minimum(np.concatenate([p, 1 - p], -1), _MASS))
-            return body + np.where(self.tails > 0, _OUTWARD * self.tails * depth, 0).sum(-1)
+            found = body + np.where(self.tails > 0, _OUTWARD * self.tails * depth, 0).sum(-1)
+        return np.floor(found + 0.5) if self.whole else found
 
     def _placed(self, x: Any) -> tuple[Any, Any, Any, Any]:
         """Return x's share of each bin, its depth in each tail, where it lies, and their widths."""
