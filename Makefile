@@ -47,6 +47,7 @@ quality: $(VENV)/.heavy
 	$(BIN)/python benchmarks/first_day.py $(DATA)
 	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/situations.py $(DATA)
+	$(BIN)/python benchmarks/inventory.py $(DATA)
 	$(BIN)/python benchmarks/with_chronos.py $(DATA)
 
 # Auto's weights, and what they owe to each kind of series and each feature. Both need DATA.
