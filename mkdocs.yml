@@ -56,6 +56,7 @@ nav:
       - auto.md
       - first-day.md
       - decisions.md
+      - inventory.md
       - covariates.md
       - diagnostics.md
   - Ways in:
