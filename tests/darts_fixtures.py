@@ -52,6 +52,16 @@ def refitted():
     return model.fit([Y[:150], OTHER[:145]])
 
 
+def issuing():
+    """A wrapper that has handed out forecasts which no backtest would give."""
+    sold_out = Y.with_values(1.0 * (Y.values() > 23))
+    model = af.wrap(linear(), method="aci", censored=sold_out)
+    model.fit(Y[:130])
+    for end in range(133, 138):
+        model.predict(3, Y[:end] + 0.01)
+    return model
+
+
 #: By name: how the wrapper is made, and the data on which it is continued.
 CASES = {
     "fitted_by_user": (
@@ -83,6 +93,7 @@ CASES = {
         {"series": Y},
     ),
     "refitted": (refitted, {"series": [Y, OTHER]}),
+    "issued": (issuing, {"series": Y}),
     "totals": (
         lambda: af.wrap(
             linear(),

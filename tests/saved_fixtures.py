@@ -36,6 +36,8 @@ PANELS = {
     "auto-pool": {"method": af.Auto(window=9), "pool": True, "freq": "D"},
     "auto-total": {"method": af.Auto(window=9), "target": "total", "quantiles": [0.3, 0.9]},
     "auto-path-covariates": {"method": af.Auto(window=9), "target": "path"},
+    "auto-counts-censored": {"method": af.Auto(window=9), "counts": True, "target": "total"},
+    "aci-counts-censored": {"method": af.ACI(window=9), "counts": True, "warmup": 3},
     "aci-path-covariates": {"method": af.ACI(window=9), "target": "path", "quantiles": [0.6]},
     "agaci-groups": {"method": af.AgACI(window=9), "warmup": 3},
     "faci-band": {"method": af.FACI(window=9), "score": "quantile", "symmetric": False},
@@ -49,6 +51,8 @@ def panel_data(name, rows):
     y[0, time[:, 0] % 17 == 0] = np.nan
     forecast = np.array([10.1 + 0.1 * np.cos(time + step), 49 + np.sin(time * step)])
     data = {"y": y, "forecast": forecast}
+    if "counts" in name:
+        data |= {"y": y.round(), "censored": np.cos(y * time[:, 0]) > 0.5}
     if "groups" in name:
         data["groups"] = np.broadcast_to(np.where((time + step) % 2, "odd", "even"), forecast.shape)
     if "covariates" in name:
@@ -64,7 +68,8 @@ def panel_data(name, rows):
 def panel_stream(name):
     calibrator = af.Calibrator(coverage=[0.873137, 0.6123], horizon=3, n_series=2, **PANELS[name])
     calibrator.catch_up(**panel_data(name, slice(100)))
-    calibrator.predict(**{k: v[:, 0] for k, v in panel_data(name, [100]).items() if k != "y"})
+    given = panel_data(name, [100])
+    calibrator.predict(**{k: v[:, 0] for k, v in given.items() if k not in ("y", "censored")})
     return calibrator
 
 
@@ -88,6 +93,7 @@ def results():
             quantiles=[0.3, 0.9],
             pool=True,
         ),
+        "censored": af.conformalize(**panel_data("counts", slice(60)), method="aci", counts=True),
         "table-paths": af.frame_result(
             table[60:].assign(odd=table["ds"] % 2),
             backtest=table[20:60].assign(odd=table["ds"] % 2),

@@ -132,6 +132,15 @@ CASES = {
         since=2,
     ),
     "paths": Case(TrendForecaster(), {"target": "path"}, fit_fh=(1, 2, 3), since=2),
+    "sell-outs": Case(
+        NaiveForecaster(),
+        {"counts": True, "censored": "out", "gap": 1, "target": "total", "total_every": 2},
+        Y.round(),
+        X.assign(out=X.price > 2.5),
+        fit_fh=(2, 3, 4),
+        fh=(2, 3, 4),
+        since=3,
+    ),
 }
 
 
