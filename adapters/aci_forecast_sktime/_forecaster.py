@@ -10,11 +10,11 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 import aci_forecast as af
-from aci_forecast.plugins import Backtester, Observations
+from aci_forecast.plugins import Backtester, Observations, warn
 from aci_forecast_sktime import _compat
 from aci_forecast_sktime._fitted import Fitted, Steps, prediction
 from aci_forecast_sktime._origins._base import Base
-from aci_forecast_sktime._private import ForecasterWithOwnClock
+from aci_forecast_sktime._private import ForecasterWithOwnClock, is_being_evaluated
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _Rule = str | Callable[[pd.Index], Any]
@@ -315,6 +315,11 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         parts = self.forecaster.get_params().values()
         if any(type(part).__module__.startswith("skpro.") for part in parts):
             self._fitted.backtester.note_own_quantiles()
+        if self.target == "total" and is_being_evaluated():
+            warn(
+                'evaluate compares the totals of target="total" with single observations, so its '
+                "scores of them mean nothing. Judge them with result_.summary()."
+            )
         steps = self._steps(fh)
         spanned = self.target == "total" or (self.target == "path" and not marginal)
         return prediction(self._fitted.backtest(steps, spanned), steps, self._without_flags(X))

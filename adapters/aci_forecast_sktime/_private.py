@@ -1,6 +1,7 @@
 """Every private name of sktime that the wrapper relies on, beyond its extension contract."""
 
 import copy
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -22,6 +23,12 @@ def holds_no_times(table: Any) -> bool:
     if type(table).__module__.startswith("polars"):
         return not any(name.startswith("__index__") for name in table.columns)
     return type(table).__module__ == "numpy"
+
+
+def is_being_evaluated() -> bool:
+    """Tell whether sktime's ``evaluate``, which its tuners use too, is among the callers."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
+    return any(name.startswith("sktime.forecasting.model_evaluation") for name in modules)
 
 
 class ForecasterWithOwnClock(BaseForecaster):

@@ -425,3 +425,9 @@ def test_the_period_comes_from_the_index():
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         wrap(**options).fit(Y, fh=FH)
+
+
+def test_evaluate_is_said_to_misjudge_totals():
+    cv = ExpandingWindowSplitter(fh=[1, 2], initial_window=len(Y) - 2)
+    with pytest.warns(af.CalibrationWarning, match="evaluate compares the totals"):
+        evaluate(wrap(target="total"), cv, Y, scoring=EmpiricalCoverage(), error_score="raise")
