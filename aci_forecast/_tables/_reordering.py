@@ -14,6 +14,7 @@ from aci_forecast._engine._program import Detail
 from aci_forecast._samples._shortage import shortage
 from aci_forecast._tables import _columns
 from aci_forecast._tables._job import Job
+from aci_forecast._tables._roles import Header
 from aci_forecast._tables._source import TableSource
 from aci_forecast._tables._table import Table, as_frame
 from aci_forecast._types import Floats, Ints
@@ -24,15 +25,14 @@ _LEVELS = 20  # If there are more service levels, so many are calibrated and the
 def reorder_points(job: Job, given: dict[str, Any], terms: dict[str, Any]) -> Any:
     """Return each product's row at its lead time. ``terms`` are numbers or names of columns."""
     frames = {name: as_frame(table, name) for name, table in given.items()}
-    named = [value for value in terms.values() if isinstance(value, str)]
-    for role, name in terms.items():
-        if isinstance(name, str) and name not in frames["table"].columns:
-            raise ValueError(
-                f"{role} must be a number or one of the columns {frames['table'].columns}, "
-                f"got {name!r}."
-            )
-    # Those columns hold numbers, but no forecasts.
-    tables = job.read(**{k: f.drop(named, strict=False).to_native() for k, f in frames.items()})
+    named, bare = {role: name for role, name in terms.items() if isinstance(name, str)}, {}
+    for kind, frame in frames.items():
+        header, is_first = Header(frame, kind), kind == "table"
+        found = {role: header.find(role, name, needed=is_first) for role, name in named.items()}
+        terms = terms | found if is_first else terms
+        # Those columns hold numbers, but no forecasts.
+        bare[kind] = frame.drop([*{*found.values()} - {None}]).to_native()
+    tables = job.read(**bare)
     table, columns = replace(tables[0], frame=frames["table"]), {}
     for model, source in zip(table.roles.models, job.sources(tables), strict=True):
         rows = _at_lead_time(table, source, terms["lead_time"])

@@ -58,7 +58,7 @@ class Roles:
 
     def _find(self, frame: Frame, table: str, options: Options, optional: set[str]) -> "Roles":
         """Return the columns of one table. A role that may be absent and is becomes None."""
-        header = _Header(frame, table)
+        header = Header(frame, table)
 
         def column(role: str, name: Any) -> Any:
             is_default = role in _OPTIONAL and isinstance(name, str) and name == _OPTIONAL[role]
@@ -108,7 +108,7 @@ class Roles:
         inputs = [name for model in self.inputs for names in model.values() for name in names]
         return [*self._keys_and_values(), *self.models, *inputs]
 
-    def _find_inputs(self, header: "_Header", model: Any, options: Options) -> dict[str, list[Any]]:
+    def _find_inputs(self, header: "Header", model: Any, options: Options) -> dict[str, list[Any]]:
         given, levels = dict(self.inputs), options.levels
         for role, side in (("lower", "lo"), ("upper", "hi")):
             if given[role] is None and role in options.score.needs:
@@ -191,7 +191,7 @@ def _looks_numeric(column: nw.Series[Any]) -> bool:
     return 2 * sum(numeric) > len(numeric)
 
 
-class _Header:
+class Header:
     """The column names of one table."""
 
     def __init__(self, frame: Frame, table: str) -> None:

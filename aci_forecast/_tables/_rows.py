@@ -158,7 +158,8 @@ class TableRows:
             known = [value in (0, 1) or _columns.is_blank(value) for value in distinct]
             if not all(known):
                 first = known.index(False)
-                column.refuse(codes == first, f"must be True or False, got {distinct[first]!r}.")
+                got = f"{'the text ' * isinstance(distinct[first], str)}{distinct[first]!r}"
+                column.refuse(codes == first, f"must be True or False, or 1 or 0; got {got}.")
             return np.array([*(value == 1 for value in distinct), 0], float)[codes]
 
         flags = self._read(lambda roles: roles.censored, read, np.nan)

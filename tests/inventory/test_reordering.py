@@ -33,7 +33,7 @@ def tables(rates=RATES, **terms):
 )
 def test_each_product_gets_the_quantile_of_its_own_lead_time_and_service(convert):
     future, past = tables(**TERMS)
-    terms = {"lead_time": "weeks", "service": "service", "stock": "stock", "counts": True}
+    terms = {"lead_time": "Weeks ", "service": "service", "stock": "stock", "counts": True}
     plan = af.reorder_points(convert(future), **{k: convert(v) for k, v in past.items()}, **terms)
     options = {"target": "total", "quantiles": TERMS["service"], "counts": True}
     result, rows = af.frame_result(future, model="m", **past, **options), [2, 3, 7]
@@ -74,7 +74,7 @@ def test_a_stock_at_the_upper_limit_meets_all_demand():
     [
         ({"lead_time": 4}, "must reach the lead time of 4"),
         ({"lead_time": 1.5}, "lead_time must be a whole number"),
-        ({"lead_time": "days"}, "lead_time must be a number or one of the columns"),
+        ({"lead_time": "days"}, "lead_time must name one of the columns"),
         ({"lead_time": 1, "service": 95}, "service must be a level"),
         ({"lead_time": 1, "service": "stock"}, "Column 'stock', row 0: must be a level"),
     ],
