@@ -17,7 +17,9 @@ def poisson(rate, *shape, steps=4):
     return y, np.full((*shape, steps), float(rate))
 
 
-@pytest.mark.parametrize("method", NAMES)
+@pytest.mark.parametrize(
+    "method", [*NAMES[:2], *(pytest.param(name, marks=pytest.mark.slow) for name in NAMES[2:])]
+)
 @pytest.mark.parametrize("target", ["step", "total", "path"])
 def test_all_values_are_counts(method, target):
     options = {"method": method, "target": target, "quantiles": [0.1, 0.95]}
