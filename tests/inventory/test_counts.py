@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 
 import aci_forecast as af
 from support import NAMES, noise
@@ -36,17 +35,18 @@ def test_all_values_are_counts(method, target):
 @pytest.mark.parametrize("rate", [0.05, 0.5, 4, 300])
 @pytest.mark.parametrize("pool", [False, True])
 def test_a_total_of_poisson_demand_gets_nearly_its_true_quantiles(rate, pool):
-    levels, law = np.array([0.8, 0.95]), stats.poisson(4 * rate)
+    levels, draws = np.array([0.8, 0.95]), np.random.default_rng(1).poisson(4 * rate, 400_000)
     options = {"target": "total", "quantiles": levels, "pool": pool}
     found = af.conformalize(*poisson(rate, 40, 120), counts=True, **options).quantiles[:, 60:, 3]
-    demand = np.arange(law.ppf(1 - 1e-9))[:, None]
+    chance = np.bincount(draws) / len(draws)
+    demand = np.arange(len(chance))[:, None]
 
     def loss(quantile, level):
-        return law.pmf(demand).T @ ((demand - quantile) * (level - (demand < quantile)))
+        return np.mean(chance @ ((demand - quantile) * (level - (demand < quantile))))
 
     for level, quantiles in zip(levels, found.reshape(-1, 2).T, strict=True):
-        assert law.cdf(quantiles).mean() > level - 0.015
-        assert loss(quantiles, level).mean() < 1.3 * loss(law.ppf(level), level).item()
+        assert np.mean(chance @ (demand <= quantiles)) > level - 0.015
+        assert loss(quantiles, level) < 1.3 * loss(np.quantile(draws, level), level)
 
 
 def test_sampled_totals_are_zero_as_often_as_real_ones():

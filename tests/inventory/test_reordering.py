@@ -5,7 +5,6 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 
 import aci_forecast as af
 from support import noise
@@ -48,19 +47,21 @@ def test_many_service_levels_are_interpolated():
     levels = np.linspace(0.6, 0.97, 40)
     future, past = tables(np.full(40, 100), service=levels)
     plan = af.reorder_points(future, **past, lead_time=1, service="service", pool=True)
-    errors = plan["m-reorder-point"] - stats.poisson(100).ppf(levels)
+    errors = plan["m-reorder-point"] - np.quantile(
+        np.random.default_rng(1).poisson(100, 10**5), levels
+    )
     assert abs(errors.mean()) < 1
     assert errors.abs().mean() < 2
 
 
-@pytest.mark.parametrize("law", [stats.poisson(0.4), stats.poisson(12), stats.nbinom(2, 0.1)])
-def test_shortage_and_fill_rate_are_the_textbooks(law):
-    y = law.rvs((20, 300), random_state=0)
-    result = af.conformalize(y, np.full(y.shape, law.mean()), counts=True)
-    stock, demand = np.where(np.arange(300) < 280, np.nan, law.ppf(0.7)), np.arange(500)
-    unmet = law.pmf(demand) @ (demand - stock[-1]).clip(0)
+@pytest.mark.parametrize("law", [("poisson", 0.4), ("poisson", 12), ("negative_binomial", 2, 0.1)])
+def test_shortage_and_fill_rate_are_those_of_the_true_demand(law):
+    demand = getattr(np.random.default_rng(0), law[0])(*law[1:], (1000, 300))
+    result = af.conformalize(demand[:20], np.full((20, 300), demand.mean()), counts=True)
+    stock = np.where(np.arange(300) < 280, np.nan, np.quantile(demand, 0.7))
+    unmet = (demand - stock[-1]).clip(0).mean()
     assert_allclose(np.nanmean(result.expected_shortage(stock)), unmet, rtol=0.25)
-    assert_allclose(np.nanmean(result.fill_rate(stock)), 1 - unmet / law.mean(), atol=0.04)
+    assert_allclose(np.nanmean(result.fill_rate(stock)), 1 - unmet / demand.mean(), atol=0.04)
 
 
 def test_a_stock_at_the_upper_limit_meets_all_demand():
