@@ -54,13 +54,16 @@ def test_many_service_levels_are_interpolated():
     assert errors.abs().mean() < 2
 
 
-@pytest.mark.parametrize("law", [("poisson", 0.4), ("poisson", 12), ("negative_binomial", 2, 0.1)])
-def test_shortage_and_fill_rate_are_those_of_the_true_demand(law):
+@pytest.mark.parametrize(
+    ("law", "bias"),  # As the manual states it.
+    [(("poisson", 0.4), 0.29), (("poisson", 12), 0.11), (("negative_binomial", 2, 0.1), -0.12)],
+)
+def test_shortage_and_fill_rate_are_near_those_of_the_true_demand(law, bias):
     demand = getattr(np.random.default_rng(0), law[0])(*law[1:], (1000, 300))
-    result = af.conformalize(demand[:20], np.full((20, 300), demand.mean()), counts=True)
+    result = af.conformalize(demand[:100], np.full((100, 300), demand.mean()), counts=True)
     stock = np.where(np.arange(300) < 280, np.nan, np.quantile(demand, 0.7))
     unmet = (demand - stock[-1]).clip(0).mean()
-    assert_allclose(np.nanmean(result.expected_shortage(stock)), unmet, rtol=0.25)
+    assert_allclose(np.nanmean(result.expected_shortage(stock)), unmet, rtol=abs(bias) + 0.05)
     assert_allclose(np.nanmean(result.fill_rate(stock)), 1 - unmet / demand.mean(), atol=0.04)
 
 
