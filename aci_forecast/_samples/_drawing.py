@@ -9,7 +9,6 @@ import numpy as np
 
 from aci_forecast import _checks
 from aci_forecast._engine import _batch
-from aci_forecast._engine._bounds import whole
 from aci_forecast._engine._program import Program
 from aci_forecast._engine._records import Issued
 from aci_forecast._engine._state import Block
@@ -125,10 +124,7 @@ class Sampler:
                     stop,
                 )
             drawn = mixer[steps] @ random.standard_normal((horizon, self._count))
-            limits = series.limits[path]
-            values = (_ladder.counts if self._options.counts else _ladder.values)(quantiles, drawn)
-            values = values.clip(limits[:, :1], limits[:, 1:])
-            values = whole(values) if self._options.counts else values
+            values = _ladder.possible(quantiles, drawn, series.limits[path], self._options.counts)
             if self._totals:
                 by_step = np.full((horizon, self._count), np.nan)
                 by_step[steps], gap = values, self._options.gap

@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from aci_forecast._auto._distribution import TAILS
+from aci_forecast._engine._bounds import whole
 from aci_forecast._types import Floats
 
 #: The knots of Auto's predictive distribution, but for the last, which few series can calibrate.
@@ -15,7 +16,7 @@ LEVELS = (*TAILS[-2::-1], *(round(1 - tail, 10) for tail in TAILS[1:-1]))
 
 _SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _GRID = np.linspace(-6, 6, 1201)  # On which the normal distribution is looked up.
-_CHANCES = np.array([NormalDist().cdf(score) for score in _GRID])
+_CHANCES = np.array(list(map(NormalDist().cdf, _GRID.tolist())))
 _TAIL_FROM = 3  # The tails go on at the slope from so many rungs before the end.
 
 
@@ -42,7 +43,13 @@ def values(quantiles: Floats, scores: Floats) -> Floats:
     return below + (place - rung) * (above - below) + tails
 
 
-def counts(quantiles: Floats, scores: Floats) -> Floats:
+def possible(quantiles: Floats, scores: Floats, limits: Floats, counts: bool) -> Floats:
+    """Do as `values` within ``(row, 2)`` limits, and in whole numbers for counts."""
+    found = (_counts if counts else values)(quantiles, scores).clip(limits[:, :1], limits[:, 1:])
+    return whole(found) if counts else found
+
+
+def _counts(quantiles: Floats, scores: Floats) -> Floats:
     """Do as `values` for counts that each fill the unit around them.
 
     The rungs in the unit of 0 lie on a line, whose slope is the chance of 0. Interpolating up to
@@ -56,5 +63,5 @@ def counts(quantiles: Floats, scores: Floats) -> Floats:
     chances, cut = np.interp(scores, _GRID, _CHANCES), np.nan_to_num(cut)
     # The other counts keep their proportions.
     moved = np.interp(1 - (1 - chances) * (1 - cut[:, None]) / (1 - zero), _CHANCES, _GRID)
-    with_zeros = np.where(chances < zero, 0.0, values(quantiles, moved))
-    return np.where(levels.any(axis=1)[:, None], with_zeros, values(quantiles, scores))
+    scores = np.where(levels.any(axis=1)[:, None], moved, scores)
+    return np.where(chances < zero, 0.0, values(quantiles, scores))

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._engine import _batch
-from aci_forecast._engine._bounds import whole
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._program import Program
 from aci_forecast._engine._records import Issued
@@ -36,9 +35,7 @@ def shortage(options: Options, batch: Any, stock: Floats) -> tuple[Floats, Float
         wanted = np.flatnonzero(~np.isnan(held + issued.quantiles[:, 0]))
         for rows in np.split(wanted, range(_ROWS_AT_ONCE, len(wanted), _ROWS_AT_ONCE)):
             ladder, scores = issued.quantiles[rows], np.tile(_SCORES, (len(rows), 1))
-            demand = (_ladder.counts if options.counts else _ladder.values)(ladder, scores)
-            demand = demand.clip(limits[rows, :1], limits[rows, 1:]).clip(0)
-            demand = whole(demand) if options.counts else demand
+            demand = _ladder.possible(ladder, scores, limits[rows], options.counts).clip(0)
             means[rows, 0] = ((demand - held[rows, None]).clip(0) * _WEIGHTS).sum(axis=1)
             means[rows, 1] = (demand * _WEIGHTS).sum(axis=1)
         found[where] = means.reshape(-1, *found.shape[1:])
