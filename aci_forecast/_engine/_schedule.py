@@ -45,7 +45,7 @@ class Schedule(NamedTuple):
     ) -> "Schedule":
         """Complete a schedule. One that is too long to scan whole is not sorted by lane."""
         own = lane[events[: 0 if pooled or len(events) > longest else None] >> 1]
-        own = own - own.min(initial=len(own) and own[0])
+        own = own - own.min() if len(own) else own  # A few late lanes then cost no more than that.
         sizes = np.bincount(own)
         # NumPy sorts 16 bits by radix, which is several times faster.
         order = np.argsort(own.astype(np.uint16) if len(sizes) <= 2**16 else own, kind="stable")
@@ -126,6 +126,11 @@ def in_little_room(schedule: Schedule, pooled: bool) -> tuple[int, Iterable[Sche
     if len(schedule.events) <= _LONG:
         return len(schedule.lane), [schedule]
     return _STRETCH, parts()
+
+
+def positions(firsts: Ints, sizes: Ints) -> Ints:
+    """Return the positions in some runs, end to end."""
+    return np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
 
 
 def lanes_of(series: Ints, delay: Ints, rows: Any, pools: Ints | None = None) -> Any:

@@ -93,8 +93,7 @@ class Engine:
     def _rows(self, own: Any) -> dict[str, Any]:
         """Return where some lanes' records lie, by the kind of first axis."""
         lanes = self.state.lanes[own]
-        sizes, places = lanes["slots"], np.arange(lanes["slots"].sum())
-        slots = places + np.repeat(lanes["first_slot"] - sizes.cumsum() + sizes, sizes)
+        slots = _schedule.positions(lanes["first_slot"], lanes["slots"])
         shared = {kind: np.unique(lanes[kind]) for kind in ("series", "pool", "learner")}
         return shared | {"lane": own, "slot": slots}
 

@@ -149,6 +149,4 @@ class TableSource:
 def _runs(starts: Ints, which: Ints) -> tuple[Ints, Ints]:
     """Return the positions in some runs, end to end, and the runs' sizes."""
     sizes = starts[which + 1] - starts[which]
-    return np.arange(sizes.sum()) + np.repeat(
-        starts[which] - np.cumsum(sizes) + sizes, sizes
-    ), sizes
+    return _schedule.positions(starts[which], sizes), sizes
