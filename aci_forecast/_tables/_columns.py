@@ -114,6 +114,13 @@ def numbers(column: Column, infinite: bool = False) -> Floats:
     return values
 
 
+def new(frame: nw.DataFrame[Any], name: str, values: Floats) -> nw.Series[Any]:
+    """Return numbers as a column for a table, empty where they are NaN."""
+    column = nw.new_series(name, values, backend=frame.implementation)
+    # Outside pandas NaN is a number, larger than any other.
+    return column if frame.implementation.is_pandas() else column.fill_nan(None)
+
+
 def covariate(column: Column) -> pd.Series:
     """Return a column as numbers, or as labels if it holds text or has a categorical type."""
     kind = column.cells.dtype

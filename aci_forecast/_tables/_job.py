@@ -74,7 +74,7 @@ class Job:
         """Return a local table with the bounds added."""
         tables = self.read(table=table, **others)
         frame, names = tables[0].frame, iter(self.new_names(tables[0]))
-        backend, columns, doubts = frame.implementation, [], []
+        columns, doubts = [], []
         for source in self.sources(tables):
             issued, found = _batch.run(self.options, source, Detail.BOUNDS, self.threads)
             doubts.append(found)
@@ -82,9 +82,7 @@ class Job:
                 side for pair in zip(issued.lower.T, issued.upper.T, strict=True) for side in pair
             )
             for values in (*issued.totals.T[1:], *bounds, *issued.quantiles.T):
-                column = nw.new_series(next(names), source.restore(values), backend=backend)
-                # Outside pandas NaN is a number, larger than any other.
-                columns.append(column if backend.is_pandas() else column.fill_nan(None))
+                columns.append(_columns.new(frame, next(names), source.restore(values)))
         _warn(reduce(operator.add, doubts), frame, columns)
         return frame.with_columns(columns).to_native()
 

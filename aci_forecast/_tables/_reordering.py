@@ -44,11 +44,8 @@ def reorder_points(job: Job, given: dict[str, Any], terms: dict[str, Any]) -> An
             stock[rows] = _term(table, "stock", terms["stock"], rows)
             unmet, filled = shortage(job.options, source, stock)
             columns |= {f"{model}-shortage": unmet[rows], f"{model}-fill-rate": filled[rows]}
-    backend, frame = table.frame.implementation, nw.maybe_reset_index(table.frame[rows.tolist()])
-    new = (nw.new_series(name, values, backend=backend) for name, values in columns.items())
-    return frame.with_columns(
-        c if backend.is_pandas() else c.fill_nan(None) for c in new
-    ).to_native()
+    frame = nw.maybe_reset_index(table.frame[rows.tolist()])
+    return frame.with_columns(_columns.new(frame, *own) for own in columns.items()).to_native()
 
 
 def _term(table: Table, role: str, given: Any, rows: Ints) -> Floats:
