@@ -57,3 +57,15 @@ def before(table, row):
 
 def between(table, start, stop):
     return before(table, stop).drop(before(table, start).index)
+
+
+def counted():
+    """Return a naive base, and a list that gets the length of y at each fit of it or its clones."""
+    lengths = []
+
+    class Counted(NaiveForecaster):
+        def _fit(self, y, X, fh):
+            lengths.append(len(y))
+            return super()._fit(y, X, fh)
+
+    return Counted(), lengths

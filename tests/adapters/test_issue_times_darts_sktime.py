@@ -12,6 +12,7 @@ from sktime.forecasting.naive import NaiveForecaster
 
 import aci_forecast as af
 from darts_support import Q
+from sktime_support import counted
 from support import noise
 
 HOURS = pd.date_range("2024-03-10", "2024-04-10", freq="h", tz="Europe/Berlin")
@@ -108,13 +109,8 @@ def test_last_points_need_evenly_spaced_issue_times():
 
 
 def test_an_sktime_base_is_fitted_at_the_issue_times_alone():
-    class Counted(NaiveForecaster):
-        def _fit(self, y, X, fh):
-            lengths.append(len(y))
-            return super()._fit(y, X, fh)
-
-    lengths = []
-    model = af.wrap(Counted(), **OPTIONS).fit(LOAD[: ELEVEN[20]], fh=FH)
+    base, lengths = counted()
+    model = af.wrap(base, **OPTIONS).fit(LOAD[: ELEVEN[20]], fh=FH)
     model.update(LOAD[ELEVEN[20] : ELEVEN[23]]).predict_interval(coverage=0.8)
     assert sorted(lengths) == ELEVEN[9:24].tolist()  # Ten scores at the last step, to start with.
     with pytest.raises(ValueError, match="fh must lie after gap=13"):

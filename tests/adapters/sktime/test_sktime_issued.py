@@ -13,7 +13,7 @@ from sktime.forecasting.compose import YfromX
 from sktime.forecasting.naive import NaiveForecaster
 
 import aci_forecast as af
-from sktime_support import FH, X, Y, bounds, few, wrap
+from sktime_support import FH, X, Y, bounds, counted, few, wrap
 from support import noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
@@ -88,13 +88,8 @@ def test_each_note_is_given_once_and_only_where_it_applies():
 
 
 def test_point_forecasts_after_a_long_update_take_one_fit():
-    class Counted(NaiveForecaster):
-        def _fit(self, y, X, fh):
-            lengths.append(len(y))
-            return super()._fit(y, X, fh)
-
-    lengths = []
-    model = few(Counted()).fit(Y[:40], fh=FH)
+    base, lengths = counted()
+    model = few(base).fit(Y[:40], fh=FH)
     lengths.clear()
     model.update(Y[40:50]).predict()
     assert lengths == [50]
