@@ -138,7 +138,7 @@ class Panel:
         from aci_forecast._calendar._regular import times_at
 
         series = name if self.names is None else self.names.to_flat_index().tolist().index(name)
-        y = self.y[series] if self.least is None else np.fmin(self.y, self.least)[series]
+        y = self.y[series] if self.least is None else np.fmin(self.y[series], self.least[series])
         y = np.append([] if self.history is None else self.history[series], y)
         length = self.y.shape[1]
         index = pd.RangeIndex(length) if self.index is None else self.index.to_flat_index()

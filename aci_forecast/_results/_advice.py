@@ -19,7 +19,7 @@ from aci_forecast.methods._sfogd import ScaleFree
 _CERTAIN = 0.98  # If this share of the forecasts of 0 are exact, those were never in doubt.
 _CHANCE = 3.0  # Standard errors by which a part's coverage may differ from that of all,
 _NOTABLE = 0.05  # and the least difference that is worth a word.
-_MOSTLY = 0.6
+_MOSTLY = 0.6  # Beyond this share of censored observations, the estimates outweigh the data.
 _TELLING = 30  # So many observations show what values are possible.
 _COARSE = 20  # In an interval that holds fewer whole numbers, rounding matters.
 _STUCK = 0.25  # The share of intervals that may end on the forecast.

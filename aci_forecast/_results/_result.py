@@ -21,19 +21,10 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_COLUMNS: tuple[str, ...] = (
-    "series",
-    "time",
-    "step",
-    "level",
-    "y",
-    "forecast",
-    "origin",
-    "group",
-    "lower",
-    "upper",
+_COLUMNS = (
+    *("series", "time", "step", "level", "y", "forecast", "origin", "group", "censored"),
+    *("lower", "upper"),
 )
-_COLUMNS += ("censored",)
 
 
 class Source(Batch, Protocol):

@@ -23,13 +23,13 @@ def reconcile(rows: TableRows, at: Ints, series: Ints) -> list[Fault]:
     known = np.flatnonzero(rows.observed[at])
     if several := len(rows.tables) > 1:
         age, last = _ages(rows, at), np.full(series[-1] + 1, -1)
-        masks = rows.in_history(at) & ~rows.observed[at]
-        seen = rows.in_history(at) & rows.observed[at]
+        in_history, observed = rows.in_history(at), rows.observed[at]
+        masks, seen = in_history & ~observed, in_history & observed
         np.maximum.at(last, series[seen], rows.target[at[seen]])
         # A history's empty rows mask the others' values. Those at its end may only be unknown yet,
         # and leave the table's own alone.
         age = age + masks * np.where(rows.target[at] < last[series], 0.5, 1.5)
-        known = np.flatnonzero(rows.observed[at] | masks)
+        known = np.flatnonzero(observed | masks)
         known = known[np.argsort(age[known], kind="stable")]
     times, first, same = np.unique(keys[known], return_index=True, return_inverse=True)
     known = at[known]
@@ -61,9 +61,8 @@ class Censoring:
         keys = rows.series[at].astype(np.int64) * len(rows.times) + rows.target[at]
         keys, first, same = np.unique(keys, return_index=True, return_inverse=True)
         self._y, self._series = rows.y[at[first]], keys // max(len(rows.times), 1)
-        self._time = np.full(
-            len(rows.y), len(keys)
-        )  # Each row's observation, or one past the last.
+        # Each row's observation, or one past the last.
+        self._time = np.full(len(rows.y), len(keys))
         self._time[at] = same
         # The newest table that has the column decides. A flag holds only for its own value.
         marks = least[at] == rows.y[at]
