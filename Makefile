@@ -23,7 +23,7 @@ test-core: $(VENV)/.core
 # The core's tests with numba's checks of every index, and some with no compiler at all.
 test-kernels: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "not slow" tests/auto tests/engine tests/kernels \
-		tests/methods tests/results tests/samples tests/streams $(ARGS)
+		tests/methods tests/results tests/distribution tests/streams $(ARGS)
 	NUMBA_DISABLE_JIT=1 $(PYTEST) tests/engine/test_leftovers.py tests/streams/test_stream.py $(ARGS)
 
 lint: $(VENV)/.lint
@@ -43,11 +43,13 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/against_release.py
 
-quality: $(VENV)/.heavy
+quality: $(VENV)/.heavy $(VENV)/.bench
 	$(BIN)/python benchmarks/first_day.py $(DATA)
 	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/situations.py $(DATA)
 	$(BIN)/python benchmarks/inventory.py $(DATA)
+	$(BIN)/python benchmarks/anomalies.py $(DATA)
+	$(BIN)/python benchmarks/hierarchy.py $(DATA)
 	$(BIN)/python benchmarks/with_chronos.py $(DATA)
 
 # Auto's weights, and what they owe to each kind of series and each feature. Both need DATA.

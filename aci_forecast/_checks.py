@@ -110,6 +110,19 @@ def floats(name: str, values: Any, infinite: bool = False) -> Floats:
     return array
 
 
+def broadcast(name: str, values: Any, shape: tuple[int, ...], infinite: bool = False) -> Floats:
+    """Do as `floats` for values that must broadcast to the forecasts' shape."""
+    if values is None:
+        raise TypeError(f"{name} must be a number or an array of numbers, got None.")
+    array = floats(name, values, infinite)
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(
+            f"{name} must broadcast to the forecasts' shape {shape}, got {array.shape}."
+        ) from None
+
+
 def first_where(array: Any, wrong: Any) -> str:
     """Describe the first offending value and its position."""
     position = tuple(np.argwhere(np.atleast_1d(wrong))[0].tolist())

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from aci_forecast import _checks
-from aci_forecast._backtest import _fallback, _tails
+from aci_forecast._backtest import _central, _fallback, _tails
 from aci_forecast._backtest._checkpoint import Checkpoint
 from aci_forecast._backtest._curve import QuantileCurve
 from aci_forecast._backtest._labels import by_cause, naming
@@ -21,6 +21,8 @@ from aci_forecast._backtest._rules import last_is_missing
 from aci_forecast._backtest._run import Run, without_refused
 from aci_forecast._backtest._settings import Settings
 from aci_forecast._backtest._track import Track
+from aci_forecast._distribution._ladder import rounded
+from aci_forecast._distribution._origins import SeriesRows, copula_of
 from aci_forecast._engine._notices import one_warning
 from aci_forecast._engine._records import FEW_SCORES
 from aci_forecast._results._result import Result
@@ -99,7 +101,7 @@ class Calibration:
 
     def intervals(self, levels: Sequence[float]) -> Answers:
         """Return the intervals at any levels, with last axes of level and side."""
-        curve = self._central(max(levels))
+        curve = self._curve(max(levels))
         found = np.moveaxis(np.array(list(map(curve.interval, levels))), -1, 0)
         return self._by_track(self._settings.possible(found))
 
@@ -114,27 +116,61 @@ class Calibration:
         by_tail : bool, optional
             Whether each is calibrated on its own tail, or else is the end of a central interval.
             By default they are if the options have ``quantiles`` or ``counts``, or are not
-            ``symmetric``.
+            ``symmetric``. The median between such ends is the point forecast. With False, and
+            intervals that follow a bias, it is the calibrated one where that forecast is far off.
         as_tracked : bool, default False
             Whether to warn of thin evidence as for the levels of the options, and not for these.
         """
-        options = self._settings._options
         extreme = None if as_tracked else max(levels, key=lambda level: abs(level - 0.5))
-        is_skewed = bool(options.quantiles) or options.counts or not options.symmetric
-        if is_skewed if by_tail is None else by_tail:
+        if self._is_by_tail(by_tail):
             found = self._by_tail(levels, extreme)
         else:
-            widest = None if extreme is None else _tails.rounded(abs(2 * extreme - 1)) or None
-            found = list(map(self._central(widest).quantile, levels))
+            widest = None if extreme is None else rounded(abs(2 * extreme - 1)) or None
+            corrected = by_tail is False and _central.follows_bias(self._settings._options)
+            found = list(map(self._curve(widest, corrected).quantile, levels))
         return self._by_track(self._settings.possible(np.stack(found, axis=-1)))
 
-    def samples(self, count: int, seeds: Sequence[Any]) -> Answers:
-        """Return sample paths on a last axis. Each call of the core takes the next of the seeds."""
+    def samples(self, count: int, seeds: Sequence[Any], *, by_tail: bool | None = None) -> Answers:
+        """Return paths on a last axis that agree with `quantiles`, joint over a track's columns.
+
+        Each call of the core takes the next of the seeds.
+        """
+        central = not self._is_by_tail(by_tail)
         with self._speaking():
             self._tracked(False)
             with one_warning(quiet=True):
-                drawn = [run.samples(count, seeds[i]) for i, run in enumerate(self._runs)]
+                drawn = [run.samples(count, seeds[i], central) for i, run in enumerate(self._runs)]
+        if central and not _central.follows_bias(self._settings._options):
+            self._note_bias()
         return self._by_track(np.concatenate(drawn))
+
+    def _dependence(self) -> tuple[Answers, ...]:
+        """Return the parts of `Prediction.dependence`, for one origin of each track."""
+        asked: list[SeriesRows] = []
+        rows, start = [], 0
+        for run in self._runs:
+            own, places = run.asked(not self._is_by_tail(None))
+            asked += own
+            rows.append(start + places)
+            start += sum(len(series.times) for series in own)
+        if not self._is_by_tail(None):
+            self._note_bias()
+        copula = copula_of(asked, [series.times[0] for series in asked])
+        owner = np.repeat(np.arange(len(asked)), [len(series.times) for series in asked])
+        step = np.concatenate([series.wanted.step for series in asked])
+        parts: Any = owner, copula.own[owner, step], copula.shared[owner, step]
+        return tuple(self._by_track(part[np.concatenate(rows)]) for part in parts)
+
+    def _note_bias(self) -> None:
+        """Say so once if paths are centred on forecasts of which most are clearly off."""
+        is_far = self._gathered(lambda run: run.medians(tail=0.1) != run.points)
+        if is_far.mean() > 0.5 and not self._quiet:
+            self._settings._say_once("bias")
+
+    def _is_by_tail(self, asked: bool | None) -> bool:
+        options = self._settings._options
+        is_skewed = bool(options.quantiles) or options.counts or not options.symmetric
+        return is_skewed if asked is None else asked
 
     def _tracked_quantiles(self) -> Answers:
         return self._by_track(self._gathered(lambda run: run.tracked(True))[..., 0])
@@ -157,7 +193,7 @@ class Calibration:
             found |= {track.name: result for track in tracks}
         return found
 
-    def _central(self, widest: float | None) -> QuantileCurve:
+    def _curve(self, widest: float | None, corrected: bool = False) -> QuantileCurve:
         """Return nested intervals around the point forecasts, and warn as for the widest."""
         levels = self._settings._options.levels
         is_tracked = widest is None or bool(np.isclose(widest, levels).any())
@@ -171,7 +207,7 @@ class Calibration:
             declared = np.moveaxis(self._tracked(False, is_tracked), 0, -1)
             if not is_tracked:
                 calibrate(widest)
-        points = self._gathered(lambda run: run.points)
+        points = self._gathered(Run.medians if corrected else lambda run: run.points)
         return QuantileCurve(points, dict(zip(levels, declared, strict=True)), calibrate)
 
     def _by_tail(self, levels: Sequence[float], extreme: float | None) -> list[Any]:
@@ -179,8 +215,8 @@ class Calibration:
         options = self._settings._options
         # The sides of an asymmetric interval are such quantiles already.
         sides = [(1 + sign * level) / 2 for level in options.levels for sign in (-1, 1)]
-        tracked = list(map(_tails.rounded, options.quantiles or sides))
-        is_tracked = extreme is None or _tails.rounded(extreme) in tracked
+        tracked = list(map(rounded, options.quantiles or sides))
+        is_tracked = extreme is None or rounded(extreme) in tracked
         with self._speaking():
             declared = self._tracked(bool(options.quantiles), is_tracked)
             if extreme is not None and not is_tracked:

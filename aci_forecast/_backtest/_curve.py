@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from aci_forecast import _checks
+from aci_forecast._distribution._ladder import rounded
 from aci_forecast._types import Floats
 
 _Pair = tuple[Floats, Floats]
@@ -15,10 +16,6 @@ _LADDER = (
     *(0.9, 0.8, 0.95, 0.5, 0.99, 0.7, 0.6, 0.98, 0.85, 0.75, 0.3, 0.4, 0.2, 0.1),
     *(0.925, 0.97, 0.995, 0.999, 0.9999),
 )
-
-
-def _key(level: float) -> float:
-    return round(float(level), 10)
 
 
 class QuantileCurve:
@@ -50,13 +47,13 @@ class QuantileCurve:
     ) -> None:
         # An interval that does not hold the point forecast moves the median, not its own bounds.
         median = np.clip(point, *declared[min(declared)])
-        self._known = {0.0: (median, median)} | {_key(c): pair for c, pair in declared.items()}
+        self._known = {0.0: (median, median)} | {rounded(c): pair for c, pair in declared.items()}
         self._rungs = list(dict.fromkeys([*self._known, *(_LADDER if calibrate else ())]))
         self._calibrate = calibrate
 
     def interval(self, level: float) -> _Pair:
         """Return the lower and upper bounds at a level."""
-        level = min(_key(level), max(self._rungs))
+        level = min(rounded(level), max(self._rungs))
         if level not in self._known:
             self._known[level] = self._between_neighbours(level)
         return self._known[level]

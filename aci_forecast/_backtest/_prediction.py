@@ -62,6 +62,15 @@ class Prediction:
         """Return the limits that go with the answer on a last axis, NaN where there is none."""
         return self._stacked(self._calibration.limits())
 
+    def dependence(self) -> tuple[Any, Floats, Floats]:
+        """Return the Gaussian copula of the quantiles just given: ``series, own, shared``.
+
+        A value's normal score is ``own @ e[series] + shared @ g``, where ``g`` and each row of
+        ``e`` hold independent standard normal numbers.
+        """
+        series, own, shared = map(self._stacked, self._calibration._dependence())
+        return series, own, shared
+
     def to_frame(self) -> pd.DataFrame:
         """Return, for series of one column, a table of all that the options ask for."""
         options = self._backtest.backtester._options

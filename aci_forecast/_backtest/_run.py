@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._backtest import _fallback
+from aci_forecast._backtest import _central, _fallback
 from aci_forecast._backtest._checkpoint import Checkpoint
 from aci_forecast._backtest._layout import TrackLayout
 from aci_forecast._backtest._track import Track
+from aci_forecast._distribution._drawing import Sampler
+from aci_forecast._distribution._origins import SeriesRows, asked_at
 from aci_forecast._engine import _batch
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
 from aci_forecast._engine._threads import thread_count
 from aci_forecast._inputs._options import Options
-from aci_forecast._samples._drawing import Sampler
 from aci_forecast._types import Floats, Ints
 
 _ANY_LEVEL = 0.5  # One score supports it, so the core has no doubt that is just about this level.
@@ -91,14 +92,29 @@ class Run:
         _fallback.report(options, int(filled.sum()))
         return values
 
-    def samples(self, count: int, seed: Any) -> Floats:
-        """Return ``(row, sample)`` values. Those of one origin form paths."""
+    def samples(self, count: int, seed: Any, central: bool) -> Floats:
+        """Return ``(row, sample)`` values. Those of one track and origin are joint."""
+        widths = [track.y.shape[1] for track in self.layout.tracks]
+        tracks = np.repeat(np.arange(len(widths)), widths)
 
         def draw(options: Options, source: Any, alone: bool = True) -> Floats:
-            return Sampler(options, count, seed).at(source, self._wanted, alone)
+            corrected = _central.follows_bias(options)
+            declared = _central.quantiles(options, source, alone, corrected) if central else None
+            asked, rows = asked_at(options, source, self._wanted, alone, declared)
+            return Sampler(options, count, seed).at(asked, tracks)[rows]
 
         options, panel = self.layout.options, self.layout.panel
         return self._filled(options, panel, draw(options, panel, alone=False), draw)
+
+    def asked(self, central: bool) -> tuple[list[SeriesRows], Ints]:
+        """Return the series that have wanted rows, and where those lie among all their rows."""
+        options, panel = self.layout.options, self.layout.panel
+        declared = _central.quantiles(options, panel, False, False) if central else None
+        return asked_at(options, panel, self._wanted, False, declared)
+
+    def medians(self, **rule: Any) -> Floats:
+        """Return the forecasts, with the calibrated median in place of those that are far off."""
+        return _central.medians(self.layout.options, self.layout.panel, **rule).take(self._wanted)
 
     @cached_property
     def points(self) -> Floats:

@@ -31,6 +31,10 @@ _NOTES = {
         "are too small and the intervals too narrow. Forecasts that you are given are scored as "
         "they were issued, which corrects that in time."
     ),
+    "bias": (
+        "The base's errors lie mostly on one side, but these samples have its forecast as their "
+        "median. Pass symmetric=False to have them corrected for that."
+    ),
     "quantiles": (
         'The base has quantiles of its own, which are not being used. Pass score="quantile" to '
         "build the intervals on them."

@@ -5,14 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from aci_forecast._distribution._ladder import giving_way, rounded
+
 _TAIL = (0.0001, 0.001, 0.005, 0.01, 0.025)
 # These are calibrated together whichever is asked for, so no answer depends on what else was.
 _RUNGS = (*_TAIL, *(i / 20 for i in range(1, 20)), *(1 - level for level in _TAIL[::-1]))
-
-
-def rounded(level: float) -> float:
-    """Return a level without the rounding error of the sum that gave it."""
-    return round(float(level), 10)
 
 
 def quantiles_around(
@@ -28,18 +25,10 @@ def quantiles_around(
     levels, known = list(map(rounded, levels)), dict(declared)
     if not known.keys() >= set(levels):
         rungs = list(map(rounded, _RUNGS))
-        for rung, values in zip(rungs, calibrate(rungs), strict=True):
-            known[rung] = np.clip(values, *_neighbours(declared, rung))
+        known = giving_way(dict(zip(rungs, calibrate(rungs), strict=True)), declared)
     ladder = sorted(known)
     found = []
     for place in np.interp(levels, ladder, range(len(ladder))):
         below, above = (known[ladder[int(rung)]] for rung in (np.floor(place), np.ceil(place)))
         found.append(np.minimum(below + place % 1 * (above - below), above))
     return found
-
-
-def _neighbours(declared: Mapping[float, Any], level: float) -> tuple[Any, Any]:
-    """Return the nearest declared quantiles at or below a level, and at or above it."""
-    below = [other for other in declared if other <= level]
-    above = [other for other in declared if other >= level]
-    return declared[max(below)] if below else -np.inf, declared[min(above)] if above else np.inf

@@ -96,7 +96,9 @@ def each_block(
     """Hand over the bounds block by block, so that they need not all be in memory at once."""
     outline = _outline(batch, alone)
     program = Program(options, outline.pool is not None, outline.covariates)
-    return _run(program, batch, outline, Detail.BOUNDS, threads, receive, lambda *_: None)
+    # The receivers work in NumPy, whose small calls would make the threads wait for each other.
+    receivers, size = (receive, lambda *_: None), 4 * _BLOCK_BYTES
+    return _run(program, batch, outline, Detail.BOUNDS, threads, *receivers, size)
 
 
 def targets(options: Options, batch: Any, y: Floats) -> Floats:
@@ -123,6 +125,7 @@ def _run(
     threads: int,
     receive: Receiver,
     receive_modelled: Receiver,
+    size: int = _BLOCK_BYTES,
 ) -> Doubts:
     """Run all blocks. In a pool, ``receive_modelled`` gets what the error model alone reports."""
     options, pooled = program.options, program.pooled
@@ -157,13 +160,13 @@ def _run(
         )
         series = np.flatnonzero(outline.period == period)
         stages = MODEL if pooled else MODEL | METHOD
-        tasks += [(own, series[part], stages) for part in blocks(cost[series], _BLOCK_BYTES)]
+        tasks += [(own, series[part], stages) for part in blocks(cost[series], size)]
     latest = threaded(lambda task: run_block(*task), tasks, threads)
     if outline.pool is not None:
         # Each series has had its error model to itself. The method now needs each pool whole.
         by_pool, sizes = np.argsort(outline.pool, kind="stable"), np.bincount(outline.pool)
         ends = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
-        parts = blocks(np.bincount(outline.pool, cost)[sizes > 0], _BLOCK_BYTES)
+        parts = blocks(np.bincount(outline.pool, cost)[sizes > 0], size)
         members = [by_pool[ends[part.start] : ends[part.stop]] for part in parts]
         latest = threaded(lambda series: run_block(program, series, METHOD), members, threads)
     series, delay, doubt = np.hstack([np.zeros((3, 0), np.int64), *latest])

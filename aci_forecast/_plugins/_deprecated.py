@@ -17,12 +17,13 @@ from aci_forecast._backtest._rules import (
     last_is_missing,
     split_limits,
 )
+from aci_forecast._distribution._drawing import Sampler
+from aci_forecast._distribution._origins import asked_at
 from aci_forecast._engine import _batch
 from aci_forecast._engine._notices import one_warning
 from aci_forecast._engine._program import Detail
 from aci_forecast._inputs._options import LIMITS, Options
 from aci_forecast._results._result import Result, Source
-from aci_forecast._samples._drawing import Sampler
 from aci_forecast._types import Floats
 
 __all__ = [
@@ -164,7 +165,9 @@ def usable_samples(
     places = result._source.restore(np.arange(np.prod(shape)).reshape(shape))[wanted]
 
     def draw(options: Options, source: Source, alone: bool = True) -> Floats:
-        return Sampler(options, n, random_state).at(source, np.asarray(places), alone)
+        asked, rows = asked_at(options, source, np.ravel(places), alone)
+        samples = Sampler(options, n, random_state).at(asked)
+        return samples[rows.reshape(np.shape(places))]
 
     drawn = draw(result._options, result._source, alone=False)
     return _usable(result, wanted, drawn, draw, remedy, show_warnings)

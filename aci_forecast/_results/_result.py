@@ -1,19 +1,15 @@
 """The one result object that arrays, tables and the wrappers give."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aci_forecast import _checks
 from aci_forecast._engine import _batch
-from aci_forecast._engine._batch import Batch, Lanes
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
-from aci_forecast._engine._threads import thread_count
-from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._inputs._options import Options, quantile_name
-from aci_forecast._samples._drawing import Sampler
-from aci_forecast._samples._shortage import shortage
+from aci_forecast._results._distributions import Distributions
+from aci_forecast._results._source import Source
 from aci_forecast._types import Floats, Ints
 from aci_forecast.methods import Method
 
@@ -27,42 +23,7 @@ _COLUMNS = (
 )
 
 
-class Source(Batch, Protocol):
-    """The data behind a result, which knows its own layout."""
-
-    inputs: dict[str, Floats]
-    y: Floats
-    least: Floats | None
-    group: Any
-    covariates: Covariates | None
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    def targets(self) -> Floats:
-        """Return the observation that each forecast is for."""
-
-    def restore(self, array: Any) -> Any:
-        """Return an array in the layout that the user gave."""
-
-    def by_series(self, paths: Floats) -> Floats:
-        """Return an array that has a row per series in the order of the user's, or its only one."""
-
-    def observed(self, name: Any) -> "pd.DataFrame":
-        """Return the ``time`` and ``y`` of one series, in order and with its history."""
-
-    def flags(self, values: Any) -> Any:
-        """Return a value for each forecast, from values in the user's layout."""
-
-    def flatten(self, array: Any) -> Any:
-        """Return an array with one row per entry of `columns`."""
-
-    def lanes(self) -> Lanes:
-        """Return where the lanes lie."""
-
-    def columns(self) -> dict[str, Any]:
-        """Return series, time, step, y, forecast, origin and perhaps group; lanes in time order."""
-
-
-class Result:
+class Result(Distributions):
     """Intervals, with the data that they were issued for.
 
     `conformalize`, `frame_result`, `Calibrator.catch_up` and the wrappers make one.
@@ -170,15 +131,6 @@ class Result:
             return self._issued.totals[..., 0], self._issued.totals[..., 1]
         return self._source.targets(), self._source.forecast
 
-    def _as_seen(self) -> tuple[Floats, Any]:
-        """Return the observations as they were given, and which are censored if any may be."""
-        source = self._source
-        if source.least is None:
-            return self._targets()[0], None
-        seen, censored = np.fmin(source.y, source.least), 1.0 * ~np.isnan(source.least)
-        y, censored = (_batch.targets(self._options, source, own) for own in (seen, censored))
-        return y, (censored > 0) & ~np.isnan(y)
-
     @property
     def y(self) -> Floats:
         """Each forecast's observation."""
@@ -194,93 +146,6 @@ class Result:
     def forecast(self) -> Floats:
         """The point forecasts."""
         return self._source.restore(self._targets()[1])
-
-    def sample(self, n: int, random_state: Any = None) -> Floats:
-        """Draw paths from each series' last origin that has a forecast.
-
-        Each step follows its calibrated quantiles, tails included, and the steps move together as
-        their past errors did. With ``target="total"`` the paths are running totals.
-
-        Parameters
-        ----------
-        n : int
-            How many paths to draw for each series.
-        random_state : int or numpy.random.Generator, optional
-
-        Returns
-        -------
-        ndarray of shape (series, step, n), or (step, n) for a single series
-            NaN where there is no interval. A table's series come in the order in which they occur.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import aci_forecast as af
-        >>> y = np.random.default_rng(0).normal(size=500)
-        >>> paths = af.conformalize(y, np.zeros((500, 4))).sample(1000, random_state=0)
-        >>> paths.shape, round(paths.sum(axis=0).std())
-        ((4, 1000), 2)
-        """
-        self._require_whole()
-        sampler = Sampler(self._options, n, random_state)
-        return self._source.by_series(sampler.latest(self._source, thread_count(None)))
-
-    def _require_whole(self) -> None:
-        if not self._replayable:
-            raise ValueError(
-                "This result holds only a part of what its stream has learnt. "
-                "Draw with Calibrator.sample."
-            )
-
-    def expected_shortage(self, stock: Any) -> Floats:
-        """Return by how much each observation, or total, is expected to exceed a stock.
-
-        Parameters
-        ----------
-        stock : array_like
-            It broadcasts to the forecasts' shape. Where it is NaN, nothing is worked out.
-
-        Returns
-        -------
-        ndarray in the forecasts' shape
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import aci_forecast as af
-        >>> demand = np.random.default_rng(0).poisson(100, 500)
-        >>> result = af.conformalize(demand, np.full(500, 100), counts=True)
-        >>> round(result.expected_shortage(50)[-100:].mean(), -1).item()
-        50.0
-        """
-        return self._shortage(stock)[0]
-
-    def fill_rate(self, stock: Any) -> Floats:
-        """Return the share of the expected demand that a stock meets, as `expected_shortage` does.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import aci_forecast as af
-        >>> demand = np.random.default_rng(0).poisson(100, 500)
-        >>> result = af.conformalize(demand, np.full(500, 100), counts=True)
-        >>> result.fill_rate(50)[-1].round(1).item()
-        0.5
-        """
-        return self._shortage(stock)[1]
-
-    def _shortage(self, stock: Any) -> list[Floats]:
-        self._require_whole()
-        source, given = self._source, _checks.floats("stock", stock)
-        held = np.full(source.forecast.shape, np.nan)
-        try:
-            source.restore(held)[...] = given
-        except ValueError:
-            raise ValueError(
-                f"stock must broadcast to the forecasts' shape {source.restore(held).shape}, "
-                f"got {given.shape}."
-            ) from None
-        return list(map(source.restore, shortage(self._options, source, held)))
 
     def _flat(self, array: Floats) -> Floats:
         """Return a per-level array with one row per row of `_long`."""

@@ -14,12 +14,14 @@ from numpy.typing import ArrayLike
 from aci_forecast import _checks
 from aci_forecast._arrays import _reading
 from aci_forecast._arrays._covariates import by_forecast
+from aci_forecast._arrays._panel import Panel
+from aci_forecast._distribution._drawing import Sampler
+from aci_forecast._distribution._probabilities import answers, at_most
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
 from aci_forecast._inputs import _covariates, _groups
 from aci_forecast._inputs._options import Options
 from aci_forecast._results._result import Result
-from aci_forecast._samples._drawing import Sampler
 from aci_forecast._scores import Score
 from aci_forecast._streams import _live, _packing, _rewriting, _roster, _storage
 from aci_forecast._streams._roster import Names
@@ -240,6 +242,8 @@ class Calibrator:
         forecast: ArrayLike,
         n: int,
         random_state: Any = None,
+        *,
+        joint: bool = False,
         **given: Any,
     ) -> Floats:
         """Do as `predict`, and return ``n`` paths as `Result.sample` does.
@@ -257,9 +261,38 @@ class Calibrator:
         (3, 500)
         """
         sampler = Sampler(self._options, n, random_state)
-        _, live, series = self._issue(forecast, **given)
-        paths = self._stream.sample(sampler, series, live.given.limits)
+        joint = _checks.flag("joint", joint)
+        panel, series = self._recent(forecast, given)
+        paths = sampler.latest(panel, joint)[series]
+        paths[np.isnan(panel.forecast[series, -1])] = np.nan
         return paths if self._is_panel else paths[0]
+
+    def cdf(self, forecast: ArrayLike, x: ArrayLike, **given: Any) -> Floats:
+        """Do as `predict`, and return the chances of at most ``x`` as `Result.cdf` does.
+
+        They rest on the same steps as those of `sample`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import aci_forecast as af
+        >>> calibrator = af.Calibrator(method="split")
+        >>> result = calibrator.catch_up(np.arange(1, 100), np.zeros(99))
+        >>> calibrator.cdf(0, 80).round(6).item()
+        0.8
+        """
+        x = _checks.broadcast("x", x, _checks.floats("forecast", forecast).shape, infinite=True)
+        panel, series = self._recent(forecast, given)
+        values = np.full(panel.forecast.shape, np.nan)
+        values[series, -1] = x.reshape(len(series), -1)
+        (found,) = answers(self._options, panel, values, at_most)
+        return found[series, -1].reshape(x.shape)[()]
+
+    def _recent(self, forecast: Any, given: dict[str, Any]) -> tuple[Panel, Ints]:
+        """Issue a forecast. Return the steps that the stream holds, and the forecast's series."""
+        _, live, series = self._issue(forecast, **given)
+        series = np.arange(self._stream.series) if series is None else series
+        return self._stream.recent(series, live.given.limits), series
 
     def _issue(self, forecast: Any, **given: Any) -> tuple[Issued, _live.Live, Ints | None]:
         """Issue a forecast. Also return it as it was read, and its series if it names them."""

@@ -20,7 +20,6 @@ from aci_forecast._engine._state import Engine
 from aci_forecast._inputs import _censoring
 from aci_forecast._inputs._covariates import Key
 from aci_forecast._inputs._options import Options
-from aci_forecast._samples._drawing import Sampler
 from aci_forecast._streams import _log
 from aci_forecast._streams._log import Log
 from aci_forecast._types import Floats, Ints
@@ -158,18 +157,14 @@ class Stream:
         doubt = self.engine.step(step.issuing, rows, step.out, self.time, step.lanes is None)
         return program.finish(step.out, asked), doubt
 
-    def sample(self, sampler: Sampler, series: Ints | None, limits: Floats | None) -> Floats:
-        """Return ``(series, step, sample)`` paths for what some series or all were just issued."""
+    def recent(self, series: Ints, limits: Floats | None) -> Panel:
+        """Return the log, up to the forecasts that some series were just issued within limits."""
         panel = _log.as_panel(self.log.recent(), self.keys)
-        series = np.arange(self.series) if series is None else series
-        panel.pool = self.pools
+        panel.pool, panel.group_labels = self.pools, list(range(self.groups))
         if limits is not None:
             panel.limits = np.full((*panel.forecast.shape, 2), np.nan)
             panel.limits[series, -1] = limits.reshape(-1, self.log.horizon, 2)
-        panel.group_labels = list(range(self.groups))
-        paths = sampler.latest(panel)[series]
-        paths[np.isnan(panel.forecast[series, -1])] = np.nan
-        return paths
+        return panel
 
     def _report(self, since: int, lanes: Ints | None = None) -> None:
         """Warn of the doubts about the latest intervals of some lanes or all."""

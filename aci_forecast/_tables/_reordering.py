@@ -8,10 +8,10 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from aci_forecast import _checks
+from aci_forecast._distribution._probabilities import answers, fill_rate, shortage
 from aci_forecast._engine import _batch
 from aci_forecast._engine._bounds import whole
 from aci_forecast._engine._program import Detail
-from aci_forecast._samples._shortage import shortage
 from aci_forecast._tables import _columns
 from aci_forecast._tables._job import Job
 from aci_forecast._tables._roles import Header
@@ -42,7 +42,7 @@ def reorder_points(job: Job, given: dict[str, Any], terms: dict[str, Any]) -> An
         if terms["stock"] is not None:
             stock = np.full(len(source.y), np.nan)
             stock[rows] = _term(table, "stock", terms["stock"], rows)
-            unmet, filled = shortage(job.options, source, stock)
+            unmet, filled = answers(job.options, source, stock, shortage, fill_rate)
             columns |= {f"{model}-shortage": unmet[rows], f"{model}-fill-rate": filled[rows]}
     frame = nw.maybe_reset_index(table.frame[rows.tolist()])
     return frame.with_columns(_columns.new(frame, *own) for own in columns.items()).to_native()

@@ -1,0 +1,1 @@
+"""Each forecast's calibrated distribution, and the probabilities and paths that follow from it."""

@@ -1,1 +1,0 @@
-"""Sample paths: calibrated quantiles for each step, tied together as past errors were."""
