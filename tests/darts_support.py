@@ -8,6 +8,7 @@ from darts.models import LinearRegressionModel, SKLearnModel
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import LinearRegression
 
+import aci_forecast as af
 from support import noise
 
 QUANTILES = [0.05, 0.5, 0.95]
@@ -58,6 +59,20 @@ def scored(model):
     """The origins whose forecasts the latest call on one series rested on."""
     frame = model.result_.to_frame()
     return frame.index[frame["forecast"].notna() & (frame.get("step", 1) == 1)]
+
+
+def points(model, found):
+    """The base's forecasts of one step at the times of the latest call's answer."""
+    return model.result_.to_frame()["forecast"].loc[found.time_index].to_numpy()
+
+
+def medians(y, forecast, **options):
+    """The 0.5 quantiles that go with Auto's intervals, before they are moved into those."""
+    target = "total" if options.get("target") == "total" else "step"
+    options |= {"quantiles": [0.25, 0.5, 0.75], "target": target}
+    result = af.conformalize(y, forecast, **options)
+    low, median, high = np.moveaxis(result.quantiles, -1, 0)
+    return np.where((result.forecast < low) | (result.forecast > high), median, result.forecast)
 
 
 class Counting(LinearRegression):

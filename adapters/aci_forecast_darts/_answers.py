@@ -46,9 +46,9 @@ class Answers:
         found = self.calibration.quantiles(levels, by_tail=by_tail, as_tracked=True)
         return self._dressed(found, len(levels), names)
 
-    def samples(self, count: int, seeds: list[int]) -> list[Any]:
+    def samples(self, count: int, by_tail: bool, seeds: list[int]) -> list[Any]:
         """Return so many samples."""
-        return self._dressed(self.calibration.samples(count, seeds), count)
+        return self._dressed(self.calibration.samples(count, seeds, by_tail=by_tail), count)
 
     def points(self) -> list[Any]:
         """Return the base's point forecasts."""

@@ -524,12 +524,12 @@ class AdaptiveConformalModel(_private.Holder):
             setup, series, found, stride, self.target == "total", show_warnings
         )
         is_scored = self._scored is not None and samples in (1, None)
+        by_tail = not _levels.are_ends(self.quantiles, self.target)
         if samples is None or is_scored:
-            by_tail = not _levels.are_ends(self.quantiles, self.target)
             forms = [answers.quantiles(self.quantiles, by_tail, self.likelihood.component_names)]
         else:
             seeds = self._seeds(1 if answers.is_pooled else len(found), random_state=random_state)
-            forms = [answers.samples(samples, seeds)]
+            forms = [answers.samples(samples, by_tail, seeds)]
         if is_scored:
             forms.insert(samples is None, answers.points())
             for own, other in zip(*forms, strict=True):

@@ -88,7 +88,8 @@ def test_auto_gives_the_same_bounds_in_every_wrapper(target):
 @pytest.mark.parametrize("retrain", [False, True, 4])
 def test_a_darts_backtest_runs_at_the_issue_times_alone(retrain):
     base = LinearRegressionModel(lags=24, output_chunk_length=24, output_chunk_shift=GAP)
-    model = af.wrap(base.fit(IN_UTC[:150]), issue_times=OPTIONS["issue_times"], warmup=5)
+    options = {"method": "split", "coverage": 0.5, "warmup": 5}  # Its median is the forecast.
+    model = af.wrap(base.fit(IN_UTC[:150]), issue_times=OPTIONS["issue_times"], **options)
     how = {"forecast_horizon": STEPS, "start": int(ELEVEN[15]), "retrain": retrain}
     found = model.historical_forecasts(IN_UTC, last_points_only=False, **how, **Q)
     assert [one.start_time() for one in found] == list(IN_UTC.time_index[ELEVEN[15:-1] + GAP])

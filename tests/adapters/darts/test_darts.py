@@ -37,6 +37,7 @@ from darts_support import (
     Q,
     linear,
     network,
+    points,
     scored,
     stacked,
 )
@@ -129,7 +130,7 @@ def test_quantile_score_agrees_with_conformal_qr():
 )
 def test_shared_behaviour(series):
     base = linear(series)
-    model = af.wrap(base)
+    model = af.wrap(base, method="aci")
     full = model.historical_forecasts(series, overlap_end=True, **FULL, **Q)
     bare = base.historical_forecasts(
         series, start=122, start_format="position", retrain=False, overlap_end=True, **FULL
@@ -176,6 +177,7 @@ def test_list_in_list_out():
     assert [len(result.summary()) for result in model.result_] == [1, 1]
 
 
+FEW = {"method": "split", "warmup": 5, "coverage": 0.5}
 STATSMODELS = pytest.mark.filterwarnings(
     "ignore::statsmodels.tools.sm_exceptions.ModelWarning", "ignore:`extrapolate_trend"
 )
@@ -191,7 +193,7 @@ LOCAL = [
 @pytest.mark.parametrize("base", LOCAL, ids=lambda base: type(base).__name__)
 @STATSMODELS
 def test_local_models(base):
-    series, model = SERIES[:90], af.wrap(base.untrained_model(), warmup=5, cal_start=65)
+    series, model = SERIES[:90], af.wrap(base.untrained_model(), **FEW, cal_start=65)
     found = model.historical_forecasts(series, start=80, **FULL, **Q)
     assert_allclose(
         stacked(found)[..., 1], stacked(base.historical_forecasts(series, start=80, **FULL))[..., 0]
@@ -248,12 +250,13 @@ def every_third(counter, pred_time, train_series, past_covariates, future_covari
 def test_retraining_arguments_act_as_on_the_bare_base(arguments):
     base = LinearRegressionModel(lags=2, lags_past_covariates=2, lags_future_covariates=[0])
     call = {"past_covariates": COVARIATE, "future_covariates": COVARIATE, "start": 260} | arguments
-    found = af.wrap(base, cal_start=230).historical_forecasts(SERIES, **call, **Q)
+    model = af.wrap(base, cal_start=230)
+    found = model.historical_forecasts(SERIES, **call, **Q)
     expected = base.historical_forecasts(SERIES, **call)
     if call["start"] is None:
         expected = expected[found.start_time() :]
     assert found.time_index.equals(expected.time_index)
-    assert_allclose(found.values()[:, 1], expected.values()[:, 0])
+    assert_allclose(points(model, found), expected.values()[:, 0])
 
 
 def test_a_fitted_base_serves_until_a_function_first_asks_to_retrain():
@@ -261,14 +264,14 @@ def test_a_fitted_base_serves_until_a_function_first_asks_to_retrain():
         return pred_time.hour == 12
 
     base, call = linear(), {"retrain": at_noon, "start": 265, "stride": 1}
-    found = af.wrap(base).historical_forecasts(SERIES, **call, **Q)
+    found = af.wrap(base, **FEW).historical_forecasts(SERIES, **call, **Q)
     assert_allclose(found.values()[:, 1], base.historical_forecasts(SERIES, **call).values()[:, 0])
 
 
 def test_series_that_train_together_get_the_bare_bases_forecasts():
     base, series = LinearRegressionModel(lags=2), [SERIES[:80], SERIES[5:90] * 2]
     call = {"retrain": 5, "start": 60, "apply_globally": True}
-    found = af.wrap(base).historical_forecasts(series, **call, **Q)
+    found = af.wrap(base, **FEW).historical_forecasts(series, **call, **Q)
     assert_allclose(
         stacked(found)[..., 1], stacked(base.historical_forecasts(series, **call))[..., 0]
     )
@@ -311,7 +314,7 @@ def test_a_failure_at_an_origin_that_only_calibrates_costs_only_that_origin(monk
 
 def test_a_late_cal_start_keeps_the_bare_schedule_and_skips_its_earlier_fits():
     base, Counting.rows = SKLearnModel(lags=2, model=Counting()), 0
-    found = af.wrap(base, cal_start=250).historical_forecasts(SERIES, retrain=30, **Q)
+    found = af.wrap(base, **FEW, cal_start=250).historical_forecasts(SERIES, retrain=30, **Q)
     assert Counting.rows == 300 - 244  # The fits fall on 4, 34, ... 244 and 274.
     expected = base.historical_forecasts(SERIES, retrain=30)[found.start_time() :]
     assert_allclose(found.values()[:, 1], expected.values()[:, 0])
@@ -363,7 +366,7 @@ def test_a_local_base_needs_only_the_covariates_of_the_future(encoders):
 @pytest.mark.parametrize("score", ["absolute", "quantile"])
 def test_the_median_is_the_point_forecast_and_not_that_of_samples(score):
     base = linear(likelihood="poisson", random_state=0)
-    found = af.wrap(base, score=score, cal_num_samples=50).predict(3, SERIES, **Q)
+    found = af.wrap(base, method="aci", score=score, cal_num_samples=50).predict(3, SERIES, **Q)
     assert_allclose(found.values()[:, 1], base.predict(3, SERIES).values()[:, 0])
 
 

@@ -8,7 +8,18 @@ from darts.models import LinearRegressionModel, NaiveDrift, NaiveSeasonal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from darts_support import LIGHTNING, SERIES, Q, linear, network, scored, stacked, trees, white
+from darts_support import (
+    LIGHTNING,
+    SERIES,
+    Q,
+    linear,
+    medians,
+    network,
+    scored,
+    stacked,
+    trees,
+    white,
+)
 from support import noise
 
 
@@ -25,7 +36,8 @@ def from_the_prior(series, forecast):
     grid = np.full((len(y), len(forecast)), np.nan)
     grid[-1] = forecast.values()[:, 0]
     result = warned(lambda: af.conformalize(y, grid), "prior")
-    return np.c_[result.lower[-1], grid[-1], result.upper[-1]]
+    median = warned(lambda: medians(y, grid), "prior")
+    return np.c_[result.lower[-1], median[-1], result.upper[-1]]
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def weather(day, seed=2):
 
 
 def test_a_forecast_is_scored_as_issued_after_its_covariates_are_revised(tmp_path):
-    model, issued = weather_model(), []
+    model, issued, bare = weather_model(), [], []
     for day in DAYS:
         if day == 110:
             model.save(tmp_path / "model.pkl")
@@ -42,7 +42,9 @@ def test_a_forecast_is_scored_as_issued_after_its_covariates_are_revised(tmp_pat
             model.fit(series(LOAD[:day]), future_covariates=series(HEAT))
         model.predict(2, series(LOAD[:day]), future_covariates=weather(day, seed=3))  # Replaced.
         issued.append(model.predict(2, series(LOAD[:day]), future_covariates=weather(day), **Q))
-    low, point, high = np.array([one.values() for one in issued]).transpose(2, 0, 1)
+        bare.append(model.model.predict(2, series(LOAD[:day]), future_covariates=weather(day)))
+    point = [made.values()[:, 0] for made in bare]
+    low, _, high = np.array([one.values() for one in issued]).transpose(2, 0, 1)
     result = model.result_
     assert_allclose(result.forecast[-len(DAYS) :], point)
     assert_allclose([result.lower[-10:, :, 0], result.upper[-10:, :, 0]], [low[-10:], high[-10:]])
@@ -139,10 +141,11 @@ def test_a_named_component_also_reaches_a_base_that_uses_it():
 )
 def test_what_was_issued_outlives_revised_observations(seen, caplog):
     model = weather_model()
-    issued = [
-        model.predict(1, series(seen(day)), future_covariates=weather(day), **Q).values()[0, 1]
-        for day in DAYS[:6]
-    ]
+    issued = []
+    for day in DAYS[:6]:
+        call = {"series": series(seen(day)), "future_covariates": weather(day)}
+        model.predict(1, **call, **Q)
+        issued.append(model.model.predict(1, **call).last_value())
     assert_allclose(model.result_.forecast[-6:, 0], issued)
     assert not caplog.records
 

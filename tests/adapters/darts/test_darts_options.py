@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from darts_support import COVARIATE, FULL, SERIES, TIMES, Q, linear, stacked
+from darts_support import COVARIATE, FULL, SERIES, TIMES, Q, linear, medians, stacked
 from support import noise
 
 Y, X = SERIES.values()[:, 0], COVARIATE.values()[:, 0]
@@ -21,17 +21,17 @@ EVERY_ORIGIN = FULL | {"overlap_end": True}
 FIRST = 22  # The first origin with 20 scores at the third step.
 
 
-def core(base, **options):
+def core(base, run=af.conformalize, **options):
     """The core's result for the base's forecasts at every origin after its training."""
     bare = base.historical_forecasts(SERIES, start=100, retrain=False, **EVERY_ORIGIN)
     y, forecast = np.append(Y[100:], np.nan), stacked(bare)[..., 0]
-    return af.conformalize(y, forecast, history=Y[:100], method=af.Auto(period=24), **options)
+    return run(y, forecast, history=Y[:100], method=af.Auto(period=24), **options)
 
 
-def values(result):
+def values(result, median):
     if result.quantiles is not None:
         return result.quantiles
-    middle = result.forecast.clip(result.lower, result.upper)
+    middle = median.clip(result.lower, result.upper)
     return np.stack([result.lower, middle, result.upper], axis=-1)
 
 
@@ -62,7 +62,8 @@ OPTIONS = [
 @pytest.mark.parametrize(("options", "converted"), OPTIONS, ids=range(len(OPTIONS)))
 def test_every_call_gives_the_cores_values(options, converted):
     base = linear(output_chunk_length=3)
-    model, expected = af.wrap(base, **options), values(core(base, **options | converted))
+    model, options = af.wrap(base, **options), options | converted
+    expected = values(core(base, **options), core(base, medians, **options))
     whole = model.historical_forecasts(SERIES, **EVERY_ORIGIN, **Q)
     assert_array_equal(stacked(whole), expected[FIRST:])
     last = model.historical_forecasts(SERIES, forecast_horizon=3, overlap_end=True, **Q)
@@ -86,7 +87,9 @@ def test_quantiles_are_sorted_and_described_as_darts_needs_them():
 
 def test_quantiles_that_are_centred_up_to_rounding_keep_the_bases_forecast():
     base = linear()
-    found = af.wrap(base, quantiles=np.linspace(0.05, 0.95, 19)).predict(1, SERIES, **Q)
+    found = af.wrap(base, quantiles=np.linspace(0.05, 0.95, 19), method="aci").predict(
+        1, SERIES, **Q
+    )
     assert_allclose(found["load_q0.500"].values(), base.predict(1, SERIES).values())
 
 
@@ -119,7 +122,8 @@ def test_a_band_for_whole_paths_needs_no_median():
 
 @pytest.mark.parametrize("retrain", [False, 50])
 def test_the_median_of_totals_adds_up_the_bases_forecasts(retrain):
-    model = af.wrap(LinearRegressionModel(lags=4), target="total").fit(SERIES[:260])
+    model = af.wrap(LinearRegressionModel(lags=4), method="aci", target="total")
+    model.fit(SERIES[:260])
     call = {"start": 230, "forecast_horizon": 3, "retrain": retrain}
     bare = stacked(model.model.historical_forecasts(SERIES, last_points_only=False, **call))
     whole = model.historical_forecasts(SERIES, last_points_only=False, **call, **Q)
@@ -181,9 +185,7 @@ def test_a_pool_takes_covariates_and_limits_for_each_series():
     y = pd.concat([one.to_dataframe() for one in series], axis=1).to_numpy().T
     y = np.pad(y, [(0, 0), (0, 1)], constant_values=np.nan)
     last = y[:, 259:-1]
-    expected = af.conformalize(
-        y[:, 260:],
-        last,
+    options = dict(
         method=af.Auto(period=24),
         history=y[:, :260],
         covariates=np.array([one.values()[260:] for one in (COVARIATE, OTHER, OTHER)]),
@@ -191,7 +193,8 @@ def test_a_pool_takes_covariates_and_limits_for_each_series():
         **fixed,
     )
     found = np.concatenate([one.values().reshape(-1, 3) for one in found])
-    assert_array_equal(found, values(expected)[np.arange(3), [40, 20, 20]])
+    expected = values(*(run(y[:, 260:], last, **options) for run in (af.conformalize, medians)))
+    assert_array_equal(found, expected[np.arange(3), [40, 20, 20]])
 
 
 @pytest.mark.parametrize(

@@ -22,17 +22,21 @@ def covered(samples, y, level):
 
 
 @pytest.mark.parametrize(
-    ("values", "method"),
+    ("values", "options"),
     [
-        (noise(3000).cumsum(), "auto"),
-        pytest.param(noise(3000), "auto", marks=pytest.mark.slow),
-        pytest.param(noise(3000).cumsum(), "aci", marks=pytest.mark.slow),
+        (noise(3000).cumsum(), {}),
+        pytest.param(noise(3000), {}, marks=pytest.mark.slow),
+        pytest.param(noise(3000), {"method": "aci"}, marks=pytest.mark.slow),
+        # The base is biased on a walk, which a symmetric method does not follow.
+        pytest.param(
+            noise(3000).cumsum(), {"method": "aci", "symmetric": False}, marks=pytest.mark.slow
+        ),
     ],
-    ids=["walk", "noise", "aci"],
+    ids=["walk", "noise", "aci", "aci on a walk"],
 )
-def test_steps_totals_and_maxima_read_from_samples_cover_at_their_level(values, method):
+def test_steps_totals_and_maxima_read_from_samples_cover_at_their_level(values, options):
     series = TimeSeries.from_values(values)
-    model = af.wrap(LinearRegressionModel(lags=1).fit(series[:300]), method=method, random_state=0)
+    model = af.wrap(LinearRegressionModel(lags=1).fit(series[:300]), **options, random_state=0)
     found = model.historical_forecasts(
         series, forecast_horizon=6, start=500, stride=2, num_samples=400, last_points_only=False
     )
@@ -48,21 +52,67 @@ def test_steps_totals_and_maxima_read_from_samples_cover_at_their_level(values, 
 
 @pytest.mark.parametrize(
     ("options", "shift"),
-    [({}, 0), ({}, 2), ({"target": "total"}, 0), ({"target": "path", "method": "aci"}, 0)],
+    [({}, 0), ({}, 2), ({"target": "total"}, 0), ({"method": "aci", "coverage": [0.5, 0.8]}, 0)],
     ids=str,
 )
-def test_samples_are_the_cores(options, shift):
+def test_samples_and_quantiles_describe_one_distribution(options, shift):
     series = concatenate([SERIES, SERIES.with_values(noise(300, 1, seed=1))], 1)
     model = af.wrap(linear(series, output_chunk_length=3, output_chunk_shift=shift), **options)
-    found = model.predict(3, series, num_samples=5, random_state=2)
-    expected = model.result_.sample(5, np.random.RandomState(2))
-    assert_array_equal(found.all_values(), expected.swapaxes(0, 1)[shift:])
+    found = model.predict(3, series, num_samples=4000, random_state=2)
+    quantiles = model.predict(3, series, **Q).values().reshape(3, 2, -1, 1)
+    shares = (found.all_values()[:, :, None] <= quantiles).mean(axis=-1)
+    assert_allclose(shares, np.broadcast_to(model.quantiles, shares.shape), atol=0.025)
     assert found.time_index.equals(model.model.predict(3, series).time_index)
 
 
+def test_samples_are_the_cores_unless_the_quantiles_are_centred():
+    model = af.wrap(linear(), quantiles=[0.1, 0.9])
+    found = model.predict(3, SERIES, num_samples=5, random_state=2).all_values()[:, 0]
+    assert_array_equal(found, model.result_.sample(5, np.random.RandomState(2)))
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "aci", "symmetric": False}], ids=str)
+@pytest.mark.parametrize("bias", [0, 2])
+def test_the_median_is_the_bases_forecast_unless_that_is_biased(options, bias):
+    series = TimeSeries.from_values(noise(900) + bias * (np.arange(900) >= 300))
+    base = LinearRegressionModel(lags=1).fit(series[:300])
+    model = af.wrap(base, cal_start=300, **options)
+    median = model.predict(1, series, **Q).values()[0, 1]
+    assert median == (pytest.approx(2, abs=0.6) if bias else base.predict(1, series).last_value())
+    drawn = model.predict(1, series, num_samples=2000, random_state=0).all_values()
+    assert (drawn <= median).mean() == pytest.approx(0.5, abs=0.03)
+
+
+def test_samples_around_a_biased_forecast_come_with_a_warning():
+    model = af.wrap(linear(white(300)), method="aci")
+    with pytest.warns(af.CalibrationWarning, match="symmetric=False"):
+        model.predict(1, white(300) + 5, num_samples=10)
+
+
+def test_the_median_of_rare_counts_is_theirs_and_not_the_rounded_mean():
+    rng = np.random.default_rng(0)
+    series = TimeSeries.from_values(1.0 * rng.poisson(5, 600) * (rng.random(600) < 0.2))
+    model = af.wrap(LinearRegressionModel(lags=1).fit(series[:300]), counts=True)
+    assert model.model.predict(1, series).values().item() > 0.5
+    assert model.predict(1, series, **Q).values()[0, 1] == 0
+    drawn = model.predict(1, series, num_samples=2000, random_state=0).all_values()
+    assert (drawn == 0).mean() == pytest.approx(0.8, abs=0.07)
+
+
+def test_components_move_together_as_their_errors_did():
+    shocks = noise(500, 3) @ np.array([[1, 0.8, 0], [0, 0.6, 0], [0, 0, 1]])
+    series = TimeSeries.from_values(shocks)
+    model = af.wrap(LinearRegressionModel(lags=1).fit(series[:200]))
+    drawn = model.predict(1, series, num_samples=3000, random_state=0).all_values()[0]
+    assert_allclose(np.corrcoef(drawn)[0], [1, 0.8, 0], atol=0.12)
+
+
 def test_samples_for_whole_paths_are_ordinary_paths():
-    step, path = (af.wrap(linear(), target=target, random_state=0) for target in ("step", "path"))
-    assert path.predict(3, SERIES, num_samples=9) == step.predict(3, SERIES, num_samples=9)
+    step, path = (
+        af.wrap(linear(), target=target).predict(3, SERIES, num_samples=500, random_state=0)
+        for target in ("step", "path")
+    )
+    assert_allclose(path.all_values().std(axis=-1), step.all_values().std(axis=-1), rtol=0.1)
 
 
 def test_samples_do_not_look_ahead():
@@ -90,20 +140,19 @@ def test_random_state_follows_darts():
 @pytest.mark.parametrize("pool", [False, True])
 def test_each_series_of_a_list_has_draws_of_its_own_around_its_own_forecast(pool):
     series = [white(300), white(300), white(250, seed=1) + 100]
-    model = af.wrap(linear(white(300)), pool=pool, cal_start=100, random_state=0)
-    drawn = paths(model.predict(2, series, num_samples=2000))[:, :, 0]
+    model = af.wrap(linear(white(300)), quantiles=[0.1, 0.9], pool=pool, cal_start=100)
+    drawn = paths(model.predict(2, series, num_samples=2000, random_state=0))[:, :, 0]
     assert abs(np.corrcoef(drawn[:2, 0])[0, 1]) < 0.1
-    model = af.wrap(model.model, quantiles=[0.1, 0.9], pool=pool, cal_start=100)
     quantiles = paths(model.predict(2, series, **Q))
     shares = (drawn[:, :, None] <= quantiles).mean(axis=-1)
-    assert_allclose(shares, np.broadcast_to([0.1, 0.9], shares.shape), atol=0.03)
+    assert_allclose(shares, np.broadcast_to(model.quantiles, shares.shape), atol=0.03)
 
 
 @pytest.mark.parametrize("last_points_only", [False, True])
 @pytest.mark.parametrize("target", ["step", "total"])
 @pytest.mark.filterwarnings("ignore:plugins.usable_samples is deprecated")
 def test_a_holdout_models_samples_move_to_the_bases_forecasts(target, last_points_only):
-    model = af.wrap(LinearRegressionModel(lags=2), target=target).fit(SERIES)
+    model = af.wrap(LinearRegressionModel(lags=2), quantiles=[0.9], target=target).fit(SERIES)
     call = {"start": 260, "forecast_horizon": 3, "last_points_only": last_points_only}
     found = model.historical_forecasts(SERIES, num_samples=5, random_state=0, **call)
     place = slice(-40, -2), slice(-1 if last_points_only else 0, None)

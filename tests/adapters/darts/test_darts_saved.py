@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
 from darts_fixtures import CALLS, CASES, FOLDER, LIBRARIES, Y, flat, listed, opened
-from darts_support import LIGHTNING, SERIES, Q, linear
+from darts_support import LIGHTNING, SERIES, Q, linear, medians
 
 SAVED = [
     pytest.param(
@@ -90,9 +90,12 @@ def check_auto(name, call, forecasts, found, saved):
     # As in every release, the median gives way to an interval that does not hold it.
     gave_way = np.isin(saved[:, middle], np.delete(saved, middle, axis=1))
     points = result.forecast[place]
+    median = medians(y, forecasts, history=history, warmup=20, **options)[place]
     assert_allclose(points[~gave_way], saved[~gave_way, middle], rtol=1e-9)
-    assert_array_equal(found[:, middle], points.clip(lower[:, -1], upper[:, 0]))
-    assert abs(found - saved).mean() < 0.25 * np.ptp(saved, axis=1).mean()
+    assert_array_equal(found[:, middle], median.clip(lower[:, -1], upper[:, 0]))
+    assert (
+        abs(np.delete(found - saved, middle, axis=1)).mean() < 0.25 * np.ptp(saved, axis=1).mean()
+    )
 
 
 @pytest.mark.parametrize("path", SAVED)
@@ -110,10 +113,11 @@ def test_a_saved_wrapper_continues_as_it_did_in_the_release_that_saved_it(path):
         else:
             assert_allclose(flat(found), saved[call], 1e-4 if name == "torch" else 1e-9)
     # The first release drew between its quantiles, so the samples that it saved are outdated.
-    drawn = listed(model.predict(3, **data, num_samples=2, random_state=1))
-    random = np.random.RandomState(1)
-    for one, result in zip(drawn, listed(model.result_), strict=True):
-        assert_allclose(one.all_values()[:, 0], result.sample(2, random), rtol=1e-6)
+    drawn = listed(model.predict(3, **data, num_samples=2000, random_state=1))
+    for one, own in zip(drawn, listed(model.predict(3, **data, **Q)), strict=True):
+        above = one.all_values()[0] - own.all_values()[0]
+        assert ((above < 0).mean(axis=1) - 0.04 < model.quantiles).all()
+        assert ((above <= 0).mean(axis=1) + 0.04 > model.quantiles).all()
 
 
 @pytest.mark.parametrize("path", SAVED)

@@ -28,6 +28,7 @@ from darts_support import (
     Q,
     linear,
     network,
+    points,
     scored,
     trees,
     white,
@@ -124,7 +125,7 @@ def test_a_refit_keeps_the_earlier_errors_and_adds_none_from_training(refit, cal
         refit(model, series[end - 300 : end])
         for stop in (end, end + 5):
             found = model.predict(1, series[:stop], **Q)
-            assert found.values()[0, 1] == model.model.predict(1, series[:stop]).values().item()
+            assert points(model, found) == model.model.predict(1, series[:stop]).values().item()
     assert_array_equal(errors(model)[:200], before)
     assert errors(model).min() > 1e-6
     assert scored(model)[-6:].tolist() == list(range(340, 346))
@@ -162,7 +163,7 @@ def test_a_change_that_no_fit_made_is_caught_by_forecasting_again():
     model.predict(1, SERIES[:250])
     base.model.intercept_ += 5
     found = model.predict(1, SERIES[:260], **Q)
-    assert found.values()[0, 1] == pytest.approx(base.predict(1, SERIES[:260]).values().item())
+    assert points(model, found) == pytest.approx(base.predict(1, SERIES[:260]).values().item())
     assert not scored(model).isin(TIMES[251:260]).any()
 
 
@@ -207,13 +208,13 @@ def test_a_cal_start_within_the_training_data_is_followed_with_a_warning():
 def test_a_backtest_within_the_training_data_works_and_warns():
     base = LinearRegressionModel(lags=4).fit(SERIES)
     with pytest.warns(af.CalibrationWarning, match="uses the base's training data"):
-        found = af.wrap(base).historical_forecasts(SERIES, start=200, **Q)
+        found = af.wrap(base, method="aci").historical_forecasts(SERIES, start=200, **Q)
     expected = base.historical_forecasts(SERIES, start=200, retrain=False)
     assert_allclose(found.values()[:, 1], expected.values()[:, 0])
 
 
 def test_a_backtest_of_the_holdout_has_the_bases_points_and_the_holdout_models_widths():
-    series, model = white(300), af.wrap(trees())
+    series, model = white(300), af.wrap(trees(), method="aci")
     found = model.fit(series).historical_forecasts(series, start=250, **Q).values()
     assert_allclose(found[:, 1], series.values()[250:, 0])
     assert_allclose(
