@@ -8,6 +8,7 @@ from aci_forecast._backtest import _rolling, _saving
 from aci_forecast._backtest._backtest import Backtest
 from aci_forecast._backtest._calibration import Calibration
 from aci_forecast._backtest._forecaster import Forecaster, Origin
+from aci_forecast._backtest._in_sample import WalkForward
 from aci_forecast._backtest._layout import with_inputs
 from aci_forecast._backtest._ledger import Ledger
 from aci_forecast._backtest._observations import Observations
@@ -84,6 +85,23 @@ class Backtester(Settings):
         backtest = Backtest(self, forecaster, data, data.last, [None] * len(data.keys))
         backtest._open(fitted)
         return backtest
+
+    def walk_forward(self, forecaster: Forecaster, beside: Backtest) -> WalkForward:
+        """Return a backtest of another's data from every origin, given a base of one step.
+
+        Its ``in_sample(steps, later)`` answers as a `Prediction` does, for observed times.
+        """
+        single: Any = self._given | {
+            "gap": 0,
+            "issue_times": None,
+            "target": "step",
+            "total_every": None,
+        }
+        settings, data = Settings(**single), beside.data
+        walk = WalkForward(settings, forecaster, data, data.last, [None] * len(data.keys))
+        walk.issued = {} if self.gap else beside.issued
+        walk._open(())
+        return walk
 
     def origins(
         self,

@@ -201,11 +201,19 @@ class Progress:
             ledgers[key] = own.where(is_open).merged(old)
         waiting = [o for o in origins if _rolling.is_waiting(base, data, o)]
         replace(self, data=data, _ledgers=ledgers)._check()
-        _report(data, outcomes)
+        self._report(data, outcomes)
         self.data, self.latest, self._waiting, self._ledgers = data, latest, waiting, ledgers
 
     def _check(self) -> None:
         """Raise now whatever the core would raise later about all series."""
+
+    def _report(self, data: Observations, outcomes: list[Outcome]) -> None:
+        if failures := [outcome for outcome in outcomes if isinstance(outcome, Failure)]:
+            which = naming(data.keys[member] for failure in failures for member in failure.members)
+            _checks.warn(
+                f"The base failed at {len(failures)} of {len(outcomes)} origins{which}, which were "
+                f"left out. The last error was {failures[-1].error!r}"
+            )
 
     def _latest(
         self, data: Observations, outcomes: list[Outcome], moved: list[int]
@@ -231,12 +239,3 @@ class Progress:
 def _with_models(runs: list[list[Origin]], fitted: Iterable[Origin | None]) -> list[list[Origin]]:
     ready = {origin[:2]: origin._replace(forecast=None) for origin in fitted if origin}
     return [[ready.get(origin[:2], origin) for origin in run] for run in runs]
-
-
-def _report(data: Observations, outcomes: list[Outcome]) -> None:
-    if failures := [outcome for outcome in outcomes if isinstance(outcome, Failure)]:
-        which = naming(data.keys[member] for failure in failures for member in failure.members)
-        _checks.warn(
-            f"The base failed at {len(failures)} of {len(outcomes)} origins{which}, which were "
-            f"left out. The last error was {failures[-1].error!r}"
-        )

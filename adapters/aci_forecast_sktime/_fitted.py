@@ -14,6 +14,7 @@ from aci_forecast_sktime._origins._base import Base, duplicate
 Steps = Callable[[int], Any]  # From an origin's tick to the steps that are wanted of it.
 
 _KEPT_BACKTESTS = 4  # How many further horizons stay calibrated.
+_FITS = 20  # About the fewest that in-sample intervals take, whatever `refit` says.
 
 
 @dataclass(eq=False)
@@ -24,6 +25,7 @@ class Fitted:
     main: Any  # A backtest whose forecaster is a `Base`.
     staleness: str | None  # What is wrong with the base's update, if it is relied on.
     others: list[Any] = field(default_factory=list)  # No answer depends on which are kept.
+    walk: Any = None  # The backtest from every origin, once an in-sample step has been asked for.
 
     @classmethod
     def of(cls, backtester: Backtester, base: Base, data: Observations, steps: Steps) -> "Fitted":
@@ -69,7 +71,7 @@ class Fitted:
         data, revised = self.data.with_X(X).with_y(y)
         self.main.extend(data.with_censored(y, censored), revised)
         if revised:
-            self.others.clear()
+            self.others, self.walk = [], None
 
     def backtest(self, steps: Steps | None, spanned: bool = False) -> Backtest:
         """Return a backtest that tracks some steps or those of fit, and perhaps all up to them."""
@@ -90,6 +92,25 @@ class Fitted:
         if found.data is not self.data:
             found.extend(self.data, fitted=fitted)
         return found if found.forecaster.steps == base.steps else found.calibrate().shortened(base)
+
+    def uncertainty(self, steps: Steps, spanned: bool, X: Any) -> Any:
+        """Return what answers for the intervals and quantiles of some steps, in-sample ones too."""
+        wanted, base = _wanted(self.data, steps), self.main.forecaster
+        if min(wanted) > 0:
+            return prediction(self.backtest(steps, spanned), steps, X)
+
+        def ahead(tick: int) -> Any:
+            return steps(tick)[steps(tick) > 0]
+
+        if self.walk is None:
+            # The first fit has seen next to nothing, so it cannot serve for long.
+            every = min(base.refit_every, 1 + np.ptp([*self.data.first, *self.data.last]) // _FITS)
+            base = replace(base, steps=(1,), refit_every=every)
+            self.walk = self.backtester.walk_forward(base, self.main)
+        elif self.walk.data is not self.data:
+            self.walk.extend(self.data)
+        later = self.uncertainty(ahead, spanned, X) if max(wanted) > 0 else None
+        return self.walk.in_sample(steps, later)
 
     def point(self, steps: Steps, X: Any) -> Any:
         """Return the point forecast, from the newest model if that can give it."""

@@ -12,7 +12,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 import aci_forecast as af
 from aci_forecast.plugins import Backtester, Observations, warn
 from aci_forecast_sktime import _compat
-from aci_forecast_sktime._fitted import Fitted, Steps, prediction
+from aci_forecast_sktime._fitted import Fitted, Steps
 from aci_forecast_sktime._origins._base import Base
 from aci_forecast_sktime._private import ForecasterWithOwnClock, is_being_evaluated
 
@@ -114,7 +114,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         "capability:exogenous": True,
         "capability:missing_values": True,
         "capability:pred_int": True,
-        "capability:pred_int:insample": False,
+        "capability:pred_int:insample": True,
         "capability:pretrain": True,
         "capability:update": True,
     }
@@ -322,7 +322,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
             )
         steps = self._steps(fh)
         spanned = self.target == "total" or (self.target == "path" and not marginal)
-        return prediction(self._fitted.backtest(steps, spanned), steps, self._without_flags(X))
+        return self._fitted.uncertainty(steps, spanned, self._without_flags(X))
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
@@ -341,7 +341,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
     ) -> pd.DataFrame:
         if cov:
             raise NotImplementedError(
-                "Each step is calibrated on its own, so there is no covariance."
+                "Take the covariance from predict_proba(marginal=False).sample(n)."
             )
         return self._predict_proba(fh, X).var()
 
@@ -351,8 +351,9 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         asked = self._asked(fh, X, marginal=True)
         quantiles = asked.quantiles(ALPHAS.tolist(), as_tracked=True)
         index, names = _labels(asked)
+        more = {"whole": self.counts, "dependence": None if marginal else asked.dependence()}
         return CalibratedDistribution.through(
-            quantiles, asked.limits(), index, pd.Index(names), self.counts
+            quantiles, asked.limits(), index, pd.Index(names), **more
         )
 
     @classmethod

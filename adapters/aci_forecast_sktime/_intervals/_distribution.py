@@ -3,6 +3,8 @@
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtr
 from skpro.distributions.base import BaseDistribution
 
 ALPHAS = np.arange(1, 200) / 200  # The levels of the quantiles.
@@ -27,9 +29,11 @@ class CalibratedDistribution(BaseDistribution):
     index, columns : pandas.Index
     whole : bool, default False
         Whether `ppf`, and so `sample`, round to whole numbers.
+    dependence : tuple of ndarray, optional
+        The copula that `sample` follows, from ``Prediction.dependence``.
     """
 
-    whole = False  # A distribution that an earlier release has saved lacks it.
+    whole, dependence = False, None  # A distribution that an earlier release has saved lacks them.
     _tags: ClassVar[dict[str, Any]] = {
         "capabilities:approx": ["pdfnorm"],
         "capabilities:exact": ["mean", "var", "energy", "pdf", "log_pdf", "cdf", "ppf"],
@@ -44,8 +48,10 @@ class CalibratedDistribution(BaseDistribution):
         index: Any = None,
         columns: Any = None,
         whole: bool = False,
+        dependence: Any = None,
     ) -> None:
         self.quantiles, self.tails, self.whole = quantiles, tails, whole
+        self.dependence = dependence
         self._ends = quantiles[..., [0, -1]]
         self._widths = np.diff(quantiles)
         self._middles = quantiles[..., :-1] + self._widths / 2
@@ -53,20 +59,38 @@ class CalibratedDistribution(BaseDistribution):
 
     @classmethod
     def through(
-        cls, quantiles: Any, limits: Any, index: Any, columns: Any, whole: bool = False
+        cls, quantiles: Any, limits: Any, index: Any, columns: Any, **more: Any
     ) -> "CalibratedDistribution":
         """Add the tails of a Laplace distribution through the median, cut short by any limits."""
         ends, median = quantiles[..., [0, -1]], quantiles[..., [len(ALPHAS) // 2]]
         room = np.abs(limits - ends)
         tails = np.fmin(np.abs(ends - median) / np.log(0.5 / _MASS), room / _REACH)
-        return cls(quantiles, tails, index, columns, whole)
+        return cls(quantiles, tails, index, columns, **more)
 
     def _subset_params(self, rowidx: Any, colidx: Any, coerce_scalar: bool = False) -> Any:
         rows, columns = (slice(None) if at is None else at for at in (rowidx, colidx))
+
+        def part(values: Any) -> Any:
+            return values[rows, columns] if coerce_scalar else values[rows][:, columns]
+
+        is_joint = self.dependence is not None and not coerce_scalar
         return {
-            name: values[rows, columns] if coerce_scalar else values[rows][:, columns]
-            for name, values in (("quantiles", self.quantiles), ("tails", self.tails))
-        } | {"whole": self.whole}
+            "quantiles": part(self.quantiles),
+            "tails": part(self.tails),
+            "whole": self.whole,
+            "dependence": tuple(map(part, self.dependence or ())) if is_joint else None,
+        }
+
+    def _sample(self, n_samples: int | None = None) -> Any:
+        if self.dependence is None:
+            return super()._sample(n_samples)
+        series, own, shared = self.dependence
+        normal, drawn = np.random.standard_normal, []  # skpro draws from NumPy's global state.
+        for _ in range(1 if n_samples is None else n_samples):
+            scores = (own * normal((series.max() + 1, own.shape[-1]))[series]).sum(-1)
+            scores += shared @ normal(shared.shape[-1])
+            drawn.append(pd.DataFrame(self._ppf(ndtr(scores)), self.index, self.columns))
+        return drawn[0] if n_samples is None else pd.concat(drawn, keys=range(n_samples))
 
     def _mean(self) -> Any:
         return _MASS * (self._middles.sum(-1) + (self._ends + _OUTWARD * self.tails).sum(-1))
