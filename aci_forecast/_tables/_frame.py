@@ -34,6 +34,7 @@ def conformalize_frame(
     censored: str | None = None,
     models: str | Sequence[str] | None = None,
     id_col: str | Sequence[str] | None = "unique_id",
+    aggregate: Sequence[Sequence[str]] | None = None,
     time_col: str = "ds",
     cutoff_col: str | None = "cutoff",
     target_col: str = "y",
@@ -72,6 +73,9 @@ def conformalize_frame(
         The columns of point forecasts. By default every numeric column with no other role.
     id_col : str, list of str or None, default "unique_id"
         The series. If the table has no column "unique_id", it is one series.
+    aggregate : list of lists of str, optional
+        Adds rows for sums of series, each calibrated on its own errors. Each list has the id
+        columns that a sum keeps, so ``[]`` is the sum of all. Its other ids are empty.
     time_col : str, default "ds"
         The time forecast: whole numbers, dates, periods, or dates as text.
     cutoff_col : str or None, default "cutoff"
@@ -104,6 +108,7 @@ def conformalize_frame(
         ``<model>-total-lo-90`` and so on.
         A missing bound is NaN in pandas and Dask, and null elsewhere.
         Columns of those names are replaced. A local table keeps its row order and index.
+        Sums follow its rows, and the index then starts afresh.
 
     Examples
     --------
@@ -201,6 +206,7 @@ def reorder_points(
 
     # The interval is not returned. At so low a level it gives no reason for a warning.
     fixed = {"coverage": 0.5, "target": "total", "quantiles": None, "total_every": None}
+    fixed |= {"aggregate": None}  # A sum has no lead time of its own.
     options = _with_defaults("reorder_points", {"limits": (0, None)} | options, list(fixed))
     job, given = _request(table=table, **options | fixed)
     terms = {"lead_time": lead_time, "service": service, "stock": stock}
@@ -229,7 +235,7 @@ def _request(**arguments: Any) -> tuple["Job", dict[str, Any]]:
     shared = take("method", "coverage", "warmup", "symmetric", "score", "target", "quantiles")
     options = Options.of(**shared, **take("counts", "total_every"), limits=fixed)
     freq, threads = arguments.pop("freq"), _threads.thread_count(arguments.pop("n_jobs"))
-    pool = arguments.pop("pool")
+    pool, aggregate = arguments.pop("pool"), arguments.pop("aggregate")
     is_flag = isinstance(pool, bool | np.bool_)
     roles = Roles(
         inputs=take("spread", "lower", "upper"),
@@ -238,4 +244,4 @@ def _request(**arguments: Any) -> tuple["Job", dict[str, Any]]:
         **arguments,
     )
     freq = None if freq is None else read_freq(freq)
-    return Job(options, roles, freq, is_flag and bool(pool), threads), tables
+    return Job(options, roles, freq, is_flag and bool(pool), threads, aggregate), tables

@@ -25,7 +25,12 @@ def read(tables: Sequence[Table]) -> tuple[Any, pd.Index | None]:
         _warn_of_lookalikes(name, values)
     if not levels:
         return np.zeros(sum(len(table.frame) for table in tables), np.int32), None
-    return levels[0] if len(levels) == 1 else _combined(levels)
+    series, names = levels[0] if len(levels) == 1 else _combined(levels)
+    if not first.has_total:
+        return series, names
+    series, codes = pd.factorize(series)
+    every = [*names, None if len(levels) == 1 else (None,) * len(levels)]
+    return series.astype(np.int32), pd.Index([every[i] for i in codes], object, tupleize_cols=False)
 
 
 def _combined(levels: list[_columns.Coded]) -> _columns.Coded:

@@ -21,6 +21,7 @@ from aci_forecast._tables._observations import Censoring
 from aci_forecast._tables._roles import Frame, Roles, bound_name, find_roles, forecast_columns
 from aci_forecast._tables._rows import TableRows
 from aci_forecast._tables._source import TableSource
+from aci_forecast._tables._sums import with_sums
 from aci_forecast._tables._table import Table, as_frame
 
 
@@ -36,6 +37,7 @@ class Job:
     freq: Any
     pool_all: bool
     threads: int
+    aggregate: Any = None
     planned: dict[str, Roles] | None = None  # For a lazy table, the roles that its schema showed.
     in_parts: bool = False
 
@@ -46,7 +48,7 @@ class Job:
         found = [Table(name, frame, roles[name], self.in_parts) for name, frame in frames.items()]
         if self.planned and self.asked.models is None:
             _refuse_unplanned(found[0])
-        return found
+        return found if self.aggregate is None else with_sums(found, self.aggregate, self.options)
 
     def sources(self, tables: list[Table], copy: bool = False) -> Iterator[TableSource]:
         """Check the rows, and yield the data of each model."""

@@ -45,6 +45,8 @@ def with_bounds(job: Job, tables: dict[str, Any], one_thread: bool) -> Any:
     table, others = tables["table"], {k: v for k, v in tables.items() if k != "table"}
     if is_local(table):
         return None
+    if job.aggregate is not None:
+        raise TypeError(f"aggregate needs a local table, got a {kind_of(table)}. Collect it first.")
     if nw.dependencies.is_polars_lazyframe(table):
         return _in_polars(table, Plan(job, others))
     for name, other in others.items():

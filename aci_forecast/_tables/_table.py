@@ -47,6 +47,7 @@ class Table:
     frame: Frame
     roles: Roles
     is_part: bool  # A worker's part of a table has row numbers that mean nothing to the user.
+    has_total: bool = False  # Whether the rows without any id are the sum of all series.
 
     def column(self, name: Any) -> "Column":
         """Return a column by its exact name."""
