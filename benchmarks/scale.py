@@ -47,6 +47,16 @@ def panel():
     report("10,000 x 200 x 12: process peak / inputs and bounds", (before + added) / data, 2, "x")
 
 
+def joint():
+    y, forecast = noise(10_000, 30) + noise(30), np.zeros((10_000, 30, 12))
+    af.conformalize(y[:2], forecast[:2]).sample(2, joint=True)
+    result = af.conformalize(y, forecast)
+    before = resident()
+    seconds, added = timed_with_peak(partial(result.sample, 200, 0, joint=True))
+    report("200 joint paths of 10,000 series x 12 steps, 30 origins", seconds, 10, " s")
+    report("  the process's peak memory", (before + added) / 1e9, 1, " GB")
+
+
 def backtest_table(series, origins=250, horizon=8):
     ids, cutoff, step = np.indices((series, origins, horizon)).reshape(3, -1)
     days = pd.date_range("2020-01-01", periods=origins + horizon)
@@ -82,7 +92,7 @@ def ragged():
 
 
 if __name__ == "__main__":
-    for case in (stream, threads, panel, tables, ragged):
+    for case in (stream, threads, panel, joint, tables, ragged):
         if case.__name__ in (sys.argv[1:] or [case.__name__]):
             with worker() as process:
                 process.submit(case).result()
