@@ -56,6 +56,8 @@ nav:
       - auto.md
       - first-day.md
       - decisions.md
+      - probabilities.md
+      - hierarchies.md
       - inventory.md
       - covariates.md
       - diagnostics.md
