@@ -17,6 +17,7 @@ from aci_forecast._types import Floats, Ints
 _PAST = 400  # So many past origins are looked at.
 _INDEPENDENT = 1.0  # So many more are taken to have shown no dependence, which is the shrinkage.
 _FACTORS, _ROUNDS = 5, 4  # Missing errors are filled in from so many factors, fitted so often.
+_PRESENCE = 4  # An origin's weight is this power of the share of series that have it.
 _SERIES_AT_ONCE = 500
 
 
@@ -45,12 +46,15 @@ def together(pasts: Sequence[Past], nows: Sequence[Ints], roots: Floats) -> Copu
     missing = np.isnan(shared)
     missing &= ~missing.all(axis=0)
     np.nan_to_num(shared, copy=False)
-    unexplained = _fill_in(shared.reshape(count, -1), missing.reshape(count, -1))
+    unexplained = _fill_in(shared.reshape(count, -1), missing.reshape(count, -1), origins)
+    # An origin that few series have says little of how the others move together.
+    present = 1 - missing.mean(axis=0).max(axis=0)
+    weights = (present / present.max(initial=1e-9)) ** _PRESENCE
     own = np.empty(roots.shape)
     for start in range(0, count, _SERIES_AT_ONCE):
         at = slice(start, start + _SERIES_AT_ONCE)
-        alone = np.sqrt(_INDEPENDENT + unexplained[at, None] * missing[at].sum(axis=2))
-        both = np.concatenate([alone[..., None] * roots[at], shared[at]], axis=2)
+        alone = np.sqrt(_INDEPENDENT + unexplained[at, None] * (missing[at] @ weights))
+        both = np.concatenate([alone[..., None] * roots[at], shared[at] * np.sqrt(weights)], axis=2)
         both /= np.linalg.norm(both, axis=2, keepdims=True)
         both = roots[at] @ _dependence.power(both @ both.mT, -0.5) @ both
         both /= np.linalg.norm(both, axis=2, keepdims=True)
@@ -77,7 +81,7 @@ def _by_age(pasts: Sequence[Past], nows: Sequence[Ints], steps: int) -> Any:
     return found
 
 
-def _fill_in(scores: Any, missing: Any) -> Floats:
+def _fill_in(scores: Any, missing: Any, origins: int) -> Floats:
     """Fill in ``(series, error)`` gaps, and return the variance that those of each series lack.
 
     Left at 0, a short series would seem nearly independent of the long ones. The factors are fitted
@@ -86,25 +90,35 @@ def _fill_in(scores: Any, missing: Any) -> Floats:
     if not missing.any():
         return np.zeros(len(scores))
     known = (~missing & scores.any(axis=0)).astype(np.float32)
-    rank = min(_FACTORS, len(scores) // 2)
+    loadings = _components(scores, origins)
+    rank = loadings.shape[1]
+    variance = (np.einsum("ij,ij->i", scores, scores) + 1) / (known.sum(axis=1) + 1)
+    if rank == 0:
+        return variance
 
     def regressed(values: Any, known: Any, on: Any, ridge: float) -> Any:
         products = known @ (on[:, :, None] * on[:, None]).reshape(len(on), -1)
         products = products.reshape(-1, rank, rank) + ridge * np.eye(rank, dtype=np.float32)
         return np.linalg.solve(products, (values @ on)[..., None])[..., 0]
 
-    # The constant is the likeliest factor. The others start as waves, which are not random.
-    loadings = np.cos(np.outer(np.arange(len(scores)), np.arange(rank)), dtype=np.float32)
     for _ in range(_ROUNDS):
         factors = regressed(scores.T, known.T, loadings, 1.0)
         factors = np.linalg.qr(factors)[0] * np.float32(np.sqrt(known.any(axis=0).sum()))
         loadings = regressed(scores, known, factors, 1.0)
-    variance = (np.einsum("ij,ij->i", scores, scores) + 1) / (known.sum(axis=1) + 1)
-    # Independent series show factors too, up to the edge of the Marchenko-Pastur law.
-    _, sizes, turn = np.linalg.svd(loadings, full_matrices=False)
-    edge = variance.mean() * (1 + np.sqrt((1 / (known.sum(axis=1) + rank)).sum())) ** 2
-    loadings, factors = (own @ turn[sizes**2 > edge].T for own in (loadings, factors))
     for start in range(0, len(scores), _SERIES_AT_ONCE):
         at = slice(start, start + _SERIES_AT_ONCE)
         scores[at] += missing[at] * (loadings[at] @ factors.T)
     return (variance - (loadings**2).sum(axis=1)).clip(0)
+
+
+def _components(scores: Any, origins: int) -> Any:
+    """Return the leading principal components that stand out from those of independent series."""
+    norms = np.sqrt(np.einsum("ij,ij->i", scores, scores))[:, None].clip(1e-9)
+    # The constant is the likeliest. The others start as waves, which are not random.
+    waves = np.outer(np.arange(len(scores)), np.arange(min(_FACTORS, len(scores) // 2)))
+    found = np.cos(waves, dtype=np.float32)
+    for _ in range(_ROUNDS):
+        product = scores @ (scores.T @ (found / norms)) / norms
+        found, sizes, _ = np.linalg.svd(product, full_matrices=False)
+    edge = (1 + np.sqrt(len(scores) / origins)) ** 2  # Of the Marchenko-Pastur law.
+    return found[:, sizes > edge] * np.float32(np.sqrt(len(scores)))

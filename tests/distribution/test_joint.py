@@ -46,6 +46,17 @@ def test_series_that_start_late_or_have_holes_give_a_sum_its_spread():
     assert drawn(y).sum(axis=0).std() == pytest.approx(np.sqrt(20**2 + 20), rel=0.15)
 
 
+def test_one_old_series_leaves_the_young_ones_tied():
+    y = shocks(50, 400)
+    y[1:, :370] = np.nan
+    assert drawn(y).sum(axis=0).std() == pytest.approx(y[:, 370:].sum(axis=0).std(), rel=0.2)
+
+
+def test_holes_do_not_tie_unrelated_series():
+    y = np.where(np.random.default_rng(0).random((50, 400)) < 0.6, np.nan, noise(50, 400))
+    assert drawn(y).sum(axis=0).std() == pytest.approx(np.sqrt(50), rel=0.2)
+
+
 def test_a_series_without_forecasts_or_errors_costs_the_others_nothing():
     y, forecast = shocks(4, 100), np.zeros((4, 100))
     y[0], forecast[1] = np.nan, np.nan
