@@ -34,8 +34,12 @@ def quantiles(options: Options, panel: Any, alone: bool, corrected: bool) -> dic
     issued = _run(options, panel, alone)
     median = medians(options, panel, alone) if corrected else _points(issued, panel)
     found = {0.5: median.clip(issued.lower.max(axis=-1), issued.upper.min(axis=-1))}
+    points = _points(issued, panel)
     for i, level in enumerate(options.levels if options.target != "path" else ()):
-        found |= {(1 - level) / 2: issued.lower[..., i], (1 + level) / 2: issued.upper[..., i]}
+        ends = np.array([issued.lower[..., i], issued.upper[..., i]])
+        if corrected:  # An interval that was widened to hold the forecast tells no quantiles.
+            ends[:, (ends == points).any(axis=0)] = np.nan
+        found |= dict(zip([(1 - level) / 2, (1 + level) / 2], ends, strict=True))
     if not corrected and options.target != "path" and len(options.levels) == 1:
         # Around a biased forecast, the ends alone would leave the middle too narrow.
         inner = _run(replace(options, coverage=(0.5,)), panel, alone)

@@ -49,6 +49,10 @@ class InSample:
         for track in walk._tracks(walk.data, walk._ledgers_with(walk.data)):
             wanted = steps(track.end - 1)
             self._ticks[track.name] = ticks = track.end - 1 + wanted[wanted <= 0]
+            if (ticks < 0).any():
+                raise ValueError(
+                    f"fh must not reach before the first observation, got step {wanted.min()}."
+                )
             tracks.append(replace(track, origins=np.intersect1d(ticks, _answerable(track))))
         self._origins = {track.name: track._wanted for track in tracks}
         if not any(map(len, self._origins.values())):

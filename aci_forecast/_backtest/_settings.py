@@ -33,7 +33,7 @@ _NOTES = {
     ),
     "bias": (
         "The base's errors lie mostly on one side, but these samples have its forecast as their "
-        "median. Pass symmetric=False to have them corrected for that."
+        "median. To have them corrected, pass quantiles that are not centred, such as [0.1, 0.9]."
     ),
     "quantiles": (
         'The base has quantiles of its own, which are not being used. Pass score="quantile" to '

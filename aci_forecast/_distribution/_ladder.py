@@ -45,9 +45,20 @@ class Ladder(NamedTuple):
         return self._replace(quantiles=self.quantiles[rows], limits=self.limits[rows])
 
     def through(self, declared: Mapping[float, Floats]) -> "Ladder":
-        """Return a ladder that has these quantiles by level, to which its own give way."""
+        """Return a ladder that has these quantiles by level, to which its own give way.
+
+        Where one is NaN, its own stands in.
+        """
         if not declared:
             return self
+        levels = sorted(declared)
+        given = np.column_stack([declared[level] for level in levels])
+        if np.isnan(given).any():
+            low, high = np.fmax.accumulate(given, 1), np.fmin.accumulate(given[:, ::-1], 1)[:, ::-1]
+            given = np.fmin(
+                np.fmax(self._at(np.tile(_inverse(levels), (len(given), 1))), low), high
+            )
+            declared = dict(zip(levels, given.T, strict=True))
         # Counts keep their chance of 0. Other values would pile up where they give way.
         own = self.quantiles if self.counts else self._stretched(declared)
         known = giving_way(dict(zip(self.levels, own.T, strict=True)), declared)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from darts import TimeSeries, concatenate
-from darts.models import LinearRegressionModel
+from darts.models import LinearRegressionModel, NaiveSeasonal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
@@ -52,7 +52,12 @@ def test_steps_totals_and_maxima_read_from_samples_cover_at_their_level(values, 
 
 @pytest.mark.parametrize(
     ("options", "shift"),
-    [({}, 0), ({}, 2), ({"target": "total"}, 0), ({"method": "aci", "coverage": [0.5, 0.8]}, 0)],
+    [
+        ({}, 0),
+        ({}, 2),
+        ({"target": "total", "method": af.Auto(hold_forecast=False)}, 0),
+        ({"method": "aci", "coverage": [0.5, 0.8]}, 0),
+    ],
     ids=str,
 )
 def test_samples_and_quantiles_describe_one_distribution(options, shift):
@@ -83,9 +88,16 @@ def test_the_median_is_the_bases_forecast_unless_that_is_biased(options, bias):
     assert (drawn <= median).mean() == pytest.approx(0.5, abs=0.03)
 
 
+def test_samples_do_not_pile_up_on_a_forecast_that_the_intervals_must_hold():
+    series = TimeSeries.from_values(5 * np.arange(200) + noise(200))
+    model = af.wrap(NaiveSeasonal(), quantiles=[0.05, 0.25, 0.5, 0.75, 0.95], cal_start=100)
+    drawn = model.fit(series).predict(3, num_samples=1000, random_state=0).all_values()[:, 0]
+    assert_allclose(np.quantile(drawn, 0.1, axis=1), 5 * np.arange(200, 203) - 1.3, atol=1.5)
+
+
 def test_samples_around_a_biased_forecast_come_with_a_warning():
     model = af.wrap(linear(white(300)), method="aci")
-    with pytest.warns(af.CalibrationWarning, match="symmetric=False"):
+    with pytest.warns(af.CalibrationWarning, match="not centred"):
         model.predict(1, white(300) + 5, num_samples=10)
 
 

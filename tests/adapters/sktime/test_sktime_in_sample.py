@@ -54,6 +54,8 @@ def test_the_distribution_of_observed_times_finds_a_jump():
         model.predict_proba(fh=[0, 1], marginal=False)
     with pytest.raises(ValueError, match="follows a scored forecast"):
         model.predict_interval(fh=[-59])
+    with pytest.raises(ValueError, match="before the first"):
+        model.predict_interval(fh=[-75, 0])
 
 
 def test_a_joint_distribution_has_the_same_margins_and_ties_steps_and_series():
