@@ -123,6 +123,15 @@ def broadcast(name: str, values: Any, shape: tuple[int, ...], infinite: bool = F
         ) from None
 
 
+def in_order_of(labels: Any, name: str, values: Any, whose: str = "series'") -> Any:
+    """Return an input that goes with labelled forecasts in their order, if it has labels too."""
+    if labels is None or not is_pandas(values) or values.index.equals(labels):
+        return values
+    if not (values.index.is_unique and labels.isin(values.index).all()):
+        raise ValueError(f"{name} must have each of the {whose} labels once, got {values.index}.")
+    return values.loc[labels]
+
+
 def first_where(array: Any, wrong: Any) -> str:
     """Describe the first offending value and its position."""
     position = tuple(np.argwhere(np.atleast_1d(wrong))[0].tolist())

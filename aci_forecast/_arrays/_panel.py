@@ -62,6 +62,21 @@ class Panel:
         array = array.swapaxes(0, 1) if self.time_first else array
         return array if self.has_series else array[0]
 
+    def aligned(self, name: str, x: Any) -> Any:
+        """Return a pandas object by series, time or both as an array in the forecasts' layout."""
+        if not _checks.is_pandas(x) or self.index is None:
+            return x
+        is_named = self.has_series and self.names is not None
+        if x.ndim == 1 and is_named and self.names.isin(x.index).all():
+            values = _checks.in_order_of(self.names, name, x).to_numpy()[:, None, None]
+        elif x.ndim == 2 and is_named:
+            x = _checks.in_order_of(self.names, name, x.T).T
+            values = _checks.in_order_of(self.index, name, x, "times'").to_numpy().T[..., None]
+        else:
+            x = _checks.in_order_of(self.index, name, x, "times'")
+            values = x.to_numpy().reshape(1, len(x), -1)
+        return self.restore(_checks.broadcast(name, values, self.forecast.shape, infinite=True))
+
     def by_series(self, paths: Floats) -> Floats:
         """Return a ``(series, ...)`` array without that axis if the user's data had none."""
         return paths if self.has_series else paths[0]

@@ -38,7 +38,7 @@ class Distributions:
         Parameters
         ----------
         x : array_like
-            It broadcasts to the forecasts' shape.
+            It broadcasts to the forecasts' shape. A pandas object is matched by its labels.
 
         Returns
         -------
@@ -159,7 +159,7 @@ class Distributions:
         source = self._whole()
         values = np.full(source.forecast.shape, np.nan)
         own = source.restore(values)
-        own[...] = _checks.broadcast(name, given, own.shape, infinite)
+        own[...] = _checks.broadcast(name, source.aligned(name, given), own.shape, infinite)
         return source.restore(_probabilities.answers(self._options, source, values, question)[0])
 
     def _whole(self) -> Source:

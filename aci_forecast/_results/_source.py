@@ -26,6 +26,9 @@ class Source(Batch, Protocol):
     def restore(self, array: Any) -> Any:
         """Return an array in the layout that the user gave."""
 
+    def aligned(self, name: str, x: Any) -> Any:
+        """Return values for the forecasts, matched by label if both have labels."""
+
     def by_series(self, paths: Floats) -> Floats:
         """Return an array that has a row per series in the order of the user's, or its only one."""
 

@@ -281,7 +281,11 @@ class Calibrator:
         >>> calibrator.cdf(0, 80).round(6).item()
         0.8
         """
-        x = _checks.broadcast("x", x, _checks.floats("forecast", forecast).shape, infinite=True)
+        shape = _checks.floats("forecast", forecast).shape
+        if _checks.is_pandas(x) and _checks.is_pandas(forecast):
+            x = np.asarray(_checks.in_order_of(getattr(forecast, "index", None), "x", x))
+            x = x[:, None] if x.ndim < len(shape) else x
+        x = _checks.broadcast("x", x, shape, infinite=True)
         panel, series = self._recent(forecast, given)
         values = np.full(panel.forecast.shape, np.nan)
         values[series, -1] = x.reshape(len(series), -1)

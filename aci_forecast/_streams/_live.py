@@ -10,7 +10,6 @@ from aci_forecast._engine._program import ForecastRows
 from aci_forecast._inputs import _censoring, _covariates, _groups, _limits
 from aci_forecast._inputs._covariates import Covariates, Key
 from aci_forecast._inputs._options import LIMITS, Options
-from aci_forecast._streams._roster import in_order_of
 from aci_forecast._types import Floats
 
 
@@ -51,9 +50,13 @@ def read(
     by_row = sides(limits)
     if labelled:
         given = {"groups": groups, "spread": spread, "lower": lower, "upper": upper}
-        groups, spread, lower, upper = (in_order_of(forecast.index, *it) for it in given.items())
-        covariates = in_order_of(forecast.index, "covariates", covariates)
-        by_row = {name: in_order_of(forecast.index, name, side) for name, side in by_row.items()}
+        groups, spread, lower, upper = (
+            _checks.in_order_of(forecast.index, *it) for it in given.items()
+        )
+        covariates = _checks.in_order_of(forecast.index, "covariates", covariates)
+        by_row = {
+            name: _checks.in_order_of(forecast.index, name, side) for name, side in by_row.items()
+        }
     values = plain(options, forecast, wanted)
     shape, horizon = values.shape, wanted[-1]
     inputs = {}
@@ -80,7 +83,7 @@ def read(
 def flags(censored: Any, labelled: Any, shape: tuple[int, ...]) -> Any:
     """Check the ``censored`` of one observation. If that is ``labelled``, go by its index."""
     if labelled is not None:
-        censored = in_order_of(labelled.index, "censored", censored)
+        censored = _checks.in_order_of(labelled.index, "censored", censored)
     found = _censoring.flags(censored)
     if found.shape != shape and found.size != 1:
         raise ValueError(f"censored must have y's shape {shape}, got {found.shape}.")

@@ -58,12 +58,3 @@ def find(labels: Any, names: Names, count: int) -> Ints:
     if unknown := [label for label in given if label not in names]:
         raise ValueError(f"labels must be those of the stream's series, got {unknown[0]!r}.")
     return np.unique(np.array([names[label] for label in given], np.int64))
-
-
-def in_order_of(labels: Any, name: str, values: Any) -> Any:
-    """Return an input that goes with labelled forecasts in their order, if it has labels too."""
-    if not _checks.is_pandas(values) or values.index.equals(labels):
-        return values
-    if not (values.index.is_unique and labels.isin(values.index).all()):
-        raise ValueError(f"{name} must have each of the series' labels once, got {values.index}.")
-    return values.loc[labels]

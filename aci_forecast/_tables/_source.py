@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aci_forecast import _checks
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._batch import Lanes, Outline
 from aci_forecast._engine._program import ForecastRows
@@ -96,6 +97,10 @@ class TableSource:
     def restore(self, array: Any) -> Any:
         """Return the table's own rows of an array."""
         return array[: self.layout.shown]
+
+    def aligned(self, name: str, x: Any) -> Any:
+        """Return a pandas column in the order of the table's rows."""
+        return _checks.in_order_of(self.layout.index, name, x, "rows'")
 
     def flags(self, values: Any) -> Any:
         """Return a value for each forecast, given one for each row of the table."""

@@ -72,6 +72,27 @@ def test_arrays_tables_and_streams_agree():
     assert_array_equal(af.frame_result(table).cdf((step + 1) / 2), expected.ravel())
 
 
+def test_a_labelled_x_is_matched_by_its_labels():
+    y = pd.DataFrame(
+        noise(60, 2) + np.array([0, 100]), pd.date_range("2024", periods=60), ["a", "b"]
+    )
+    forecast, x = 0 * y + [0, 100], pd.Series({"b": 101.0, "a": 1.0})
+    result = af.conformalize(y, forecast)
+    assert_array_equal(result.cdf(x), result.cdf([1, 101]))
+    assert_array_equal(result.cdf(y.iloc[::-1, ::-1]), result.cdf(y.to_numpy()))
+    with pytest.raises(ValueError, match="x must have each"):
+        result.cdf(y[:30])
+    stream, ahead = (
+        af.Calibrator(horizon=2, n_series=2),
+        pd.DataFrame([[0, 0], [100, 100]], y.columns),
+    )
+    stream.catch_up(y, np.repeat(forecast.to_numpy()[..., None], 2, axis=2))
+    assert_array_equal(stream.cdf(ahead, x), stream.cdf(ahead, [[1], [101]]))
+    table = pd.DataFrame({"ds": range(60), "y": noise(60), "m": 0.0})
+    rows = af.frame_result(table[::-1])
+    assert_array_equal(rows.cdf(table["y"]), rows.cdf(rows.y))
+
+
 @pytest.mark.parametrize("x", [None, "high", np.zeros(7), np.zeros((2, 30)), [1j]], ids=repr)
 def test_a_bad_x_is_named(x):
     with pytest.raises((TypeError, ValueError), match=r"^x must"):
