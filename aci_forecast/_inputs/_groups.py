@@ -20,8 +20,8 @@ def encode(groups: Any, known: list[Any]) -> tuple[Ints, list[Any]]:
     codes, uniques = pd.factorize(array.ravel(), use_na_sentinel=False)
     places = {label: place for place, label in enumerate(known)}
     found = [places.setdefault(label, len(places)) for label in map(plain_label, pd.Index(uniques))]
-    if len(places) > MAX_GROUPS:
-        raise ValueError(f"groups must hold at most {MAX_GROUPS} labels, got {len(places)}.")
+    if (count := len(places) - (None in places)) > MAX_GROUPS:
+        raise ValueError(f"groups must hold at most {MAX_GROUPS} labels, got {count}.")
     return np.array(found, np.int64)[codes].reshape(array.shape), list(places)
 
 
