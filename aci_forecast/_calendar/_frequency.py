@@ -21,6 +21,9 @@ ROUNDING = 1e-9  # In steps, too.
 HALF_MONTH = MONTH / 2
 
 _MONTHS_IN = {"Month": 1, "Quarter": 3, "HalfYear": 6, "Year": 12}
+_POLARS = {"m": "min", "d": "D", "w": "W", "mo": "MS", "q": "QS", "y": "YS"}
+_FORMER = {"S": "s", "T": "min", "H": "h", "BH": "bh", "mo": "MS", "SM": "SME", "BM": "BME"}
+_FORMER |= {"BQ": "BQE", "A": "YE", "AS": "YS", "BA": "BYE", "BAS": "BYS", "BY": "BYE"}
 
 
 class Step(NamedTuple):
@@ -68,11 +71,10 @@ def read_freq(freq: Any) -> Any:
     step = None
     if isinstance(freq, Integral) and not isinstance(freq, bool):
         step = int(freq)
+    elif isinstance(freq, str) and re.fullmatch(r"\d+i", freq):  # polars' steps of an index.
+        step = int(freq[:-1])
     elif isinstance(freq, str | dt.timedelta | np.timedelta64 | offsets.BaseOffset):
-        # Periods, polars and older pandas have names of their own, such as "M", "1mo" and "H".
-        name = (
-            re.sub(r"^(\d*)H$", r"\1h", freq.replace("mo", "M")) if isinstance(freq, str) else freq
-        )
+        name: Any = _in_pandas_words(freq) if isinstance(freq, str) else freq
         with warnings.catch_warnings(action="ignore"):
             for read in (to_offset, lambda name: pd.PeriodDtype(name.upper()).freq):
                 try:
@@ -86,6 +88,13 @@ def read_freq(freq: Any) -> Any:
             f"above 0 if the times are numbers; got {freq!r}."
         )
     return step
+
+
+def _in_pandas_words(freq: str) -> str:
+    """Translate the units of polars and of older pandas, such as "15m", "1mo", "T" and "AS"."""
+    if re.fullmatch(r"(\d+(mo|ms|us|ns|[smhdwqy]))+", freq):
+        return re.sub(r"[a-z]+", lambda unit: _POLARS.get(unit[0], unit[0]), freq)
+    return re.sub(r"^(\d*)([A-Za-z]+)", lambda m: m[1] + _FORMER.get(m[2], m[2]), freq)
 
 
 def step_of(freq: Any, times: pd.Index) -> Step:

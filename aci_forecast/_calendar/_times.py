@@ -13,10 +13,9 @@ import numpy as np
 
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?)([ T].*)?)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(,? .*)?")
-# A month's name with a full year, a spreadsheet's 01-Mar-24, or a quarter.
-_IN_WORDS = re.compile(
-    r"(?=.*[a-z]{3}).*(?<!\d)\d{4}(?!\d).*|\d\d?[- ][a-z]{3,}[- ]\d\d|\d{4}-?q\d", re.I
-)
+# A month's name with a full year, or a spreadsheet's 01-Mar-24.
+_IN_WORDS = re.compile(r"(?=.*[a-z]{3}).*(?<!\d)\d{4}(?!\d).*|\d\d?[- ][a-z]{3,}[- ]\d\d", re.I)
+_PERIOD = re.compile(r"(\d{4})[-/ ]?([qmw])(\d\d?)|([qmw])(\d\d?)[-/ ](\d{4})", re.I)
 _REMEDY = "Convert the column to dates, or write them as YYYY-MM-DD."
 
 
@@ -64,19 +63,9 @@ def read_times(values: Any) -> Any:
     return values.astype(np.int64)
 
 
-def eight_digit_dates(times: Any) -> Any:
-    """Return an index of numbers such as 20240301 as those days; any other index as it is."""
-    import pandas as pd
-
-    if (
-        times.dtype.kind != "i"
-        or not len(times)
-        or times.min() < 1800_00_00
-        or times.max() > 2200_00_00
-    ):
-        return times
-    days = pd.to_datetime(times.astype(str), format="%Y%m%d", errors="coerce")
-    return times if days.hasnans else days
+def looks_like_time(value: Any) -> bool:
+    """Tell a date, or text that may be one."""
+    return _date(value) is not None or bool(_YEAR_LAST.fullmatch(str(value).strip()))
 
 
 def as_dates(times: Any) -> Any:
@@ -155,6 +144,10 @@ def _date(value: Any) -> dt.datetime | None:
     if not isinstance(value, str):
         return None
     text = " ".join(value.split())
+    if match := _PERIOD.fullmatch(text):
+        year, kind, number = match.group(1, 2, 3) if match[1] else match.group(6, 4, 5)
+        month = 3 * int(number) - 2 if kind in "qQ" else number
+        text = f"{year}-W{number:0>2}-1" if kind in "wW" else f"{year}-{month}"
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day, rest = match.groups()
         text = f"{year}-{month:0>2}-{day or 1:0>2}{rest or ''}"

@@ -15,14 +15,14 @@ from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import UNINFORMED, WARMING_UP
 from aci_forecast._inputs._options import Options, quantile_name
 from aci_forecast._results._result import Result
-from aci_forecast._tables import _columns, _ids
+from aci_forecast._tables import _columns, _hubs, _ids, _lookalikes, _names
 from aci_forecast._tables._layout import Layout
 from aci_forecast._tables._observations import Censoring
-from aci_forecast._tables._roles import Frame, Roles, bound_name, find_roles, forecast_columns
+from aci_forecast._tables._roles import Frame, Roles, find_roles, forecast_columns
 from aci_forecast._tables._rows import TableRows
 from aci_forecast._tables._source import TableSource
 from aci_forecast._tables._sums import with_sums
-from aci_forecast._tables._table import Table, as_frame
+from aci_forecast._tables._table import Table, as_frame, with_index
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,13 @@ class Job:
 
     def read(self, **tables: Any) -> list[Table]:
         """Find the columns of local tables."""
-        frames = {name: as_frame(table, name) for name, table in tables.items()}
+        frames = given = {name: as_frame(table, name) for name, table in tables.items()}
+        if not self.in_parts:
+            frames = {name: with_index(own, self.asked.time_col) for name, own in given.items()}
         roles = self.planned or find_roles(self.asked, frames, self.options, self.in_parts)
         found = [Table(name, frame, roles[name], self.in_parts) for name, frame in frames.items()]
+        added = frames["table"].columns[len(given["table"].columns) :]
+        found[0] = replace(found[0], from_index=tuple(added))
         if self.planned and self.asked.models is None:
             _refuse_unplanned(found[0])
         return found if self.aggregate is None else with_sums(found, self.aggregate, self.options)
@@ -54,6 +58,8 @@ class Job:
         """Check the rows, and yield the data of each model."""
         rows = TableRows(tables, self.options, self.pool_all)
         layout = Layout(rows, self.freq, self.threads)
+        if self.asked.models is None and not self.in_parts:
+            _lookalikes.warn_of_other_columns(rows)
         shared: Any = *rows.groups(), rows.limits(), rows.covariates()
         censoring = None if rows.least is None else Censoring(rows, rows.least)
         shared += (censoring and censoring.least,)
@@ -68,12 +74,16 @@ class Job:
         for model in table.roles.models:
             if options.target == "total":
                 names.append(model := f"{model}-total")
-            names += [bound_name(model, side, c) for c in options.levels for side in ("lo", "hi")]
+            names += [
+                _names.bound_name(model, side, c) for c in options.levels for side in ("lo", "hi")
+            ]
             names += [f"{model}-{quantile_name(level)}" for level in options.quantiles]
         return names
 
     def __call__(self, table: Any, **others: Any) -> Any:
         """Return a local table with the bounds added."""
+        if hub := self._hub(table=table, **others):
+            return hub.written_back(self._for(hub)(**hub.tables))
         tables = self.read(table=table, **others)
         frame, names = tables[0].frame, iter(self.new_names(tables[0]))
         columns, doubts = [], []
@@ -86,10 +96,33 @@ class Job:
             for values in (*issued.totals.T[1:], *bounds, *issued.quantiles.T):
                 columns.append(_columns.new(frame, next(names), source.restore(values)))
         _warn(reduce(operator.add, doubts), frame, columns)
-        return frame.with_columns(columns).to_native()
+        by_name = {column.name: column for column in columns}
+        for name, ours in self.respelt(tables[0]).items():
+            columns.append(by_name[ours].alias(name))
+        return frame.with_columns(columns).drop(*tables[0].from_index).to_native()
+
+    def respelt(self, table: Table) -> dict[str, str]:
+        """Return the columns that are new ones but for their level's spelling, as ``m-lo-90.0``."""
+        return {f"{n}.0": n for n in self.new_names(table) if f"{n}.0" in table.frame.columns}
+
+    def _hub(self, **tables: Any) -> "_hubs.Hub | None":
+        """Return the tables in the usual form, if they are a forecast hub's."""
+        if self.asked.models is not None or self.planned:
+            return None
+        if not _hubs.is_hub(as_frame(tables["table"], "table").columns):
+            return None
+        frames = {name: as_frame(table, name) for name, table in tables.items()}
+        if self.aggregate is not None:
+            raise ValueError("aggregate must be None for quantile rows, which do not add up.")
+        return _hubs.Hub(frames, self.options, self.asked)
+
+    def _for(self, hub: "_hubs.Hub") -> "Job":
+        return replace(self, options=hub.options, asked=hub.asked)
 
     def result(self, weights: bool, **given: Any) -> Result:
         """Return the result for the one model of local tables."""
+        if hub := self._hub(**given):
+            return self._for(hub).result(weights, **hub.tables)
         tables = self.read(**given)
         if len(models := tables[0].roles.models) > 1:
             raise ValueError(f"model must name one of the forecast columns {models}, got None.")

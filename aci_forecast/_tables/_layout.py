@@ -2,15 +2,16 @@
 
 from typing import Any, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from aci_forecast import _checks
 from aci_forecast._calendar import _frequency, _grid
 from aci_forecast._calendar._clock import Clock
-from aci_forecast._calendar._times import eight_digit_dates
+from aci_forecast._calendar._keys import as_periods
 from aci_forecast._checks import MAX_HORIZON
 from aci_forecast._engine import _threads
-from aci_forecast._tables import _ids, _observations
+from aci_forecast._tables import _ids, _observations, _steps
 from aci_forecast._tables._rows import Fault, TableRows
 from aci_forecast._types import Ints
 
@@ -34,16 +35,17 @@ class Layout:
     """
 
     shown: int | None = None  # The first so many rows are the table's own; None if all are.
+    index: Any = None  # That of a pandas table.
     pool: Any = None  # Each series' pool. Its series follow each other, and count time alike.
 
     def __init__(self, rows: TableRows, freq: Any, threads: int) -> None:
         self.series, self.names = rows.series, rows.names
         self.target, self.times = rows.target, rows.times
         self.shown = int(rows.ends[0])
-        self.pool = rows.pool
+        self.pool, self.index = rows.pool, nw.maybe_get_index(rows.tables[0].frame)
         self.order, ends = _by_calendar(rows)
         self.origin = np.empty(len(self.order), np.int64)
-        times = self.times if isinstance(freq, int) else eight_digit_dates(self.times)
+        times = self.times if isinstance(freq, int) else as_periods(self.times)
         clock = Clock.of(times)
         step = _frequency.step_of(freq, times) if freq is not None and len(self.order) else None
         blocks = _threads.blocks(np.diff(ends), _ROWS_AT_ONCE)
@@ -68,13 +70,15 @@ class Layout:
         series = _numbered(self.series[at])
         calendar = series if self.pool is None else _numbered(self.pool[self.series[at]])
         faults = _observations.reconcile(rows, at, series)
-        cutoff, unobserved = _observations.cutoffs(rows, at, series)
+        cutoff, shared, fitted = _observations.cutoffs(rows, at, series)
+        if fitted.any():  # They have seen their own observations.
+            rows.leave_out(at[fitted])
         if (too_early := self.target[at] <= cutoff).any():
             fault = _observations.too_early(rows, at[too_early].min())
             return _Placed(at[:0], [*faults, fault], at[:0], at[:0])
         stated = None if rows.stated is None else rows.stated[at]
         grid = _grid.locate(calendar, cutoff, self.target[at], clock, freq, stated)
-        origin, step = _from_one_origin(grid.origin, grid.step, series, unobserved)
+        origin, step = _from_one_origin(grid.origin, grid.step, shared)
         faults += _misplaced(rows, at, step, grid.astray, freq is not None)
 
         lane = series * (MAX_HORIZON + 2) + np.clip(step, 0, MAX_HORIZON + 1)
@@ -144,20 +148,22 @@ def _skips_steps(series: Ints, position: Ints) -> Any:
     return ((singles == 0) & (np.bincount(owner) >= _MANY_TIMES))[series]
 
 
-def _from_one_origin(origin: Ints, step: Ints, series: Ints, which: Any) -> tuple[Ints, Ints]:
-    """Let some rows without a cutoff start from just before the first of them in their series."""
-    which = which & (step > 0)
+def _from_one_origin(origin: Ints, step: Ints, shared: Ints) -> tuple[Ints, Ints]:
+    """Let the rows that share a label, other than -1, start from just before the first of them."""
+    which = (shared >= 0) & (step > 0)
     if not which.any():
         return origin, step
-    first = np.full(series[-1] + 1, origin.max())
-    np.minimum.at(first, series[which], origin[which])
-    start = np.where(which, first[series], origin)
+    first = np.full(shared.max() + 1, origin.max())
+    np.minimum.at(first, shared[which], origin[which])
+    start = np.where(which, first[shared], origin)
     return start, step + origin - start
 
 
 def _misplaced(rows: TableRows, at: Ints, step: Ints, astray: Any, has_freq: bool) -> list[Fault]:
     """Find the first row of each kind that contradicts what the user said, or the limit."""
     too_far = f"is more than the limit of {MAX_HORIZON} steps ahead."
+    if all(table.roles.cutoff_col is None for table in rows.tables):
+        too_far += f" {_steps.ONE_STEP}"
     off_freq = "is not a whole number of steps of freq from its neighbour."
     too_short = "is less than the number of steps from the row's cutoff to its time."
     checks = [

@@ -7,9 +7,10 @@ from typing import Any
 import narwhals.stable.v2 as nw
 
 from aci_forecast._registry import _lookup
+from aci_forecast._tables._hubs import is_hub
 from aci_forecast._tables._job import Job
 from aci_forecast._tables._roles import listed
-from aci_forecast._tables._table import is_local, kind_of
+from aci_forecast._tables._table import as_frame, is_local, kind_of
 
 
 class Plan:
@@ -30,6 +31,8 @@ class Plan:
         """From empty tables, return the key or keys, the new columns and what adds them."""
         if others.keys() != self.others.keys():
             raise TypeError(f"The plugin for this table takes no {' or '.join(self.others)}.")
+        if self._job.asked.models is None and is_hub(as_frame(table, "table").columns):
+            raise TypeError("Quantile rows need a local table. Collect it first.")
         tables = self._job.read(table=table, **others)
         self.keys = {
             found.name: [] if self._job.pool_all else listed(found.roles.pool) or found.roles.id_col
@@ -37,7 +40,8 @@ class Plan:
         }
         job = replace(self._job, planned={found.name: found.roles for found in tables})
         keys = self.keys["table"]
-        return keys[0] if len(keys) == 1 else keys or None, job.new_names(tables[0]), job
+        new = [*job.new_names(tables[0]), *job.respelt(tables[0])]
+        return keys[0] if len(keys) == 1 else keys or None, new, job
 
 
 def with_bounds(job: Job, tables: dict[str, Any], one_thread: bool) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 
 from aci_forecast._inputs import _censoring
 from aci_forecast._inputs._options import Options
+from aci_forecast._tables import _names
 from aci_forecast._tables._rows import Fault, TableRows
 from aci_forecast._types import Floats, Ints
 
@@ -82,22 +83,35 @@ class Censoring:
         return np.append(y, np.nan)[self._time]
 
 
-def cutoffs(rows: TableRows, at: Ints, series: Ints) -> tuple[Ints, Any]:
-    """Return each row's cutoff, and which rows should start from an observation but have none.
+def cutoffs(rows: TableRows, at: Ints, series: Ints) -> tuple[Ints, Ints, Any]:
+    """Return each row's cutoff, a label for rows without one that share an origin, and fitted rows.
 
-    Beside other tables, a table without cutoffs starts from each series' last observation.
+    Beside other tables, a table without cutoffs starts from each series' last observation. Alone,
+    its rows after that observation do.
     """
-    cutoff, target, roles = rows.cutoff[at], rows.target[at], rows.tables[0].roles
-    if len(rows.tables) == 1 or roles.cutoff_col is not None or roles.step_col is not None:
-        return cutoff, np.zeros(len(at), bool)
+    cutoff, target, table = rows.cutoff[at], rows.target[at], rows.tables[0]
+    roles, shared, fitted = table.roles, np.full(len(at), -1), np.zeros(len(at), bool)
+    if rows.fold is not None:
+        folds = (series * (rows.fold.max() + 1) + rows.fold[at]) * 2 + (rows.source_of(at) > 0)
+        is_folded = rows.fold[at] >= 0
+        shared[is_folded] = series[-1] + 1 + np.unique(folds[is_folded], return_inverse=True)[1]
+    is_alone, has_steps = len(rows.tables) == 1, (roles.cutoff_col, roles.step_col, roles.fold)
+    if any(name is not None for name in has_steps) or (is_alone and roles.is_one_step):
+        return cutoff, shared, fitted
     own, first = at < rows.ends[0], np.full(series[-1] + 1, len(rows.times))
     np.minimum.at(first, series[own], target[own])
     # A history may end in missing values, or hold empty rows for the times to come.
     in_history = rows.in_history(at)
-    seen = ~own & (rows.observed[at] | (in_history & (target < first[series])))
+    seen = (is_alone | ~own) & (rows.observed[at] | (in_history & (target < first[series])))
     last = np.full(len(first), -1)
     np.maximum.at(last, series[seen], target[seen])
-    return np.where(own, last[series], cutoff), own & (last[series] < 0)
+    if _names.is_prophet(table.frame.columns):  # It returns its fitted values too.
+        fitted = own & (target <= last[series])
+    if is_alone:
+        return cutoff, np.where(target > last[series], series, shared), fitted
+    own &= ~fitted
+    shared = np.where(own & (last[series] < 0), series, shared)
+    return np.where(own, last[series], cutoff), shared, fitted
 
 
 def too_early(rows: TableRows, row: int) -> Fault:

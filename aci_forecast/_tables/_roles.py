@@ -9,6 +9,8 @@ from typing import Any
 import narwhals.stable.v2 as nw
 
 from aci_forecast._inputs._options import Options
+from aci_forecast._tables import _names, _steps
+from aci_forecast._tables._names import plain
 
 Frame = nw.DataFrame[Any]
 
@@ -16,27 +18,12 @@ _OPTIONAL = {"id_col": "unique_id", "cutoff_col": "cutoff"}  # Under these names
 _SINGLE = ("time_col", "cutoff_col", "step_col", "target_col", "groups", "pool", "censored")
 _SAMPLE = 100  # Rows that show whether text stands for numbers, or where the header is.
 _NUMBER = re.compile(r"\s*[-+(−]?[$€£]? ?[\d.,][\d.,\s']*([eE][-+]?\d+)?[%)€]?\s*")  # noqa: RUF001
-# Saved indexes, counters and bounds, by their plain names.
-_NO_FORECAST = re.compile(
-    r"|unnamed:_\d+|_c0|_*(null_dask_)?index(_level_\d+)?_*|level_\d+|row(_nr|_number)?|id"
-    r"|h|(forecast_)?(step|horizon|lead)(_time)?|steps?_ahead|fold|window|.*_(lo|hi)_[\d.]+"
-)
 _ADDED = re.compile(r"(.*?)(-total|(-total)?-q-[\d.e-]+)")
-
-
-def bound_name(model: Any, side: str, level: float) -> str:
-    """Name a bound's column as StatsForecast does."""
-    return f"{model}-{side}-{100 * level:.10g}"
 
 
 def listed(names: Any) -> list[Any]:
     """Return no name, one or several as a list."""
     return list(names) if isinstance(names, list | tuple) else [] if names is None else [names]
-
-
-def plain(name: Any) -> str:
-    """Return a header without what people vary: case, spacing, quotes and a byte-order mark."""
-    return re.sub(r"[\s_-]+", "_", re.sub(r"^[\s\ufeff\"']+|[\s\"']+$", "", str(name))).casefold()
 
 
 @dataclass(frozen=True)
@@ -55,19 +42,24 @@ class Roles:
     covariates: Any
     limits: dict[str, Any]  # The columns of those that come with each row.
     inputs: Any  # What the score needs, by argument; once found, a dict of lists for each model.
+    fold: Any = None  # Without cutoffs, the column whose equal values share an origin.
+    is_one_step: bool = False  # Whether the user has said that there are no cutoffs.
 
     def _find(self, frame: Frame, table: str, options: Options, optional: set[str]) -> "Roles":
         """Return the columns of one table. A role that may be absent and is becomes None."""
-        header = Header(frame, table)
+        header, named = Header(frame, table), listed(self.models) + listed(self.covariates)
+        named += [*listed(self.id_col), *(getattr(self, role) for role in _SINGLE)]
 
         def column(role: str, name: Any) -> Any:
             is_default = role in _OPTIONAL and isinstance(name, str) and name == _OPTIONAL[role]
+            name = header.alias(role, name, named)
             return header.find(role, name, needed=not (is_default or role in optional))
 
         found = replace(self, **{role: column(role, getattr(self, role)) for role in _SINGLE})
         ids = [column("id_col", name) for name in listed(self.id_col)]
         if self.id_col == _OPTIONAL["id_col"] and ids[0] is not None and _is_empty(frame, ids[0]):
             ids = []
+        found = replace(found, is_one_step=self.cutoff_col is None)
         found = replace(found, id_col=[name for name in ids if name is not None])
         if table == "history":
             return replace(
@@ -84,9 +76,15 @@ class Roles:
         covariates = [header.find("covariates", name) for name in listed(self.covariates)]
         found = replace(found, limits=limits, covariates=covariates)
         models = [header.find("models", name) for name in listed(self.models)]
+        if self.cutoff_col is not None and found.cutoff_col is None and found.step_col is None:
+            is_future = table == "table" and "target_col" in optional
+            taken = [*found._keys_and_values(), *models]
+            found = replace(found, **_steps.signs(frame, table, taken, is_future))
         if self.models is None:
             given = [header.find(r, n) for r, names in self.inputs.items() for n in listed(names)]
             models = forecast_columns(frame, [*found._keys_and_values(), *given])
+        if not (models or len(frame)):
+            raise ValueError(f"{table} has no rows, and no numeric column of forecasts.")
         if not models:
             raise ValueError(
                 f"{table} must have a column of forecasts, got only {frame.columns}. "
@@ -101,6 +99,7 @@ class Roles:
             *(getattr(self, role) for role in _SINGLE),
             *self.limits.values(),
             *self.covariates,
+            self.fold,
         ]
 
     def taken(self) -> list[Any]:
@@ -112,7 +111,7 @@ class Roles:
         given, levels = dict(self.inputs), options.levels
         for role, side in (("lower", "lo"), ("upper", "hi")):
             if given[role] is None and role in options.score.needs:
-                given[role] = [bound_name(model, side, level) for level in levels]
+                given[role] = [_names.own_bound(header.columns, model, side, c) for c in levels]
         found = {}
         for role, names in options.needed(**given).items():
             if len(listed(names)) not in (1, len(levels)):
@@ -160,10 +159,10 @@ def forecast_columns(frame: Frame, taken: list[Any]) -> list[Any]:
         name
         for name in frame.columns
         if name not in taken
-        and not _NO_FORECAST.fullmatch(plain(name))
         and not _is_ours(name, frame)
         and _looks_numeric(frame.get_column(name))
     ]
+    names = _names.point_forecasts(names)
     return [name for name in names if not _is_empty(frame, name)] or names
 
 
@@ -195,8 +194,26 @@ class Header:
     """The column names of one table."""
 
     def __init__(self, frame: Frame, table: str) -> None:
-        self._frame, self._table = frame, table
+        self._frame, self._table, self.columns = frame, table, frame.columns
         self._index = nw.maybe_get_index(frame)
+
+    def alias(self, role: str, name: Any, named: list[Any]) -> Any:
+        """Return what another tool calls a column that is absent under its default name."""
+        free = {plain(own): own for own in self.columns if own not in named}
+        is_default = isinstance(name, str) and (role, name) in _names.ALIASES
+        if not is_default or name in map(plain, self.columns):
+            return name
+        aliases, there = list(_names.ALIASES[role, name]), set(map(plain, self.columns))
+        if role == "id_col":  # skforecast's and Chronos', which are too common to go by alone.
+            aliases += ["level"] * ("pred" in there) + ["id"] * ("timestamp" in there)
+        found = [free[alias] for alias in aliases if alias in free]
+        if role == "time_col" and len(found) > 1:  # Such as a date and a time of day.
+            return name
+        if role == "time_col" and not found:
+            is_row_names = bool(there & {"pred", "point_forecast", "point.forecast"})
+            saved = _names.matching(_names.SAVED_INDEX, self.columns[:1] + self.columns[-1:])
+            found = [n for n in saved if is_row_names or not self._frame.schema[n].is_numeric()]
+        return found[0] if found else name
 
     def find(self, role: str, name: Any, needed: bool = True) -> Any:
         """Return the column of this name, or the one that differs only in case and spacing."""

@@ -11,7 +11,7 @@ from aci_forecast._checks import MAX_HORIZON
 from aci_forecast._inputs import _covariates, _groups, _limits
 from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._inputs._options import LIMITS, Options
-from aci_forecast._tables import _columns, _ids, _time_columns
+from aci_forecast._tables import _clock_change, _columns, _ids, _names, _steps, _time_columns
 from aci_forecast._tables._table import Column, Table
 from aci_forecast._types import Floats, Ints
 
@@ -27,9 +27,14 @@ class Fault(NamedTuple):
 class TableRows:
     """Checked columns as arrays. Times are codes into ``times``; a cutoff of -1 is none."""
 
+    times: Any
+    target: Any
+    cutoff: Any
+
     def __init__(self, tables: Sequence[Table], options: Options, pool_all: bool) -> None:
         self.tables, self._options = tables, options
-        self.ends = np.cumsum([len(table.frame) for table in tables])
+        sizes = [len(table.frame) for table in tables]
+        self.ends = np.cumsum(sizes)
         self.y = self._numbers("y", lambda roles: roles.target_col)
         self.observed = ~np.isnan(self.y)  # In the row itself, whatever other tables say.
         self.least = self._least()
@@ -37,6 +42,8 @@ class TableRows:
             self._numbers("forecast", lambda roles, i=i: roles.models[i] if roles.models else None)
             for i in range(len(tables[0].roles.models))
         ]
+        if _names.is_prophet(tables[0].frame.columns):  # They may share the table's memory.
+            self.forecasts = [forecast.copy() for forecast in self.forecasts]
         self.series, self.names = _ids.read(tables)
         self.pool = None  # Each series' pool, if there are pools.
         if pool_all:
@@ -45,7 +52,16 @@ class TableRows:
             self.pool = _ids.pools(tables, self.series, self.parts())
         self._warn_of_strangers()
         self._read_times()
-        self.stated = None if tables[0].roles.step_col is None else self._read_steps()
+        self.stated = self.fold = None
+        if any(table.roles.step_col is not None for table in tables):
+            self.stated = self._read_steps()
+        if any(table.roles.fold is not None for table in tables):
+            self.fold = self._read(lambda roles: roles.fold, lambda c: _columns.factorize(c)[0], -1)
+        keys = [self.series, np.arange(len(tables), dtype=np.int8).repeat(sizes)]
+        keys += [own for own in (self.stated, self.fold) if own is not None]
+        self.times, self.target, self.cutoff = _clock_change.localised(
+            self.times, self.target, self.cutoff, keys
+        )
         self.usable = self._with_all_keys()
 
     def _warn_of_strangers(self) -> None:
@@ -94,7 +110,7 @@ class TableRows:
             steps = _columns.numbers(column)
             if (wrong := (steps % 1 > 0) | (steps < 1) | (steps > MAX_HORIZON)).any():
                 wanted = f"must hold whole numbers from 1 to {MAX_HORIZON}"
-                column.refuse(wrong, f"{wanted}, got {steps[wrong][0]:g}.")
+                column.refuse(wrong, f"{wanted}, got {steps[wrong][0]:g}. {_steps.ONE_STEP}")
             return np.nan_to_num(steps).astype(np.int16)
 
         return self._read(lambda roles: roles.step_col, read, np.int16(0))
@@ -111,12 +127,18 @@ class TableRows:
                 (roles.cutoff_col, self.cutoff[part] < 0),
             ]
             keys += [] if self.stated is None else [(roles.step_col, self.stated[part] == 0)]
+            keys += [] if self.fold is None else [(roles.fold, self.fold[part] < 0)]
             for name, absent in keys:
                 if name is not None:
                     if (wrong := absent & ~empty[part]).any():
                         table.column(name).refuse(wrong, "is empty, so the row cannot be placed.")
                     usable[part] &= ~absent
         return usable
+
+    def leave_out(self, rows: Ints) -> None:
+        """Forget the forecasts of some rows, whose observations still count."""
+        for forecast in self.forecasts:
+            forecast[rows] = np.nan
 
     def parts(self) -> list[slice]:
         """Return where each table's rows lie."""

@@ -11,7 +11,8 @@ import pandas as pd
 from aci_forecast import _checks
 from aci_forecast._inputs._options import Options
 from aci_forecast._tables import _columns
-from aci_forecast._tables._roles import Frame, plain
+from aci_forecast._tables._names import plain
+from aci_forecast._tables._roles import Frame
 from aci_forecast._tables._rows import TableRows
 from aci_forecast._tables._table import Table
 from aci_forecast._types import Ints
@@ -25,32 +26,32 @@ def with_sums(tables: list[Table], aggregate: Any, options: Options) -> list[Tab
             "With aggregate, limits must be 0, None or columns, which are summed. A part's "
             f"limits are not those of a sum; got {tuple(options.limits)}."
         )
-    if not levels or not len(tables[0].frame):
+    if not len(tables[0].frame):
         return tables
-    rows = TableRows(tables, options, False)
+    rows = TableRows([replace(table, has_total=True) for table in tables], options, False)
     ids = _ids_of(rows)
     counted = rows.usable & np.isin(rows.series, ids.index)
     starts = pd.Series(rows.target[counted]).groupby(rows.series[counted]).min()
     found = []
     for table, part in zip(tables, rows.parts(), strict=True):
         own = part.start + np.flatnonzero(counted[part])
-        own = own[rows.series[own].argsort()]  # In another order, a sum could round otherwise.
+        own = own[np.lexsort((~rows.observed[own], rows.series[own]))]  # So that sums round alike.
         sums = [_sums(rows, own, ids[level], starts) for level in levels]
-        if table is tables[0] and (lacking := sum(count for *_, count in sums)):
+        if table.name != "history" and (lacking := sum(count for *_, count in sums)):
             _checks.warn(
-                f"{lacking:,} rows of sums are left out, as a series that has begun has no row for "
-                "that time and cutoff. If it counts as 0 there, add rows that say so."
+                f"{lacking:,} rows of sums are left out of {table.name}, as a series that has "
+                "begun has no row for that time and cutoff. Forecast all series from the same "
+                "cutoffs, and give one that has closed rows of 0."
             )
         frame = _extended(table, [(at - part.start, sum_) for at, sum_, _ in sums], levels)
-        found.append(replace(table, frame=frame, has_total=[] in levels))
+        found.append(replace(table, frame=frame, has_total=[] in levels, from_index=()))
     return found
 
 
 def _levels(aggregate: Any, ids: list[Any]) -> list[list[int]]:
     """Return the positions of the id columns that each kind of sum keeps."""
-    if not isinstance(aggregate, list | tuple) or not all(
-        isinstance(level, list | tuple) for level in aggregate
-    ):
+    is_listed = isinstance(aggregate, list | tuple) and len(aggregate) > 0
+    if not (is_listed and all(isinstance(level, list | tuple) for level in aggregate)):
         raise TypeError(
             'aggregate must be a list of lists of id columns, such as [["state"], []]; '
             f"got {aggregate!r}."
@@ -91,9 +92,12 @@ def _sums(rows: TableRows, at: Ints, ids: pd.DataFrame, starts: pd.Series) -> tu
     group = ids.groupby(list(ids), sort=False).ngroup() if ids.shape[1] else 0 * starts
     keys = {"group": group.loc[rows.series[at]].to_numpy(), "time": rows.target[at]}
     keys |= {"cutoff": rows.cutoff[at], "step": 0 if rows.stated is None else rows.stated[at]}
-    order = ["group", "cutoff", "time", "step"]
-    sums = pd.DataFrame(keys | {"series": rows.series[at]}).groupby(order)["series"]
-    present, size = sums.nunique(), len(rows.times)
+    keys |= {"fold": 0 if rows.fold is None else rows.fold[at]}
+    order = ["group", "cutoff", "fold", "time", "step"]
+    # A history may repeat a row. In the other tables that is refused later.
+    parts = pd.DataFrame(keys | {"series": rows.series[at]}, at).drop_duplicates()
+    sums, at = parts.groupby(order), parts.index.to_numpy()
+    present, size = sums.size(), len(rows.times)
     begins = np.sort((group * size + starts).to_numpy())
     first, time = (present.index.get_level_values(k).astype(np.int64) for k in ("group", "time"))
     begun = begins.searchsorted(first * size + time, "right") - begins.searchsorted(first * size)
@@ -118,7 +122,7 @@ def _extended(table: Table, sums: Sequence[tuple[Ints, Ints]], levels: list[list
     summed, columns = [roles.target_col, *roles.models, *roles.limits.values(), *inputs], []
     for name in frame.columns:
         cells, shown = frame.get_column(name), np.zeros(len(first), bool)
-        if name in (roles.time_col, roles.cutoff_col, roles.step_col):
+        if name in (roles.time_col, roles.cutoff_col, roles.step_col, roles.fold):
             continue
         if name in summed:
             values = _columns.numbers(table.column(name), infinite=True)

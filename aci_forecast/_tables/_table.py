@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import narwhals.stable.v2 as nw
 
-from aci_forecast._tables._roles import Frame, Roles, plain
+from aci_forecast._tables._names import ALIASES, plain
+from aci_forecast._tables._roles import Frame, Roles
 
 _TOTAL = re.compile(r"(grand_|sub_?)?(totals?|sum)\b.*")
 
@@ -31,12 +32,33 @@ def as_frame(table: Any, name: str) -> Frame:
     """Return a local table behind narwhals' common interface."""
     if nw.dependencies.is_polars_lazyframe(table):
         table = table.collect()
+    if name == "history" and nw.dependencies.is_pandas_series(table):
+        table = table.to_frame("y")
     if not is_local(table):
         raise TypeError(
             f"{name} must be a local table of pandas, polars or pyarrow, got a {kind_of(table)}. "
             "conformalize_frame also takes Dask or Spark tables, if all its tables are."
         )
     return nw.from_native(table, eager_only=True)
+
+
+def with_index(frame: Frame, time_col: Any) -> Frame:
+    """Return a pandas table whose times are in its index with that index as columns too."""
+    index, times = (
+        nw.maybe_get_index(frame),
+        {plain(time_col), *ALIASES.get(("time_col", time_col), ())},
+    )
+    if index is None or times & set(map(plain, frame.columns)):
+        return frame
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    is_dated = levels[-1].inferred_type in ("datetime64", "period")
+    names = [*index.names[:-1], time_col if is_dated else index.names[-1]]
+    if plain(names[-1]) not in times or any(n is None or n in frame.columns for n in names):
+        return frame
+    native = frame.to_native().copy(deep=False)
+    for name, values in zip(names, levels, strict=True):
+        native[name] = values
+    return nw.from_native(native, eager_only=True)
 
 
 @dataclass(frozen=True)
@@ -48,6 +70,7 @@ class Table:
     roles: Roles
     is_part: bool  # A worker's part of a table has row numbers that mean nothing to the user.
     has_total: bool = False  # Whether the rows without any id are the sum of all series.
+    from_index: tuple[Any, ...] = ()  # The columns that the user's table has as its index.
 
     def column(self, name: Any) -> "Column":
         """Return a column by its exact name."""

@@ -53,8 +53,9 @@ def test_each_sum_is_calibrated_as_a_series_of_its_own(kind, options):
 def test_a_backtest_and_a_history_are_summed_too_but_only_over_the_tables_series():
     rows = shops().query("ds < 60")
     history = rows.drop_duplicates([*IDS, "ds"])[[*IDS, "ds", "y"]]
+    repeated = pd.concat([history, history.query("ds > 55")])
     future = shops().query("cutoff == 59 and shop < 3").drop(columns=["cutoff", "y"])
-    found = af.conformalize_frame(future, backtest=rows, history=history, **SUMS)
+    found = af.conformalize_frame(future, backtest=rows, history=repeated, **SUMS)
     backtest, history = (by_hand(one.query("shop < 3")) for one in (rows, history))
     expected = af.conformalize_frame(by_hand(future), backtest=backtest, history=history)
     assert_allclose(found[HI][-2:], expected[HI])
@@ -107,6 +108,7 @@ def test_one_id_column_has_a_sum_too():
         ({"aggregate": [["region"]]}, r"must name id columns, which are \['state', 'shop'\]"),
         ({"aggregate": ["state"]}, "list of lists"),
         ({"aggregate": "state"}, "list of lists"),
+        ({"aggregate": []}, "list of lists"),
         ({"aggregate": [IDS]}, "must leave out"),
         ({"aggregate": [[]], "id_col": None}, "must leave out"),
         ({"limits": (0, 30)}, "not those of a sum"),
