@@ -10,12 +10,16 @@ import pandas as pd
 from aci_forecast._auto._periods import USUAL
 from aci_forecast._calendar._times import as_dates
 from aci_forecast._inputs._options import Options
-from aci_forecast._results._summary import scored
+from aci_forecast._results._summary import nearest, scored
 from aci_forecast._types import Floats
 from aci_forecast.methods import Auto
 from aci_forecast.methods._constructors import OverRates
 from aci_forecast.methods._sfogd import ScaleFree
 
+RECENT = 8  # Observations of each series that are judged for failing.
+_ABSURD = 10  # An interval so many times as wide as all that a series has done is of no use.
+_SURE = 0.005  # The chance of a word about failing series where all are sound.
+_NAMED = 5  # Series in one sentence.
 _CERTAIN = 0.98  # If this share of the forecasts of 0 are exact, those were never in doubt.
 _CHANCE = 3.0  # Standard errors by which a part's coverage may differ from that of all,
 _NOTABLE = 0.05  # and the least difference that is worth a word.
@@ -37,6 +41,40 @@ def _in_doubt(frame: pd.DataFrame) -> pd.DataFrame:
     zero = frame["forecast"] == 0
     certain = zero.any() and not zero.all() and (frame["y"][zero] == 0).mean() >= _CERTAIN
     return frame[~zero] if certain else frame
+
+
+def _listed(names: pd.Index) -> str:
+    more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+    return ", ".join(map(repr, names[:_NAMED].tolist())) + more
+
+
+def on_failing(failing: pd.DataFrame, tested: int) -> Iterator[str]:
+    """Name the series that have lately missed too often, once it is sure that some have."""
+    if (failing["p_value"] * tested / np.arange(1, len(failing) + 1) < _SURE).any():
+        yield (
+            f"Series {_listed(failing.index)} missed more in their last {RECENT} observations than "
+            f"chance explains: they cover {failing['coverage'].mean():.0%}. Look for a change in "
+            "their data, and refit their forecasts."
+        )
+
+
+def on_widths(frame: pd.DataFrame) -> Iterator[str]:
+    """Name the series whose intervals are far wider than their values and errors have been."""
+    frame = frame[frame["lower"].notna()]
+    series, names = pd.factorize(frame["series"], use_na_sentinel=False)
+    y, errors = (
+        own.groupby(series) for own in (frame["y"], (frame["y"] - frame["forecast"]).abs())
+    )
+    # One wild value must not excuse the widths that it causes.
+    usual = np.maximum(y.quantile(0.95) - y.quantile(0.05), 2 * errors.quantile(0.95))
+    usual = usual.where((y.count() >= _TELLING) & (usual > 0)).to_numpy()
+    ratio = pd.Series((frame["upper"] - frame["lower"]).to_numpy() / usual[series]).groupby(series)
+    if (is_absurd := ratio.quantile(1 - _NOTABLE) > _ABSURD).any():
+        yield (
+            f"Many intervals of series {_listed(names[is_absurd.to_numpy()])} are over {_ABSURD} "
+            "times as wide as the usual range of their values and errors. Look for wild values or "
+            "a change of unit, and set those that are wrong to missing."
+        )
 
 
 def on_possible_values(options: Options, y: Floats, frame: pd.DataFrame) -> Iterator[str]:
@@ -68,10 +106,10 @@ def on_censoring(frame: pd.DataFrame) -> Iterator[str]:
 def on_uneven_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
     """Report the phase, and the level of the forecast, at which coverage falls furthest short."""
     frame = _in_doubt(frame[frame["level"] == max(options.levels)])
-    frame = frame[frame["step"] == frame["step"].min()]
-    if frame.empty:
+    if (frame := nearest(frame)).empty:
         return
-    covered, step = frame["y"].between(frame["lower"], frame["upper"]), frame["step"].iloc[0]
+    covered, step = frame["y"].between(frame["lower"], frame["upper"]), frame["step"].min()
+    runs = frame.groupby(["series", "origin"], observed=True, dropna=False, sort=False).ngroup()
     rank = frame.groupby("series", observed=True, dropna=False)["forecast"].rank(pct=True)
     bands = np.array(_LEVEL_BANDS)[np.ceil(rank * len(_LEVEL_BANDS)).astype(int) - 1]
     for parts, where, remedy in (
@@ -82,12 +120,12 @@ def on_uneven_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
             'Try score="log" or "scaled", or groups= by level',
         ),
     ):
-        found = [_worst(covered, part, step) for part in parts]
+        found = [_worst(covered, part, runs, step) for part in parts]
         surprise, name, share = max(found, key=lambda worst: worst[0])
         if surprise > _CHANCE:
             yield (
                 f"Coverage is uneven: {share:.1%} {where.format(name)}, against "
-                f"{covered.mean():.1%} in all, at step {step}. {remedy}."
+                f"{covered.mean():.1%} in all, for the nearest forecasts. {remedy}."
             )
 
 
@@ -95,8 +133,9 @@ def _phases(options: Options, frame: pd.DataFrame) -> list[pd.Series]:
     """Return the rows' phases in each season that their times may have."""
     times = as_dates(pd.Index(frame["time"]))
     if isinstance(times, pd.DatetimeIndex):
+        codes, times = pd.factorize(times)
         named = [times.strftime("%H:00"), times.day_name() + "s", "times in " + times.month_name()]
-        return [pd.Series(names, frame.index) for names in named]
+        return [pd.Series(pd.Categorical(names)[codes], frame.index) for names in named]
     given = options.method._given if isinstance(options.method, Auto) else ()
     time = times.to_numpy() if times.dtype.kind in "iu" else frame["origin"] + frame["step"] - 1
     whole = (period for period in (*given, *USUAL) if period % 1 == 0)
@@ -107,9 +146,14 @@ def _phases(options: Options, frame: pd.DataFrame) -> list[pd.Series]:
     ]
 
 
-def _worst(covered: pd.Series, parts: pd.Series, step: int) -> tuple[float, Any, float]:
+def _worst(
+    covered: pd.Series, parts: pd.Series, runs: pd.Series, step: int
+) -> tuple[float, Any, float]:
     """Return how many standard errors the worst part falls short, its name and its coverage."""
-    table, whole = covered.groupby(parts).agg(["mean", "size"]), covered.mean()
+    table, whole = covered.groupby(parts, observed=True).agg(["mean"]), covered.mean()
+    table["size"] = runs.groupby(
+        parts, observed=True
+    ).nunique()  # The steps of one forecast miss together.
     table = table[table["mean"] < whole - _NOTABLE]
     if table.empty:
         return 0.0, None, whole

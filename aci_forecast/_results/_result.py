@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aci_forecast import _checks
 from aci_forecast._engine import _batch
 from aci_forecast._engine._program import Detail
 from aci_forecast._engine._records import Issued
@@ -197,10 +198,14 @@ class Result(Distributions):
         frame = self._long(as_seen=True).drop(columns="origin")
         names = ["theta"] if self._options.symmetric else ["theta_lower", "theta_upper"]
         frame[names] = self._flat(self._detailed().theta)
+        return self._with_quantiles(frame).set_index("time")
+
+    def _with_quantiles(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+        """Add a column for each quantile to all rows of `_long`."""
         for i, level in enumerate(self._options.quantiles):
-            values = self._source.flatten(self._issued.quantiles)[:, i]
+            values = self._source.flatten(self._issued.quantiles[..., i])
             frame[quantile_name(level)] = np.repeat(values, len(self._options.levels))
-        return frame.set_index("time")
+        return frame
 
     def summary(self, by: Any = (), *, start: Any = None, end: Any = None) -> "pd.DataFrame":
         """Return the metrics for each level and step.
@@ -212,6 +217,9 @@ class Result(Distributions):
 
         With ``censored=``, ``n_censored`` of them were only a lower limit. Those are judged by the
         values that were learnt in their place, so one above its interval is always a miss.
+
+        With ``quantiles=``, ``q-95-service`` is the share of observations at or below that
+        quantile, and ``q-95-pinball_loss`` its mean loss.
 
         With ``target="path"`` the rows count whole paths instead, under their last step and time.
 
@@ -235,21 +243,23 @@ class Result(Distributions):
         0      0.9   1     10         2.0
         1      0.9   1     10         2.0
         """
-        from aci_forecast._results import _summary
+        from aci_forecast._results import _service, _summary
 
         keys, flags = self._split_by(by)
         whole_lanes = start is None and end is None and keys in ([], ["series"])
         is_plain = self._options.target != "path" and self._source.least is None
-        if whole_lanes and is_plain and self._issued.lower.size:
+        if whole_lanes and is_plain and self._issued.lower.size and not self._options.quantiles:
             (y, forecast), levels = self._targets(), self._options.levels
             bounds = [side.reshape(-1, len(levels)) for side in self._issued[:2]]
             values, keys = [forecast.ravel(), y.ravel(), *bounds], [*keys, "level", "step"]
             return _summary.summarise_lanes(self._source.lanes(), values, levels, keys)
-        frame = self._long()
+        frame, keys = self._with_quantiles(self._long()), [*keys, "level", "step"]
         for name, values in flags.items():
             frame[name] = np.repeat(self._source.flatten(values), len(self._options.levels))
-        frame = self._judged(frame)
-        return _summary.summarise(_summary.between(frame, start, end), [*keys, "level", "step"])
+        table = _summary.summarise(_summary.between(self._judged(frame), start, end), keys)
+        if levels := self._options.quantiles:
+            table = table.join(_service.figures(_summary.between(frame, start, end), levels, keys))
+        return table
 
     def _split_by(self, by: Any) -> tuple[list[Any], dict[Any, Any]]:
         """Return the columns to split a summary by, and the values of those that `_long` lacks."""
@@ -274,13 +284,48 @@ class Result(Distributions):
         flags = {names[key]: covariates.of(key) for key in keys if key not in known}
         return [*names.values()], flags | issued
 
+    def failing(self, last: int = 8) -> "pd.DataFrame":
+        """Return the series whose recent misses are more, or larger, than chance explains.
+
+        It judges the highest level, and allows for overlapping steps and for the number of series:
+        at most one in five of those that it names is expected to be sound.
+
+        Parameters
+        ----------
+        last : int, default 8
+            How many of each series' latest observations to judge, with all forecasts of them.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by series, the least likely first, with the ``level``, the number ``n`` of
+            forecasts, their ``coverage``, ``miss_below`` and ``miss_above``, and the ``p_value``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import aci_forecast as af
+        >>> y = np.random.default_rng(0).normal(size=(20, 100))
+        >>> y[3, -8:] += 5
+        >>> af.conformalize(y, 0 * y, method="aci").failing().iloc[:, :3]
+                level  n  coverage
+        series
+        3         0.9  8     0.125
+        """
+        return self._failing(self._judged(self._long()), _checks.whole("last", last, 1))
+
+    def _failing(self, judged: "pd.DataFrame", last: int) -> "pd.DataFrame":
+        from aci_forecast._results._failing import failing
+
+        return failing(judged[judged["level"] == max(self._options.levels)], last)
+
     def diagnose(self) -> list[str]:
         """Return the signs of poor tuning, in words. An empty list means that none was found.
 
-        It looks for coverage that is far from the level, or that differs by phase or by the level
-        of the forecast; bounds that keep sitting on the forecast; a ``max_radius`` that the errors
-        have outgrown; weight piled on the smallest or largest learning rate; and data that call
-        for ``counts`` or ``limits``.
+        It looks for series that are `failing`; coverage or service far from the level; misses that
+        gather at some times or at some values of the forecast; absurd widths; bounds that keep
+        sitting on the forecast; a ``max_radius`` that the errors have outgrown; weight piled on the
+        smallest or largest learning rate; and data that call for ``counts`` or ``limits``.
 
         Examples
         --------
@@ -288,16 +333,19 @@ class Result(Distributions):
         >>> import aci_forecast as af
         >>> y = np.random.default_rng(0).normal(size=500) * np.linspace(1, 20, 500)
         >>> af.conformalize(y, np.zeros(500), method="split").diagnose()
-        ['Coverage is ... at step 1, far from the level of 90%. The intervals are too narrow...']
+        [...'Coverage is ... at step 1, far from the level of 90%. The intervals are too narrow...']
         """
-        from aci_forecast._results import _advice
+        from aci_forecast._results import _advice, _service
 
-        frame = self._long()
-        judged = self._judged(frame)
+        frame = self._with_quantiles(self._long())
+        judged, options = self._judged(frame), self._options
         return [
+            *_advice.on_failing(self._failing(judged, _advice.RECENT), frame["series"].nunique()),
+            *_advice.on_widths(frame[frame["level"] == max(options.levels)]),
             *_advice.on_possible_values(self._options, self._source.y, frame),
             *_advice.on_censoring(frame[frame["step"] == frame["step"].min()]),
             *_advice.on_coverage(self._options, judged),
+            *_service.advice(frame[frame["level"] == options.levels[0]], options.quantiles),
             *_advice.on_uneven_coverage(self._options, judged),
             *_advice.on_held_forecast(self._options, frame),
             *_advice.on_radius(self._options, frame, self._score_sizes),

@@ -20,6 +20,12 @@ def scored(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[frame["y"].notna() & frame["lower"].notna()]
 
 
+def nearest(frame: pd.DataFrame) -> pd.DataFrame:
+    """Keep for each observation the forecast that was made last."""
+    keys = [pd.factorize(frame["series"])[0], frame["origin"] + frame["step"]]
+    return frame[frame["step"] == frame["step"].groupby(keys).transform("min")]
+
+
 def between(frame: pd.DataFrame, start: Any, end: Any) -> pd.DataFrame:
     """Keep the rows whose time lies in a range, ends included, as pandas' ``loc`` reads it."""
     if start is None and end is None:
