@@ -35,6 +35,12 @@ from chronos import BaseChronosPipeline
 pipeline = BaseChronosPipeline.from_pretrained("amazon/chronos-bolt-tiny")
 bounds = af.wrap(pipeline).fit(y).predict().iloc[0, 1:]
 """,
+    "parquet": """
+from aci_forecast._cli._main import main
+table.to_parquet("in.parquet")
+assert main(["intervals", "in.parquet", "-o", "out.parquet"]) == 0
+bounds = pd.read_parquet("out.parquet").iloc[-1, -2:]
+""",
     "dask": """
 import dask.dataframe as dd
 bounds = af.conformalize_frame(dd.from_pandas(table, 2)).compute().sort_values("ds").iloc[-1, -2:]

@@ -181,8 +181,8 @@ def on_held_forecast(options: Options, frame: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def on_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
-    """Name each level whose coverage is off by more than chance explains, at its worst step."""
+def far_from_level(options: Options, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the levels and steps whose ``mean`` coverage is off by more than chance explains."""
     frame = _in_doubt(frame)
     covered = frame["y"].between(frame["lower"], frame["upper"])
     table = covered.groupby([frame["level"], frame["step"]]).agg(["mean", "size"]).reset_index()
@@ -191,8 +191,13 @@ def on_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
         table["gap"] = table["level"] - table["mean"]
     # Errors several steps ahead overlap, so they count as fewer independent ones.
     chance = 2.5 * np.sqrt(table["level"] * (1 - table["level"]) * table["step"] / table["size"])
+    return table[table["gap"] > np.maximum(chance, 0.02)]
+
+
+def on_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
+    """Name each level whose coverage is far off, at its worst step."""
     lag = _TOO_FEW if isinstance(options.method, Auto) else _TOO_SLOW
-    for level, rows in table[table["gap"] > np.maximum(chance, 0.02)].groupby("level"):
+    for level, rows in far_from_level(options, frame).groupby("level"):
         worst = rows.loc[rows["gap"].idxmax()]
         cause = (
             f"The intervals are too narrow: {lag}"

@@ -158,7 +158,14 @@ def frame_result(
     job, given = _request(
         table=table, **_with_defaults("frame_result", {"models": model} | options)
     )
-    return job.result(_checks.flag("weights", weights), **given)
+    (result,) = job.results(_checks.flag("weights", weights), True, **given).values()
+    return result
+
+
+def frame_results(table: Any, **options: Any) -> dict[Any, Result]:
+    """Do as `frame_result` for each model, by its name."""
+    job, given = _request(table=table, **_with_defaults("frame_results", options))
+    return job.results(False, False, **given)
 
 
 def reorder_points(

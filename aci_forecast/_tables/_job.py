@@ -119,15 +119,15 @@ class Job:
     def _for(self, hub: "_hubs.Hub") -> "Job":
         return replace(self, options=hub.options, asked=hub.asked)
 
-    def result(self, weights: bool, **given: Any) -> Result:
-        """Return the result for the one model of local tables."""
+    def results(self, weights: bool, only_one: bool, **given: Any) -> dict[Any, Result]:
+        """Return the result for each model of local tables."""
         if hub := self._hub(**given):
-            return self._for(hub).result(weights, **hub.tables)
+            return self._for(hub).results(weights, only_one, **hub.tables)
         tables = self.read(**given)
-        if len(models := tables[0].roles.models) > 1:
+        if len(models := tables[0].roles.models) > 1 and only_one:
             raise ValueError(f"model must name one of the forecast columns {models}, got None.")
-        (source,) = self.sources(tables, copy=True)
-        return calibrate(self.options, source, weights, self.threads)
+        sources = zip(models, self.sources(tables, copy=True), strict=True)
+        return {name: calibrate(self.options, own, weights, self.threads) for name, own in sources}
 
 
 def _warn(doubts: Doubts, frame: Frame, new: list[nw.Series[Any]]) -> None:

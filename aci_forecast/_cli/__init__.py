@@ -1,0 +1,1 @@
+"""The command ``aci-forecast``: files in, and intervals or a report out."""

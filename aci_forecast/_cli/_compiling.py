@@ -1,0 +1,34 @@
+"""Fill the cache of machine code, by running a small job of each kind compiled."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from aci_forecast._arrays._conformalize import conformalize
+from aci_forecast._engine._threads import progress
+from aci_forecast._kernels import _jit
+from aci_forecast._registry._lookup import get_method
+from aci_forecast._streams._calibrator import Calibrator
+
+
+def fill_cache(methods: Sequence[str]) -> None:
+    """Compile what some methods need, with each option that has code of its own."""
+    y, jobs = np.random.default_rng(0).poisson(5, (2, 60)), []
+    for method in map(get_method, methods):
+        kinds: list[dict[str, Any]] = [{}, {"quantiles": [0.9]}, {"counts": True}]
+        kinds += [{"target": "total"}, {"target": "path"}, {"censored": y > 7}]
+        kinds += [{"pool": True}, {"covariates": y[..., None]}] * method._has_error_model
+        jobs += [{"method": method, **kind} for kind in kinds]
+    before, _jit.forced = _jit.forced, True
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            for job in progress(jobs, len(jobs), "job"):
+                conformalize(y, np.full((*y.shape, 2), 5), history=y, **job).summary()
+            for name in methods:
+                stream = Calibrator(method=name)
+                stream.predict(5.0)
+                stream.update(5.0)
+    finally:
+        _jit.forced = before
