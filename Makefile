@@ -38,6 +38,7 @@ docs: $(VENV)/.docs
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/start.py
+	$(BIN)/python benchmarks/command.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/options.py
 	$(BIN)/python benchmarks/scale.py
