@@ -66,6 +66,7 @@ nav:
       - sktime.md
       - darts.md
       - issued.md
+      - command.md
       - tables.md
       - streams.md
   - Reference:
