@@ -84,7 +84,7 @@ def on_possible_values(options: Options, y: Floats, frame: pd.DataFrame) -> Iter
         return
     if (y % 1 == 0).all() and np.median(frame["upper"] - frame["lower"]) < _COARSE:
         yield (
-            "y holds small whole numbers, but the bounds are fractions, and ties with them are "
+            "y holds whole numbers and its intervals only a few, but the bounds are fractions, and ties with them are "
             "misjudged. If these are counts, pass counts=True."
         )
     elif (share := (frame["lower"] < 0).mean()) > _NOTABLE:
@@ -139,7 +139,7 @@ def _phases(options: Options, frame: pd.DataFrame) -> list[pd.Series]:
     given = options.method._given if isinstance(options.method, Auto) else ()
     time = times.to_numpy() if times.dtype.kind in "iu" else frame["origin"] + frame["step"] - 1
     whole = (period for period in (*given, *USUAL) if period % 1 == 0)
-    periods = [period for period in dict.fromkeys(whole) if period <= len(frame)]
+    periods = [period for period in dict.fromkeys(whole) if 3 * period <= np.ptp(time)]
     return [
         "phase " + pd.Series(time % period, frame.index).astype(str) + f" of {period}"
         for period in periods or [1]

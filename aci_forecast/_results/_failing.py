@@ -1,5 +1,7 @@
 """The series whose recent misses exceed chance."""
 
+from statistics import NormalDist
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,8 @@ _RARE = 0.01  # The largest p-value, however few the series.
 _SIZES = np.linspace(1, 2, 6)  # What a miss counts: 1 on the bound, 2 from half a width outside.
 _USUAL = np.array([6.0, 7, 4, 1.5, 0.7, 0.8])  # Misses of those sizes, assumed beside the seen.
 _ASSUMED = 10  # So many earlier windows are taken to have shown the most overlap there can be.
-_TILTS = np.geomspace(0.01, 20, 200)[:, None]
+_TELLING, _WORST = 50, 5  # So many earlier windows show a tail, which holds at least so many.
+_TILTS, _MEANS = np.geomspace(0.01, 20, 200)[:, None], np.linspace(0, 2, 401)
 
 
 def failing(frame: pd.DataFrame, last: int) -> pd.DataFrame:
@@ -48,11 +51,19 @@ def _p_values(rows: pd.DataFrame) -> Floats:
     seen = ((earlier["size"][earlier["size"] > 0] - 1) * (len(_SIZES) - 1)).round().astype(int)
     shares = _USUAL + np.bincount(seen, minlength=len(_SIZES))
     sizes, shares = np.append(0, _SIZES), np.append(1 - missing, missing * shares / shares.sum())
-    recent = rows[rows["window"] == 0].groupby("series")["size"].agg(["mean", "size"])
-    count = (recent["size"] / _overlap(rows, earlier)).clip(lower=1).to_numpy()
-    # The signed root of the likelihood ratio, which unlike a z-score holds for few misses.
-    rate = _TILTS * recent["mean"].to_numpy() - np.log(np.exp(_TILTS * sizes) @ shares)[:, None]
-    return chances(-np.sqrt(2 * count * rate.max(axis=0).clip(0)))
+    windows = rows.groupby(["window", "series"])["size"].agg(["mean", "size"])
+    # The likelihood ratio, which unlike a z-score holds for few misses.
+    tilted = _TILTS * _MEANS - np.log(np.exp(_TILTS * sizes) @ shares)[:, None]
+    ratio = 2 * windows["size"] * np.interp(windows["mean"], _MEANS, tilted.max(axis=0).clip(0))
+    recent, usual = ratio.loc[0].to_numpy(), np.sort(ratio.drop(index=0, level="window"))
+    overlap = _overlap(rows, earlier)
+    if len(usual) < _TELLING:
+        return chances(-np.sqrt(recent / np.minimum(overlap, windows.loc[0, "size"].to_numpy())))
+    # Overlapping forecasts miss all together or not at all, which shows in the worst windows.
+    tail = max(_RARE, _WORST / len(usual))
+    overlap = max(overlap, np.quantile(usual, 1 - tail) / NormalDist().inv_cdf(tail) ** 2)
+    as_bad = (len(usual) - usual.searchsorted(recent) - 1) / len(usual)
+    return np.maximum(chances(-np.sqrt(recent / overlap)), as_bad)
 
 
 def _overlap(rows: pd.DataFrame, earlier: pd.DataFrame) -> float:

@@ -32,6 +32,15 @@ def test_overlapping_steps_of_sound_series_are_no_failure():
     assert len(af.conformalize(y, forecast, method="split").failing(last=12)) <= 2
 
 
+def test_sound_series_with_a_long_horizon_are_seldom_named():
+    named = []
+    for seed in range(8):
+        y = noise(60, 200, seed=seed).cumsum(axis=1)
+        forecast = np.array([last_value(own, 14) for own in y])
+        named.append(len(af.conformalize(y, forecast, method="split").failing()))
+    assert np.count_nonzero(named) <= 2
+
+
 def test_a_tables_series_are_named_and_an_old_failure_is_over():
     y = noise(3, 120)
     y[0, -6:] -= 9
