@@ -56,7 +56,7 @@ def read_times(values: Any) -> Any:
     if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
         return as_dates(values)
     if values.inferred_type in ("floating", "mixed-integer-float", "decimal"):
-        problem = "must hold whole numbers or dates, got {}."
+        problem = "must hold whole numbers or dates, got {}. Number the steps, or write dates."
         _refuse_first(values, (value % 1 != 0 for value in values), problem)
     elif values.inferred_type not in ("integer", "empty"):
         return _dates(values)

@@ -8,9 +8,11 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from aci_forecast import _checks
+from aci_forecast._calendar import _times
 from aci_forecast._inputs._options import Options, quantile_name
 from aci_forecast._registry._lookup import get_score
-from aci_forecast._tables import _columns
+from aci_forecast._tables import _columns, _ids
 from aci_forecast._tables._names import SAVED_INDEX, plain
 from aci_forecast._tables._roles import Frame, Roles
 from aci_forecast._tables._table import Table
@@ -51,6 +53,7 @@ class Hub:
             table["step"] += 1 - min(every["step"].min(), 1)  # Some hubs count from 0 or -1.
         if history is not None:
             self.tables["history"] = _truth(history, every[ids].drop_duplicates())
+            _require_one_frequency(every, self.tables["history"]["ds"])
         pairs = [low for low in levels if low < 0.5 and round(1 - low, 10) in levels]
         inputs, self.options = dict(asked.inputs), replace(options, quantiles=tuple(levels))
         if pairs and options.score.name in ("absolute", "quantile"):
@@ -151,4 +154,26 @@ def _truth(history: Table, series: pd.DataFrame) -> pd.DataFrame:
     found = found.drop_duplicates()
     if series.columns.empty:
         return found
-    return series.merge(found, on=list(shared)) if shared else series.merge(found, "cross")
+    if not shared:
+        return series.merge(found, "cross")
+    found = series.merge(found, "left", list(shared))
+    if lacking := found.loc[found["ds"].isna(), list(shared)].drop_duplicates().to_dict("records"):
+        _checks.warn(f"history has no rows for {_ids.some(lacking)}. Check that the ids match.")
+    return found.dropna(subset="ds")
+
+
+def _require_one_frequency(rows: pd.DataFrame, observed: pd.Series) -> None:
+    """Refuse the truth of days for targets of weeks."""
+    forecast = rows["ds"]
+    try:
+        times = [_times.read_times(pd.Index(own.dropna().unique())) for own in (forecast, observed)]
+    except _times.UnreadableTime:  # That is told later, with its row.
+        return
+    ahead, seen = (pd.Series(own.sort_values()).diff().min() for own in times)
+    # With one horizon, the target dates show only how often the team forecasts.
+    is_telling = rows["step"].nunique() > 1 and type(ahead) is type(seen)
+    if is_telling and seen < 0.6 * ahead:
+        raise ValueError(
+            "history must have one value for each target's period, but its dates lie closer together "
+            "than the target dates. Add it up to those periods first."
+        )

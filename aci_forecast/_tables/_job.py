@@ -22,7 +22,7 @@ from aci_forecast._tables._roles import Frame, Roles, find_roles, forecast_colum
 from aci_forecast._tables._rows import TableRows
 from aci_forecast._tables._source import TableSource
 from aci_forecast._tables._sums import with_sums
-from aci_forecast._tables._table import Table, as_frame, with_index
+from aci_forecast._tables._table import Table, as_frame, as_long, with_index
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Job:
 
     def read(self, **tables: Any) -> list[Table]:
         """Find the columns of local tables."""
+        if "history" in tables:
+            tables["history"] = as_long(tables["history"], as_frame(tables["table"], "table"))
         frames = given = {name: as_frame(table, name) for name, table in tables.items()}
         if not self.in_parts:
             frames = {name: with_index(own, self.asked.time_col) for name, own in given.items()}

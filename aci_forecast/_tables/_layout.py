@@ -83,7 +83,10 @@ class Layout:
 
         lane = series * (MAX_HORIZON + 2) + np.clip(step, 0, MAX_HORIZON + 1)
         order = np.lexsort((origin, lane))
-        order, reissued = _one_per_origin(rows, at, order[step[order] > 0], lane, origin, faults)
+        order = order[step[order] > 0]
+        if len(rows.tables) > 1:  # They would take the place of the other tables' rows.
+            order = order[~fitted[order]]
+        order, reissued = _one_per_origin(rows, at, order, lane, origin, faults)
         self.order[part] = -1
         kept = slice(part.start, part.start + len(order))
         self.order[kept], self.origin[kept] = at[order], origin[order]

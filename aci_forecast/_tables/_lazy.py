@@ -47,7 +47,7 @@ class Plan:
 def with_bounds(job: Job, tables: dict[str, Any], one_thread: bool) -> Any:
     """Return the first table with its bounds to come, or None if it is not a lazy table."""
     table, others = tables["table"], {k: v for k, v in tables.items() if k != "table"}
-    if is_local(table):
+    if is_local(table) or nw.dependencies.is_pandas_series(table):
         return None
     if job.aggregate is not None:
         raise TypeError(f"aggregate needs a local table, got a {kind_of(table)}. Collect it first.")

@@ -11,7 +11,11 @@ ALIASES = {
     ("target_col", "y"): ("target", "actual", "actuals", "observed", "observation"),
 }
 SAVED_INDEX = re.compile(r"|unnamed:_\d+|_c0|_*(null_dask_)?index(_level_\d+)?_*|level_\d+")
-STEPS = re.compile(r"h|(forecast_)?(step|horizon|lead)(_time)?|(step|day|week|month|hour)s?_ahead")
+STEPS = re.compile(r"f?h|(forecast_)?(step|horizon|lead)|steps?_ahead")
+#: These may be in another unit than steps, or a supplier's.
+LEADS = re.compile(r"(.*_)?(horizon|lead)(_(time|hours|days|weeks|months))?|.*_ahead")
+#: The forecasts of skforecast and of R, whose times are the names of their rows.
+BY_ROW_NAMES = re.compile(r"pred|point[_.]forecast")
 FOLDS = re.compile(r"(cv_)?(fold|window|split)(_id|_number)?")
 ORIGINS = re.compile(
     r"origin|vintage|issued(_at|_on)?|as_?of|made_(at|on)"
@@ -96,7 +100,7 @@ def point_forecasts(columns: list[Any]) -> list[Any]:
     """Return those of some numeric columns that can be point forecasts."""
     if is_prophet(columns):
         return [name for name in columns if plain(name) == "yhat"]
-    kinds = SAVED_INDEX, STEPS, FOLDS, _COUNTERS
+    kinds = SAVED_INDEX, STEPS, LEADS, FOLDS, _COUNTERS
     columns = [name for name in columns if not any(own.fullmatch(plain(name)) for own in kinds)]
     bounds = [(name, bound_of(name)) for name in columns]
     medians = [name for name, bound in bounds if bound and bound.quantile == 0.5]

@@ -78,8 +78,8 @@ class Roles:
         models = [header.find("models", name) for name in listed(self.models)]
         if self.cutoff_col is not None and found.cutoff_col is None and found.step_col is None:
             is_future = table == "table" and "target_col" in optional
-            taken = [*found._keys_and_values(), *models]
-            found = replace(found, **_steps.signs(frame, table, taken, is_future))
+            free = [n for n in frame.columns if n not in [*found._keys_and_values(), *models]]
+            found = replace(found, **_steps.signs(frame, table, found, free, is_future))
         if self.models is None:
             given = [header.find(r, n) for r, names in self.inputs.items() for n in listed(names)]
             models = forecast_columns(frame, [*found._keys_and_values(), *given])
@@ -137,6 +137,12 @@ def find_roles(
             optional.add("censored")
         found[name] = asked._find(frame, name, options, optional)
         asked = replace(asked, models=found["table"].models)
+        if (
+            found["table"].id_col == ["level"]
+            and not found[name].id_col
+            and "level" in frame.columns
+        ):
+            found[name] = replace(found[name], id_col=["level"])
         ids, own = found[name].id_col, found["table"].id_col
         if len(ids) != len(own):
             raise ValueError(
@@ -210,7 +216,7 @@ class Header:
         if role == "time_col" and len(found) > 1:  # Such as a date and a time of day.
             return name
         if role == "time_col" and not found:
-            is_row_names = bool(there & {"pred", "point_forecast", "point.forecast"})
+            is_row_names = _names.matching(_names.BY_ROW_NAMES, self.columns)
             saved = _names.matching(_names.SAVED_INDEX, self.columns[:1] + self.columns[-1:])
             found = [n for n in saved if is_row_names or not self._frame.schema[n].is_numeric()]
         return found[0] if found else name

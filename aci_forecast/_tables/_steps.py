@@ -3,28 +3,25 @@
 from typing import Any
 
 import narwhals.stable.v2 as nw
+import pandas as pd
 
 from aci_forecast._calendar import _times
 from aci_forecast._tables import _names
 
 ONE_STEP = "If all forecasts are one step ahead, pass cutoff_col=None."
+_SAMPLE = 2000  # Rows.
 
 
-def signs(
-    frame: nw.DataFrame[Any], table: str, taken: list[Any], is_future: bool
-) -> dict[str, Any]:
-    """Return the role of the column that tells the steps, or refuse one that is in doubt.
+def signs(frame: Any, table: str, roles: Any, free: list[Any], is_future: bool) -> dict[str, Any]:
+    """Return the role of the ``free`` column that tells the steps, or refuse one that is in doubt.
 
     A table that ``is_future`` has its steps from the last observation, unless it says otherwise.
     """
-    free = [name for name in frame.columns if name not in taken]
     steps = _names.matching(_names.STEPS, free)
-    # A lead time is as often a supplier's.
-    sure = [n for n in steps if frame.schema[n].is_numeric() and _names.plain(n) != "lead_time"]
-    if len(sure) == 1:
+    if len(sure := [name for name in steps if frame.schema[name].is_numeric()]) == 1:
         return {"step_col": sure[0]}
-    for name in [] if is_future else _names.matching(_names.ORIGINS, free):
-        if _may_be_times(frame.get_column(name)):
+    for name in [] if is_future else free:
+        if _may_be_cutoffs(frame.head(_SAMPLE), name, roles):
             raise ValueError(
                 f"{table} has no cutoffs, but {name!r} may say when each forecast was made. If it "
                 f"is the last time that the forecaster saw, pass cutoff_col={name!r}. {ONE_STEP}"
@@ -32,15 +29,32 @@ def signs(
     for name in _names.matching(_names.FOLDS, free):
         if frame.schema[name].is_numeric() or "fold" in _names.plain(name):
             return {"fold": name}
-    if steps and not is_future:
+    for name in [] if is_future else [*steps, *_names.matching(_names.LEADS, free)]:
         raise ValueError(
-            f"{table} has no cutoffs, but {steps[0]!r} may say how far ahead each forecast is. If "
-            f"it counts steps from 1, pass step_col={steps[0]!r}. {ONE_STEP}"
+            f"{table} has no cutoffs, but {name!r} may say how far ahead each forecast is. If it "
+            f"counts steps from 1, pass step_col={name!r}. {ONE_STEP}"
         )
     return {}
 
 
-def _may_be_times(column: nw.Series[Any]) -> bool:
-    if column.dtype.is_temporal() or column.dtype.is_numeric():
-        return True
-    return any(_times.looks_like_time(value) for value in column.drop_nulls().head(1).to_list())
+def _may_be_cutoffs(frame: nw.DataFrame[Any], name: Any, roles: Any) -> bool:
+    """Tell a column of times by its name, or by lying before the rows' own at varying distances."""
+    kind, first = frame.schema[name], frame.get_column(name).drop_nulls().head(1).to_list()
+    is_dated = kind in (nw.Date, nw.Datetime) or any(map(_times.looks_like_time, first))
+    if _names.ORIGINS.fullmatch(_names.plain(name)):
+        return is_dated or kind.is_numeric()
+    if not (is_dated and first):
+        return False
+    rows = frame.drop_nulls([name, roles.time_col])
+    try:
+        made, due = (
+            _times.read_times(pd.Index(rows.get_column(own).to_list(), object))
+            for own in (name, roles.time_col)
+        )
+        ahead = due - made
+    except (_times.UnreadableTime, TypeError):
+        return False
+    # A date that is the same throughout a series, such as its launch, is none.
+    series = len(rows.unique(roles.id_col)) if roles.id_col else 1
+    changes = len(rows.unique([*roles.id_col, name])) > series
+    return changes and made.nunique() < due.nunique() and bool((ahead > pd.Timedelta(0)).all())

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
 import narwhals.stable.v2 as nw
+import pandas as pd
 
-from aci_forecast._tables._names import ALIASES, plain
+from aci_forecast._tables._names import ALIASES, BY_ROW_NAMES, SAVED_INDEX, matching, plain
 from aci_forecast._tables._roles import Frame, Roles
 
 _TOTAL = re.compile(r"(grand_|sub_?)?(totals?|sum)\b.*")
@@ -34,12 +35,33 @@ def as_frame(table: Any, name: str) -> Frame:
         table = table.collect()
     if name == "history" and nw.dependencies.is_pandas_series(table):
         table = table.to_frame("y")
+        if table.index.nlevels == 1 and table.index.dtype.kind != "M":
+            table = table.rename_axis("ds")
+    elif nw.dependencies.is_pandas_series(table) and table.name == "pred":
+        table = table.to_frame()
     if not is_local(table):
         raise TypeError(
             f"{name} must be a local table of pandas, polars or pyarrow, got a {kind_of(table)}. "
             "conformalize_frame also takes Dask or Spark tables, if all its tables are."
         )
     return nw.from_native(table, eager_only=True)
+
+
+def _long(series: Any) -> Any:
+    """Return pandas Series by their ids as a history."""
+    parts = [
+        pd.DataFrame({"unique_id": key, "ds": own.index, "y": own.array})
+        for key, own in series.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def as_long(history: Any, table: Frame) -> Any:
+    """Return a history that has a column or an entry for each series, as skforecast's, as rows."""
+    is_wide = isinstance(history, dict | pd.DataFrame) and {"level", "pred"} <= set(table.columns)
+    if is_wide and any(key in history for key in table.get_column("level").unique()):
+        return _long(history)
+    return history
 
 
 def with_index(frame: Frame, time_col: Any) -> Frame:
@@ -52,6 +74,9 @@ def with_index(frame: Frame, time_col: Any) -> Frame:
         return frame
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
     is_dated = levels[-1].inferred_type in ("datetime64", "period")
+    # An index from 0 is one that has been reset, and forecasts never start there.
+    is_named = matching(BY_ROW_NAMES, frame.columns) and not matching(SAVED_INDEX, frame.columns)
+    is_dated |= bool(is_named) and 0 not in levels[-1][:1].tolist()
     names = [*index.names[:-1], time_col if is_dated else index.names[-1]]
     if plain(names[-1]) not in times or any(n is None or n in frame.columns for n in names):
         return frame

@@ -51,6 +51,16 @@ def test_a_sign_in_doubt_names_the_argument_to_pass(sign, message):
         bounds(without_cutoffs(**sign)[0])
 
 
+@pytest.mark.parametrize("as_text", [False, True])
+def test_any_column_of_earlier_times_is_a_sign_but_not_a_launch_date(as_text):
+    table = long_table(skip=[row for row in range(96) if row % 3])[0]
+    table = table.astype({"cutoff": str, "ds": str}) if as_text else table
+    with pytest.raises(ValueError, match="cutoff_col='train_end'"):
+        bounds(table.rename(columns={"cutoff": "train_end"}))
+    launch, plain = table["cutoff"].min(), table.drop(columns="cutoff")
+    assert_array_equal(bounds(plain.assign(launch=launch)), bounds(plain))
+
+
 def test_rows_after_the_last_observation_are_steps_of_one_forecast():
     y = np.r_[noise(40), [np.nan] * 3]
     table, forecast = pd.DataFrame({"ds": range(43), "y": y, "forecast": 0.0}), np.zeros((41, 3))
@@ -73,6 +83,9 @@ def test_prophets_fitted_rows_and_components_get_no_intervals():
         assert list(found) == ["yhat-lo-90", "yhat-hi-90"]
         assert_array_equal(found["yhat-hi-90"], np.r_[[np.nan] * 60, expected])
     assert table["yhat"].notna().all()
+    given = {"history": history, "backtest": workflow()[1].drop(columns="unique_id")}
+    given["backtest"] = given["backtest"].rename(columns={"m": "yhat"})
+    assert_array_equal(added(table, **given)[60:], added(table[60:], **given))
 
 
 @pytest.mark.parametrize(
@@ -133,6 +146,19 @@ def test_skforecasts_backtest_is_read_as_it_comes():
     said = table.reset_index(names="ds").assign(cutoff=DAYS[29 + 2 * table["fold"]])
     expected = added(said, history=y.rename("y").reset_index().rename(columns={"index": "ds"}))
     assert_array_equal(added(table, history=y), expected)
+
+
+@pytest.mark.parametrize("index", [DAYS, pd.RangeIndex(70)], ids=["dates", "numbers"])
+def test_skforecasts_series_may_be_columns_or_entries(index):
+    wide = pd.DataFrame(noise(70, 2), index, ["a", "b"])
+    table = pd.DataFrame({"level": [*"ab"] * 40, "fold": np.arange(80) // 8, "pred": 0.0})
+    table.index = index[30:].repeat(2)
+    long = wide.melt(var_name="level", value_name="y", ignore_index=False).reset_index(names="ds")
+    expected = added(table.reset_index(names="ds"), history=long)
+    for history in (wide, dict(wide.items())):
+        assert_array_equal(added(table, history=history), expected)
+    one = table[::2].drop(columns="level")
+    assert_array_equal(added(one, history=wide["a"]), expected[::2])
 
 
 @pytest.mark.parametrize("other", [{"unit_price": 50.0}, {"x": 3.5}], ids=str)
@@ -224,6 +250,10 @@ def test_a_hubs_quantile_rows_come_back_calibrated(legacy, convert):
     assert np.asarray(found["value"])[-1] == point["value"].item()
     with pytest.raises(ValueError, match="must have a column 'location'"):
         af.conformalize_frame(table, history=truth.drop(columns="location"))
+    with pytest.raises(ValueError, match="closer together"):
+        af.conformalize_frame(table, history=truth.assign(date=pd.date_range("2022", periods=164)))
+    with pytest.warns(af.CalibrationWarning, match="no rows for {'location': '06'"):
+        af.conformalize_frame(table, history=truth.replace("06", "6"))
 
 
 def test_a_header_without_rows_is_named():
