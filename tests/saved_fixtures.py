@@ -106,7 +106,8 @@ def results():
 
 def digest(result):
     """What a user would look at: each figure of the summary, and the last parameter."""
-    return [*result.summary().to_numpy().ravel().tolist(), *result.theta[-1].ravel().tolist()]
+    figures = result.summary().filter(regex="^(?!q-)")  # Earlier releases judged no quantiles.
+    return [*figures.to_numpy().ravel().tolist(), *result.theta[-1].ravel().tolist()]
 
 
 def _dump(value, path):

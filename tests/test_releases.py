@@ -90,7 +90,7 @@ def test_pickled_streams_continue(path):
 def test_pickled_results_open(path):
     result = unpickled(path)
     # Auto's theta was never saved, and is worked out again by today's rule.
-    saved = slice(result.summary().size if isinstance(result.method, af.Auto) else None)
+    saved = slice(-result.theta[-1].size if isinstance(result.method, af.Auto) else None)
     assert_allclose(digest(result)[saved], expected(path)[saved], rtol=1e-9)
     assert_allclose(digest(result), expected(path), rtol=0.15)
 

@@ -15,6 +15,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?)([ T].*)?)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(,? .*)?")
 # A month's name with a full year, or a spreadsheet's 01-Mar-24.
 _IN_WORDS = re.compile(r"(?=.*[a-z]{3}).*(?<!\d)\d{4}(?!\d).*|\d\d?[- ][a-z]{3,}[- ]\d\d", re.I)
+_MONTH = re.compile(r"(\d\d?|[a-z]{3})[-/.](\d{4}|\d\d)", re.I)
 _PERIOD = re.compile(r"(\d{4})[-/ ]?([qmw])(\d\d?)|([qmw])(\d\d?)[-/ ](\d{4})", re.I)
 _REMEDY = "Convert the column to dates, or write them as YYYY-MM-DD."
 
@@ -91,7 +92,7 @@ def _refuse_first(
 def _dates(values: Any) -> Any:
     import pandas as pd
 
-    dates: list[Any] = [_date(value) for value in _with_year_first(values)]
+    dates: list[Any] = [_date(value) for value in _with_year_first(_with_full_years(values))]
     digits = (
         date is None and str(v).strip().isdigit() for v, date in zip(values, dates, strict=True)
     )
@@ -107,6 +108,20 @@ def _dates(values: Any) -> Any:
     instants = pd.DatetimeIndex(local - np.array(offsets, "timedelta64[us]"), tz="UTC")
     # In summer time, winter's midnights still fall on their own day.
     return instants.tz_convert(dt.timezone(max(offsets)))
+
+
+def _with_full_years(values: Any) -> list[Any]:
+    """Rewrite months such as 02/2023, and Feb-23 if the months change faster than the numbers."""
+    found = [_MONTH.fullmatch(v.strip()) if isinstance(v, str) else None for v in values]
+    months = [match.groups() for match in found if match]
+    if len(months) < len(found):
+        return list(values)
+    if all(month.isdigit() and len(year) == 4 for month, year in months):
+        return [f"{year}-{month}" for month, year in months]
+    names, years = map(set, zip(*months, strict=True))
+    if len(names) > len(years) and all(m.isalpha() and len(year) == 2 for m, year in months):
+        return [f"{month} {dt.datetime.strptime(year, '%y').year}" for month, year in months]
+    return list(values)
 
 
 def _with_year_first(values: Any) -> list[Any]:

@@ -140,7 +140,11 @@ def _on_tables(command: argparse.ArgumentParser, output: str) -> None:
             apart: Any = {"dest": "symmetric", "action": "store_false"}
             group.add_argument("--asymmetric", **apart, help="calibrate each side on its own")
     files = command.add_argument_group("files")
-    files.add_argument("--sheet", help="the sheet of a workbook that has several")
+    files.add_argument(
+        "--sheet", dest="table_sheet", metavar="NAME", help="of a workbook with several"
+    )
+    for name in ("history", "backtest"):
+        files.add_argument(f"--{name}-sheet", metavar="NAME", help="if it is another one")
     files.add_argument("--encoding", help="of text files, such as cp1252 (default: detected)")
     files.add_argument("--decimal", choices=".,", metavar="MARK", help=". or , (default: detected)")
     files.add_argument("--dates", choices=["dmy", "mdy"], help="the order of dates like 01/02/2024")

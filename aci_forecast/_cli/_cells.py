@@ -60,11 +60,18 @@ class Cells:
 
         return self._column(list(map(label, self._values)))
 
-    def values(self, decimal: str) -> pd.Series:
-        """Return numbers or flags if most cells are. What is neither stays, to be pointed at."""
+    def values(self, decimal: str, is_read: bool, may_be_read: bool) -> pd.Series:
+        """Return numbers or flags if most cells are. What is neither stays, to be pointed at.
+
+        A column that is not read is converted only if it would be written as it came.
+        """
         found = [_value(cell, decimal) for cell in self._values]
         known = [value for value in found if value is not None]
         kinds = [isinstance(value, Real) for value in known]
+        if not (is_read or (may_be_read and any(type(value) in (int, float) for value in known))):
+            pairs = zip(self._values, found, strict=True)
+            if any(isinstance(c, str) and c != ("" if v is None else str(v)) for c, v in pairs):
+                return self.text()
         if known and all(isinstance(value, bool) for value in known):
             return self._column(found, "boolean")
         if all(kinds):

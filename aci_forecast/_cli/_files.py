@@ -61,7 +61,7 @@ def sheet(path: Path, name: str | None) -> pd.DataFrame:
     # Notes and covers are no tables.
     tables = {name: cells for name, cells in filled.items() if min(cells.shape) > 1} or filled
     if len(tables) != 1:
-        found = f"It has the sheets {list(tables)}. Choose one with --sheet."
+        found = f"It has the sheets {list(tables)}. Name one, as with --sheet."
         raise ValueError(found if tables else "The workbook is empty.")
     return next(iter(tables.values()))
 

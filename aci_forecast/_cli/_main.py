@@ -12,7 +12,7 @@ from typing import Any
 from aci_forecast import _checks
 from aci_forecast._cli import _arguments
 
-_TABLES, _OF_FILES = ("table", "backtest", "history"), ("sheet", "encoding", "decimal", "dates")
+_TABLES, _OF_FILES = ("table", "backtest", "history"), ("encoding", "decimal", "dates")
 _NAMES = "|".join([*_TABLES[1:], *(name for own in _arguments.OPTIONS.values() for name in own)])
 _OPTION = re.compile(rf"""\b({_NAMES})=(\(.*?\)|'.*?'|".*?"|\w*)""")
 _ADVICE = {
@@ -66,9 +66,10 @@ def _on_files(command: str, options: dict[str, Any], tables: dict[str, Any]) -> 
     _writing.check(
         output, _writing.PAGES if command == "report" else _writing.TABLES, paths.values()
     )
+    sheets = {name: options.pop(f"{name}_sheet", None) for name in _TABLES}
     for name, path in paths.items():
         _stage(f"Reading {path}", path)
-        tables[name] = _reading.read(path, options)
+        tables[name] = _reading.read(path, sheets[name] or sheets["table"], options)
     _reading.match_labels(list(tables.values()))
     options = {name: value for name, value in options.items() if name not in _OF_FILES}
     if command == "report":

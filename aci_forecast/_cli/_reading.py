@@ -17,17 +17,19 @@ from aci_forecast._tables._roles import listed
 _TOP = 30  # Rows among which the header lies.
 _TOTAL = re.compile(r"(grand_|sub_?)?(totals?|sum):?")
 _TIMES = ("ds", *_names.ALIASES["time_col", "ds"], "target_end_date")
+_LABELS = ("id_col", "pool", "groups")
+_VALUES = ("y", *_names.ALIASES["target_col", "y"], "value", "oracle_value", "quantile")
 _IDS = ("unique_id", *_names.ALIASES["id_col", "unique_id"], "location", "output_type_id")
 
 
-def read(path: Path, options: Mapping[str, Any]) -> pd.DataFrame:
+def read(path: Path, sheet: str | None, options: Mapping[str, Any]) -> pd.DataFrame:
     """Return a file's table, given the command's options. Any error names the file."""
     try:
         kind = _files.kind_of(path)
         if kind == "parquet":
             return _files.typed(path)
         if kind == "excel":
-            return _table(_files.sheet(path, options.get("sheet")), "", path, options)
+            return _table(_files.sheet(path, sheet), "", path, options)
         return _table(*_files.lines(path, options.get("encoding")), path, options)
     except (OSError, MemoryError, _checks.CalibrationWarning):
         raise
@@ -41,8 +43,13 @@ def match_labels(tables: list[pd.DataFrame]) -> None:
     text = {plain(c) for t in tables for c in t if kinds.is_string_dtype(t[c].iloc[:100].dropna())}
     for table in tables:
         for name in table:
-            if plain(name) in text - {*_TIMES, "cutoff", "y"} and table[name].dtype.kind in "iu":
-                table[name] = table[name].astype("category").cat.rename_categories(str)
+            kind, is_label = (
+                table[name].dtype.kind,
+                plain(name) in text - {*_TIMES, *_VALUES, "cutoff"},
+            )
+            if is_label and kind in "iuf" and (table[name].dropna().to_numpy(float) % 1 == 0).all():
+                labels = table[name].astype("category")
+                table[name] = labels.cat.rename_categories(lambda label: str(int(label)))
 
 
 def _table(
@@ -65,7 +72,7 @@ def _table(
         raise ValueError("It has no rows below its header.")
     dated += [c for c in body if plain(c) == plain(options.get("cutoff_col", "cutoff"))]
     dated += _names.matching(_names.ORIGINS, body.columns.difference(dated))
-    labels = {*_IDS, *map(plain, listed(options.get("id_col")))}
+    labels = {*_IDS, *(plain(n) for role in _LABELS for n in listed(options.get(role)))}
     columns = {name: _cells.Cells(body[name]) for name in body}
     numeric = [
         own for name, own in columns.items() if name not in dated and plain(name) not in labels
@@ -75,7 +82,7 @@ def _table(
         {
             name: own.times(options.get("dates"))
             if name in dated
-            else own.values(marks[name])
+            else own.values(marks[name], *_use(name, options))
             if name in marks
             else own.text()
             for name, own in columns.items()
@@ -85,6 +92,13 @@ def _table(
         _checks.warn(f"The times of {path} were read as a spreadsheet's numbers for dates.")
         table[dated] = table[dated].apply(_cells.from_serial_days)
     return table
+
+
+def _use(name: str, options: Mapping[str, Any]) -> tuple[bool, bool]:
+    """Tell whether the library reads a column, and whether it would if that holds numbers."""
+    named = {plain(own) for value in options.values() for own in listed(value)}
+    is_read = plain(name) in {*named, *_VALUES} or bool(_names.bound_of(name))
+    return is_read, "models" not in options or bool(_names.STEPS.fullmatch(plain(name)))
 
 
 def _header(top: pd.DataFrame, times: list[str]) -> int:
@@ -120,15 +134,15 @@ def _without_remarks(body: pd.DataFrame, name: Any, is_time: bool, path: Path) -
 def _decimal_marks(
     columns: list[_cells.Cells], separator: str, given: str | None
 ) -> dict[Any, str]:
-    """Return each column's decimal mark: that which its own cells show, or else the file's."""
-    if given:
-        return {column.name: given for column in columns}
+    """Return each column's decimal mark: that which its cells show, else the file's, else the user's."""
     shown = {column.name: column.marks() for column in columns}
     of_file, marks = set().union(*(sure for sure, _ in shown.values())), {}
     for name, (sure, unsure) in shown.items():
         # Commas that separate cells are no decimal marks.
         usual = {"."} if separator == "," and "." in (unsure or "") else set()
         found = sure or (of_file if len(of_file) == 1 else usual)
+        if given and len(sure or of_file) != 1:
+            found = {given}
         if len(found) > 1 or (unsure and not found):
             cause = (
                 "both decimal points and commas" if found else f"{unsure}, which has two readings"

@@ -15,6 +15,7 @@ from aci_forecast._results._result import Result
 from aci_forecast._results._summary import nearest, scored
 
 _CHARTED, _LISTED = 12, 500  # Failing series.
+_JUDGED = {"step": "outcomes", "total": "running totals", "path": "whole paths"}
 _TELLING = 30  # Outcomes.
 _TIMES = 60  # Points in a chart over time.
 _SHARES = {"coverage": "Coverage", "miss_below": "Outcome below", "miss_above": "Outcome above"}
@@ -27,8 +28,11 @@ def page(
     parts = []
     for model, result in results.items():
         parts += [f"<h1>{escape(str(model))}</h1>"] * (len(results) > 1)
-        parts += _sections(result, last)
-        advice = "".join(f"<li>{escape(reworded(line))}</li>" for line in result.diagnose())
+        failing = result.failing(last)
+        parts += _sections(result, failing, last)
+        lines = [*_advice.on_failing(failing, 0)]
+        lines += [line for line in result.diagnose() if not line.startswith("Series ")]
+        advice = "".join(f"<li>{escape(reworded(line))}</li>" for line in lines)
         parts += [
             "<h2>What to try</h2>",
             f"<ul>{advice}</ul>" if advice else "<p>Nothing stands out.</p>",
@@ -37,7 +41,7 @@ def page(
     return template.substitute(title=escape(title), body="\n".join(parts))
 
 
-def _sections(result: Result, last: int) -> Iterator[str]:
+def _sections(result: Result, failing: pd.DataFrame, last: int) -> Iterator[str]:
     options, rows = result._options, scored(result._judged(result._long()))
     if rows.empty:
         raise ValueError(
@@ -45,8 +49,8 @@ def _sections(result: Result, last: int) -> Iterator[str]:
             "Give past forecasts, with their outcomes in the table or as history=."
         )
     rows = rows.assign(coverage=rows["y"].between(rows["lower"], rows["upper"]))
-    failing, level = result.failing(last), max(options.levels)
-    count, off = rows["series"].nunique(), _advice.far_from_level(options, rows)
+    level = max(options.levels)
+    count, off = rows["series"].nunique(dropna=False), _advice.far_from_level(options, rows)
     for wanted, own in rows.groupby("level"):
         steps = off.loc[off["level"] == wanted]
         verdict = "The level is held." if len(own) >= _TELLING else "That is too few to judge."
@@ -54,7 +58,7 @@ def _sections(result: Result, last: int) -> Iterator[str]:
             worst = steps.loc[steps["gap"].idxmax()]
             kind = "narrow" if worst["mean"] < wanted else "wide"
             verdict = f"They are too {kind} at step {worst['step']:.0f}: {worst['mean']:.1%}."
-        held = f"{own['coverage'].mean():.1%} of {len(own):,} outcomes"
+        held = f"{own['coverage'].mean():.1%} of {len(own):,} {_JUDGED[options.target]}"
         yield _verdict(steps.empty, f"The {100 * wanted:g}% intervals held {held}. {verdict}")
     named = f"{len(failing):,} of {count:,} series" if len(failing) else "No series"
     yield _verdict(
@@ -66,6 +70,7 @@ def _sections(result: Result, last: int) -> Iterator[str]:
     rows = rows[rows["level"] == level]
     if len(failing):
         yield "<h2>Which series fail?</h2>"
+        yield f'<p class="note">The {100 * level:g}% intervals of the last {last} values.</p>'
         shown = failing[:_LISTED]
         shares = {name: shown[own].map("{:.0%}".format).to_numpy() for own, name in _SHARES.items()}
         yield _table(
@@ -80,7 +85,8 @@ def _sections(result: Result, last: int) -> Iterator[str]:
     else:
         yield "<h2>Recent outcomes</h2>"
     names = failing.index[:_CHARTED] if len(failing) else pd.Index(rows["series"].unique())
-    codes = names.get_indexer(rows["series"])
+    # The sum of all series has no name, which only this way of matching finds.
+    codes = pd.factorize(np.append(names, rows["series"]), use_na_sentinel=False)[0][len(names) :]
     yield '<p class="note">Outcomes, the interval of the nearest forecast, and misses in red.</p>'
     yield from _charts(
         [_series(name, nearest(rows[codes == i]), count == 1) for i, name in enumerate(names)]

@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -54,6 +54,7 @@ def table(frame: pd.DataFrame, path: Path | None) -> None:
     """Write a table in the form that its name ends in."""
     kind = path.suffix.lower() if path else ".csv"
     require_room(path, len(frame))
+    frame = _with_dates(frame) if kind in (".parquet", ".xlsx") else frame
     with opened(path) as file:
         if kind == ".parquet":
             mixed = [c for c in frame if pd.api.types.infer_dtype(frame[c]).startswith("mixed")]
@@ -67,8 +68,18 @@ def table(frame: pd.DataFrame, path: Path | None) -> None:
             frame.rename(columns=_guarded).to_csv(file, sep=separator, index=False)
 
 
+def _with_dates(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with dates in place of the columns of text like 2024-03-01."""
+    for name in (name for name in frame if frame[name].dtype == object):
+        if frame[name].dropna().astype(str).str.fullmatch(r"\d{4}-\d\d-\d\d").all():
+            with suppress(ValueError):
+                frame = frame.assign(**{name: pd.to_datetime(frame[name]).dt.date})
+    return frame
+
+
 def _guarded(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and re.match(FORMULA, cell) else cell
+    is_formula = isinstance(cell, str) and re.match(FORMULA, cell)
+    return f"'{cell}" if is_formula and not re.fullmatch(r"[-+][\d.,]*", cell) else cell
 
 
 def _sheet(frame: pd.DataFrame, file: BinaryIO) -> None:

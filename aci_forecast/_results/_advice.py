@@ -45,16 +45,20 @@ def _in_doubt(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _listed(names: pd.Index) -> str:
     more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
-    return ", ".join(map(repr, names[:_NAMED].tolist())) + more
+    shown = ("(all)" if pd.isna(name) is True else repr(name) for name in names[:_NAMED].tolist())
+    return ", ".join(shown) + more
 
 
 def on_failing(failing: pd.DataFrame, tested: int) -> Iterator[str]:
-    """Name the series that have lately missed too often, once it is sure that some have."""
+    """Name the series that have lately missed too often, once it is sure that some have.
+
+    That is harder to be sure of, the more were ``tested``.
+    """
     if (failing["p_value"] * tested / np.arange(1, len(failing) + 1) < _SURE).any():
         yield (
-            f"Series {_listed(failing.index)} missed more in their last {RECENT} observations than "
-            f"chance explains: they cover {failing['coverage'].mean():.0%}. Look for a change in "
-            "their data, and refit their forecasts."
+            f"Series {_listed(failing.index)} missed more of late than chance explains, and "
+            f"covered {failing['coverage'].mean():.0%}. Look for a change in the data, and refit "
+            "the forecasts."
         )
 
 
@@ -84,7 +88,7 @@ def on_possible_values(options: Options, y: Floats, frame: pd.DataFrame) -> Iter
         return
     if (y % 1 == 0).all() and np.median(frame["upper"] - frame["lower"]) < _COARSE:
         yield (
-            "y holds whole numbers and its intervals only a few, but the bounds are fractions, and ties with them are "
+            "y is whole and its intervals are short, but their bounds are fractions, and ties are "
             "misjudged. If these are counts, pass counts=True."
         )
     elif (share := (frame["lower"] < 0).mean()) > _NOTABLE:

@@ -174,6 +174,6 @@ def _require_one_frequency(rows: pd.DataFrame, observed: pd.Series) -> None:
     is_telling = rows["step"].nunique() > 1 and type(ahead) is type(seen)
     if is_telling and seen < 0.6 * ahead:
         raise ValueError(
-            "history must have one value for each target's period, but its dates lie closer together "
-            "than the target dates. Add it up to those periods first."
+            "history must have one value for each target's period, but its dates lie closer "
+            "together than the target dates. Add it up to those periods first."
         )

@@ -157,6 +157,26 @@ def test_bad_input_gets_one_line_and_changes_no_file(run, text, options, message
     }
 
 
+def test_labels_and_columns_that_are_not_used_come_back_as_written(run):
+    extra = {"pool": "1.10", "code": "12E3", "phone": "+4912", "region": "NA", "flag": "TRUE"}
+    TABLE.assign(**extra).to_csv("in.csv", index=False)
+    out = run("intervals", "in.csv", "--models", "forecast", "--pool", "pool")[1]
+    assert f",{','.join(extra.values())}," in out.splitlines()[1]
+
+
+def test_one_workbook_can_hold_the_forecasts_and_the_history(run):
+    future, _, history, _ = panel()
+    with pd.ExcelWriter("in.xlsx", engine="xlsxwriter") as book:
+        future.to_excel(book, sheet_name="F", index=False)
+        history.to_excel(book, sheet_name="H", index=False)
+    assert "['F', 'H']" in run("intervals", "in.xlsx")[2]
+    out = run(
+        "intervals", "in.xlsx", "--history", "in.xlsx", "--sheet", "F", "--history-sheet", "H"
+    )[1]
+    expected = af.conformalize_frame(future, history=history)
+    assert_allclose(pd.read_csv(io.StringIO(out))["m-hi-90"], expected["m-hi-90"])
+
+
 def test_what_is_ambiguous_is_read_as_told(run):
     Path("in.csv").write_text("ds;y;m\n01/02/2024;1.234;2\n01/03/2024;1.500;2\n")
     out = run("intervals", "in.csv", "--dates", "dmy", "--decimal", ",")[1]
@@ -217,6 +237,8 @@ def test_a_report_gives_the_coverage_and_charts_the_series_that_fail(run):
     assert "1 of 30 series missed" in page.text
     assert "Series 'p7' missed" in page.text
     assert page.tags.count("svg") == 3
+    table.assign(y=table["y"] + 9 * (times > 71)).to_csv("in.csv", index=False)
+    assert "<figcaption>all<" in run("report", "in.csv", "--method", "aci", "--aggregate", "all")[1]
     table.assign(y=np.nan).to_csv("in.csv", index=False)
     assert "nothing to report" in run("report", "in.csv")[2]
 

@@ -192,6 +192,8 @@ def test_frequencies_as_polars_and_older_pandas_spell_them(freq, spellings):
     [
         ("MS", lambda t: 100 * t.year + t.month),
         ("MS", lambda t: f"{t:%YM%m}"),
+        ("MS", lambda t: f"{t:%b-%y}"),
+        ("MS", lambda t: f"{t:%m/%Y}"),
         ("W-MON", lambda t: int(f"{t:%G%V}")),
         ("W-MON", lambda t: f"{t:%G-W%V}"),
         ("QS", lambda t: 10 * t.year + t.quarter),
