@@ -134,7 +134,7 @@ def _without_remarks(body: pd.DataFrame, name: Any, is_time: bool, path: Path) -
 def _decimal_marks(
     columns: list[_cells.Cells], separator: str, given: str | None
 ) -> dict[Any, str]:
-    """Return each column's decimal mark: that which its cells show, else the file's, else the user's."""
+    """Return each column's decimal mark, by its own cells, or the file's, or as ``given``."""
     shown = {column.name: column.marks() for column in columns}
     of_file, marks = set().union(*(sure for sure, _ in shown.values())), {}
     for name, (sure, unsure) in shown.items():

@@ -243,6 +243,7 @@ def test_a_report_gives_the_coverage_and_charts_the_series_that_fail(run):
     assert "nothing to report" in run("report", "in.csv")[2]
 
 
+@pytest.mark.slow
 def test_the_installed_command_runs_the_example():
     command = [Path(sys.executable).with_name("aci-forecast"), "intervals", EXAMPLE]
     found = pd.read_csv(io.BytesIO(subprocess.run(command, check=True, capture_output=True).stdout))

@@ -32,6 +32,7 @@ def test_overlapping_steps_of_sound_series_are_no_failure():
     assert len(af.conformalize(y, forecast, method="split").failing(last=12)) <= 2
 
 
+@pytest.mark.slow
 def test_sound_series_with_a_long_horizon_are_seldom_named():
     named = []
     for seed in range(8):

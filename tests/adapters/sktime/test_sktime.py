@@ -353,6 +353,7 @@ def test_pretraining_is_forwarded():
     assert_allclose(wrap(DummyGlobalForecaster()).pretrain(panel).fit(Y, fh=FH).predict(), expected)
 
 
+@pytest.mark.slow
 def test_parallel_calibration_changes_nothing():
     assert_array_equal(
         wrap(n_jobs=2).fit(Y[:80], fh=FH).predict_interval(), core_bounds(Y[:80], 50)
