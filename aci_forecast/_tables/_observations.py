@@ -121,6 +121,6 @@ def too_early(rows: TableRows, row: int) -> Fault:
         return Fault(row, "time_col", f"the time must be later than the row's {name!r}.")
     problem = (
         "the time must be later than the series' last observation, from which forecasts without a "
-        "cutoff start. If they were made earlier, add a column of cutoffs."
+        "cutoff start. If they were made earlier, add a column of cutoffs, or pass step_col=."
     )
     return Fault(row, "time_col", problem)

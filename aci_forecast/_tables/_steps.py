@@ -17,6 +17,8 @@ def signs(frame: Any, table: str, roles: Any, free: list[Any], is_future: bool) 
 
     A table that ``is_future`` has its steps from the last observation, unless it says otherwise.
     """
+    if is_future and len(frame):
+        free = [name for name in free if _may_tell(frame.get_column(name))]
     steps = _names.matching(_names.STEPS, free)
     if len(sure := [name for name in steps if frame.schema[name].is_numeric()]) == 1:
         return {"step_col": sure[0]}
@@ -35,6 +37,13 @@ def signs(frame: Any, table: str, roles: Any, free: list[Any], is_future: bool) 
             f"counts steps from 1, pass step_col={name!r}. {ONE_STEP}"
         )
     return {}
+
+
+def _may_tell(column: nw.Series[Any]) -> bool:
+    """Tell folds or steps from a setting, such as the horizon, and from a counter from 0."""
+    if _names.matching(_names.STEPS, [column.name]) and column.dtype.is_numeric():
+        return column.n_unique() > 1 and column.min() >= 1
+    return bool(_names.matching(_names.FOLDS, [column.name])) and column.n_unique() > 1
 
 
 def _may_be_cutoffs(frame: nw.DataFrame[Any], name: Any, roles: Any) -> bool:

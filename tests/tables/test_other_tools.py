@@ -61,6 +61,13 @@ def test_any_column_of_earlier_times_is_a_sign_but_not_a_launch_date(as_text):
     assert_array_equal(bounds(plain.assign(launch=launch)), bounds(plain))
 
 
+@pytest.mark.parametrize("other", [{"horizon": 4}, {"step": range(4)}, {"window": 28}], ids=str)
+def test_new_forecasts_keep_their_steps_beside_a_setting_or_a_counter(other):
+    future, backtest, history, expected = workflow()
+    found = added(future.assign(**other), backtest=backtest, history=history, coverage=0.8)
+    assert_array_equal(found["m-hi-80"], expected)
+
+
 def test_rows_after_the_last_observation_are_steps_of_one_forecast():
     y = np.r_[noise(40), [np.nan] * 3]
     table, forecast = pd.DataFrame({"ds": range(43), "y": y, "forecast": 0.0}), np.zeros((41, 3))
