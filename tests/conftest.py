@@ -17,3 +17,9 @@ def data():
     if not folder or not Path(folder, "covid_deaths.csv").exists():
         pytest.skip("set ACI_FORECAST_DATA to the folder of real data sets")
     return Path(folder)
+
+
+@pytest.fixture
+def uncorrected_median(monkeypatch):
+    """Keep darts' 0.5 quantile on the forecast, to compare that with the bare base's."""
+    monkeypatch.setattr("aci_forecast._backtest._central.follows_bias", lambda options: False)

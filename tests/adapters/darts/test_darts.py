@@ -351,6 +351,7 @@ def test_covariates_kept_from_training_are_used_without_their_encodings(covariat
 @pytest.mark.slow
 @STATSMODELS
 @pytest.mark.parametrize("encoders", [None, HOURS])
+@pytest.mark.usefixtures("uncorrected_median")
 def test_a_local_base_needs_only_the_covariates_of_the_future(encoders):
     from darts.models import KalmanForecaster
 
@@ -581,6 +582,7 @@ def test_split_half_widths_on_a_line():
 @pytest.mark.parametrize("clean", [False, True])
 @pytest.mark.slow
 @LIGHTNING
+@pytest.mark.usefixtures("uncorrected_median")
 def test_a_torch_base(tmp_path, clean):
     series, base = SERIES.astype(np.float32), network()
     model = af.wrap(base).fit(series[:250])

@@ -133,6 +133,7 @@ def assert_same(bare, wrapped, call, **arguments):
 
 
 @pytest.mark.parametrize("name", list(filter(is_forecaster, darts.models.__all__)))
+@pytest.mark.usefixtures("uncorrected_median")
 def test_the_wrapper_forecasts_and_refuses_as_the_bare_model_does(name, tmp_path):
     bare, path = build(name), tmp_path / "model.pkl"
     wrapped = af.wrap(build(name), cal_num_samples=200)
