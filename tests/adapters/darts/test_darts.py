@@ -591,7 +591,7 @@ def test_a_torch_base(tmp_path, clean):
     model.save(path := tmp_path / "model.pkl", clean=clean)
     loaded = AdaptiveConformalModel.load(path, pl_trainer_kwargs=QUIET)
     assert loaded.predict(3, series, **Q) == expected
-    assert len(model.untrained_model().fit(series[:150]).predict(3)) == 3
+    assert len(model.untrained_model().fit(series[:150]).predict(3, **Q)) == 3
 
 
 @pytest.mark.slow
