@@ -104,12 +104,6 @@ def _join(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return whole
 
 
-def _shift(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    size = signature.return_type.size
-    places = ir.VectorType(_INDEX, size)(list(range(size - 1, 2 * size - 1)))
-    return builder.shuffle_vector(*values, places)
-
-
 def _folding(instruction: Callable[..., Any]) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         each = (
@@ -260,7 +254,6 @@ _teach(_vectors.total, lambda values: types.float64, _folding(ir.IRBuilder.fadd)
 _teach(_vectors.largest, lambda values: types.float64, _folding(_choosing(">")), (_Vector,))
 _teach(_vectors.like, lambda other, values: other, _load_like, (_Vector, types.Array))
 _teach(_vectors.joined, lambda values: _Vector(len(values)), _join, (types.BaseTuple,))
-_teach(_vectors.shifted, lambda before, own: own, _shift, (_Vector, _Vector))
 _teach(_vectors.prefetch, lambda array, row: types.none, _prefetch, (types.Array, types.Integer))
 _teach(_vectors.root, lambda values: values, _calling("sqrt"), (_Vector,))
 _teach(_vectors.exp, lambda values: values, _calling("exp"), (_Vector,))

@@ -59,11 +59,6 @@ def put(values: Floats, new: Vector, start: int = 0) -> None:
     values.ravel()[start : start + len(new)] = new
 
 
-def shifted(before: Vector, own: Vector) -> Vector:
-    """Return each value's left neighbour, given the vector that comes before."""
-    return np.append(before[-1], own[:-1])
-
-
 def least(one: Any, other: Any) -> Vector:
     """Return the smaller of each pair. One side may be a number."""
     return np.where(other < one, other, one)

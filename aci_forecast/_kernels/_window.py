@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._vectors import WIDTH, joined, least, most, move, part, put, shifted
+from aci_forecast._kernels._vectors import WIDTH, least, most, move, part, put
 from aci_forecast._types import Floats
 
 _SHORT = 256  # Up to so many scores, moving all by vectors beats a search with its branches.
-_NO_SCORES = (-math.inf,) * WIDTH
 
 
 @kernel
@@ -44,11 +43,10 @@ def _insert(ranked: Floats, count: int, score: float) -> None:
     It writes whole parts, for which there must be room. That room may hold anything, even NaN.
     """
     ranked[count] = math.inf
-    before = joined(_NO_SCORES)
-    for i in range(0, count + 1, WIDTH):
-        own = part(ranked, i)
-        put(ranked, least(most(shifted(before, own), score), own), i)
-        before = own
+    for left in range((count - 1) // WIDTH * WIDTH, -1, -WIDTH):
+        # With the place's own score chosen last, LLVM would store through a mask, which is slow.
+        put(ranked, most(least(part(ranked, left + 1), score), part(ranked, left)), left + 1)
+    ranked[0] = min(score, ranked[0])
 
 
 @kernel
