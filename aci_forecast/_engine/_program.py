@@ -106,7 +106,7 @@ class Program:
         slots, scores = np.minimum(delay, rows), np.minimum(rows, self.window)
         total = _modelling.lane_bytes(self.rule.error_model, slots, groups, self.covariates)
         for bank in (self.intervals, self.quantiles):
-            total += bank.bytes(groups, slots, scores) + np.prod(bank.shape) * _ROW_BYTES * rows
+            total += bank.bytes(groups, slots, scores) + bank.size * _ROW_BYTES * rows
         return total
 
     def room(self, shape: tuple[int, ...], detail: Detail, all_written: bool = True) -> Issued:

@@ -3,10 +3,15 @@
 import math
 
 from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._vectors import Vector, most, two_to
 from aci_forecast._types import Floats
 
 #: A running mean of zeros decays without end. Below this it counts as 0, or ratios would overflow.
 TINY = 1e-150
+
+_LOG_2 = math.log(2)
+_LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # The first has 32 bits.
+_ROUNDER = 1.5 * 2.0**52  # A sum with this is a whole number.
 
 
 @kernel
@@ -50,3 +55,18 @@ def at_level(values: Floats, row: int, level: int) -> float:
 def log(value: float) -> float:
     """Return the logarithm, or -inf where Python's would raise."""
     return math.log(value) if value > 0 else -math.inf
+
+
+@kernel
+def exp(x: Vector) -> Vector:
+    """Return the exponentials of values up to 0, to within the last bit or two.
+
+    C's would take them one by one. This is a power of 2 times a Padé approximant for the rest.
+    """
+    x = most(x, -1023 * _LOG_2)
+    doublings = x * (1 / _LOG_2) + _ROUNDER - _ROUNDER
+    r = x - doublings * _LOG_2_HIGH - doublings * _LOG_2_LOW
+    square = r * r
+    even = 1 + square * (5 / 44 + square * (1 / 792 + square * (1 / 665280)))
+    odd = r * (1 / 2 + square * (1 / 66 + square * (1 / 15840)))
+    return (1 + 2 * odd / (even - odd)) * two_to(doublings)

@@ -187,7 +187,14 @@ def _rectify(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _exceeds(builder: Any, one: Any, other: Any) -> Any:
-    return builder.uitofp(builder.fcmp_ordered(">", one, other), one.type)
+    return builder.select(builder.fcmp_ordered(">", one, other), one.type(1.0), one.type(0.0))
+
+
+def _two_to(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = values[0].type
+    whole = ir.VectorType(ir.IntType(64), kind.count)
+    bits = builder.bitcast(builder.fadd(values[0], kind(_vectors.EXPONENT_BIAS)), whole)
+    return builder.bitcast(builder.shl(bits, whole(52)), kind)
 
 
 def _calling(operation: str) -> Callable[..., Any]:
@@ -256,7 +263,7 @@ _teach(_vectors.like, lambda other, values: other, _load_like, (_Vector, types.A
 _teach(_vectors.joined, lambda values: _Vector(len(values)), _join, (types.BaseTuple,))
 _teach(_vectors.prefetch, lambda array, row: types.none, _prefetch, (types.Array, types.Integer))
 _teach(_vectors.root, lambda values: values, _calling("sqrt"), (_Vector,))
-_teach(_vectors.exp, lambda values: values, _calling("exp"), (_Vector,))
+_teach(_vectors.two_to, lambda values: values, _two_to, (_Vector,))
 _teach(_vectors.absolute, lambda values: values, _calling("fabs"), (_Vector,))
 _teach(_vectors.squashed, lambda values: values, _squash, (_Vector,))
 _teach(_vectors.summed, lambda values: types.float64, _halving(ir.IRBuilder.fadd), (_Vector,))

@@ -5,7 +5,6 @@ numba unrolls a short loop and then leaves it scalar. A value from `vector` or `
 plain Python it is a NumPy array. `_intrinsics` has the compiled forms.
 """
 
-import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +19,9 @@ WIDTH = 4
 #: What `squashed` adds for each doubling, as a power of 2, and the largest size that it knows.
 DOUBLING_BITS = 10
 LARGEST_SQUASHED = 2.0**20
+
+#: Adding this to a small whole number leaves a float's exponent for it in the lowest bits.
+EXPONENT_BIAS = 2.0**52 + 1023
 
 
 def vector(field: Floats) -> Vector:
@@ -84,9 +86,9 @@ def root(values: Vector) -> Vector:
     return np.sqrt(values)
 
 
-def exp(values: Vector) -> Vector:
-    """Return the exponentials. They are worked out one by one, but stay out of memory."""
-    return np.array([math.exp(value) for value in values])  # NumPy's own rounds otherwise.
+def two_to(values: Vector) -> Vector:
+    """Return the powers of 2 for whole numbers from -1022 to 1023, and 0 for -1023."""
+    return ((values + EXPONENT_BIAS).view(np.int64) << 52).view(float)
 
 
 def total(values: Vector) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 from aci_forecast import _checks
 from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._vectors import exceeds, put, vector
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._constructors import (
     Constructed,
@@ -88,15 +89,23 @@ class ACI(Constructed):
 
 
 @kernel
-def aci_step(settings: Record, state: Record, gamma: float, missed: bool) -> float:
+def _step(settings: Record, state: Record, gamma: Any, missed: Any) -> Any:
     """Return how far one hit or miss moves ``theta``."""
     rate = gamma * unit(settings, state) if settings.default_rate else gamma
     return rate * excess_miss(state, missed)
 
 
 @kernel
+def learn_at_rates(settings: Record, state: Record, pending: Record) -> None:
+    """Move the ``thetas`` of experts at several rates, each by its own hit or miss."""
+    missed = exceeds(pending.score, vector(pending.thresholds))
+    steps = _step(settings, state, vector(settings.gammas), missed)
+    put(state.thetas, vector(state.thetas) + steps)
+
+
+@kernel
 def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
-    state.theta += aci_step(settings, state, settings.gamma, pending.score > pending.upper)
+    state.theta += _step(settings, state, settings.gamma, pending.score > pending.upper)
     return pending.score
 
 
@@ -119,7 +128,7 @@ def _issue_for_covariates(settings: Record, state: Record, pending: Record, past
 
 @kernel
 def _learn_from_covariates(settings: Record, state: Record, pending: Record, past: Floats) -> float:
-    step = aci_step(settings, state, settings.gamma, pending.score > pending.upper)
+    step = _step(settings, state, settings.gamma, pending.score > pending.upper)
     for i in range(len(state.thetas)):
         state.thetas[i] += step * pending.covariates[i]
     return pending.score

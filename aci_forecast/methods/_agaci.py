@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
+from aci_forecast._kernels._arithmetic import exp
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._vectors import (
     exceeds,
-    exp,
     largest,
     least,
     like,
@@ -17,7 +17,7 @@ from aci_forecast._kernels._vectors import (
     vector,
 )
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._aci import aci_step
+from aci_forecast.methods._aci import learn_at_rates
 from aci_forecast.methods._constructors import OverRates, first_theta, threshold
 from aci_forecast.methods._rule import BOTH, LOWER, UPPER, Rule
 
@@ -106,7 +106,7 @@ def _aggregate(state: Record, bound: int, thresholds: Floats, q: float, gradient
     put(regret, regrets)
     weights = eta * exp(eta * regrets - largest(eta * regrets))
     put(state.eta[bound], eta)
-    put(p, weights / total(weights))
+    put(p, weights * (1 / total(weights)))
 
 
 @kernel
@@ -120,7 +120,5 @@ def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> fl
         _aggregate(
             state, 1, pending.thresholds, pending.upper, tail - (pending.above >= pending.upper)
         )
-    for k in range(len(state.thetas)):
-        missed = pending.score > pending.thresholds[k]
-        state.thetas[k] += aci_step(settings, state, settings.gammas[k], missed)
+    learn_at_rates(settings, state, pending)
     return pending.score

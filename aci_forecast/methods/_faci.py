@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 
 from aci_forecast import _checks
+from aci_forecast._kernels._arithmetic import exp
 from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._vectors import most, put, total, vector
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._aci import aci_step
+from aci_forecast.methods._aci import learn_at_rates
 from aci_forecast.methods._constructors import (
     OverRates,
     answer,
@@ -138,12 +140,8 @@ def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> fl
         loss = state.losses[k] = pinball(state.coverage, pending.thetas[k], r)
         square += state.weights[k] * loss * loss
         least = min(least, loss) if state.weights[k] > 0 else least
-    eta, sigma, total = _eta(settings, state, square), settings.sigma, 0.0
-    for k in range(experts):
-        state.weights[k] *= math.exp(-eta * max(state.losses[k] - least, 0.0))
-        total += state.weights[k]
-    for k in range(experts):
-        state.weights[k] = (1 - sigma) * state.weights[k] / total + sigma / experts
-        missed = pending.score > pending.thresholds[k]
-        state.thetas[k] += aci_step(settings, state, settings.gammas[k], missed)
+    eta, sigma = _eta(settings, state, square), settings.sigma
+    weights = vector(state.weights) * exp(-eta * most(vector(state.losses) - least, 0.0))
+    put(state.weights, (1 - sigma) * weights / total(weights) + sigma / experts)
+    learn_at_rates(settings, state, pending)
     return pending.score
