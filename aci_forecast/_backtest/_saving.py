@@ -16,7 +16,7 @@ from aci_forecast._backtest._ledger import Ledger
 from aci_forecast._backtest._observations import Observations
 from aci_forecast._backtest._settings import Settings
 from aci_forecast._calendar._regular import Calendar
-from aci_forecast._streams._storage import replacing
+from aci_forecast._streams._replacing import replacing
 
 #: Of all wrappers. Raise it, and add migrations and fixtures, whenever the state of one changes.
 FORMAT = 3

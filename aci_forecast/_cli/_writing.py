@@ -11,7 +11,7 @@ import pandas as pd
 
 from aci_forecast._cli import _files
 from aci_forecast._cli._cells import FORMULA
-from aci_forecast._streams._storage import replacing
+from aci_forecast._streams._replacing import replacing
 
 TABLES, PAGES = (".csv", ".tsv", ".parquet", ".xlsx"), (".html", ".htm")
 _SHEET_ROWS = 1_048_575  # Below the header.

@@ -1,22 +1,20 @@
 """The file of a stream: a JSON header and plain arrays, in one zip file without pickle."""
 
 import json
-import os
-import shutil
-import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from aci_forecast._inputs._options import Options
 from aci_forecast._registry import _lookup
 from aci_forecast._scores import Score
+from aci_forecast._streams._replacing import replacing
 from aci_forecast.methods import Method
 
 FORMAT = "aci-forecast calibrator"
@@ -40,28 +38,6 @@ def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> Stamp:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
         return _stamp(archive)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Yield a file that replaces another in one step, so that nobody ever meets half of it."""
-    path = path.resolve()
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
-    except OSError as error:
-        if error.errno is None or error.filename not in (None, str(draft)):
-            raise
-        raise type(error)(error.errno, error.strerror, str(path)) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def _plain(value: Any) -> Any:
