@@ -92,7 +92,8 @@ class Calibration:
 
     def _checkpoint(self, layout: TrackLayout) -> Checkpoint | None:
         """Return a checkpoint if the same series were asked about before: only then it pays."""
-        if self._checkpoints is None:
+        # Each call of a stream lays out a horizon of pending rows, and then as many unsettled ones.
+        if self._checkpoints is None or layout.rows < 2 * layout.delay:
             return None
         key = self._target, layout.horizon, *(track.name for track in layout.tracks)
         checkpoint = self._checkpoints.pop(key, None)

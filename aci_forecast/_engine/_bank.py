@@ -7,6 +7,7 @@ import numpy as np
 from aci_forecast._engine import _paths
 from aci_forecast._engine._scan import make_scan
 from aci_forecast._kernels._jit import Loop
+from aci_forecast._kernels._records import untouched
 from aci_forecast._types import Floats, Ints
 from aci_forecast.methods._rule import BOTH, Rule
 
@@ -39,7 +40,7 @@ class Bank:
         learners = np.zeros((len(delay), groups, *self.shape), self._learner)
         learners["coverage"], learners["side"] = self._coverage, self._sides
         learners["delay"], learners["floor"] = delay[:, None, None, None], self._floor
-        pending = np.zeros((slots, *self.shape), self._pending)
+        pending = untouched((slots, *self.shape), self._pending)
         return learners, pending, np.zeros((*learners.shape, 2, scores))
 
 

@@ -38,6 +38,7 @@ from aci_forecast._engine._schedule import (
 )
 from aci_forecast._kernels._arithmetic import TINY, at_level, natural
 from aci_forecast._kernels._jit import Loop, kernel
+from aci_forecast._kernels._records import untouched
 from aci_forecast._kernels._vectors import WIDTH, Vector, joined, put, summed, vector
 from aci_forecast._types import Ints, Record
 
@@ -72,7 +73,7 @@ def blank(model: ErrorModel | None, lanes: Any, groups: int, covariates: int) ->
         np.zeros((series, *past)),
         np.zeros((series, each[1]), SHARED),
         errors,
-        np.zeros(slots, PREDICTION),
+        untouched((int(slots),), PREDICTION),
         np.zeros((*each, *_effects.shape(covariates))),
         np.zeros((slots, 2, covariates)),
     )
