@@ -1,10 +1,14 @@
 """How the steps of one forecast err together: a Gaussian copula, from past normal scores."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aci_forecast._types import Floats, Ints
+
+#: Beyond so many steps, the root of a matrix for all their pairs would take most of the time.
+MANY_STEPS = 400
 
 _PAST = 1500  # So many past forecasts are looked at.
 _FORGETTING = 0.998  # The share of its weight that a forecast keeps with each later one.
@@ -31,19 +35,67 @@ class Past(NamedTuple):
         return Past(self.times[kept], scores[:, kept])
 
 
+class Factored(NamedTuple):
+    """The correlation of many steps, in room that is linear in their number.
+
+    A path's scores add up past paths, a random walk and noise, each with random weights.
+    """
+
+    past: Floats  # (series, step, origin)
+    walk: Floats  # (series, step, 1)
+    noise: Floats
+
+    @classmethod
+    def of(cls, past: Past, spread: Floats) -> "Factored":
+        """Return that of some errors. A missing one counts as 0, so that all pairs fit together."""
+        scores, weights, assumed = _evidence(past)
+        lasting, steps = _lasting(spread), np.arange(1, spread.shape[1] + 1)[:, None]
+        loadings = np.nan_to_num(scores).mT * np.sqrt(weights)
+        size = np.sqrt((loadings * loadings).sum(axis=2, keepdims=True) + assumed)
+        walk, noise = np.sqrt(assumed * lasting / steps), np.sqrt(assumed * (1 - lasting))
+        return cls(loadings / size, walk / size, noise / size)
+
+    def drawn(self, generators: Sequence[Any], count: int) -> Floats:
+        """Return ``(series, step, sample)`` normal scores, given a generator for each series."""
+        found = np.empty((*self.past.shape[:2], count))
+        for i, (own, past, walk, noise) in enumerate(zip(generators, *self, strict=True)):
+            moves, shocks = own.standard_normal((2, len(past), count))
+            past = past[:, past.any(axis=0)]  # Without the origins that only other series have.
+            found[i] = walk * moves.cumsum(axis=0) + noise * shocks
+            found[i] += past @ own.standard_normal((past.shape[1], count))
+        return found
+
+    def roots(self) -> Floats:
+        """Return the same as `roots` does."""
+        steps = np.arange(1, self.past.shape[1] + 1)
+        correlation = self.walk * self.walk.mT * np.minimum.outer(steps, steps)
+        correlation += self.past @ self.past.mT
+        correlation[:, steps - 1, steps - 1] = 1 + 1e-9  # Rounding must not leave it singular.
+        return np.asarray(np.linalg.cholesky(correlation), float)
+
+
 def roots(past: Past, spread: Floats) -> Floats:
     """Return for each series the matrix that turns independent normal scores into one path's."""
-    known = ~np.isnan(past.scores)
-    scores, steps = np.where(known, past.scores, 0).astype(float), known.shape[2]
-    number = known.any(axis=2).cumsum(axis=1)
-    count = number.max(axis=1, initial=0)[:, None]
-    assumed = _ASSUMED / (1 + (count[..., None] / (_FADING * steps)) ** 4)
-    weighted = scores.mT * _weights(number, count)[:, None]
+    if spread.shape[1] > MANY_STEPS:
+        return Factored.of(past, spread).roots()
+    scores, weights, assumed = _evidence(past)
+    known, scores = ~np.isnan(scores), np.nan_to_num(scores)
+    steps, lasting = np.arange(1.0, spread.shape[1] + 1), _lasting(spread)
+    earlier = np.sqrt(np.minimum.outer(steps, steps) / np.maximum.outer(steps, steps))
+    guessed, weighted = lasting * earlier + (1 - lasting) * np.eye(len(steps)), scores.mT * weights
     # Each pair of steps goes by the forecasts that have both.
     squares = (weighted * scores.mT) @ known.astype(float) + assumed
-    correlation = (weighted @ scores + assumed * _guessed(spread)) / np.sqrt(squares * squares.mT)
+    correlation = (weighted @ scores + assumed * guessed) / np.sqrt(squares * squares.mT)
     root = power(correlation, 0.5)
     return root / np.linalg.norm(root, axis=2, keepdims=True)
+
+
+def _evidence(past: Past) -> tuple[Floats, Floats, Floats]:
+    """Return the scores, their ``(series, 1, origin)`` weights, and the assumed correlation's."""
+    number = (~np.isnan(past.scores)).any(axis=2).cumsum(axis=1)
+    count = number.max(axis=1, initial=0)[:, None]
+    assumed = _ASSUMED / (1 + (count[..., None] / (_FADING * past.scores.shape[2])) ** 4)
+    return past.scores.astype(float), _weights(number, count)[:, None], assumed
 
 
 def _weights(number: Ints, count: Ints) -> Floats:
@@ -62,12 +114,10 @@ def power(correlations: Floats, exponent: float) -> Floats:
     return (directions * sizes.clip(_LEAST_VARIANCE)[:, None] ** exponent) @ directions.mT
 
 
-def _guessed(spread: Floats) -> Floats:
-    """Guess correlations from ``(series, step)`` spreads. Errors that grow are errors that last."""
-    steps, known = np.arange(1.0, spread.shape[1] + 1), spread > 0
-    earlier = np.sqrt(np.minimum.outer(steps, steps) / np.maximum.outer(steps, steps))
-    x = known * np.log(steps)
+def _lasting(spread: Floats) -> Floats:
+    """Guess a random walk's share from ``(series, step)`` spreads. Errors that grow also last."""
+    known = spread > 0
+    x = known * np.log(np.arange(1.0, spread.shape[1] + 1))
     x = known * (x - x.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(1))
     growth = (x * np.log(np.where(known, spread, 1))).sum(axis=1) / (x * x).sum(axis=1).clip(1e-9)
-    lasting = np.clip(_LEAST_SHARED + 2 * growth, _LEAST_SHARED, 1.0)[:, None, None]
-    return lasting * earlier + (1 - lasting) * np.eye(len(steps))
+    return np.clip(_LEAST_SHARED + 2 * growth, _LEAST_SHARED, 1.0)[:, None, None]

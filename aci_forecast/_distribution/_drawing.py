@@ -9,8 +9,9 @@ import numpy as np
 
 from aci_forecast import _checks
 from aci_forecast._distribution import _joint
+from aci_forecast._distribution._dependence import Factored
 from aci_forecast._distribution._joint import Copula
-from aci_forecast._distribution._origins import SeriesRows, Wanted, copula_of, past_of, roots
+from aci_forecast._distribution._origins import SeriesRows, Wanted, apart, copula_of, past_of, roots
 from aci_forecast._distribution._replay import Replayed, replay
 from aci_forecast._engine._threads import thread_count, threaded
 from aci_forecast._inputs._options import Options
@@ -31,33 +32,38 @@ class Sampler:
         """Return ``(series, step, sample)`` paths from each series' last forecast."""
         outline = batch.outline()
         shape = outline.series.max(initial=-1) + 1, outline.delay.max(initial=0), self._count
+        paths = np.full(shape, np.nan)
         blocks: list[Any] = []
 
-        def keep(block: Replayed) -> None:
+        def draw(numbers: Ints, wanted: Wanted, tied: Copula | Factored, common: Any = ()) -> None:
+            drawn = self._draw(tied, wanted, self._generators(numbers), common)
+            paths[numbers[wanted.series], wanted.step] = drawn
+
+        def receive(block: Replayed) -> None:
             made, now = ~np.isnan(block.forecast), np.full(len(block.numbers), -(2**62))
             np.maximum.at(now, block.series[made], block.time[made])
             rows = made & (block.time == now[block.series]) & (block.step >= self._options.gap)
             wanted = Wanted(block.series, block.step, block.ladder).take(np.flatnonzero(rows))
             past = past_of(block, shape[1]).known(now)
-            blocks.append((block.numbers, wanted, roots(past, wanted), past if joint else (), now))
+            if joint and shape[0] > 1:
+                blocks.append((block.numbers, wanted, roots(past, wanted), past, now))
+            else:
+                draw(block.numbers, wanted, apart(past, wanted))
 
-        replay(self._options, batch, keep)
+        replay(self._options, batch, receive)
         if not blocks:
-            return np.full(shape, np.nan)
+            return paths
         numbers, wanted, own, pasts, nows = zip(*sorted(blocks, key=lambda b: b[0][0]), strict=True)
-        copula = Copula.apart(np.concatenate(own))
-        if joint:
-            copula = _joint.together(pasts, nows, copula.own)
+        copula = _joint.together(pasts, nows, np.concatenate(own))
         del blocks[:], own, pasts
-        paths, starts = np.full(shape, np.nan), np.cumsum([0, *map(len, numbers)])
-
-        def draw(i: int) -> None:
-            part = Copula(*(loadings[starts[i] : starts[i + 1]] for loadings in copula))
-            drawn = self._draw(part, wanted[i], self._generators(numbers[i]), common)
-            paths[numbers[i][wanted[i].series], wanted[i].step] = drawn
-
+        starts = np.cumsum([0, *map(len, numbers)])
         common = self._common(copula, np.random.default_rng(self._seed))
-        threaded(draw, range(len(numbers)), thread_count(None))
+
+        def draw_block(i: int) -> None:
+            part = Copula(*(loadings[starts[i] : starts[i + 1]] for loadings in copula))
+            draw(numbers[i], wanted[i], part, common)
+
+        threaded(draw_block, range(len(numbers)), thread_count(None))
         return paths
 
     def at(self, asked: Sequence[SeriesRows], groups: Ints | None = None) -> Floats:
@@ -81,15 +87,15 @@ class Sampler:
             now = times[rows[0]]
             seen = max(own.past.times.searchsorted(now) for own in asked)
             if seen > _STALE * learnt_from:
-                copula, learnt_from = copula_of(asked, [now] * len(asked)), seen
-            common = self._common(copula, shared)
+                copula, learnt_from = _tied_at(asked, now), seen
+            common = self._common(copula, shared) if len(asked) > 1 else ()
             samples[rows] = self._draw(copula, wanted.take(rows), generators, common)
         return samples
 
     def _generators(self, numbers: Iterable[int]) -> list[Any]:
         return [np.random.default_rng([self._seed, number]) for number in numbers]
 
-    def _common(self, copula: Copula, generator: Any) -> Floats:
+    def _common(self, copula: Any, generator: Any) -> Floats:
         """Draw the factors, with their exact moments if there is room: a sum hangs on a few."""
         drawn = generator.standard_normal((copula.shared.shape[2], self._count), np.float64)
         if 0 < len(drawn) < self._count // 2:
@@ -98,16 +104,21 @@ class Sampler:
         return drawn.astype(np.float32)
 
     def _draw(
-        self, copula: Copula, wanted: Wanted, generators: Sequence[Any], common: Floats
+        self, copula: Copula | Factored, wanted: Wanted, generators: Sequence[Any], common: Any
     ) -> Floats:
-        shape = copula.own.shape[1], self._count
-        scores = copula.own @ np.array([own.standard_normal(shape) for own in generators])
-        if len(common):
+        scores = copula.drawn(generators, self._count)
+        if isinstance(copula, Copula) and len(common):
             scores += copula.shared @ common
         values = wanted.ladder.values(scores[wanted.series, wanted.step])
         if self._options.target == "total":
             _keep_steps_possible(self._options, wanted, values)
         return values
+
+
+def _tied_at(asked: Sequence[SeriesRows], now: int) -> Copula | Factored:
+    if len(asked) > 1:
+        return copula_of(asked, [now] * len(asked))
+    return apart(*asked[0].at(now))
 
 
 def _keep_steps_possible(options: Options, wanted: Wanted, totals: Floats) -> None:

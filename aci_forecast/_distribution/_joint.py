@@ -32,6 +32,11 @@ class Copula(NamedTuple):
         """Return that of independent series."""
         return cls(roots, roots[..., :0])
 
+    def drawn(self, generators: Sequence[Any], count: int) -> Floats:
+        """Return ``own @ e`` as ``(series, step, sample)``, given a generator for each series."""
+        shape = self.own.shape[1], count
+        return self.own @ np.array([own.standard_normal(shape) for own in generators])
+
 
 def together(pasts: Sequence[Past], nows: Sequence[Ints], roots: Floats) -> Copula:
     """Return the copula of all series of some pasts, in which each keeps the ``roots`` of its own.

@@ -41,6 +41,10 @@ class SeriesRows(NamedTuple):
     wanted: Wanted
     past: Past
 
+    def at(self, now: int) -> tuple[Past, Wanted]:
+        """Return the errors that were known at an origin, and its forecasts."""
+        return self.past.known(np.array([now])), self.wanted.take(self.times == now)
+
 
 def asked_at(
     options: Options, batch: Any, places: Ints, alone: bool = False, declared: Any = None
@@ -65,11 +69,9 @@ def asked_at(
 
 def copula_of(asked: Sequence[SeriesRows], nows: Sequence[int]) -> _joint.Copula:
     """Return how some series and their steps move together, as known at an origin of each."""
-    pasts, own = [], []
-    for series, now in zip(asked, nows, strict=True):
-        pasts.append(series.past.known(np.array([now])))
-        own.append(roots(pasts[-1], series.wanted.take(series.times == now)))
-    return _joint.together(pasts, list(np.array(nows)[:, None]), np.concatenate(own))
+    pasts, wanted = zip(*map(SeriesRows.at, asked, nows), strict=True)
+    own = np.concatenate(list(map(roots, pasts, wanted)))
+    return _joint.together(pasts, list(np.array(nows)[:, None]), own)
 
 
 def past_of(block: Replayed, steps: int) -> Past:
@@ -84,6 +86,17 @@ def past_of(block: Replayed, steps: int) -> Past:
 
 def roots(past: Past, wanted: Wanted) -> Floats:
     """Return what ties each series' steps together, given the forecasts of one origin of each."""
+    return _dependence.roots(past, _spread(past, wanted))
+
+
+def apart(past: Past, wanted: Wanted) -> _joint.Copula | _dependence.Factored:
+    """Return the same for series that are drawn each on its own."""
+    if past.scores.shape[2] > _dependence.MANY_STEPS:
+        return _dependence.Factored.of(past, _spread(past, wanted))
+    return _joint.Copula.apart(roots(past, wanted))
+
+
+def _spread(past: Past, wanted: Wanted) -> Floats:
     spread = np.zeros(past.scores.shape[::2])
     spread[wanted.series, wanted.step] = wanted.ladder.spread()
-    return _dependence.roots(past, spread)
+    return spread
