@@ -57,7 +57,7 @@ class Sampler:
         copula = _joint.together(pasts, nows, np.concatenate(own))
         del blocks[:], own, pasts
         starts = np.cumsum([0, *map(len, numbers)])
-        common = self._common(copula, np.random.default_rng(self._seed))
+        common = self._common(copula, self._shared_generator(0))
 
         def draw_block(i: int) -> None:
             part = Copula(*(loadings[starts[i] : starts[i + 1]] for loadings in copula))
@@ -82,7 +82,7 @@ class Sampler:
         wanted = Wanted.joined([own.wanted for own in asked])
         samples, order = np.empty((len(times), self._count)), np.argsort(times, kind="stable")
         generators, learnt_from = self._generators([own.number for own in asked]), -1
-        shared = np.random.default_rng([self._seed, asked[0].number, 1])
+        shared = self._shared_generator(asked[0].number)
         for rows in np.split(order, np.flatnonzero(np.diff(times[order])) + 1):
             now = times[rows[0]]
             seen = max(own.past.times.searchsorted(now) for own in asked)
@@ -94,6 +94,10 @@ class Sampler:
 
     def _generators(self, numbers: Iterable[int]) -> list[Any]:
         return [np.random.default_rng([self._seed, number]) for number in numbers]
+
+    def _shared_generator(self, first: int) -> Any:
+        # NumPy pads a seed with zeros, so without the 1 these would be a series' own numbers.
+        return np.random.default_rng([self._seed, first, 1])
 
     def _common(self, copula: Any, generator: Any) -> Floats:
         """Draw the factors, with their exact moments if there is room: a sum hangs on a few."""

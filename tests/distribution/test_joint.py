@@ -76,3 +76,11 @@ def test_a_stream_draws_as_arrays_do():
 def test_joint_is_a_flag():
     with pytest.raises((TypeError, ValueError), match="joint must"):
         drawn(shocks(2, 30), joint="yes")
+
+
+def test_the_first_series_keeps_its_quantiles_where_steps_outnumber_origins():
+    y = noise(2, 300).cumsum(axis=1)
+    forecast = np.repeat(y[:, -31:-1, None], 40, axis=2)
+    result = af.conformalize(y[:, -30:], forecast, history=y[:, :-30], quantiles=[0.1, 0.9])
+    below = result.sample(2000, 0, joint=True)[:, :, None] <= result.quantiles[:, -1, ..., None]
+    assert np.abs(below.mean(axis=3) - [0.1, 0.9]).max() < 0.03
