@@ -10,7 +10,7 @@ import numpy as np
 
 from aci_forecast._types import Floats
 
-MAX_HORIZON = 1000
+MAX_HORIZON = 5000
 MAX_PERIOD = 10_000
 MAX_LEVELS = 100
 MAX_GROUPS = 1000

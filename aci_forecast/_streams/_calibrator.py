@@ -47,7 +47,7 @@ class Calibrator:
         Earlier observations, as in `conformalize`. They count as time steps, and those of a panel
         give ``n_series`` and any labels.
     horizon : int, default 1
-        How many steps ahead each forecast reaches, at most 1,000.
+        How many steps ahead each forecast reaches, at most 5,000.
     n_series : int, optional
         For a panel: every input and output then has a first axis of series. Arrays hold them all,
         by position. Pandas inputs are matched by label: a new label starts a new series, an absent

@@ -52,7 +52,7 @@ def test_bad_options_are_named(entry, options, message):
         ([1, 2], [1, 2, 3], {}, r"forecast must have y's shape \(2,\).*\(3,\)"),
         (1, 1, {}, "y must have shape"),
         ([[1], [1, 2]], [1, 2], {}, "y must be a rectangular"),
-        ([1], np.ones((1, 1001)), {}, "steps.*1000"),
+        ([1], np.ones((1, 5001)), {}, "steps.*5000"),
         ([1], [1], {"spread": [1]}, "does not use it"),
         ([1], [1], {"score": "scaled"}, "needs spread"),
         ([1], [1], {"score": "scaled", "spread": [0]}, "spread must be above 0"),

@@ -59,7 +59,7 @@ def test_an_ambiguous_day_is_refused():
         af.Calibrator().update(1, at="01/02/2024")
 
 
-@pytest.mark.parametrize("options", [{"horizon": 1001}, {"horizon": 0}, {"n_series": 0}])
+@pytest.mark.parametrize("options", [{"horizon": 5001}, {"horizon": 0}, {"n_series": 0}])
 def test_sizes_past_the_limits_are_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         af.Calibrator(**options)

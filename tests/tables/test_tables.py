@@ -159,9 +159,9 @@ def test_errors_name_the_column_and_the_first_row(spoil, message):
 
 
 def test_a_horizon_past_the_limit_is_refused():
-    with pytest.raises(ValueError, match=r"row 1000: .*limit of 1000 steps"):
+    with pytest.raises(ValueError, match=r"row 5000: .*limit of 5000 steps"):
         af.conformalize_frame(
-            pd.DataFrame({"cutoff": 0, "ds": range(1, 1003), "y": 1, "forecast": 1})
+            pd.DataFrame({"cutoff": 0, "ds": range(1, 5003), "y": 1, "forecast": 1})
         )
 
 
