@@ -52,6 +52,7 @@ quality: $(VENV)/.heavy $(VENV)/.bench
 	$(BIN)/python benchmarks/anomalies.py $(DATA)
 	$(BIN)/python benchmarks/hierarchy.py $(DATA)
 	$(BIN)/python benchmarks/with_chronos.py $(DATA)
+	$(BIN)/python benchmarks/teams.py $(DATA)
 
 # Auto's weights, and what they owe to each kind of series and each feature. Both need DATA.
 fit: $(VENV)/.heavy
