@@ -2,8 +2,8 @@
 
 UA-EpiCovDA and LANL-GrowthRate forecast weekly deaths per state for the US COVID-19 Forecast Hub.
 Their forecasts are in Auto's corpus, so the shipped weights cannot be judged on them. This makes
-the short fit of training/validate.py without any real epidemic series, and runs Auto on that. The
-same fit with those series, and the shipped weights, show what having met them is worth.
+the short fit of training/validate.py without any real epidemic series, and runs Auto on that.
+The shipped weights and the published methods stand beside it.
 
 A score is a state's interval score over that of the team's own intervals, 1 to 4 weeks ahead: the
 geometric mean over states. The summed score adds up the states first, so large ones count most.
@@ -32,11 +32,11 @@ BAND = {"score": "quantile", "lower": "q05", "upper": "q95"}
 PUBLISHED = ("aci", "agaci", "faci", "sfogd", "saocp", "pi", "split")
 
 
-def short_fits(folder):
-    """Return the weights of a short fit without the real epidemic series, and of one with them."""
+def short_fit(folder):
+    """Return the weights of a short fit without the real epidemic series."""
     rows = corpus.build(folder, BATCHES)
     others = rows[rows["source"] != corpus.names(folder).index("epidemics")]
-    return [network.fit(part, STEPS).arrays() for part in (others, rows)]
+    return network.fit(others, STEPS).arrays()
 
 
 @contextmanager
@@ -83,8 +83,7 @@ def against_its_own(table, weights):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if folder := data_folder(__doc__):
-        held_out, whole = short_fits(folder)
-        weights = {"short fit without epidemics": held_out, "with them": whole, "as shipped": {}}
+        weights = {"fitted without epidemics": short_fit(folder), "as shipped": {}}
         table = pd.read_csv(folder / "covid_deaths.csv", parse_dates=["cutoff", "ds"])
         for team, rows in table.groupby(table["unique_id"].str.split("/").str[0]):
             show(f"{team} ({len(rows):,} forecasts)", against_its_own(rows, weights))
