@@ -161,7 +161,7 @@ def test_nixtlas_own_output_with_two_windows(output, engine):
 
 
 def test_the_nightly_job_of_the_manual(tmp_path):
-    (recipe,) = (code for code in blocks(ROOT / "docs/tables.md") if "def tonight" in code)
+    (recipe,) = (code for code in blocks(ROOT / "docs/nightly.md") if "def tonight" in code)
     names = {"pd": pd, "af": af}
     exec(recipe.split("\nprint(")[0], names)
     lives = {"steady": (0, 70), "gone": (0, 45), "new": (42, 70), "late": (0, 70)}
