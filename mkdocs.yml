@@ -46,42 +46,42 @@ plugins:
             show_source: false
 
 nav:
-  - Start:
-      - Overview: index.md
-      - tutorial.md
-      - comparison.md
-      - upgrading.md
-  - Intervals:
-      - methods.md
-      - auto.md
+  - Overview: index.md
+  - Jobs:
+      - first-interval.md
+      - nightly.md
+      - sktime: sktime.md
+      - darts: darts.md
+      - functions.md
+      - inventory.md
+      - energy.md
+      - monitoring.md
+  - Topics:
       - first-day.md
       - decisions.md
       - probabilities.md
       - hierarchies.md
-      - inventory.md
       - covariates.md
-      - diagnostics.md
-  - Ways in:
-      - functions.md
-      - sktime.md
-      - darts.md
-      - issued.md
-      - command.md
       - tables.md
+      - command.md
       - streams.md
+      - wrappers.md
+      - methods.md
+      - auto.md
+      - plugins.md
   - Reference:
       - api.md
-      - reference/functions.md
-      - reference/result.md
-      - reference/calibrator.md
-      - reference/methods.md
-      - reference/wrappers.md
-      - reference/metrics.md
-      - reference/plugins.md
-  - Evidence:
+      - Docstrings:
+          - reference/functions.md
+          - reference/result.md
+          - reference/calibrator.md
+          - reference/methods.md
+          - reference/wrappers.md
+          - reference/metrics.md
+          - reference/plugins.md
+      - upgrading.md
+      - comparison.md
       - benchmarks.md
       - speed.md
       - studies.md
-  - Extending:
-      - plugins.md
       - architecture.md
