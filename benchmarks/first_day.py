@@ -19,6 +19,7 @@ from statsforecast.models import AutoETS
 from statsforecast.utils import ConformalIntervals
 
 from cases import LEVELS, Case, judge, judge_bounds, read
+from overlap import without_overlap
 from reporting import data_folder, evenly, show
 
 ORIGINS, SHORTEST = 12, 8
@@ -26,7 +27,7 @@ PERIODS = {"yearly": 1, "quarterly": 4, "monthly": 12, "other": 1}
 PERCENTS = [round(100 * level) for level in LEVELS]
 BOUNDS = [f"{side}-{percent}" for side in ("lo", "hi") for percent in PERCENTS]
 COLLECTIONS = {"M1": M1, "M3": M3, "Tourism": Tourism}
-# The sets, and how many of their series are taken: all of those that Auto never met.
+# The sets, and how many of their series are taken: all of those outside Auto's corpus.
 UNSEEN = {"M1 yearly": 181, "M1 quarterly": 203, "M1 monthly": 617, "M3 other": 174}
 SEEN = {
     f"{source} {kind}": count
@@ -120,7 +121,9 @@ if __name__ == "__main__":
     folder = data_folder(__doc__)
     warnings.simplefilter("ignore")
     unseen = [competition(*each) for each in UNSEEN.items()]
-    report("Against AutoETS's own intervals, on sets that Auto never met", against_its_own, unseen)
+    apart = map(without_overlap, unseen)
+    report("Against AutoETS's own intervals, on series that Auto never met", against_its_own, apart)
+    report("The same with the series that overlap the corpus", against_its_own, unseen)
     report("Against StatsForecast's conformal intervals", against_conformal, unseen)
     seen = (competition(*each) for each in SEEN.items())
     report("Against AutoETS's own, on sources that Auto was fitted on", against_its_own, seen)

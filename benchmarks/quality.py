@@ -86,7 +86,7 @@ if __name__ == "__main__":
         ratio = first_step_error(case.y, better) / first_step_error(case.y, simple)
         gain[case.name] = geometric_mean(ratio)
     show("The fitted model's error over the naive one's, one step ahead", pd.Series(gain), True)
-    report("Naive forecasts. † played no part in tuning Auto.", naive)
+    report("Naive forecasts. † marks the sets outside Auto's corpus.", naive)
     report("Fitted forecasts", fitted)
     if folder:
         tables = {name: pd.read_csv(folder / f"{name}.csv") for name in HUBS}
