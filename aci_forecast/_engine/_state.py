@@ -284,7 +284,7 @@ class Engine:
         if since is not None:
             schedule = _schedule.since(block.lanes, schedule, since, program.pooled)
         # numba would compile the scan again for an array that is read-only.
-        self._scan(schedule, tuple(np.require(a, None, ["C", "W"]) for a in rows), out, features)
+        self._scan(schedule, tuple(map(_writable, rows)), out, features)
         if not self._stages & METHOD:
             return out
         if program.rule.error_model and out.centre.size:
@@ -306,7 +306,7 @@ class Engine:
         """Return the series, step and doubt of the intervals from each series' latest origin."""
         lanes = self.state.lanes[own]
         series, time = lanes["series"], np.where(lanes["doubt"] > 0, lanes["latest"], -ENDLESS)
-        begins = np.diff(series, prepend=-1) != 0
+        begins = np.append(True, series[1:] != series[:-1])[: len(series)]
         newest = np.maximum.reduceat(time, np.flatnonzero(begins))[begins.cumsum() - 1]
         kept = (lanes["doubt"] > 0) & (time >= np.maximum(newest, since))
         return (
@@ -314,6 +314,10 @@ class Engine:
             lanes["delay"][kept],
             lanes["doubt"][kept],
         )
+
+
+def _writable(array: Any) -> Any:
+    return array if array.flags.carray else array.copy()
 
 
 def _blank(program: Program, lanes: Any, scores: int, groups: int, stages: int) -> State:

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 from itertools import permutations
 from typing import Any
 
@@ -104,14 +104,16 @@ def _join(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return whole
 
 
-def _folding(instruction: Callable[..., Any]) -> Callable[..., Any]:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        each = (
-            builder.extract_element(values[0], _INDEX(i)) for i in range(signature.args[0].size)
-        )
-        return reduce(partial(instruction, builder), each)
+def _total(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    each = (builder.extract_element(values[0], _INDEX(i)) for i in range(signature.args[0].size))
+    return reduce(builder.fadd, each)
 
-    return emit
+
+def _largest(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    each = [builder.extract_element(values[0], _INDEX(i)) for i in range(signature.args[0].size)]
+    while len(each) > 1:  # By pairs, so that the comparisons need not wait for each other.
+        each = [*each[2:], _choosing(">")(builder, *each[:2])]
+    return each[0]
 
 
 def _load_like(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -257,8 +259,8 @@ _teach(
     _move,
     (types.Array, *[types.Integer] * 3),
 )
-_teach(_vectors.total, lambda values: types.float64, _folding(ir.IRBuilder.fadd), (_Vector,))
-_teach(_vectors.largest, lambda values: types.float64, _folding(_choosing(">")), (_Vector,))
+_teach(_vectors.total, lambda values: types.float64, _total, (_Vector,))
+_teach(_vectors.largest, lambda values: types.float64, _largest, (_Vector,))
 _teach(_vectors.like, lambda other, values: other, _load_like, (_Vector, types.Array))
 _teach(_vectors.joined, lambda values: _Vector(len(values)), _join, (types.BaseTuple,))
 _teach(_vectors.prefetch, lambda array, row: types.none, _prefetch, (types.Array, types.Integer))

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from aci_forecast._kernels._arithmetic import natural
 from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._vectors import WIDTH, least, most, move, part, put
+from aci_forecast._kernels._vectors import WIDTH, joined, least, most, move, part, put
 from aci_forecast._types import Floats
 
 _SHORT = 256  # Up to so many scores, moving all by vectors beats a search with its branches.
@@ -33,7 +34,7 @@ def smallest(ranked: Floats, rank: float) -> float:
     """Return the ``ceil(rank)``-th smallest score, the rank kept in range; 0 if there is none."""
     if len(ranked) == 0:
         return 0.0
-    return ranked[math.ceil(min(max(rank, 1.0), len(ranked))) - 1]
+    return ranked[natural(math.ceil(min(max(rank, 1.0), len(ranked))) - 1)]
 
 
 @kernel
@@ -43,10 +44,11 @@ def _insert(ranked: Floats, count: int, score: float) -> None:
     It writes whole parts, for which there must be room. That room may hold anything, even NaN.
     """
     ranked[count] = math.inf
-    for left in range((count - 1) // WIDTH * WIDTH, -1, -WIDTH):
+    for i in range(count - count % WIDTH, 0, -WIDTH):
         # With the place's own score chosen last, LLVM would store through a mask, which is slow.
-        put(ranked, most(least(part(ranked, left + 1), score), part(ranked, left)), left + 1)
-    ranked[0] = min(score, ranked[0])
+        put(ranked, most(least(part(ranked, i), score), part(ranked, i - 1)), i)
+    lefts = joined((-math.inf, ranked[0], ranked[1], ranked[2]))
+    put(ranked, most(least(part(ranked, 0), score), lefts))
 
 
 @kernel

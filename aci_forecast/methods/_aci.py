@@ -14,6 +14,7 @@ from aci_forecast.methods._constructors import (
     first_theta,
     issue_theta,
     start_theta,
+    threshold,
     unit,
 )
 from aci_forecast.methods._learner import excess_miss
@@ -93,6 +94,13 @@ def _step(settings: Record, state: Record, gamma: Any, missed: Any) -> Any:
     """Return how far one hit or miss moves ``theta``."""
     rate = gamma * unit(settings, state) if settings.default_rate else gamma
     return rate * excess_miss(state, missed)
+
+
+@kernel
+def note_thresholds(settings: Record, state: Record, pending: Record, past: Floats) -> None:
+    """Keep the threshold of each expert's ``theta``."""
+    for k in range(len(state.thetas)):
+        pending.thresholds[k] = threshold(past, settings, state, state.thetas[k])
 
 
 @kernel

@@ -17,11 +17,9 @@ from aci_forecast._kernels._vectors import (
     vector,
 )
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._aci import learn_at_rates
-from aci_forecast.methods._constructors import OverRates, first_theta, threshold
+from aci_forecast.methods._aci import learn_at_rates, note_thresholds
+from aci_forecast.methods._constructors import OverRates, first_theta
 from aci_forecast.methods._rule import BOTH, LOWER, UPPER, Rule
-
-_TINY = 1e-300  # In place of 0, for a divisor.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -78,18 +76,16 @@ def _start(settings: Record, state: Record, past: Floats) -> None:
 
 @kernel
 def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
-    first = threshold(past, settings, state, state.thetas[0])
-    lower = upper = theta = 0.0
-    for k in range(len(state.thetas)):
-        q = pending.thresholds[k] = threshold(past, settings, state, state.thetas[k])
-        # Mixing differences keeps the result exact when the experts agree, so ties stay ties.
-        lower += state.p[0, k] * (q - first)
-        upper += state.p[1, k] * (q - first)
-        pending.weights[k] = (
-            state.p[int(state.side > 0), k] + state.p[int(state.side >= 0), k]
-        ) / 2
-        theta += pending.weights[k] * state.thetas[k]
-    pending.lower, pending.upper, pending.theta = first + lower, first + upper, theta
+    note_thresholds(settings, state, pending, past)
+    thetas, first = vector(state.thetas), pending.thresholds[0]
+    # Mixing differences keeps the result exact when the experts agree, so ties stay ties.
+    gaps = vector(pending.thresholds) - first
+    pending.lower = first + total(like(gaps, state.p[0]) * gaps)
+    pending.upper = first + total(like(gaps, state.p[1]) * gaps)
+    below, above = state.p[int(state.side > 0)], state.p[int(state.side >= 0)]
+    weights = (like(gaps, below) + like(gaps, above)) / 2
+    put(pending.weights, weights)
+    pending.theta = total(weights * thetas)
 
 
 @kernel
@@ -100,7 +96,7 @@ def _aggregate(state: Record, bound: int, thresholds: Floats, q: float, gradient
     while largest(sizes - like(r, b)) > 0:  # The power of two just above the largest |r| so far.
         put(b, like(r, b) * (1 + exceeds(sizes, like(r, b))))
     ranges, squares = like(r, b), like(r, v) + r * r
-    eta = least(1 / ranges, root(math.log(len(thresholds)) / most(squares, _TINY)))
+    eta = 1 / most(ranges, root(squares * (1 / math.log(len(thresholds)))))
     regrets = like(r, regret) + (r - eta * r * r + ranges * exceeds(eta * r, 0.5)) / 2
     put(v, squares)
     put(regret, regrets)

@@ -15,6 +15,7 @@ from aci_forecast.methods._custom import Custom, with_constructor
 from aci_forecast.methods._rule import Rule
 
 Constructor = Literal["quantile", "linear"] | Callable[[float, Floats], float]
+_RATES = tuple(0.001 * 2**k for k in range(8))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -62,7 +63,7 @@ class OverRates(Constructed):
 
     @property
     def _rates(self) -> tuple[float, ...]:
-        return tuple(self.gammas or (0.001 * 2**k for k in range(8)))
+        return tuple(self.gammas or _RATES)
 
 
 def given(value: float | None) -> float:

@@ -8,7 +8,7 @@ from aci_forecast._kernels._arithmetic import exp
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._vectors import most, put, total, vector
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._aci import learn_at_rates
+from aci_forecast.methods._aci import learn_at_rates, note_thresholds
 from aci_forecast.methods._constructors import (
     OverRates,
     answer,
@@ -16,7 +16,6 @@ from aci_forecast.methods._constructors import (
     given,
     pinball,
     radius,
-    threshold,
 )
 from aci_forecast.methods._rule import Rule
 
@@ -105,12 +104,11 @@ def _start(settings: Record, state: Record, past: Floats) -> None:
 
 @kernel
 def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
-    theta = 0.0
-    for k in range(len(state.thetas)):
-        pending.thetas[k], pending.weights[k] = state.thetas[k], state.weights[k]
-        pending.thresholds[k] = threshold(past, settings, state, state.thetas[k])
-        theta += state.weights[k] * state.thetas[k]
-    answer(settings, state, pending, past, theta)
+    thetas, weights = vector(state.thetas), vector(state.weights)
+    put(pending.thetas, thetas)
+    put(pending.weights, weights)
+    note_thresholds(settings, state, pending, past)
+    answer(settings, state, pending, past, total(weights * thetas))
 
 
 @kernel
@@ -124,11 +122,11 @@ def _eta(settings: Record, state: Record, square: float) -> float:
         return math.sqrt(3 / settings.span * settings.complexity / expected)
     state.squares[state.steps % settings.span] = square
     state.steps += 1
-    total = 0.0
+    whole = 0.0
     for recent in state.squares:  # NumPy's sum would add in another order than machine code.
-        total += recent
-    total = total * settings.span / min(state.steps, settings.span)
-    return math.sqrt(settings.complexity / total) if total > 0 else 0.0
+        whole += recent
+    whole = whole * settings.span / min(state.steps, settings.span)
+    return math.sqrt(settings.complexity / whole) if whole > 0 else 0.0
 
 
 @kernel
