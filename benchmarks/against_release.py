@@ -1,4 +1,4 @@
-"""Auto's time over that of an earlier commit of this repository, by default release 0.2.0."""
+"""Times over those of an earlier commit of this repository, by default the first release."""
 
 import subprocess
 import sys
@@ -12,29 +12,31 @@ from measure import best_time, noise, report, worker
 
 ROOT = Path(__file__).resolve().parent.parent
 TURNS = 10
-#: The shape of each job's forecasts, and how many times as long it may take.
+#: Each job's method and shape of forecasts. They should take no longer than they did.
 JOBS = {
-    "500 series x 200 origins x 12 steps": ((500, 200, 12), 1.5),
-    "50 series x 5,000 origins x 1 step": ((50, 5000, 1), 1.5),
+    "Auto, 500 series x 200 origins x 12 steps": ("auto", (500, 200, 12)),
+    "Auto, one series of 5,000": ("auto", (5000,)),
+    "FACI, one series of 5,000": ("faci", (5000,)),
 }
 
 
-def seconds(folder, shape):
+def seconds(folder, method, shape):
     sys.path.insert(0, str(folder))
     import aci_forecast as af
 
     assert Path(af.__file__).is_relative_to(folder)
-    return best_time(partial(af.conformalize, noise(*shape[:2]), noise(*shape)), 2)
+    work = partial(af.conformalize, noise(*shape[:2]), noise(*shape), method=method)
+    return best_time(work, 2 if len(shape) > 1 else 30)
 
 
 if __name__ == "__main__":
-    commit = (*sys.argv, "53b3c69")[1]
+    commit = (*sys.argv, "528b7ef")[1]
     with tempfile.TemporaryDirectory() as earlier, worker() as old, worker() as new:
         files = subprocess.check_output(["git", "archive", commit, "aci_forecast"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=files, cwd=earlier, check=True)
-        for name, (shape, limit) in JOBS.items():
+        for name, job in JOBS.items():
             sides = (new, ROOT), (old, earlier)
             turns = [
-                [p.submit(seconds, at, shape).result() for p, at in sides] for _ in range(TURNS)
+                [p.submit(seconds, at, *job).result() for p, at in sides] for _ in range(TURNS)
             ]
-            report(f"Auto / {commit}, {name}", np.divide(*np.min(turns, axis=0)), limit, "x")
+            report(f"{name} / {commit}", np.divide(*np.min(turns, axis=0)), 1, "x")
