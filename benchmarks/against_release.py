@@ -25,7 +25,7 @@ def seconds(folder, method, shape):
     import aci_forecast as af
 
     assert Path(af.__file__).is_relative_to(folder)
-    work = partial(af.conformalize, noise(*shape[:2]), noise(*shape), method=method)
+    work = partial(af.conformalize, noise(*shape[:2]), np.zeros(shape), method=method)
     return best_time(work, 2 if len(shape) > 1 else 30)
 
 

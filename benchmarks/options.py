@@ -31,7 +31,7 @@ def panel(series=500, origins=200, covariates=0, **options):
 
 
 def ratio(work, other):
-    first, second = best_in_turns(work, other)
+    first, second = best_in_turns(work, other, turns=3)
     return first / second
 
 

@@ -15,9 +15,10 @@ from chronos import BaseChronosPipeline
 import aci_forecast as af
 from cases import LEVELS, Case, judge_bounds, read
 from first_day import PERCENTS, UNSEEN, series_of
+from overlap import without_overlap
 from reporting import data_folder, show
 
-COUNT = 150  # Of each set outside the corpus. Some series overlap it: see overlap.py.
+COUNT = 150  # Of each set outside the corpus, before those that overlap it are dropped.
 ENDS = [round((1 + side * level) / 2, 3) for side in (-1, 1) for level in LEVELS]
 
 
@@ -47,6 +48,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     pipeline = BaseChronosPipeline.from_pretrained("amazon/chronos-2")
     unseen = (series_of(name, COUNT) for name in UNSEEN)
-    report("Sets outside the corpus", pipeline, (Case(*own, forecast=own[-1]) for own in unseen))
+    apart = (without_overlap(Case(*own, forecast=own[-1])) for own in unseen)
+    report("Series outside the corpus", pipeline, apart)
     if folder:
         report("The data folder's cases", pipeline, map(read, sorted(folder.glob("first_day/*"))))
