@@ -9,7 +9,7 @@ import math
 
 from aci_forecast._auto import _ridge
 from aci_forecast._auto._scale import CLEANEST, LARGEST_RATIO, OUTLIER, RATES, SLOW
-from aci_forecast._kernels._arithmetic import TINY, clip
+from aci_forecast._kernels._arithmetic import TINY, clip, follow
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._records import numbers
 from aci_forecast._kernels._vectors import WIDTH
@@ -19,6 +19,9 @@ _ON_CENTRE, _ON_SIZE, _STATISTICS = range(3)
 # The count of its values, and of all rows up to the last of them.
 # The origin and the unit, by which values are standardised, follow the mean and deviation in steps.
 _COUNT, _ROWS, _MEAN, _VARIANCE, _ORIGIN, _UNIT, _LAST, _X = range(8)
+# The constant needs no statistics. Its column holds when the last error came, and the share of
+# the overlap that is spared because forecasts are not made at every time.
+_WHEN, _SPARED = _LAST, _MEAN
 _NORMAL = 0.62  # The mean of z + log(z + 0.01), for the size z of a normal error over its mean.
 
 PREDICTION = numbers("effect_guess", "effect", "size_guess", "size_factor", "leverage")
@@ -55,6 +58,12 @@ def _standardise(learnt: Floats, noted: Floats, rows: int) -> None:
 
 
 @kernel
+def _overlap(learnt: Floats, errors: Record, covariates: int) -> float:
+    """Return how many errors in a row say as much as one. Those a horizon apart each count."""
+    return errors.overlap * math.sqrt(1 - learnt[_STATISTICS, _SPARED, covariates])
+
+
+@kernel
 def predict(
     learnt: Floats, noted: Floats, given: Floats, errors: Record, prediction: Record
 ) -> bool:
@@ -71,17 +80,25 @@ def predict(
     prediction.effect_guess = _ridge.guess(on_centre, x)
     x[len(given)] = 0.0  # The usual size is the scale's to learn.
     prediction.size_guess = _ridge.guess(on_size, x)
-    prediction.effect = prediction.effect_guess * _ridge.trust(on_centre, 2 * errors.overlap)
-    exponent = prediction.size_guess * _ridge.trust(on_size, 2 * errors.overlap)
+    overlap = _overlap(learnt, errors, len(given))
+    prediction.effect = prediction.effect_guess * _ridge.trust(on_centre, 2 * overlap)
+    exponent = prediction.size_guess * _ridge.trust(on_size, 2 * overlap)
     prediction.size_factor = math.exp(clip(exponent, -LARGEST_RATIO, LARGEST_RATIO))
     prediction.leverage = _ridge.leverage(on_size, x)
     return lacks
 
 
 @kernel
-def learn(learnt: Floats, noted: Floats, errors: Record, prediction: Record, error: float) -> None:
+def learn(
+    learnt: Floats, noted: Floats, errors: Record, prediction: Record, error: float, time: int
+) -> None:
     """Learn from an error. The regression on recent errors gets what this one leaves."""
     count, scale, factor = noted.shape[1], prediction.scale, prediction.size_factor
+    known = learnt[_STATISTICS]
+    if errors.count:
+        spared = 1 - 1 / clip(time - known[_WHEN, count], 1.0, prediction.step)
+        known[_SPARED, count] = follow(known[_SPARED, count], spared, RATES[SLOW], errors.count)
+    known[_WHEN, count], overlap = time, _overlap(learnt, errors, count)
     if scale > TINY:
         _standardise(learnt, noted, errors.count)
         x, on_centre, on_size = learnt[_STATISTICS, _X], learnt[_ON_CENTRE], learnt[_ON_SIZE]
@@ -89,13 +106,13 @@ def learn(learnt: Floats, noted: Floats, errors: Record, prediction: Record, err
         # factor counts only in part, as it may stand for an effect that is still to be learnt.
         gain, own = clip(errors.size / scale, 1.0, CLEANEST), scale * math.sqrt(factor)
         guessed = prediction.effect_guess
-        _ridge.learn(on_centre, x, count + 1, error, guessed, own, gain, errors.overlap)
+        _ridge.learn(on_centre, x, count + 1, error, guessed, own, gain, overlap)
         # Sizes have a log link. Both the ratio and its logarithm say how far off the factor was.
         z, x[count] = abs(error - prediction.effect - prediction.centre) / (scale * factor), 0.0
         target = math.log(factor) + (min(z, LARGEST_RATIO) + math.log(z + 0.01) - _NORMAL) / 2
         gain = clip(_ridge.significance(on_size) / 6, 0.5, LARGEST_RATIO)
         guessed = prediction.size_guess
-        _ridge.learn(on_size, x, count + 1, target, guessed, 1.0, gain, errors.overlap)
+        _ridge.learn(on_size, x, count + 1, target, guessed, 1.0, gain, overlap)
     for i in range(count):
         learnt[_STATISTICS, _LAST, i] = noted[0, i]
         if not math.isnan(noted[0, i]):

@@ -147,7 +147,9 @@ def model_scan(conditional: bool) -> Loop:
                     verdict = kept[row] if len(kept) else features
                     error = _error(settings, prediction, rows, row)
                     if conditional:
-                        _effects.learn(lane.effects, lane.noted, lane.errors, prediction, error)
+                        _effects.learn(
+                            lane.effects, lane.noted, lane.errors, prediction, error, time
+                        )
                     _learn(settings, history, lane, shared, error, rows.y[row, 0], time, verdict)
                     if not settings.pooled:
                         distributions[spot_of(schedule, row)].certain = verdict.certain

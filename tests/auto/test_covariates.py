@@ -200,3 +200,12 @@ def test_a_flag_may_change_the_errors_size_a_hundredfold(factor):
     table = found.summary(by=flag, start=700)
     assert table["coverage"].tolist() == pytest.approx([0.9, 0.9], abs=0.045)
     assert table["mean_width"].tolist() == pytest.approx([3.29, 3.29 * factor], rel=0.5)
+
+
+def test_forecasts_a_horizon_apart_teach_an_effect_as_unrelated_errors_do():
+    wind = noise(24 * 101, seed=1)
+    y, forecast = 20 * wind[:2400] + noise(2400), np.full((2400, 24), np.nan)
+    forecast[::24] = 0
+    result = af.conformalize(y, forecast, covariates=wind, method=af.Auto(hold_forecast=False))
+    width = (result.upper - result.lower)[-240::24, -1].mean()
+    assert width < 0.6 * 2 * 1.645 * y.std()
