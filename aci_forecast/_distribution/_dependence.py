@@ -49,7 +49,7 @@ class Factored(NamedTuple):
     def of(cls, past: Past, spread: Floats) -> "Factored":
         """Return that of some errors. A missing one counts as 0, so that all pairs fit together."""
         scores, weights, assumed = _evidence(past)
-        lasting, steps = _lasting(spread), np.arange(1, spread.shape[1] + 1)[:, None]
+        lasting, steps = _lasting(past, spread), np.arange(1, spread.shape[1] + 1)[:, None]
         loadings = np.nan_to_num(scores).mT * np.sqrt(weights)
         size = np.sqrt((loadings * loadings).sum(axis=2, keepdims=True) + assumed)
         walk, noise = np.sqrt(assumed * lasting / steps), np.sqrt(assumed * (1 - lasting))
@@ -80,7 +80,7 @@ def roots(past: Past, spread: Floats) -> Floats:
         return Factored.of(past, spread).roots()
     scores, weights, assumed = _evidence(past)
     known, scores = ~np.isnan(scores), np.nan_to_num(scores)
-    steps, lasting = np.arange(1.0, spread.shape[1] + 1), _lasting(spread)
+    steps, lasting = np.arange(1.0, spread.shape[1] + 1), _lasting(past, spread)
     earlier = np.sqrt(np.minimum.outer(steps, steps) / np.maximum.outer(steps, steps))
     guessed, weighted = lasting * earlier + (1 - lasting) * np.eye(len(steps)), scores.mT * weights
     # Each pair of steps goes by the forecasts that have both.
@@ -114,10 +114,27 @@ def power(correlations: Floats, exponent: float) -> Floats:
     return (directions * sizes.clip(_LEAST_VARIANCE)[:, None] ** exponent) @ directions.mT
 
 
-def _lasting(spread: Floats) -> Floats:
+def _lasting(past: Past, spread: Floats) -> Floats:
     """Guess a random walk's share from ``(series, step)`` spreads. Errors that grow also last."""
     known = spread > 0
     x = known * np.log(np.arange(1.0, spread.shape[1] + 1))
     x = known * (x - x.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(1))
     growth = (x * np.log(np.where(known, spread, 1))).sum(axis=1) / (x * x).sum(axis=1).clip(1e-9)
-    return np.clip(_LEAST_SHARED + 2 * growth, _LEAST_SHARED, 1.0)[:, None, None]
+    guess = np.clip(_LEAST_SHARED + 2 * growth, _LEAST_SHARED, 1.0)
+    return np.minimum(guess, _between_neighbours(past))[:, None, None]
+
+
+def _between_neighbours(past: Past) -> Floats:
+    """Return the most that neighbouring steps are correlated by, to within a standard error.
+
+    All steps tell of this together, long before each pair can. Far steps are tied no closer.
+    """
+    near, far = past.scores[..., :-1].astype(float), past.scores[..., 1:].astype(float)
+    both = ~np.isnan(near * far)
+    products, squares = (v.sum(axis=(1, 2), where=both) for v in (near * far, near**2 + far**2))
+    # Forecasts of the same time err alike, so each time counts once.
+    pairs = both.sum(axis=2)
+    before = np.maximum.accumulate(np.where(pairs, past.times + pairs, -np.inf), axis=1)
+    before = np.pad(before, [(0, 0), (1, 0)], constant_values=-np.inf)[:, :-1]
+    count = np.clip(past.times + pairs - before, 0, pairs).sum(axis=1)
+    return (2 * products / squares.clip(1e-9)).clip(0) + 1 / np.sqrt(count.clip(1))

@@ -14,7 +14,7 @@ from aci_forecast._distribution import _dependence
 from aci_forecast._distribution._dependence import Past
 from aci_forecast._types import Floats, Ints
 
-_PAST = 400  # So many past origins are looked at.
+_PAST = 400  # So many past origins are looked at, and two more for each step after the first.
 _INDEPENDENT = 1.0  # So many more are taken to have shown no dependence, which is the shrinkage.
 _FACTORS, _ROUNDS = 5, 4  # Missing errors are filled in from so many factors, fitted so often.
 _PRESENCE = 4  # An origin's weight is this power of the share of series that have it.
@@ -75,7 +75,9 @@ def _by_age(pasts: Sequence[Past], nows: Sequence[Ints], steps: int) -> Any:
         np.where(np.isnan(past.scores).all(axis=2), 0, now[:, None] - past.times)
         for past, now in zip(pasts, nows, strict=True)
     ]
-    kept = np.unique(np.concatenate([np.unique(own[own > 0]) for own in ages]))[:_PAST]
+    kept = np.unique(np.concatenate([np.unique(own[own > 0]) for own in ages]))
+    # The latest origins lack their far steps, and each step needs a factor of its own besides.
+    kept = kept[: _PAST + 2 * (steps - 1)]
     found = np.full((sum(map(len, nows)), steps, len(kept)), np.nan, np.float32)
     start = 0
     for past, own in zip(pasts, ages, strict=True):

@@ -52,3 +52,14 @@ def test_the_longest_horizons_agree_in_arrays_and_streams(steps):
         assert_array_equal(stream.predict(forecast[t])[1], result.upper[t])
         stream.update(y[t])
     assert np.isfinite(result.sample(10, 0)).all()
+
+
+def test_totals_of_unrelated_errors_do_not_assume_a_shared_part_for_long():
+    paths = af.conformalize(noise(12, 200), np.zeros((12, 200, 96))).sample(300, 0)
+    assert 0.8 < np.median(paths.sum(axis=1).std(axis=1)) / 96**0.5 < 1.5
+
+
+def test_series_stay_tied_at_steps_that_the_latest_origins_lack():
+    y = np.tile(noise(900), (2, 1))
+    paths = af.conformalize(y, np.zeros((2, 900, 410))).sample(200, 0, joint=True)
+    assert np.corrcoef(paths[:, -1])[0, 1] > 0.9
