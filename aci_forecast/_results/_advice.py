@@ -26,6 +26,8 @@ _NOTABLE = 0.05  # and the least difference that is worth a word.
 _MOSTLY = 0.6  # Beyond this share of censored observations, the estimates outweigh the data.
 _TELLING = 30  # So many observations show what values are possible.
 _COARSE = 20  # In an interval that holds fewer whole numbers, rounding matters.
+_GUESSES = 5  # Intervals at the start of a series.
+_JUMP = 2  # Recent errors are typically so many times the largest of those that were usual.
 _STUCK = 0.25  # The share of intervals that may end on the forecast.
 _TOO_SLOW = (
     "the method adapts too slowly or under-covers by design. Try a larger learning rate or "
@@ -41,6 +43,10 @@ def _in_doubt(frame: pd.DataFrame) -> pd.DataFrame:
     zero = frame["forecast"] == 0
     certain = zero.any() and not zero.all() and (frame["y"][zero] == 0).mean() >= _CERTAIN
     return frame[~zero] if certain else frame
+
+
+def _by_series(frame: pd.DataFrame) -> Any:
+    return frame.groupby("series", observed=True, dropna=False)
 
 
 def _listed(names: pd.Index) -> str:
@@ -59,6 +65,22 @@ def on_failing(failing: pd.DataFrame, tested: int) -> Iterator[str]:
             f"Series {_listed(failing.index)} missed more of late than chance explains, and "
             f"covered {failing['coverage'].mean():.0%}. Look for a change in the data, and refit "
             "the forecasts."
+        )
+
+
+def on_jumps(frame: pd.DataFrame, named: pd.Index) -> Iterator[str]:
+    """Name more series whose errors have jumped. Intervals that widen at once miss too seldom."""
+    frame = nearest(scored(frame[frame["level"] == frame["level"].max()]))
+    series, names = pd.factorize(frame["series"], use_na_sentinel=False)
+    age = frame["origin"].groupby(series).rank(method="dense", ascending=False)
+    size = (frame["y"] - frame["forecast"]).abs()
+    earlier, recent = (size.where(own).groupby(series) for own in (age > RECENT, age <= RECENT))
+    usual = earlier.quantile(1 - _NOTABLE)
+    jumped = (earlier.count() >= _TELLING) & (usual > 0) & (recent.median() > _JUMP * usual)
+    if len(names := names[jumped.to_numpy() & ~names.isin(named)]):
+        yield (
+            f"Most of the last {RECENT} errors of series {_listed(names)} are far larger than "
+            "their errors used to be. Look for an outage or a change in the data."
         )
 
 
@@ -110,11 +132,13 @@ def on_censoring(frame: pd.DataFrame) -> Iterator[str]:
 def on_uneven_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
     """Report the phase, and the level of the forecast, at which coverage falls furthest short."""
     frame = _in_doubt(frame[frame["level"] == max(options.levels)])
-    if (frame := nearest(frame)).empty:
+    frame = nearest(frame)
+    # A series' first intervals are guesses, whose misses would be put down to their phase.
+    if (frame := frame[_by_series(frame)["origin"].rank(method="dense") > _GUESSES]).empty:
         return
     covered, step = frame["y"].between(frame["lower"], frame["upper"]), frame["step"].min()
     runs = frame.groupby(["series", "origin"], observed=True, dropna=False, sort=False).ngroup()
-    rank = frame.groupby("series", observed=True, dropna=False)["forecast"].rank(pct=True)
+    rank = _by_series(frame)["forecast"].rank(pct=True)
     bands = np.array(_LEVEL_BANDS)[np.ceil(rank * len(_LEVEL_BANDS)).astype(int) - 1]
     for parts, where, remedy in (
         (_phases(options, frame), "at {}", "Pass that phase as groups= or covariates="),

@@ -339,8 +339,11 @@ class Result(Distributions):
 
         frame = self._with_quantiles(self._long())
         judged, options = self._judged(frame), self._options
+        failing = self._failing(judged, _advice.RECENT)
+        on_failing = [*_advice.on_failing(failing, frame["series"].nunique())]
         return [
-            *_advice.on_failing(self._failing(judged, _advice.RECENT), frame["series"].nunique()),
+            *on_failing,
+            *_advice.on_jumps(frame, failing.index[: None if on_failing else 0]),
             *_advice.on_widths(frame[frame["level"] == max(options.levels)]),
             *_advice.on_possible_values(self._options, self._source.y, frame),
             *_advice.on_censoring(frame[frame["step"] == frame["step"].min()]),

@@ -90,3 +90,17 @@ def test_misses_that_gather_at_an_hour_of_a_day_ahead_forecast_are_named():
     table = pd.DataFrame({"ds": times, "y": scale * noise(len(times)), "m": 0.0})
     table["cutoff"] = times.normalize() - pd.Timedelta(hours=1)
     assert any("at 18:00" in line for line in af.frame_result(table, method="split").diagnose())
+
+
+@pytest.mark.parametrize("drop", [8, 100])
+def test_an_outage_is_named_though_the_intervals_have_caught_up(drop):
+    y = 100 + noise(300, 100)
+    y[:3, -8:] -= drop
+    (said,) = af.conformalize(y, np.full(y.shape, 100.0)).diagnose()
+    assert "series 0, 1, 2 " in said.lower()
+
+
+def test_the_first_intervals_are_not_taken_for_a_season():
+    steps = noise(300, 100)
+    y = steps.cumsum(axis=1)
+    assert af.conformalize(y, y - steps).diagnose() == []
