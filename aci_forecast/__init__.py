@@ -11,7 +11,7 @@ from aci_forecast._streams._calibrator import Calibrator
 from aci_forecast._tables._frame import conformalize_frame, frame_result, reorder_points
 from aci_forecast.methods import ACI, FACI, SAOCP, SFOGD, AgACI, Auto, ConformalPI, Method, Split
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ACI",
