@@ -250,7 +250,7 @@ def test_an_unclear_frequency_asks_for_freq(table, options):
         (None, {"freq": 1}, "freq must be a frequency such as 'D'"),
         (None, {"freq": "W"}, "not a whole number of steps of freq"),
         (lambda t: t.assign(cutoff=t.origin, ds=t.origin + t.h), {"freq": "D"}, "a whole number"),
-        (lambda t: t.assign(h=t.h - 1), {"step_col": "h"}, "'h', row 0: .* from 1 to 1000, got 0"),
+        (lambda t: t.assign(h=t.h - 1), {"step_col": "h"}, "'h', row 0: .* from 1 to 5000, got 0"),
         (lambda t: t.assign(h=t.h + 0.5), {"step_col": "h"}, "'h', row 0: must hold whole"),
         (lambda t: t.assign(h=1), {"step_col": "h"}, "'h', row 1: is less than the number"),
     ],
