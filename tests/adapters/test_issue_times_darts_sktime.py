@@ -67,6 +67,7 @@ def darts_job(**options):
 
 @pytest.mark.parametrize("target", ["step", "total"])
 @pytest.mark.parametrize("job", [function_job, sktime_job, darts_job])
+@pytest.mark.slow
 def test_only_issue_times_are_scored_and_a_clock_change_loses_none(job, target):
     bounds, result = job(method="split", warmup=5, target=target)
     assert np.ptp(bounds[-1]) / 2 == pytest.approx(by_hand(target))
@@ -79,6 +80,7 @@ def test_only_issue_times_are_scored_and_a_clock_change_loses_none(job, target):
 
 @pytest.mark.parametrize("target", ["step", "total", "path"])
 @pytest.mark.filterwarnings("ignore:.* latest interval")
+@pytest.mark.slow
 def test_auto_gives_the_same_bounds_in_every_wrapper(target):
     expected, _ = function_job(target=target)
     for job in (sktime_job, darts_job):

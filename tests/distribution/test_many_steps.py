@@ -59,6 +59,7 @@ def test_totals_of_unrelated_errors_do_not_assume_a_shared_part_for_long():
     assert 0.8 < np.median(paths.sum(axis=1).std(axis=1)) / 96**0.5 < 1.5
 
 
+@pytest.mark.slow
 def test_series_stay_tied_at_steps_that_the_latest_origins_lack():
     y = np.tile(noise(900), (2, 1))
     paths = af.conformalize(y, np.zeros((2, 900, 410))).sample(200, 0, joint=True)

@@ -79,6 +79,7 @@ def shown(monkeypatch, series, length, is_terminal=True, **options):
     ("series", "length", "pool", "unit"),
     [(2000, 100, False, "block"), (2000, 100, True, "stretch"), (1, 200_000, False, "stretch")],
 )
+@pytest.mark.slow
 def test_a_terminal_sees_a_long_table_make_progress(series, length, pool, unit, monkeypatch):
     monkeypatch.setattr(_threads, "_PATIENCE", 0)
     assert f"{unit}/s" in shown(monkeypatch, series, length, pool=pool)

@@ -40,6 +40,7 @@ class Counting(af.Auto):
     ids=lambda options: "-".join(options),
 )
 @pytest.mark.parametrize("kind", [Same, Counting])
+@pytest.mark.slow
 def test_passing_through_changes_nothing(kind, options):
     own, auto = (af.conformalize(Y, FORECAST, method=k(), **options) for k in (kind, af.Auto))
     for name in ("lower", "upper", "quantiles", "theta", "centre"):

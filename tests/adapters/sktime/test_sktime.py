@@ -113,6 +113,7 @@ def test_a_revised_row_reaches_the_base():
     ],
     ids=["integers", "days with DST", "month ends", "hours with DST", "periods"],
 )
+@pytest.mark.slow
 def test_gaps_and_missing_values_keep_the_steps_aligned(index, period):
     y = Y.set_axis(index).mask(np.isin(np.arange(120), [60, 70, 82, 83, 86]))
     model = wrap().fit(y[:80].drop(index[60]), fh=FH)

@@ -60,6 +60,7 @@ def by_todays_auto(case, saved, seen):
 
 
 @pytest.mark.parametrize(("version", "name"), SAVED_CASES)
+@pytest.mark.slow
 def test_saved_wrappers_answer_as_the_release_that_saved_them(version, name):
     """Auto may be revised, so its bounds must be today's, and only near those that were saved."""
     case, (model, answers) = CASES[name], opened(version, name)
