@@ -125,6 +125,6 @@ def test_an_upgrade_never_meets_the_old_machine_code(cache, tmp_path, monkeypatc
     rule.write_text(rule.read_text().replace('"eager": self.eager', '"eager": bool(self.eager)'))
     assert run() == (before, True)
     window = package / "_kernels/_window.py"
-    window.write_text(window.read_text().replace("len(ranked))) - 1]", "len(ranked))) - 2]"))
+    window.write_text(window.read_text().replace("len(ranked))) - 1)]", "len(ranked))) - 2)]"))
     after, _ = run()
     assert float(after) < float(before)
