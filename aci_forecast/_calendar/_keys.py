@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 _YEARS = 1800, 2200
+_DAY = np.timedelta64(1, "D")
 
 
 def as_periods(times: Any) -> Any:
@@ -42,9 +43,9 @@ def _weeks(year: Any, week: Any) -> Any:
     """Read ISO's weeks, or if it has no such 53rd, those of epidemiology, which start on Sunday."""
     for first_day in ("Mon", "Sun"):
         start, end = (
-            np.busday_offset(_first_days(own) + 3, 0, "backward", first_day)
+            np.busday_offset(_first_days(own) + 3 * _DAY, 0, "backward", first_day)
             for own in (year, year + 1)
         )
-        if ((days := start + 7 * (week - 1)) < end).all():
+        if ((days := start + 7 * (week - 1) * _DAY) < end).all():
             return days
     return None
