@@ -55,6 +55,11 @@ class Factored(NamedTuple):
         walk, noise = np.sqrt(assumed * lasting / steps), np.sqrt(assumed * (1 - lasting))
         return cls(loadings / size, walk / size, noise / size)
 
+    @property
+    def shared(self) -> Floats:
+        """The loadings on factors that series share, of which there are none."""
+        return self.past[..., :0]
+
     def drawn(self, generators: Sequence[Any], count: int) -> Floats:
         """Return ``(series, step, sample)`` normal scores, given a generator for each series."""
         found = np.empty((*self.past.shape[:2], count))

@@ -88,7 +88,7 @@ class Sampler:
             seen = max(own.past.times.searchsorted(now) for own in asked)
             if seen > _STALE * learnt_from:
                 copula, learnt_from = _tied_at(asked, now), seen
-            common = self._common(copula, shared) if len(asked) > 1 else ()
+            common = self._common(copula, shared)
             samples[rows] = self._draw(copula, wanted.take(rows), generators, common)
         return samples
 
@@ -99,7 +99,7 @@ class Sampler:
         # NumPy pads a seed with zeros, so without the 1 these would be a series' own numbers.
         return np.random.default_rng([self._seed, first, 1])
 
-    def _common(self, copula: Any, generator: Any) -> Floats:
+    def _common(self, copula: Copula | Factored, generator: Any) -> Floats:
         """Draw the factors, with their exact moments if there is room: a sum hangs on a few."""
         drawn = generator.standard_normal((copula.shared.shape[2], self._count), np.float64)
         if 0 < len(drawn) < self._count // 2:
@@ -111,7 +111,7 @@ class Sampler:
         self, copula: Copula | Factored, wanted: Wanted, generators: Sequence[Any], common: Any
     ) -> Floats:
         scores = copula.drawn(generators, self._count)
-        if isinstance(copula, Copula) and len(common):
+        if len(common):
             scores += copula.shared @ common
         values = wanted.ladder.values(scores[wanted.series, wanted.step])
         if self._options.target == "total":
