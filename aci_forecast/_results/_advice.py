@@ -70,7 +70,7 @@ def on_failing(failing: pd.DataFrame, tested: int) -> Iterator[str]:
 
 def on_jumps(frame: pd.DataFrame, named: pd.Index) -> Iterator[str]:
     """Name more series whose errors have jumped. Intervals that widen at once miss too seldom."""
-    frame = nearest(scored(frame[frame["level"] == frame["level"].max()]))
+    frame = nearest(scored(frame))
     series, names = pd.factorize(frame["series"], use_na_sentinel=False)
     age = frame["origin"].groupby(series).rank(method="dense", ascending=False)
     size = (frame["y"] - frame["forecast"]).abs()
@@ -131,8 +131,7 @@ def on_censoring(frame: pd.DataFrame) -> Iterator[str]:
 
 def on_uneven_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
     """Report the phase, and the level of the forecast, at which coverage falls furthest short."""
-    frame = _in_doubt(frame[frame["level"] == max(options.levels)])
-    frame = nearest(frame)
+    frame = nearest(_in_doubt(frame[frame["level"] == max(options.levels)]))
     # A series' first intervals are guesses, whose misses would be put down to their phase.
     if (frame := frame[_by_series(frame)["origin"].rank(method="dense") > _GUESSES]).empty:
         return

@@ -341,10 +341,12 @@ class Result(Distributions):
         judged, options = self._judged(frame), self._options
         failing = self._failing(judged, _advice.RECENT)
         on_failing = [*_advice.on_failing(failing, frame["series"].nunique())]
+        named = failing.index if on_failing else failing.index[:0]
+        widest = frame[frame["level"] == max(options.levels)]
         return [
             *on_failing,
-            *_advice.on_jumps(frame, failing.index[: None if on_failing else 0]),
-            *_advice.on_widths(frame[frame["level"] == max(options.levels)]),
+            *_advice.on_jumps(widest, named),
+            *_advice.on_widths(widest),
             *_advice.on_possible_values(self._options, self._source.y, frame),
             *_advice.on_censoring(frame[frame["step"] == frame["step"].min()]),
             *_advice.on_coverage(self._options, judged),
