@@ -2,11 +2,34 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from numpy.random import Generator
+from scipy.special import ndtri
 
+import damage
 import forecasters
-from aci_forecast._arrays._panel import ahead
-from simulate import Dice, filtered
+from batches import Batch, Layout, pick
+from dice import Dice, filtered
+
+
+def sample(rng: Generator, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+    """Return negative binomial counts, whose variance is `dispersion` times their mean."""
+    return rng.poisson(rng.gamma(mean / (dispersion - 1), dispersion - 1)).astype(float)
+
+
+def quantiles(mean: np.ndarray, dispersion: np.ndarray, level: float) -> np.ndarray:
+    """Return their quantiles: exact up to 40, and from a gamma law beyond. SciPy's are slow."""
+    size, failure = mean / (dispersion - 1), 1 - 1 / dispersion
+    chance = dispersion**-size
+    below, found = chance.copy(), np.zeros(mean.shape)
+    for count in range(40):
+        if not (short := below < level).any():
+            return found
+        found += short
+        chance *= failure * (count + size) / (count + 1)
+        below += chance
+    ninth = dispersion / (9 * mean)
+    large = (mean * (1 - ninth + ndtri(level) * np.sqrt(ninth)) ** 3).round()
+    return np.where(found < 40, found, large.clip(40))
 
 
 def _rates(dice, length, period, is_oracle):
@@ -34,40 +57,40 @@ def _rates(dice, length, period, is_oracle):
     return np.exp(known), np.exp(unknown)
 
 
-def demand(rng, count, length, horizon, period, pooled):
-    """Return counts, their forecasts, and perhaps a function that gives a model's quantiles."""
-    dice, total = Dice(rng, count, pooled), length + horizon
-    is_oracle = rng.random() < 0.45
+def demand(rng: Generator, layout: Layout) -> Batch:
+    """Return counts with a planner's forecasts, or with those of a model that has quantiles."""
+    dice, total = Dice(rng, layout.series, layout.pooled), layout.shape[1]
+    period, is_oracle = int(rng.choice([1, 7, 12, 52])), rng.random() < 0.45
     known, unknown = _rates(dice, total, max(period, 2), is_oracle)
     mean = known * (1 if is_oracle and rng.random() < 0.7 else unknown)
     # The variance is Poisson's, or more from orders of several units and from a varying rate.
     own = np.exp(rng.normal(0, rng.uniform(0, 0.8), dice.zero.shape))
     lumps, varying = dice.chance(0.5) * dice.scale(0.1, 10), dice.chance(0.3) * dice.scale(0.01, 1)
 
-    def law(mean, spread):
-        dispersion = 1.0001 + spread(own * lumps) + spread(own * varying) * mean
-        return stats.nbinom(mean / (dispersion - 1), 1 / dispersion)
+    def dispersion(mean):
+        return 1.0001 + own * (lumps + varying * mean)
 
-    y = law(mean, np.asarray).rvs(random_state=rng)[:, :length].astype(float)
+    y = np.where(damage.late_starts(rng, layout), np.nan, sample(rng, mean, dispersion(mean)))
     if not is_oracle:
         if rng.random() < 0.08:  # Sold in packs, or never more than a few.
             y = y * rng.choice([2, 6, 10]) if rng.random() < 0.5 else y.clip(max=rng.choice([1, 2]))
-        forecast = planners(rng, y, period, horizon)
-        return y, forecast, None
-    model = law(ahead(known, horizon, np.nan)[:, :length], lambda values: values[..., None])
-    forecast = model.mean() if rng.random() < 0.55 else model.median()
+        return Batch(layout, y, planners(rng, y, period, layout), period)
+
+    def quantile(level):
+        later = known[:, layout.seen :]
+        return layout._replace(seen=0).ahead(quantiles(later, dispersion(later), level))
+
+    forecast = layout.ahead(known) if rng.random() < 0.55 else quantile(0.5)
     if rng.random() < 0.1:  # A neural network's median is only nearly whole.
         forecast = forecast + rng.normal(0, 0.002, forecast.shape)
-    return y, forecast, model.ppf
+    return Batch(layout, y, forecast, period, quantile, banded=0.5)
 
 
-def planners(rng, y, period, horizon):
-    past, way = pd.DataFrame(y.T).shift(), rng.random()
-    if way < 0.35:
-        plain = list(forecasters.PLAIN)
-        return plain[rng.choice(len(plain), p=list(forecasters.PLAIN.values()))](
-            rng, y, period, horizon
-        )
+def planners(rng: Generator, y: np.ndarray, period: int, layout: Layout) -> np.ndarray:
+    """Return a moving mean or median, or the forecasts of any cheap method."""
+    if (way := rng.random()) < 0.35:
+        return pick(rng, forecasters.PLAIN)(rng, y, period, layout)
+    past = pd.DataFrame(y.T)
     window = int(np.exp(rng.uniform(1, 3.5)))
     if way < 0.88:
         level = past.ewm(span=window).mean() if way < 0.75 else past.rolling(window, 1).mean()
@@ -75,12 +98,12 @@ def planners(rng, y, period, horizon):
         level = past.rolling(window, 1).median()
         level += rng.choice([0, 0.002]) * rng.normal(size=level.shape)
     level = level.round() if rng.random() < 0.06 else level
-    return np.repeat(level.to_numpy().T[..., None], horizon, axis=2)
+    return layout.before(level.to_numpy().T, fill=np.nan) + np.zeros(layout.horizon)
 
 
 def thinned(rng, y, pooled):
     """Return counts that follow other series, at any level."""
-    y = y - np.minimum(np.nanmin(y, axis=1, keepdims=True), 0)
+    y = np.abs(y)
     level = Dice(rng, len(y), pooled).scale(0.1, 5000)
     rate = y / (np.nanmean(y, axis=1, keepdims=True) + 1e-12) * level
     counts = rng.poisson(np.nan_to_num(rate)) if rng.random() < 0.6 else rate.round()

@@ -4,11 +4,14 @@ A series is a trend, seasons, autoregressions, a driver and noise, passed throug
 only says how likely each part is. Arrays are ``(series, time)``; forecasts add an axis of steps.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal, stats
+from numpy.random import Generator
+from scipy.special import ndtri
+
+import damage
+import forecasters
+from batches import LONG, NONE, Batch, Layout, between, lay_out, lay_out_far, pick
+from dice import Dice, filtered, profile
 
 #: Periods, each with the longer one that may come with it, and the longest history.
 FREQUENCIES = [
@@ -73,86 +76,53 @@ KINDS = {
 }
 
 
-class Simulated(NamedTuple):
-    y: np.ndarray
-    period: float
-    oracle: np.ndarray  # The forecasts of a model that knows the process.
-    quantile: object  # Takes a level, and returns that model's quantiles.
-    driver: np.ndarray  # What moves y and is known ahead; it runs past the end of y.
+def _odd_noise(dice: Dice, size: tuple[int, int]) -> np.ndarray:
+    """Return noise of mean 0 and variance 1 that is not normal.
+
+    The moments are those of the law. A sample's own would make its later values foreseeable.
+    """
+    rng, sign = dice.rng, dice.sign(0.8)
+    chances = {"t": 14, "Laplace": 7, "uniform": 16, "two-point": 20, "lognormal": 20}
+    match pick(rng, chances | {"gamma": 11, "half-normal": 12}):
+        case "t":
+            freedom = dice.scale(2.5, 10)
+            return rng.standard_t(freedom, size) * np.sqrt(1 - 2 / freedom)
+        case "Laplace":
+            return rng.laplace(size=size) / np.sqrt(2)
+        case "uniform":
+            return rng.uniform(-1, 1, size) * np.sqrt(3)
+        case "two-point":
+            blur = dice.scale(0.01, 0.5) * dice.chance(0.4)
+            return (rng.choice([-1, 1], size) + blur * rng.normal(size=size)) / np.hypot(1, blur)
+        case "lognormal":
+            bend = dice.between(0.3, 1.2)
+            return (
+                sign * (rng.lognormal(-(bend**2) / 2, bend, size) - 1) / np.sqrt(np.expm1(bend**2))
+            )
+        case "gamma":
+            shape = dice.scale(0.5, 6)
+            return sign * (rng.gamma(shape, size=size) - shape) / np.sqrt(shape)
+    blur, half = dice.between(0, 0.4), np.abs(rng.normal(size=size)) - np.sqrt(2 / np.pi)
+    return dice.sign() * (half + blur * rng.normal(size=size)) / np.sqrt(1 - 2 / np.pi + blur**2)
 
 
-class Dice:
-    """Draws a parameter for each series, or one for all if they are to be alike."""
-
-    def __init__(self, rng, count, alike):
-        self.rng, self.shape = rng, (1 if alike else count, 1)
-        self.zero = np.zeros((count, 1))
-
-    def between(self, low, high):
-        return self.rng.uniform(low, high, self.shape) + self.zero
-
-    def scale(self, low, high):
-        return np.exp(self.between(np.log(low), np.log(high)))
-
-    def chance(self, p):
-        return self.between(0, 1) < p
-
-    def sign(self, p=0.5):
-        return 2.0 * self.chance(p) - 1
-
-
-def filtered(shocks, *coefficients):
-    """Return autoregressions with coefficients for each series."""
-    each = np.hstack(coefficients)
-    return np.array([signal.lfilter([1], [1, *-a], e) for a, e in zip(each, shocks, strict=True)])
-
-
-def _profile(dice, period, time):
-    """Return a seasonal pattern of size 1: smooth, rough, or a block such as a weekend."""
-    rng, phase = dice.rng, (time / period + dice.between(0, 1)) % 1
-    decay = dice.scale(0.02, 0.9)
-    smooth = sum(
-        decay**k * np.sin(2 * np.pi * ((k + 1) * phase + dice.between(0, 1))) for k in range(5)
-    )
-    bins = int(min(np.ceil(period), 52))
-    rough = np.take_along_axis(rng.normal(size=(len(phase), bins)), (phase * bins).astype(int), 1)
-    block = 1.0 * (phase < dice.between(0.1, 0.5)) * dice.sign(0.7)
-    pick = dice.between(0, 1)
-    found = np.where(
-        pick < 0.2, block, np.where(pick < (0.6 if period < 13 else 0.3), rough, smooth)
-    )
-    return (found - found.mean(1, keepdims=True)) / (found.std(1, keepdims=True) + 0.05)
-
-
-def _shocks(dice, has, size):
-    """Return independent noise of size 1."""
-    rng = dice.rng
-    laws = [
-        lambda: rng.standard_t(dice.scale(2.5, 10), size),
-        lambda: rng.laplace(size=size),
-        lambda: rng.uniform(-1, 1, size),
-        lambda: (
-            rng.choice([-1.0, 1.0], size)
-            + rng.normal(size=size) * dice.scale(0.01, 0.5) * dice.chance(0.4)
-        ),
-        lambda: rng.lognormal(0, dice.between(0.3, 1.2), size) * dice.sign(0.8),
-        lambda: rng.gamma(dice.scale(0.5, 6), size=size) * dice.sign(0.8),
-        lambda: (
-            (np.abs(rng.normal(size=size)) + dice.between(0, 0.4) * rng.normal(size=size))
-            * dice.sign()
-        ),
-    ]
-    law, odd = rng.choice(len(laws), p=[0.14, 0.07, 0.16, 0.2, 0.2, 0.11, 0.12]), has("odd noise")
-    found = np.where(odd, laws[law](), rng.normal(size=size))
-    # Taking the sample's mean off noise that has none would make its later values foreseeable.
-    skewed = odd & (law > 3)
-    found = (found - skewed * found.mean(1, keepdims=True)) / found.std(1, keepdims=True)
-    spikes = (rng.random(size) < dice.scale(0.003, 0.08)) * dice.scale(4, 40) * has("spikes")
-    either = np.where(dice.chance(0.25), rng.choice([-1, 1], size), dice.sign(0.85))
-    found += spikes * either * rng.lognormal(0, dice.between(0, 0.7), size)
-    found -= (skewed | spikes.any(1, keepdims=True)) * np.where(
-        dice.chance(0.6), found.mean(1, keepdims=True), np.median(found, 1, keepdims=True)
-    )
+def _shocks(dice, has, size, spare=0):
+    """Return independent noise of size 1, and `spare` more values to take its median from."""
+    rng, size = dice.rng, (size[0], size[1] + spare)
+    found, odd, spiky = rng.normal(size=size), has("odd noise"), has("spikes")
+    if odd.any():
+        found = np.where(odd, _odd_noise(dice, size), found)
+    if spiky.any():
+        rate, height, bend = dice.scale(0.003, 0.08), dice.scale(4, 40), dice.between(0, 0.7)
+        sign = dice.sign(0.85) * ~dice.chance(0.25)  # It is 0 for spikes to either side.
+        row, time = np.nonzero(spiky & (rng.random(size) < rate))
+        sides = np.where(sign[row, 0], sign[row, 0], rng.choice([-1, 1], len(row)))
+        found[row, time] += sides * height[row, 0] * rng.lognormal(0, bend[row, 0])
+        found -= spiky * sign * rate * height * np.exp(bend**2 / 2)
+    if spare:
+        median = np.median(found[:, -spare:], axis=1, keepdims=True)
+        is_skewed = spiky | (odd & (np.abs(median) > 0.12) & (np.abs(median) < 0.5))
+        found -= dice.chance(0.4) * is_skewed * median
     return found
 
 
@@ -187,25 +157,25 @@ def _driver(dice, shape):
     return np.where(dice.chance(0.4), 2.0 * (rng.random(shape) < dice.scale(0.02, 0.3)), number)
 
 
-def simulate(rng, kind, count, length, horizon, frequency, alike):
-    """Return series of one kind."""
-    dice, chances, shape = Dice(rng, count, alike), USUAL | KINDS[kind], (count, length + horizon)
-    time, steps, (period, longer) = np.arange(shape[1]), np.arange(1, horizon + 1), frequency
+def _process(rng: Generator, kind: str, layout: Layout, period: float, longer: float) -> Batch:
+    """Return series of one kind with their oracle, and what drives them as a covariate."""
+    dice, chances = Dice(rng, layout.series, layout.pooled), USUAL | KINDS[kind]
+    shape, horizon, length = layout.shape, layout.horizon, layout.seen + layout.origins
+    time, steps, ahead, before = (
+        np.arange(shape[1]),
+        np.arange(1, horizon + 1),
+        layout.ahead,
+        layout.before,
+    )
 
     def has(part):
         return dice.chance(chances[part])
 
-    def ahead(values):
-        return sliding_window_view(values, horizon, axis=1)[:, :length]
-
-    def before(values, lag=1):
-        return np.pad(values, [(0, 0), (lag, 0)])[:, :length, None]
-
     # What the oracle knows beforehand.
-    season = _profile(dice, period, time) * (period > 1)
+    season = profile(dice, period, time) * (period > 1)
     seasons = season * (1 + dice.between(-0.5, 1) * dice.chance(0.2) * time / shape[1])
     if longer:
-        slow = _profile(dice, longer, time) * dice.scale(0.1, 1.5) * dice.chance(0.7)
+        slow = profile(dice, longer, time) * dice.scale(0.1, 1.5) * dice.chance(0.7)
         seasons = seasons * (1 + 0.3 * slow * dice.chance(0.3)) + slow
     driver, bend = _driver(dice, shape), dice.between(-0.7, 1) * dice.chance(0.3) / shape[1]
     trend = dice.sign(0.75) * dice.scale(0.02, 12) * min(1, 100 / length) * time * (1 + bend * time)
@@ -213,10 +183,7 @@ def simulate(rng, kind, count, length, horizon, frequency, alike):
     known += has("driver") * dice.scale(1, 40) * dice.sign(0.7) * driver
 
     # What it can only carry forward, and the variance that is left.
-    size, law = (
-        _sizes(dice, has, shape, season, driver),
-        _shocks(dice, has, (count, max(shape[1], 600))),
-    )
+    size, law = _sizes(dice, has, shape, season, driver), _shocks(dice, has, shape, 300)
     white = law[:, : shape[1]]
     parts = {name: 1.0 * has(name) for name in ("walk", "memory", "slope", "cycle", "white")}
     parts["white"] += sum(parts.values()) == 0
@@ -230,13 +197,19 @@ def simulate(rng, kind, count, length, horizon, frequency, alike):
     }
     latent, oracle = known + parts["white"] * size * white, ahead(known).copy()
     variance = parts["white"][..., None] + 0.0 * steps
+    # How far a series is expected to range. Its actual range would give away its future.
+    extent = known.var(1, keepdims=True) + parts["white"]
     for name, (first, second, scale) in processes.items():
         if (scale := scale * parts[name]).any():
             own = filtered(
-                scale * size * _shocks(dice, has, (count, max(shape[1], 200)))[:, : shape[1]],
+                scale * size * _shocks(dice, has, shape),
                 first,
                 second,
             )
+            if name in ("walk", "slope"):
+                extent += (scale / (1 + second)) ** 2 * length / 3
+            else:
+                extent += scale**2 * (1 - second) / (1 + second) / ((1 - second) ** 2 - first**2)
             impulse = filtered(np.eye(1, horizon + 1) + dice.zero, first, second)[:, None]
             oracle += impulse[..., 1:] * before(own) + second[..., None] * impulse[
                 ..., :-1
@@ -245,7 +218,9 @@ def simulate(rng, kind, count, length, horizon, frequency, alike):
                 latent + own,
                 variance + scale[..., None] ** 2 * (impulse[..., :-1] ** 2).cumsum(-1),
             )
-    jumps = has("jumps") * _steps(dice, shape, dice.scale(2, 30) * rng.normal(size=shape))
+    height = has("jumps") * dice.scale(2, 30)
+    jumps = _steps(dice, shape, height * rng.normal(size=shape))
+    extent = np.sqrt(extent + height**2)
     latent, oracle = latent + jumps, oracle + before(jumps)
     flips = np.where(
         has("known size") & dice.chance(0.35), rng.choice([-1, 1], shape), 1
@@ -258,22 +233,27 @@ def simulate(rng, kind, count, length, horizon, frequency, alike):
 
     def latent_quantile(level):
         low, high = np.quantile(law, [1 - level, level], axis=1)[..., None, None]
-        z = np.where(is_plain, np.where(ahead(flips) > 0, high, -low), stats.norm.ppf(level))
+        z = np.where(is_plain, np.where(ahead(flips) > 0, high, -low), ndtri(level))
         return oracle + spread * z
 
-    y, mean, quantile = _linked(dice, has, latent, oracle, latent_quantile, season, ahead)
+    # Most counts owe all their noise to counting.
+    is_count = has("counts")
+    counted = is_count & dice.chance(0.7)
+    latent = np.where(counted, latent - flips * parts["white"] * size * white, latent)
+    y, mean, quantile = _linked(
+        dice, has, layout, is_count, latent, known, extent, oracle, latent_quantile, season
+    )
     # For a while nothing moves: a sensor sticks, or a product is not on sale.
     start = dice.between(-0.3, 0.7) * length
     still = has("outage") & (time >= start) & (time < start + dice.between(0.1, 0.6) * length)
-    rest = np.where(y.min(1, keepdims=True) >= 0, 0, mean[:, :1, 0])
+    rest = np.where(y[:, :1] >= 0, 0, y[:, :1])
     y, mean = np.where(still, rest, y), np.where(ahead(still), rest[..., None], mean)
-    return Simulated(y[:, :length], period, mean, quantile, driver)
+    return Batch(layout, y, mean, period, quantile, covariates=ahead(driver)[..., None])
 
 
-def _linked(dice, has, latent, oracle, latent_quantile, season, ahead):
+def _linked(dice, has, layout, is_count, latent, known, extent, oracle, latent_quantile, season):
     """Pass the latent series through a link. Return it, the oracle's forecasts and quantiles."""
-    rng, middle, extent = dice.rng, latent.mean(1, keepdims=True), latent.std(1, keepdims=True)
-    is_count = has("counts")
+    rng, ahead, middle = dice.rng, layout.ahead, known.mean(1, keepdims=True)
     is_relative = has("relative") | is_count
     unit = np.minimum(dice.scale(0.005, 0.4), dice.between(0.2, 1.3) / extent)
     rate = dice.scale(0.03, 200) * np.exp(rng.normal(0, 0.5, unit.shape))
@@ -283,14 +263,12 @@ def _linked(dice, has, latent, oracle, latent_quantile, season, ahead):
         dice.between(-1, 1) * extent,
     )
     level = np.where(dice.chance(0.1), middle, level * np.exp(rng.normal(0, 0.2, unit.shape)))
-    late = latent[:, [int(rng.uniform(0.7, 1) * (oracle.shape[1] - 1))]]
+    late = known[:, [int(rng.uniform(0.7, 1) * (layout.seen + layout.origins - 1))]]
+    late = late + layout.before(latent - known, 1 + layout.seen // 8)[:, 0]
     level = np.where(dice.chance(0.15), middle - late, level)  # It passes 0 near its end.
     shut = np.quantile(season, rng.uniform(0.1, 0.6), axis=1, keepdims=True)
     opening = np.where(dice.chance(0.5), (season - shut).clip(0), season > shut)
     opening = np.where(has("closed") & opening.any(1, keepdims=True), opening, 1.0)
-    # Most counts owe all their noise to counting.
-    counted = is_count & dice.chance(0.7)
-    latent[:, : oracle.shape[1]] = np.where(counted, oracle[..., 0], latent[:, : oracle.shape[1]])
 
     def link(x, opening):
         relative, own, at, size, base = (
@@ -313,7 +291,7 @@ def _linked(dice, has, latent, oracle, latent_quantile, season, ahead):
 
     def quantile(level):
         found = link(latent_quantile(level), ahead(opening))
-        z, root = stats.norm.ppf(level), np.sqrt(np.abs(mean))
+        z, root = ndtri(level), np.sqrt(np.abs(mean))
         return np.where(
             is_count[..., None],
             (mean + z * root + (z * z - 1) / 6 * (root > 0)).round().clip(0),
@@ -321,3 +299,38 @@ def _linked(dice, has, latent, oracle, latent_quantile, season, ahead):
         )
 
     return y, mean, quantile
+
+
+def _layout(rng: Generator, age: int, pooled: bool, period: float, longest: int) -> Layout:
+    if age == NONE and not pooled and longest >= 1000 and rng.random() < 0.25:
+        return lay_out_far(rng)
+    shortest = longest / 4 + 60 if age == LONG else rng.choice([6, *[3 * period + 20] * 2])
+    length = between(rng, min(shortest, longest), max(longest, shortest))
+    seasonal = np.clip(period * rng.choice([1, 2]), 6, 96)
+    horizon = min(rng.choice([1, between(rng, 2, 14), between(rng, 2, 24), seasonal]), length // 2)
+    if age == LONG:
+        horizon = min(horizon, between(rng, 1, 100))
+    return lay_out(rng, age, length, int(horizon), pooled, max(20_000 // length, 15))
+
+
+def simulated(rng: Generator, kind: str, age: int, pooled: bool) -> Batch:
+    """Return series of one kind at any frequency, forecast by their oracle or a cheap method."""
+    period, longer, longest = FREQUENCIES[rng.integers(len(FREQUENCIES))]
+    period = period or np.round(np.exp(rng.uniform(1, 5)), rng.choice([0, 0, 2]))
+    layout = _layout(rng, age, pooled, period, longest)
+    batch, covariates = _process(rng, kind, layout, period, longer), None
+    if rng.random() < (0.65 if kind == "drivers" else 0.02):
+        idle = [
+            layout.ahead(c)[..., None] for c in rng.normal(size=(rng.integers(4), *layout.shape))
+        ]
+        covariates = np.concatenate([batch.covariates, *idle], axis=-1)
+    chances = {"drivers": 0.9 if covariates is None else 0.2, "known spread": 0.95, "noise": 0.7}
+    if is_oracle := rng.random() < chances.get(kind, 0.55):
+        y = np.where(damage.late_starts(rng, layout), np.nan, batch.y)
+        batch = batch._replace(y=y, banded=0.9 if kind == "known spread" else 0.22)
+    else:
+        y = np.where(damage.missing(rng, layout, 0.15), np.nan, batch.y)
+        batch = Batch(layout, y, pick(rng, forecasters.PLAIN)(rng, y, period, layout), period)
+    if rng.random() < (0.25 if is_oracle and kind != "known spread" else 0.05):
+        batch = forecasters.spoiled(Dice(rng, layout.series, pooled), batch)
+    return batch._replace(covariates=covariates)

@@ -9,15 +9,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.stats import norm
 
-from simulate import Dice
-
-LONG = 10**6
+from batches import LONG
+from dice import Dice
 
 
 class Plain(NamedTuple):
     y: np.ndarray
     forecast: np.ndarray
-    age: int  # How long its backtests are, as in ``corpus.AGES``.
+    age: int  # How long its backtests are, as in ``batches``.
     pooled: bool = False
     quantile: object = None
     covariates: object = None
