@@ -1,203 +1,146 @@
-"""The copy in torch of ``aci_forecast/_auto/_network.py``, its loss, and the loop that fits it."""
+"""Auto's network in torch, its loss, and the descent that fits it."""
+
+from itertools import pairwise
+from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.stats import norm
-from torch import nn
+from torch import Tensor, nn
 
 from aci_forecast._auto._distribution import NORMAL, TAILS
-from aci_forecast._auto._network import INPUTS, SHIFT, SUM_UNIT, WEIGHTS, WIDTHS
-
-ACTIVATION_UNIT = SUM_UNIT >> SHIFT
-BATCH = 4096
-RATE, RESUMING_RATE, DECAY = 0.004, 0.0002, 0.04
-#: Beyond so many scales an error counts no more, or outliers would decide the fit.
-FARTHEST = 10.0
-#: The price of a change of width from one origin to the next. It levels off for real jumps.
-JITTER, JUMP = 0.09, 10.0
-#: In units, how far a lower bound is to keep below a floor that values often lie on.
-MARGIN = 0.35
-
-_TAILS = torch.tensor(TAILS)
-#: Each knot's pinball loss is put on the scale of a normal's, and the usual levels count most.
-_WEIGHTS = torch.tensor(
-    np.array([0.25, 0.4, 0.6, 1, 1, 1, 0.6, 0.2]) / norm.pdf(norm.ppf(TAILS)) / 10
-).float()
+from aci_forecast._auto._network import FACTORS, KNOTS, answer
+from rows import SOURCES, layout
 
 
-def _positive(x):
-    x = nn.functional.hardtanh(1 + x / 16, 1 - 15 / 16, 1 + 6 / 16)
-    return x.square().square().square().square()
+class Recipe(NamedTuple):
+    """The settings of a fit. They were chosen on sources that were held out of it."""
+
+    steps: int = 24_000
+    widths: tuple[int, int] = (64, 48)
+    rate: float = 0.004
+    decay: float = 0.05
+    noise: float = 0.2  # On the features of real series, in standard deviations.
+    jitter: float = 0.3  # The price of a change of width.
+    farthest: float = 25.0  # Scales, beyond which an error teaches no more.
+
+
+BATCH = 2048
+_MARGIN = 0.3  # By which a lower bound should clear a value on the floor.
+_REAL = SOURCES.index("real")  # The sources up to this one are real.
+_TAILS = torch.tensor(TAILS[1:])
+# Each knot's pinball loss counts alike for normal errors, but for the innermost and outermost.
+_DENSITIES = [NormalDist().pdf(NormalDist().inv_cdf(tail)) for tail in TAILS[1:]]
+_WEIGHTS = torch.tensor([0.4, 0.6, 1, 1, 1, 0.5, 0.12]) / torch.tensor(_DENSITIES) / 9
+_NORMAL_GAPS = torch.tensor(np.diff(NORMAL), dtype=torch.float32)[:, None]
+_CLIMB = torch.ones(KNOTS, KNOTS).tril()
+
+Batch = dict[str, Tensor]
+
+
+def tensors(rows: np.ndarray) -> Batch:
+    """Return the fields of some rows, with the rows on the last axis."""
+    found = {name: torch.from_numpy(rows[name].copy()).float() for name in rows.dtype.names}
+    return {
+        name: value.t() if name == "inputs" else value.t().contiguous()
+        for name, value in found.items()
+    }
 
 
 class Network(nn.Module):
-    def __init__(self, rows, ignored=()):
+    """The layers, on features that are standardised by a sample of rows."""
+
+    def __init__(self, sample: np.ndarray, widths: tuple[int, int]) -> None:
         super().__init__()
-        x = torch.tensor(rows["x"][:: len(rows) // 200_000 + 1].astype("f4"))
-        # A group of features that is absent is 0, and the product skips it. So those keep their 0.
-        self.mean = x.mean(0) * (torch.arange(x.shape[1]) < INPUTS["history"] + INPUTS["step"])
-        present = (x != 0).sum(0).clamp(min=x.shape[0] / 10)
-        self.gain = 1 / (
-            ((x - self.mean) ** 2).sum(0) / torch.where(self.mean != 0, len(x), present)
-        ).sqrt().clamp(min=200)
-        self.gain[list(ignored)] = 0
-        self.layers = nn.ModuleList(map(nn.Linear, (x.shape[1], *WIDTHS), WIDTHS))
+        inputs, names = tensors(sample)["inputs"], layout()
+        self.mean, self.gain = inputs.mean(1, keepdim=True), 1 / (inputs.std(1, keepdim=True) + 0.1)
+        sizes = [len(inputs), *widths, len(names.sizes) + len(names.centres) + FACTORS]
+        self.layers = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(sizes))
         with torch.no_grad():
-            self.layers[-1].weight *= 0.1
-            self.layers[-1].bias[:] = 0
-            self.layers[-1].bias[24:32] = -1
-            self.layers[-1].bias[32:] = torch.tensor(np.log(np.diff(NORMAL, prepend=-0.1))).repeat(
-                2
+            last = self.layers[-1]
+            last.weight *= 0.1
+            last.bias[:], last.bias[len(names.sizes)], last.bias[-4:-2] = 0, 2, -1.5
+
+    def forward(self, rows: Batch, noise: Tensor | float = 0) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the median, and the quantiles below and above it from the median outward."""
+        x = (rows["inputs"] - self.mean) * self.gain + noise
+        for layer in self.layers:
+            x = torch.addmm(layer.bias[:, None], layer.weight, x)
+            x = x.clip(-20, 10).exp() if layer is self.layers[-1] else x.relu()
+        present = torch.ones(x.shape)
+        present[: len(rows["sizes"])], present[-2] = rows["sizes"] >= 0, rows["band"][0] >= 0
+        band = rows["band"].view(2, KNOTS, -1)
+        found = answer(x * present, rows["sizes"], rows["centres"], band, _NORMAL_GAPS)
+        below, above = _CLIMB @ found.gaps
+        quantiles = torch.cat([found.median[None], found.median - below, found.median + above])
+        pull = found.pull * rows["share"]
+        distance = quantiles - rows["atom"]
+        quantiles = rows["atom"] + (distance - pull).relu() - (-distance - pull).relu()
+        quantiles = torch.where(pull > 0, quantiles, distance + rows["atom"])
+        return quantiles[0], quantiles[1 : 1 + KNOTS], quantiles[1 + KNOTS :]
+
+    @torch.no_grad()
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the weights as the product reads them, for features that are not standardised."""
+        weights, biases = ([getattr(layer, n) for layer in self.layers] for n in ("weight", "bias"))
+        weights[0] = weights[0] * self.gain.T
+        biases[0] = biases[0] - (weights[0] @ self.mean)[:, 0]
+        found = {"inputs": np.array(layout().names), "sizes": np.array(layout().size_names)}
+        for i, (weight, bias) in enumerate(zip(weights, biases, strict=True)):
+            found[f"weight_{i}"], found[f"bias_{i}"] = (
+                weight.numpy(force=True),
+                bias.numpy(force=True),
             )
-
-    def forward(self, rows):
-        """Return the ``(side, knot, row)`` quantiles."""
-        x = rows["x"].sub(self.mean).mul_(self.gain)
-        with torch.autocast("cpu"):  # Four times as fast, and precise enough to learn by.
-            for layer in self.layers[:-1]:
-                x = nn.functional.hardtanh(layer(x), 0, 2**15 / ACTIVATION_UNIT)
-            x = self.layers[-1].weight @ x.T
-        of_sizes, of_centres, of_band, own = _positive(x + self.layers[-1].bias[:, None]).split(
-            [16, 8, 8, 16]
-        )
-        scale = (of_sizes * rows["sizes"]).sum(0) / of_sizes.sum(0)
-        gaps = scale * own.view(2, 8, -1) + of_band * rows["band_gaps"].view(2, 8, -1)
-        centre = (of_centres * rows["centres"]).sum(0) / of_centres.sum(0)
-        return (centre + _CLIMB @ gaps.view(16, -1)).view(2, 8, -1)
-
-    def arrays(self):
-        """Return the weights as the product reads them: whole numbers, with the inputs in pairs."""
-        weights, biases = (
-            [getattr(layer, name).detach().double() for layer in self.layers]
-            for name in ("weight", "bias")
-        )
-        first = (SUM_UNIT * weights[0] * self.gain).round()
-        biases[0] -= first @ self.mean.double() / SUM_UNIT
-        found = dict(zip(INPUTS, first.split(list(INPUTS.values()), 1), strict=True))
-        found |= {
-            name: w * SUM_UNIT / ACTIVATION_UNIT
-            for name, w in zip(("second", "third"), weights[1:], strict=True)
-        }
-        found = {name: w.view(len(w), -1, 2).transpose(0, 1) for name, w in found.items()}
-        found |= {
-            f"{name}_bias": SUM_UNIT * b
-            for name, b in zip(("first", "second", "third"), biases, strict=True)
-        }
-        return {name: w.round().numpy().astype(WEIGHTS[name].base) for name, w in found.items()}
-
-    @torch.no_grad()
-    def read(self, arrays):
-        """Undo `arrays`."""
-        whole = {name: torch.from_numpy(values).double() for name, values in arrays.items()}
-        first, second, third = (
-            torch.cat([whole[name] for name in names]).transpose(0, 1).flatten(1) / SUM_UNIT
-            for names in (INPUTS, ["second"], ["third"])
-        )
-        weights = first / self.gain, second * ACTIVATION_UNIT, third * ACTIVATION_UNIT
-        for layer, weight, name in zip(
-            self.layers, weights, ("first", "second", "third"), strict=True
-        ):
-            layer.weight[:], layer.bias[:] = weight, whole[f"{name}_bias"] / SUM_UNIT
-        self.layers[0].bias += first @ self.mean.double()
-
-    @torch.no_grad()
-    def keep_in_range(self):
-        """Clip the weights to what 16 bits hold."""
-        for layer, gain in zip(self.layers, (self.gain, *[1 / ACTIVATION_UNIT] * 2), strict=True):
-            limit = (2**15 - 1) / SUM_UNIT / gain
-            layer.weight.clamp_(-limit, limit)
+        return found
 
 
-# From gaps to quantiles. The first gap of each side moves the median, and so all of them.
-_CLIMB = torch.block_diag(-torch.ones(8, 8).tril(), torch.ones(8, 8).tril())
-_CLIMB[:, 0], _CLIMB[:, 8] = -1, 1
+def loss(network: Network, rows: Batch, noise: Tensor, recipe: Recipe) -> Tensor:
+    """Return the pinball loss in the predicted scale, so that narrow and wide count alike."""
+    median, lower, upper = network(rows, noise)
+    error, floor = rows["error"], rows["floor"]
+    scale = ((upper - lower)[2:6].mean(0) / 4.5).detach()
+    scale = torch.maximum(scale, (error - median.detach()).abs() / recipe.farthest) + 0.02
 
-
-def tensors(rows):
-    """Return the features as ``(row, feature)``, and the rest with rows on the last axis."""
-    found = {"x": torch.from_numpy(rows["x"].astype("f4"))}
-    for name in ("sizes", "centres", "band_gaps", "error", "floor", "change_of_unit"):
-        found[name] = (
-            torch.from_numpy(rows[name].reshape(len(rows), -1).copy())
-            .float()
-            .T.contiguous()
-            .squeeze(0)
-        )
-    return found
-
-
-def pinball(quantiles, rows):
-    """Return each row's weighted pinball loss."""
-    lower, upper = quantiles
     # The product stops a lower bound at the floor. An upper one must stay free to leave it.
     # Missing a value on the floor by a hair costs no pinball loss, but is a miss all the same.
-    on_floor = MARGIN * (rows["error"] < rows["floor"] + 1e-3)
-    lower = lower + on_floor * (_TAILS < 0.3)[:, None]
-    below, above = (
-        (lower - rows["floor"]).relu() + (rows["floor"] - rows["error"]),
-        rows["error"] - upper,
-    )
-    return _WEIGHTS @ (below.relu() + above.relu()) - (_WEIGHTS * _TAILS) @ (below + above)
+    raised = lower + _MARGIN * scale * (error < floor + 1e-3) * (lower > floor)
+    below, above = torch.maximum(raised, floor) - error, error - upper
+    pinball = _WEIGHTS @ (below.relu() + above.relu()) - (_WEIGHTS * _TAILS) @ (below + above)
+    pinball = pinball + 0.03 * (error - median).abs()
 
-
-@torch.no_grad()
-def scale_of(quantiles, rows):
-    """Return about the mean size of the errors that the quantiles expect."""
-    scale = (quantiles[1, 3:7] - quantiles[0, 3:7]).mean(0) / 4.5
-    return torch.maximum(scale, (rows["error"] - quantiles[0, 0]).abs() / FARTHEST) + 0.03
-
-
-def loss(network, rows):
-    """Return the mean loss in the predicted scale, so that narrow and wide count alike."""
-    quantiles = network(rows)
-    scale = scale_of(quantiles, rows)
     # Rows come in pairs. Where those are one origin apart, a change of width has a price.
-    widths, change = (quantiles[1, 4] - quantiles[0, 4]).view(-1, 2), rows["change_of_unit"][1::2]
-    before, after = widths[:, 0] + 0.1, widths[:, 1] * change + 0.1
-    moved = 1 - 1 / (1 + JUMP * (after - before).abs() / (after + before))
-    return (pinball(quantiles, rows) / scale).mean() + JITTER * (moved * (change > 0)).mean()
+    widths = ((upper[3] - torch.maximum(lower[3], floor)).abs() + 0.1) * rows["unit"]
+    moved = (widths[1::2] - widths[::2]).abs() / (widths[1::2] + widths[::2])
+    price = recipe.jitter * (moved / (1 + 3 * moved) * rows["follows"][1::2]).mean()
+    return (pinball / scale).mean() + price
 
 
-def descend(network, rows, optimisers, steps, rng):
-    raw = rows.view(("V", 2 * rows.itemsize))  # NumPy gathers plain bytes many times faster.
-    rates = [optimiser.param_groups[0]["lr"] for optimiser in optimisers]
-    for step in range(steps):
-        network.zero_grad()
-        loss(
-            network, tensors(raw.take(rng.integers(len(raw), size=BATCH // 2)).view(rows.dtype))
-        ).backward()
-        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        for optimiser, rate in zip(optimisers, rates, strict=True):
-            optimiser.param_groups[0]["lr"] = rate * min((step + 1) / 100, 1 - step / steps)
-            optimiser.step()
-        network.keep_in_range()
-
-
-def fit(rows, steps, ignored=(), seed=0, start=None):
-    """Return a network that is fitted in so many steps, without the ``ignored`` features."""
+def fit(rows: np.ndarray, recipe: Recipe, seed: int) -> Network:
+    """Return a network that is fitted from scratch."""
     torch.manual_seed(seed)
     torch.set_num_threads(1)  # More gain little on so small a network, and would change its digits.
     torch.set_flush_denormal(True)
-    rng, network = np.random.default_rng(seed), Network(rows, ignored)
-    if start is not None:
-        network.read(start)
-    weights, biases = (
-        [getattr(layer, name) for layer in network.layers] for name in ("weight", "bias")
-    )
+    rng = np.random.default_rng(seed)
+    network = Network(rows[:: len(rows) // 100_000 + 1], recipe.widths)
+    weights, biases = ([getattr(layer, n) for layer in network.layers] for n in ("weight", "bias"))
     optimisers = [
-        torch.optim.Muon(weights, RATE, DECAY, ns_steps=3, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam(biases, RATE),
+        torch.optim.Muon(
+            weights, recipe.rate, recipe.decay, ns_steps=3, adjust_lr_fn="match_rms_adamw"
+        ),
+        torch.optim.Adam(biases, recipe.rate),
     ]
-    descend(network, rows, optimisers, steps, rng)
+    # Both rows of a pair get the same noise, which would otherwise be taken for jitter.
+    noises = recipe.noise * torch.randn(61, BATCH // 2, len(network.mean)).repeat_interleave(2, 1)
+    pairs = rows.view(("V", 2 * rows.itemsize))  # NumPy gathers plain bytes many times faster.
+    for step in range(recipe.steps):
+        batch = tensors(pairs.take(rng.integers(len(pairs), size=BATCH // 2)).view(rows.dtype))
+        noise = noises[step % len(noises)].t() * (batch["source"] <= _REAL)
+        network.zero_grad()
+        loss(network, batch, noise, recipe).backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = recipe.rate * min(
+                (step + 1) / 100, 1 - step / recipe.steps
+            )
+            optimiser.step()
     return network
-
-
-def resume(arrays, rows, steps):
-    """Return the product's weights after some more, smaller steps from others."""
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    network = Network(rows)
-    network.read(arrays)
-    optimiser = torch.optim.Adam(network.parameters(), RESUMING_RATE)
-    descend(network, rows, [optimiser], steps, np.random.default_rng(0))
-    return network.arrays()

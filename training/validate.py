@@ -1,68 +1,81 @@
-"""What it costs Auto's network never to have met a kind of series, or to lack some features.
+"""Judge a recipe on sources that it was not fitted on: python training/validate.py DATA
 
-Each network is a short fit, and is judged on a second corpus with another seed, before any
-conformal correction. A loss is the pinball loss over that of a short fit with nothing left out.
+Settings are chosen by this table, and never by the benchmarks or the tests.
 """
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import torch
 
-import corpus
 import network
+import rows
+from aci_forecast._auto._distribution import TAILS
 
-BATCHES, JUDGED, STEPS = 2000, 1200, 1000
-#: Positions among the inputs, as ``_features.py`` writes them. Candidates stay on offer.
-FEATURES = {
-    "The history's errors: shape and CUSUMs": range(16),
-    "The history's sizes, level, period, drift and drivers": range(16, 40),
-    "Sizes of the step's own errors": range(40, 45),
-    "Sizes of the smoothers' errors": range(48, 56),
-    "Candidate centres": range(56, 64),
-    "The step's errors: shape and CUSUMs": range(64, 78),
-    "Factors of seasons and covariates": range(88, 94),
-    "The other steps' errors": range(96, 104),
-    "The model's own band": range(104, 120),
-    "The pool's tallies": range(120, 136),
-}
-_rows = {}  # The processes inherit the corpora.
+_KNOTS = [TAILS.index(tail) - 1 for tail in (0.1, 0.025)]
 
 
-def _quantiles(task):
-    source, ignored = task
-    fitting = _rows["fitting"]
-    fitted = network.fit(fitting[fitting["source"] != source], STEPS, ignored)
-    with torch.no_grad():
-        return torch.cat(
-            [fitted(network.tensors(part)) for part in np.array_split(_rows["judged"], 100)], -1
-        ).numpy()
+@torch.no_grad()
+def judged(fitted: network.Network, held_out: np.ndarray) -> pd.DataFrame:
+    """Return, before the conformal correction, figures of the 80% and 95% intervals by source.
+
+    ``score`` is the interval score over the mean error, and ``over own`` that over the score of the
+    model's own band. Both are geometric means over cases.
+    """
+    batch = network.tensors(held_out)
+    _, lower, upper = fitted(batch)
+    error, forecast, tails = (
+        batch["error"],
+        batch["forecast"],
+        torch.tensor(TAILS[1:])[_KNOTS, None],
+    )
+    lower = torch.minimum(torch.maximum(lower[_KNOTS], batch["floor"]), forecast)
+    upper = torch.maximum(upper[_KNOTS], forecast)
+    below, above = batch["band"].view(2, len(TAILS) - 1, -1).cumsum(1)[:, _KNOTS]
+
+    def score(low: torch.Tensor, high: torch.Tensor) -> torch.Tensor:
+        missed = (low - error).relu() + (error - high).relu()
+        return (high - low + missed / tails).mean(0) * batch["unit"]
+
+    covered, width = (
+        ((lower <= error + 1e-4) & (error <= upper + 1e-4)).float(),
+        (upper - lower)[0] * batch["unit"],
+    )
+    moved = (width - width.roll(1)).abs() / (width + width.roll(1) + 1e-9) * 200
+    has_band = (batch["band"][0] >= 0).numpy()
+    table = pd.DataFrame(
+        {"score": score(lower, upper), "over own": score(forecast - below, forecast + above)}
+    )
+    table = table.assign(
+        covers_80=covered[0], covers_95=covered[1], jitter=moved.where(batch["follows"] > 0, np.nan)
+    )
+    table["over own"] = table["over own"].where(has_band)
+    source = np.array(rows.SOURCES)[held_out["source"].astype(int)] + np.where(
+        has_band, ", band", ""
+    )
+    by_case = table.groupby([source, held_out["case"]]).mean()
+    by_case["over own"] = by_case["score"] / by_case["over own"]
+    logs = ["score", "over own"]
+    by_case[logs] = np.log(by_case[logs].clip(1e-2, 1e3))
+    found = by_case.groupby(level=0).mean()
+    found.loc["all"] = by_case.mean()
+    found[logs] = np.exp(found[logs])
+    return found
+
+
+def main() -> None:
+    """Fit without the held-out sources, and print the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--cache", type=Path, default=Path("build/fit"))
+    given = parser.parse_args()
+    fitted = network.fit(
+        rows.build(given.data, given.cache, "fitted", rows.CASES, 0), network.Recipe(), 0
+    )
+    print(judged(fitted, rows.build(given.data, given.cache, "held out", 1500, 1)).round(3))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
-    _rows.update(fitting=corpus.build(folder, BATCHES), judged=corpus.build(folder, JUDGED, seed=1))
-    judged, names = _rows["judged"], corpus.names(folder)
-    tasks = {name: (source, ()) for source, name in enumerate(names)}
-    tasks |= {name: (-1, places) for name, places in FEATURES.items()}
-    with ProcessPoolExecutor() as pool:
-        whole, *others = map(torch.from_numpy, pool.map(_quantiles, [(-1, ()), *tasks.values()]))
-    rows, table = network.tensors(judged), {}
-    scale = network.scale_of(whole, rows)
-    for (name, (source, places)), quantiles in zip(tasks.items(), others, strict=True):
-        at = torch.from_numpy(
-            judged["x"][:, places].any(axis=1) if places else judged["source"] == source
-        )
-        without, usual = ((network.pinball(q, rows) / scale)[at].mean() for q in (quantiles, whole))
-        lower, upper = quantiles[:, 4]
-        covered = (lower <= rows["error"] + 1e-3) & (rows["error"] <= upper)
-        table[name] = {
-            "loss": float(without / usual),
-            "90% covers": float(covered[at].float().mean()),
-        }
-    print(pd.DataFrame(table).T.round(3).to_string())
+    main()

@@ -85,7 +85,7 @@ class Panel:
         """Return the observation that each forecast is for."""
         return ahead(self.y, self.forecast.shape[2], np.nan)
 
-    def block(self, series: Ints, pooled: bool, first: int = 0) -> tuple[Block, Any]:
+    def block(self, series: Ints, pooled: bool, by_time: bool, first: int = 0) -> tuple[Block, Any]:
         """Return some of the series, with one row per forecast, and their place in the panel."""
         # A slice gives views, where a list of series would copy.
         at: Any = slice(series[0], series[-1] + 1) if (np.diff(series) == 1).all() else series
@@ -105,7 +105,7 @@ class Panel:
         )
         block = Block(
             lanes=_schedule.dense_lanes(len(series), horizon, length, pools),
-            schedule=_schedule.dense(len(series), length, horizon, pooled, first),
+            schedule=_schedule.dense(len(series), length, horizon, by_time, first),
             y=flat(ahead(self.y[at], horizon, np.nan)),
             given=given,
             history=None if self.history is None else self.history[at],

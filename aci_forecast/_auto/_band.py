@@ -1,59 +1,58 @@
-"""A model's own quantiles, at every level given, as knots of a distribution and as features."""
+"""A model's own quantiles, at whatever levels it gave them, as the knots of a distribution."""
 
-from aci_forecast._auto import _scale
-from aci_forecast._auto._distribution import ABOVE, BELOW, NORMAL, TAILS
-from aci_forecast._auto._scale import LARGEST_RATIO, LONGEST, OUTLIER
-from aci_forecast._kernels._arithmetic import at_level, clip, ratio
-from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._vectors import joined, least, like, put, squashed, vector
-from aci_forecast._types import Floats, Record
+from functools import lru_cache
+from typing import NamedTuple
 
-_MEASURED = 2  # The knot whose distance stands for a side's size,
-_USUAL = float(NORMAL[_MEASURED])  # and where it lies for normal errors of size 1.
+import numpy as np
+
+from aci_forecast._auto._chunk import Forecasts, Settings
+from aci_forecast._auto._distribution import NORMAL, TAILS, UNIT_NORMAL
+from aci_forecast._types import Floats
+
+_EIGHTY = TAILS.index(0.1)
 
 
-@kernel
-def read(
-    settings: Record, below: Floats, above: Floats, row: int, prediction: Record, gaps: Floats
-) -> bool:
-    """Write the knots' gaps and each side's size, given the forecast, if there is a band."""
-    prediction.radii[BELOW] = prediction.radii[ABOVE] = 0.0
-    if prediction.point_below + prediction.point_above == 0:
-        return False
-    low = at_level(below, row, settings.narrowest)
-    high = -at_level(above, row, settings.narrowest)
-    table = int(low == prediction.point_below and high == -prediction.point_above)
+class Band(NamedTuple):
+    """What each forecast's own band says, as distances above the forecast."""
+
+    median: Floats
+    gaps: Floats  # (side, knot, forecast): from the knot before, outward. The lower side is first.
+    low: Floats  # The ends of the central 80%.
+    high: Floats
+    size: Floats  # The mean size of a normal error with that band.
+    from_zero: Floats  # Whether the widest level starts at exactly 0.
+
+
+def read(settings: Settings, forecasts: Forecasts) -> Band | None:
+    """Return the bands, if the score has any."""
+    if not settings.banded:
+        return None
+    shape = (len(settings.levels), len(forecasts.point))
+    lower, upper = np.broadcast_to(forecasts.below, shape), np.broadcast_to(-forecasts.above, shape)
+    narrowest, widest = np.argmin(settings.levels), settings.widest
     # The forecast is the band's median, unless the band leaves it out.
-    median = 0.0 if low <= 0 <= high else (low + high) / 2
-    for side, scores in ((BELOW, below), (ABOVE, above)):
-        outward, reached = median * (2 * side - 1), 0.0
-        gaps[side, 0] = max(outward, 0.0)
-        for knot in range(1, len(TAILS)):
-            radius = 0.0
-            for i in range(2):
-                own = -at_level(scores, row, settings.band_levels[table, i, knot]) - outward
-                radius += settings.band_shares[table, i, knot] * own
-            gaps[side, knot], reached = max(radius - reached, 0.0), max(radius, reached)
-            prediction.radii[side] += gaps[side, knot] * (knot <= _MEASURED) / _USUAL
-    return True
+    holds = (lower[narrowest] <= 0) & (upper[narrowest] >= 0)
+    median = np.where(holds, 0, (lower[narrowest] + upper[narrowest]) / 2)
+    radii = np.array([median - lower, upper - median])
+
+    # One band that is given for all levels is taken to be for the highest.
+    is_one = (radii[:, narrowest] == radii[:, widest]).all(axis=0)
+    knots = (_shares(settings.levels)[..., None] * radii[:, None]).sum(axis=2)
+    knots = np.where(is_one, _shares(settings.levels[widest:][:1]) * radii[:, None, widest], knots)
+    knots = np.maximum.accumulate(knots.clip(0), axis=1) * forecasts.scale
+    median = median * forecasts.scale
+    below, above = knots[:, _EIGHTY]
+    size = (below + above) / (2 * NORMAL[_EIGHTY])
+    from_zero = lower[widest] == forecasts.zero
+    return Band(median, np.diff(knots, axis=1), median - below, median + above, size, from_zero)
 
 
-@kernel
-def summarise(errors: Record, prediction: Record, gaps: Floats, out: Record) -> None:
-    """Write the band's features and gaps, once the unit is known."""
-    per_unit, sign, flipped = ratio(1.0, out.unit), out.sign, out.sign < 0
-    for side in (BELOW, ABOVE):
-        own = like(vector(errors.band_shape), gaps[side ^ flipped])
-        put(out.band_gaps[side], least(own * per_unit, OUTLIER))
-    below, above = prediction.radii[BELOW], prediction.radii[ABOVE]
-    size, tails = (below + above) / 2, gaps[BELOW, -2] + gaps[ABOVE, -2]
-    median = sign * clip((gaps[ABOVE, 0] - gaps[BELOW, 0]) * per_unit, -OUTLIER, OUTLIER)
-    ratios = (errors.band_ratio, errors.recent_band_ratio, size * per_unit, ratio(tails, size))
-    others = (
-        sign * ratio(above - below, size),
-        median,
-        min(errors.band_count, LONGEST) / LARGEST_RATIO,
-        1.0,
-    )
-    put(out.band, squashed(LARGEST_RATIO * _scale.oriented(vector(errors.band_shape), sign)))
-    put(out.band, squashed(LARGEST_RATIO * joined(ratios + others)), 8)
+@lru_cache
+def _shares(levels: tuple[float, ...]) -> Floats:
+    """Return ``(knot, level)`` weights, which interpolate radii linearly in normal scores."""
+    order = np.argsort(levels)
+    given = np.array([0, *(UNIT_NORMAL.inv_cdf((1 + levels[i]) / 2) for i in order)])
+    shares = np.zeros((len(NORMAL), len(levels)))
+    for level, alone in zip(order, np.eye(len(given))[1:], strict=True):
+        shares[:, level] = np.interp(NORMAL, given, alone)
+    return shares * np.maximum(NORMAL / given[-1], 1)[:, None]

@@ -1,83 +1,60 @@
-"""The predictive distribution of an error: all that a method sees of the error model.
+"""The predictive distribution of an error: all that the correction sees of the error model.
 
-Each side is passed with chance ``exp(-u) / 2`` at a distance from the median that is linear in the
-*surprisal* ``u`` between the knots. Beyond the last knot it goes on straight: an exponential tail.
+A quantile is named by its signed *surprisal* ``u``: it is passed with chance ``exp(-|u|) / 2``, above
+the median if ``u`` is positive. Quantiles are linear in ``u`` between knots, and go on straight beyond
+the last, which makes the tails exponential. A stretch of them may be drawn into one point mass.
 """
 
-import math
-from functools import lru_cache
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._records import numbers, record_type, vectors
-from aci_forecast._kernels._vectors import joined, least, like, most, summed
-from aci_forecast._types import Record
-
-BELOW, ABOVE = range(2)
+from aci_forecast._auto._running import clip
+from aci_forecast._types import Floats, Ints
 
 #: The chance of passing each knot of a side. The first is the median.
 TAILS = (0.5, 0.35, 0.2, 0.1, 0.05, 0.025, 0.01, 0.002)
-_KNOTS = tuple(-math.log(2 * tail) for tail in TAILS)
-_FROM = (0.0, *_KNOTS[:-1])
-_PER_WIDTH = (0.0, *(1 / np.diff(_KNOTS)).tolist())
-_ENDS = (*[1.0] * (len(TAILS) - 1), math.inf)
 #: The normal distribution whose mean absolute value is 1, and its knots.
-UNIT_NORMAL = NormalDist(0, math.sqrt(math.pi / 2))
+UNIT_NORMAL = NormalDist(0, np.sqrt(np.pi / 2))
 NORMAL = np.array([-UNIT_NORMAL.inv_cdf(tail) for tail in TAILS])
 
-DISTRIBUTION = record_type(
-    (
-        *numbers("centre", "scale"),  # The median, and the unit of the gaps.
-        *vectors("f4", gaps=(2, len(TAILS))),  # Per side, from the knot before. The first is idle.
-        *vectors(room=2),  # Per side, how far from the forecast a bound may lie.
-        ("blind", "?"),  # It lacks a covariate that it should have.
-        ("calm", "?"),  # A scale of 0 is earned, and does not stand for ignorance.
-        ("certain", "?"),  # For an error: its outcome was never in doubt.
-    )
-)
+_SIDE = -np.log(2 * np.array(TAILS))
+_SURPRISALS = np.concatenate([-_SIDE[:0:-1], _SIDE])
+_PER_WIDTH = 1 / np.diff(_SURPRISALS)
 
 
-@kernel
-def distance(distribution: Record, side: int, u: float) -> float:
-    """Return how far out from the median a side is passed with chance ``exp(-u) / 2``.
+class Distribution(NamedTuple):
+    """One for each forecast, as distances above it in the score's unit."""
 
-    For a negative ``u`` the other side is passed with chance ``exp(u) / 2``.
-    """
-    climbed = least(most((abs(u) - joined(_FROM)) * joined(_PER_WIDTH), 0.0), joined(_ENDS))
-    gaps = like(climbed, distribution.gaps[side if u >= 0 else 1 - side])
-    # Around an error that is known exactly, quantiles must still differ, or they would all tie.
-    return (
-        math.copysign(distribution.scale * summed(climbed * gaps), u)
-        + 1e-12 * abs(distribution.centre) * u
-    )
+    knots: Floats  # (knot, forecast), rising, in the `unit` and from the `centre`.
+    centre: Floats
+    unit: Floats
+    atom: Floats  # A value that recurs exactly,
+    pull: Floats  # and how far quantiles are drawn toward it.
+    low: Floats  # No bound lies beyond these two.
+    high: Floats
+    slack: Floats  # What a bound on the atom or on `low` needs, to hold it in spite of rounding.
 
+    def take(self, rows: Any) -> "Distribution":
+        """Return some forecasts'."""
+        return Distribution(*(field[..., rows] for field in self))
 
-def normal(size: float) -> Any:
-    """Return an array of one distribution, of normal errors that have this mean size."""
-    found = np.zeros(1, DISTRIBUTION)
-    found["scale"], found["gaps"], found["room"] = size, np.diff(NORMAL, prepend=0), np.inf
-    return found
+    def quantile(self, u: Floats) -> Floats:
+        """Return the quantiles at some surprisals, which have forecasts on their last axis."""
+        knot: Ints = _SURPRISALS[1:-1].searchsorted(u)
+        forecast = np.arange(len(self.unit))
+        below, above = self.knots[knot, forecast], self.knots[knot + 1, forecast]
+        share = (u - _SURPRISALS[knot]) * _PER_WIDTH[knot]
+        found = self.centre + self.unit * (below + share * (above - below))
+        distance = found - self.atom
+        drawn = np.where(
+            np.abs(distance) < self.pull, self.atom, found - np.copysign(self.pull, distance)
+        )
+        return clip(drawn, self.low, self.high)
 
-
-@lru_cache
-def band_settings(levels: tuple[float, ...]) -> dict[str, Any]:
-    """Return how to read the knots off a model's own bands, linearly in normal scores.
-
-    A knot is a weighted sum of two levels' radii: in the first table of the nearest two, and in the
-    second, for a band that is the same at every level, of the highest alone.
-    """
-    order = np.argsort(levels)
-    given = np.array([UNIT_NORMAL.inv_cdf((1 + levels[i]) / 2) for i in order])
-    outer = given.searchsorted(NORMAL).clip(max=len(given) - 1)
-    inner = (outer - 1).clip(0)
-    between = (outer > 0) & (given[-1] > NORMAL)
-    share = (NORMAL - given[inner]) / np.where(between, given[outer] - given[inner], 1)
-    shares = np.where(between, [1 - share, share], [0 * share, NORMAL / given[outer]])
-    return {
-        "narrowest": order[0],
-        "band_levels": order[[[inner, outer], [0 * inner - 1] * 2]],
-        "band_shares": np.array([shares, [0 * share, NORMAL / given[-1]]]),
-    }
+    @classmethod
+    def normal(cls, size: float) -> "Distribution":
+        """Return that of one normal error with this mean size."""
+        knots = np.concatenate([-NORMAL[:0:-1], NORMAL])[:, None]
+        return cls(knots, *np.array([0, size, 0, 0, -np.inf, np.inf, 0])[:, None])

@@ -1,102 +1,220 @@
-"""What one step of one series has learnt from its own errors.
+"""What the errors at one step of one series say of the next: their bias, size and shape."""
 
-A ridge regression predicts the next error from the last ones and from the smoothers' forecasts.
-The scale follows what it and the covariates leave. A model's own band is judged on the errors too.
-"""
+from typing import Any, NamedTuple
 
-from typing import NamedTuple
+import numpy as np
 
-from aci_forecast._auto import _effects, _ridge, _scale
-from aci_forecast._auto._scale import CLEANEST, FAST, LONG, MEDIUM, OUTLIER, RATES, SLOW
-from aci_forecast._kernels._arithmetic import TINY, clip, follow, ratio
-from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._records import numbers, record_type, vectors
-from aci_forecast._kernels._vectors import Vector, put, vector
-from aci_forecast._types import Floats, Record
+from aci_forecast._auto import _ridge
+from aci_forecast._auto._chunk import Pending
+from aci_forecast._auto._running import Sequences, clip, ratio
+from aci_forecast._types import Fields, Floats, Ints
 
-#: With so many exact forecasts or equal values in a row, an interval of no width is earned.
+#: After so many errors of 0 in a row, an exact forecast is certain.
 CALM = 20
-PREDICTORS = 12
-
-ERRORS = record_type(
-    (
-        ("count", "i8"),
-        *numbers("overlap"),  # So many errors in a row say as much as one on its own.
-        *numbers("size", "last", "fast", "slow"),  # Their mean size, and then signed.
-        *numbers("band_count", "band_ratio", "recent_band_ratio"),  # Their size over the band's.
-        *vectors(exact=2, band_shape=8),  # The runs of exact forecasts: of others, and of 0.
-        *vectors(ridge=(_ridge.GRAM + PREDICTORS, PREDICTORS)),
-        ("scale", _scale.SCALE),
-    )
+#: What the size of an error may be in proportion to, and what may predict the error itself.
+DRIVERS = ("level", "change", "surprise", "error", "band", "delay", "factor")
+PREDICTORS = (
+    *("blend", "last", "mean", "short from last", "short from cycle", "long from 4"),
+    "nearest error",
 )
-#: What was known of a pending forecast. Sizes and centres are in the score's unit.
-PREDICTION = record_type(
+SPEEDS = {"fast": 0.35, "medium": 0.1, "slow": 0.025, "long": 0.004}
+SHAPES = ("root", "square", "mean", "sign", "skew", "small", "tails", "lean", "memory")
+#: Each guess of an error's size has a record: how well it has told large errors from small.
+RECORDS = ("fast", "medium", *DRIVERS[:-2])
+
+_KEEP = 1 - np.array([*SPEEDS.values()])[:, None]
+_OF_BIAS, _OF_LOGARITHMS = np.array([[0.75], [0.97], [0.97]]), np.array([[0.85], [0.975]])
+_OF_SHAPE = 0.994
+_OUTLIER = 50.0  # Times the errors' geometric mean.
+_REACH = 12.0  # No predictor counts as more than so many usual errors.
+_PENALTY = 10.0  # The regression's, in rows at one step ahead.
+
+_TAMING: Fields = (("logarithms", "f8", (4,)), ("last", "f8", (1,)))
+FIELDS: Fields = (
     (
-        *numbers("group", "step", kind="i8"),
-        *numbers("point", "point_below", "point_above", "anchor", "spread"),
-        *numbers("guess", "centre", "scale", "share"),  # The step's, of a total.
-        *numbers("prior", "gap", "level", "growth", "sign"),
-        *vectors(radii=2, x=PREDICTORS, drivers=8),  # The band's mean size on each side.
-        *_effects.PREDICTION,
-    )
+        "counts",
+        "f8",
+        (3,),
+    ),  # Errors, those that are not 0, and the last number at which one was not.
+    ("exact", "f8", (2,)),
+    ("raw", list(_TAMING)),
+    ("residual", list(_TAMING)),
+    ("bias", "f8", (5,)),
+    ("last", "f8", (1,)),
+    ("ridge", list(_ridge.fields(len(PREDICTORS) + 3))),
+    ("sizes", "f8", (2 * len(SPEEDS),)),
+    ("drivers", "f8", (len(DRIVERS),)),
+    ("shape", "f8", (1 + len(SHAPES) + len(RECORDS),)),
+    ("standardised", "f8", (1,)),
+)
+NOTES: Fields = (
+    ("predictors", "f8", (len(PREDICTORS) + 3,)),
+    ("guess", "f8"),
+    ("drivers", "f8", (len(DRIVERS),)),
 )
 
 
-class Lane(NamedTuple):
-    """All that one step has learnt, and one of its pending forecasts."""
+class Counted(NamedTuple):
+    """How many errors each forecast's lane has had."""
 
-    errors: Record
-    effects: Floats
-    prediction: Record
-    noted: Floats  # Its covariates.
+    scored: Floats
+    inexact: Floats  # Those that were not 0.
+    run: Floats  # Errors of 0 in a row.
+    exact: Floats  # The recent share of those.
 
 
-@kernel
-def learn(lane: Lane, error: float, of_step: float, certain: bool, weights: Vector) -> bool:
-    """Learn from an error, and from its last step's. Tell whether it was never in doubt.
+class Errors(NamedTuple):
+    """What each forecast's lane knows. Sizes are of what the regression's guess leaves."""
 
-    ``weights`` are those that the history gives the drivers of the size.
+    last: Floats
+    fast: Floats
+    slow: Floats
+    guess: Floats
+    raw: Floats  # The size of the errors themselves.
+    geometric: Floats
+    sizes: Floats  # (speed, forecast)
+    weight: Floats  # How many errors the longest of those rests on.
+    drivers: Floats  # (driver, forecast), each over its usual value.
+    shape: Floats  # (shape and then record, forecast)
+    standardised: Floats  # The last error, in the size that was usual then.
+
+
+def count(store: Any, lanes: Sequences, errors: Floats) -> tuple[Counted, Any]:
+    """Count the errors. Also tell which are certain, as the next of a long run of zeros."""
+    is_exact = errors == 0
+    counts = store["counts"]
+    totals = lanes.accumulated(np.add, counts[:, :2], np.array([np.ones(len(errors)), ~is_exact]))
+    marks = lanes.accumulated(np.maximum, counts[:, 2:], (~is_exact * totals[0, lanes.after])[None])
+    run = totals[0] - marks[0]
+    shares = lanes.decaying(store["exact"], np.array([is_exact, np.ones(len(errors))]), _KEEP[2:3])
+    exact = ratio(*shares.take(lanes.asked, axis=1))
+    counted = Counted(*totals.take(lanes.asked, axis=1), run[lanes.asked], exact)
+    return counted, run[lanes.after] > CALM
+
+
+def describe(
+    store: Any,
+    lanes: Sequences,
+    pending: Pending,
+    errors: Floats,
+    telling: Any,
+    prior: Floats,
+    steps: Ints,
+    predictors: Floats,
+    drivers: Floats,
+) -> Errors:
+    """Learn from the outcomes' errors where they are ``telling``, and describe the forecasts'.
+
+    The ``prior`` sizes are the outcomes', ``steps`` has one for each of the lanes, and the last two
+    have a column for each forecast.
     """
-    errors, prediction = lane.errors, lane.prediction
-    kind = int(prediction.anchor == 0)
-    errors.exact[kind] = errors.exact[kind] + 1 if error == 0 else 0
-    certain = certain or errors.exact[kind] > CALM
-    scale = prediction.share * prediction.scale
-    of_step -= prediction.share * prediction.effect
-    errors.count += 1
-    if scale > TINY:
-        gain = 1 / max(scale, errors.size / CLEANEST)
-        _ridge.learn(
-            errors.ridge,
-            prediction.x,
-            PREDICTORS // 3,
-            of_step,
-            prediction.guess,
-            scale,
-            gain,
-            errors.overlap,
-        )
-        limit = max(OUTLIER * scale, 2 * abs(errors.last)) + abs(prediction.guess)
-        of_step = clip(of_step, -limit, limit)
-    errors.last, errors.fast = of_step, follow(errors.fast, of_step, RATES[FAST], errors.count)
-    errors.slow = follow(errors.slow, of_step, RATES[SLOW], errors.count)
-    if certain:
-        return True
-    residual = (error - prediction.centre - prediction.effect) / prediction.size_factor
-    believed = _scale.observe(
-        errors.scale, vector(prediction.drivers), residual, errors.overlap, weights
+    errors, memory, _ = _tamed(store["raw"], lanes, errors, telling, prior)
+    keep = np.where(telling, _OF_BIAS[[0, 0, 1, 1, 1]] * memory, 1)
+    sums = np.array([errors, telling, errors, np.abs(errors), telling]) * telling
+    sums = lanes.decaying(store["bias"], sums, keep)
+    means = ratio(sums[[0, 2, 3]], sums[[1, 4, 4]])
+    fast, slow, raw = means.take(lanes.asked, axis=1)
+    last = lanes.latest(store["last"], errors[None])[0, lanes.asked]
+
+    reach = _REACH * raw  # A forecaster of the history may be far off, long after an outlier.
+    x = np.concatenate([clip(predictors, -reach, reach), [last, fast, slow]])
+    rows = np.concatenate([pending.carry("predictors", x), errors[None]])
+    unit = np.maximum(means[2, lanes.after], np.abs(rows).max(axis=0) / 6)
+    rows *= ratio(telling, unit)
+
+    def solve(gram: Floats, coefficients: Floats, columns: Ints) -> Floats:
+        penalty = _PENALTY * np.sqrt(steps[columns]) * _ridge.unexplained(gram, coefficients)
+        return _ridge.solved(gram, penalty[:, None])
+
+    guess = _ridge.guesses(store["ridge"], lanes, rows, x, solve)
+    errors = errors - pending.carry("guess", guess)
+    errors, memory, geometric = _tamed(store["residual"], lanes, errors, telling, prior)
+    found = _sizes(store, lanes, pending, errors * telling, telling, memory, drivers)
+    return Errors(last, fast, slow, guess, raw, geometric, *found)
+
+
+def _tamed(
+    store: Any, lanes: Sequences, errors: Floats, telling: Any, prior: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return errors without outliers, the share of the past to keep at each, and the usual size.
+
+    Both go by geometric means, which forget a wild stretch far sooner than plain ones do.
+    """
+    size = np.abs(errors)
+    counts = telling & (size > 0)
+    logarithm = np.log(size + 1e-3 * prior, out=np.zeros(len(size)), where=counts)
+    keep = np.where(counts, _OF_LOGARITHMS[[0, 1, 0, 1]], 1)
+    sums = lanes.decaying(store["logarithms"], np.array([logarithm] * 2 + [counts] * 2), keep)
+    means = np.where(sums[2:] > 0, ratio(sums[:2], sums[2:]), np.nan)
+    fast, slow = means.take(lanes.before, axis=1)
+
+    # An outlier is believed if the error before it was as large.
+    before = lanes.latest(store["last"], size[None])[0, lanes.before]
+    limit = np.maximum(_OUTLIER * np.exp(np.maximum(fast, slow)), np.maximum(before, 10 * prior))
+    # Once the size has plainly changed, what came before is soon forgotten.
+    memory = np.fmin(np.maximum(2 - np.abs(fast - slow) / 1.3, 0.5), 1)
+    geometric = np.fmax(np.exp(means[1, lanes.asked]), 0)
+    return np.copysign(np.fmin(size, limit), errors), memory, geometric
+
+
+def _sizes(
+    store: Any,
+    lanes: Sequences,
+    pending: Pending,
+    errors: Floats,
+    telling: Any,
+    memory: Floats,
+    drivers: Floats,
+) -> tuple[Floats, ...]:
+    """Return the fields of `Errors` from ``sizes`` on."""
+    size, speeds = np.abs(errors), len(SPEEDS)
+    keep = np.where(telling, _KEEP * memory, 1)
+    values = np.array([size] * speeds + [telling] * speeds)
+    sums = lanes.decaying(store["sizes"], values, np.concatenate([keep, keep]))
+    sizes = ratio(sums[:speeds], sums[speeds:])
+    then = pending.carry("drivers", drivers)
+    usual = ratio(lanes.decaying(store["drivers"], then * telling, keep[2:3]), sums[speeds + 2])
+
+    before = sizes[:3].take(lanes.before, axis=1)
+    counts = telling & (before[2] > 0)
+    z = clip(ratio(errors, before[2]), -12, 12) * counts
+    standardised = lanes.latest(store["standardised"], z[None])[0]
+    relative = _relative(then[:-2], usual[:-2].take(lanes.before, axis=1))
+    guesses = np.concatenate([ratio(before[:2], before[2]), relative])
+    values = _shape(z.astype(np.float32), standardised[lanes.before], guesses.astype(np.float32))
+    shape = lanes.decaying(
+        store["shape"], values * counts, np.where(counts, _OF_SHAPE * memory, 1)[None]
     )
-    size = min(
-        abs(error), believed * prediction.size_factor + abs(prediction.centre + prediction.effect)
+    shape = shape.take(lanes.asked, axis=1)
+    return (
+        sizes.take(lanes.asked, axis=1),
+        sums[-1, lanes.asked],
+        _relative(drivers, usual.take(lanes.asked, axis=1)),
+        shape[1:] / (shape[0] + 4),
+        standardised[lanes.asked],
     )
-    errors.size = follow(errors.size, size, RATES[MEDIUM] / 2, errors.count)
-    radius = prediction.radii[int(error > 0)]
-    if prediction.radii[0] + prediction.radii[1] > 0:
-        count = errors.band_count = errors.band_count + 1
-        z = clip(error / radius, -OUTLIER, OUTLIER) if radius > 0 else ratio(error, abs(error))
-        shape = vector(errors.band_shape)
-        put(errors.band_shape, shape + max(RATES[LONG], 1 / count) * (_scale.indicators(z) - shape))
-        size = min(2 * abs(error) / (prediction.radii[0] + prediction.radii[1]), OUTLIER)
-        errors.band_ratio = follow(errors.band_ratio, size, RATES[SLOW], count)
-        errors.recent_band_ratio = follow(errors.recent_band_ratio, size, 2 * RATES[MEDIUM], count)
-    return False
+
+
+def _relative(drivers: Floats, usual: Floats) -> Floats:
+    """Return drivers over their usual values, or 1 where they have had none."""
+    return np.where(usual > 0, np.minimum(ratio(drivers, usual) + 0.02, 12) / 1.02, 1)
+
+
+def _shape(z: Floats, before: Floats, guesses: Floats) -> Floats:
+    """Return a weight, the `SHAPES` less their means for normal errors, and the `RECORDS`."""
+    size = np.abs(z)
+    is_large = size > 3
+    shapes = [
+        np.ones(len(z)),
+        4 * (np.sqrt(size) - 0.92),
+        size * size / 4 - 0.4,
+        z,
+        clip(2 * z, -1, 1),
+        z * size / 4,
+        2 * (size < 0.1) - 0.13,
+        8 * is_large - 0.14,
+        8 * is_large * np.sign(z),
+        clip(z * before, -1.5, 1.5),
+    ]
+    records = clip((np.minimum(size, 5) - 1) * (guesses - 1), -3, 3) * 3
+    return np.concatenate([np.array(shapes, np.float32), records])

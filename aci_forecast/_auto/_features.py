@@ -1,173 +1,331 @@
-"""The features of one forecast: running statistics of its series and its step, free of units.
+"""The features of each forecast: the evidence, named and free of units.
 
-They depend on the data alone, never on what the network has said. Signed ones are multiplied by
-the sign of the series, so that a series and its negative get mirrored intervals.
+They depend on the data alone, never on what the network has said. Signed ones are multiplied by the
+sign of the series, so that a series and its negative get mirrored intervals. The features of a band,
+a pool or counts are there only with that option.
 """
 
-import math
+from typing import Any, NamedTuple
 
-from aci_forecast._auto import _candidates, _ridge, _scale, _smoothers, _tallies
-from aci_forecast._auto._candidates import BEST, RECENT, ROUNDING
-from aci_forecast._auto._distribution import ABOVE, BELOW
-from aci_forecast._auto._errors import CALM, Lane
-from aci_forecast._auto._history import Series
-from aci_forecast._auto._scale import LARGEST_RATIO, LONGEST, OUTLIER, SLOW
-from aci_forecast._auto._smoothers import DRIFT, MEAN, NAIVE, RELATIVE, SEASONAL_MEAN, SEASONAL_WALK
-from aci_forecast._kernels._arithmetic import TINY, clear, ratio
-from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._vectors import Vector, joined, least, like, most, put, squashed, vector
-from aci_forecast._types import Record
+import numpy as np
 
-_FURTHEST = 100  # The network was fitted up to about this step, and is shown no further one.
-_SHARING = 36  # A step reads the other steps' errors until it has so many, times their overlap.
+from aci_forecast._auto._chunk import Forecasts, Settings
+from aci_forecast._auto._errors import CALM, DRIVERS, RECORDS, SHAPES, SPEEDS
+from aci_forecast._auto._evidence import Evidence
+from aci_forecast._auto._forecasters import NAMES
+from aci_forecast._auto._limits import Limits
+from aci_forecast._auto._profiles import KINDS
+from aci_forecast._auto._running import clip, ratio
+from aci_forecast._auto._tallies import Tally
+from aci_forecast._types import Floats
 
+_LARGEST = 40.0  # No candidate for the size is more than so many units,
+_FURTHEST = 100.0  # and none for the centre.
+_GAPS = ("last", "mean", "short from last", "short from cycle", "long from 4")
+_ERRORS = ("last", "mean", "drift", "growth", "short mean", "short from last", "long from 4")
+_SIGNED_SHAPES = ("mean", "sign", "skew", "lean")
 
-@kernel
-def of_history(settings: Record, history: Record, work: Record) -> None:
-    """Write the features that all steps of one origin share."""
-    out, scale, settled, best = work.features.history, history.scale, work.settled, work.gaps
-    _smoothers.settle(history.smoothers, settled)
-    for rung in range(len(settled)):
-        sizes = like(vector(best), settled[rung])
-        best[rung] = _smoothers.blend(sizes, sizes)
-    work.noise, per_noise = best[0], ratio(LARGEST_RATIO, best[0])
-    work.sign = -1.0 if history.lowest + history.highest < 0 and not settings.logarithmic else 1.0
-    if not (settings.has_unit and settings.has_prior and history.count):
-        clear(out)
-        return
-    errors = (best[1], best[2], best[3], settled[0, NAIVE], settled[0, MEAN])
-    level = 1.0 if settings.logarithmic else history.size
-    values = (level, history.highest - history.lowest, work.sign * history.smoothers.trend[DRIFT])
-    one_sided = settings.logarithmic or history.lowest >= 0 or history.highest <= 0
-    period, cycles = history.short.period, min(history.count / history.long.period, LONGEST)
-    _scale.summarise(scale, work.sign, out)
-    put(out, squashed(vector(scale.sizes) * per_noise), 16)
-    put(out, squashed(joined(errors + values) * per_noise), 20)
-    put(out, squashed(joined((CALM * history.zeros, one_sided, period - 1, cycles))), 28)
-    put(out, squashed(OUTLIER * vector(scale.weights)) * (scale.count > 0), 32)
+Named = dict[str, Any]
 
 
-@kernel
-def _centres(settings: Record, errors: Record, prediction: Record, work: Record) -> None:
-    """Note the regression's predictors and guess, and the candidates for a step's centre."""
-    x, gaps = prediction.x, work.gaps
-    middle = prediction.share * (prediction.point_below - prediction.point_above) / 2  # Of a band.
-    limit = OUTLIER * prediction.share * max(errors.scale.sizes[SLOW], errors.size)
-    own = (work.gap, errors.last, errors.fast, errors.slow, middle)
-    put(x, least(most(like(vector(x), gaps), -limit), limit))
-    put(x, least(most(joined(own), -limit), limit), len(x) - len(own))
-    prediction.guess = _ridge.guess(errors.ridge, x)
-    trusted = prediction.guess * _ridge.trust(errors.ridge, errors.overlap)
-    smoothed = joined((work.gap, gaps[SEASONAL_MEAN], gaps[SEASONAL_WALK], gaps[RELATIVE]))
-    put(work.centres, joined((trusted, 0, errors.slow, errors.fast)))
-    put(work.centres, smoothed * settings.has_prior, 4)
+class Features(NamedTuple):
+    """What the network reads, with a row for each name. It answers in units, times the sign."""
+
+    names: tuple[str, ...]
+    inputs: Floats
+    size_names: tuple[str, ...]
+    sizes: Floats  # The candidates for the error's size,
+    centres: Floats  # and for its median, as distances from the `centre`.
+    band: Floats | None  # (side, knot, forecast): the gaps of the model's own band.
+    unit: Floats
+    centre: Floats
+    sign: Floats
+    informed: Any  # Whether there is anything to go by.
 
 
-@kernel
-def _prior(
-    settings: Record, history: Record, errors: Record, prediction: Record, work: Record
+class _Sheet:
+    """Features by kind. Each kind is squashed in its own way, all at once."""
+
+    def __init__(self) -> None:
+        self.sizes: Named = {}  # Candidates, in units.
+        self.centres: Named = {}
+        self.ratios: Named = {}  # Positive, and shown in logarithms.
+        self.counts: Named = {}  # Likewise, from 0.
+        self.distances: Named = {}  # Signed, and shown in logarithms far out.
+        self.plain: Named = {}
+
+    def names(self) -> tuple[str, ...]:
+        """Return the features' names, in the order of `inputs`."""
+        sizes = [f"size: {name}" for name in self.sizes]
+        centres = [f"centre: {name}" for name in self.centres]
+        return (*sizes, *self.ratios, *self.counts, *centres, *self.distances, *self.plain)
+
+    def inputs(self, sign: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the network's inputs, and the candidates for the size and the centre."""
+        kinds = self.sizes, self.ratios, self.counts, self.centres, self.distances, self.plain
+        inputs = np.array([row for kind in kinds for row in kind.values()], np.float32)
+        ends = np.cumsum([len(kind) for kind in kinds])
+        positive, signed = inputs[: ends[2]], inputs[ends[2] : ends[4]]
+
+        sizes = np.minimum(positive[: ends[0]], np.float32(_LARGEST))
+        positive[: ends[1]] += 0.02
+        positive[ends[1] :] += 1
+        np.log(np.minimum(positive, 5000, out=positive), out=positive)
+
+        signed *= sign.astype(np.float32)
+        np.clip(signed, -_FURTHEST, _FURTHEST, out=signed)
+        centres = signed[: len(self.centres)].copy()
+        np.copysign(np.log(2 * np.abs(signed) + 1), signed, out=signed)
+        return inputs, sizes, centres
+
+
+def describe(
+    settings: Settings, forecasts: Forecasts, evidence: Evidence, limits: Limits
+) -> Features:
+    """Return the features of some forecasts."""
+    known, counted, effects = evidence.outlook.known, evidence.counted, evidence.effects
+    lean = np.where(known.seen > 0, known.lowest + known.highest, forecasts.point)
+    sign = np.where((lean < 0) & (not (settings.logarithmic or settings.counts)), -1.0, 1.0)
+    unit = _unit(settings, forecasts, evidence)
+    centre = effects.shift + effects.factor * evidence.errors.guess
+
+    sheet, per_unit, band = _Sheet(), np.where(unit > 0, 1 / unit, 0), None
+    _of_errors(sheet, evidence, centre, per_unit)
+    _of_history(sheet, evidence, centre, per_unit)
+    _of_setting(sheet, settings, forecasts, evidence, limits, per_unit, sign)
+    _of_tally(sheet, "other steps", evidence.shared, evidence, per_unit)
+    if evidence.pool is not None:
+        _of_pool(sheet, evidence, *evidence.pool, per_unit)
+    if settings.counts:
+        _of_counts(sheet, forecasts, evidence, per_unit)
+    if evidence.band is not None:
+        _of_band(sheet, evidence, centre, per_unit)
+        gaps = np.minimum(evidence.band.gaps * per_unit, _LARGEST).astype(np.float32)
+        band = np.where(sign > 0, gaps, gaps[::-1])
+
+    # A width of 0 must be earned. It does not stand for ignorance.
+    informed = (unit > 0) | (np.maximum(known.seen, counted.scored) >= CALM)
+    inputs, sizes, centres = sheet.inputs(sign)
+    return Features(
+        sheet.names(),
+        inputs,
+        tuple(sheet.sizes),
+        sizes,
+        centres,
+        band,
+        unit,
+        centre,
+        sign,
+        informed,
+    )
+
+
+def _unit(settings: Settings, forecasts: Forecasts, evidence: Evidence) -> Floats:
+    """Return a rough size of each error, from the best source that there is."""
+    prior, shared, errors = evidence.prior, evidence.shared, evidence.errors
+    unit = prior.size * (shared.size + 1e-3) ** (shared.weight / (shared.weight + 3))
+    if evidence.band is not None:
+        unit = np.where(evidence.band.size > 0, np.maximum(evidence.band.size, unit / 30), unit)
+    fallbacks = [shared.absolute * np.sqrt(forecasts.step)]
+    for pool in evidence.pool or ():
+        fallbacks += [pool.by_level * prior.level, pool.absolute * np.sqrt(forecasts.step)]
+    for fallback in fallbacks:
+        unit = np.where(unit > 0, unit, fallback)
+
+    # The lane's own errors take over as they come in.
+    own = evidence.effects.factor * (errors.sizes[1] / 2 + errors.sizes[2] / 2 + 1e-6 * errors.raw)
+    count = evidence.counted.inexact
+    unit = np.where(
+        (unit > 0) & ((count < 3) | (unit < 30 * own)), unit, np.where(count < 3, 1, 30) * own
+    )
+    unit += (own - unit) * count / (count + 3)
+    if settings.counts:  # They have a unit of their own.
+        terms = forecasts.terms
+        return np.hypot(unit, np.sqrt(1 / 16 + prior.level * terms / 128) / terms)
+    return unit * ((count > 0) | (evidence.counted.scored < CALM))
+
+
+def _emphasis(evidence: Evidence) -> Floats:
+    """Return how much larger than usual the covariates or the spread expect each error to be."""
+    return evidence.errors.drivers[DRIVERS.index("factor")].astype(np.float32)
+
+
+def _of_errors(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Floats) -> None:
+    """Describe the errors of the forecast's own step."""
+    errors, counted = evidence.errors, evidence.counted
+    per_own = evidence.effects.factor * per_unit
+    sizes = dict(zip(SPEEDS, (errors.sizes * per_own).astype(np.float32), strict=True))
+    drivers = dict(zip(DRIVERS, errors.drivers.astype(np.float32), strict=True))
+    sheet.sizes |= {speed: size * drivers["delay"] for speed, size in sizes.items()}
+    for name in ("level", "change", "surprise", "error"):
+        sheet.sizes[f"slow, by {name}"] = sheet.sizes["slow"] * drivers[name]
+    sheet.sizes["medium, by level"] = sheet.sizes["medium"] * drivers["level"]
+    sheet.sizes["uncorrected"] = errors.raw * per_own
+    sheet.ratios |= {"geometric size": errors.geometric * per_own, "delay": drivers["delay"]}
+    sheet.ratios["factor"] = drivers["factor"]
+    sheet.counts |= {"errors": np.minimum(counted.scored, 500), "weight": errors.weight}
+    sheet.plain["exact errors"] = counted.exact
+
+    sheet.centres["guess"] = np.zeros(len(centre))
+    sheet.centres["forecast"] = -centre * per_unit
+    sheet.centres["no guess"] = -errors.guess * per_own
+    sheet.centres["slow bias"] = (errors.slow - errors.guess) * per_own
+    sheet.centres["fast bias"] = (errors.fast - errors.guess) * per_own
+    sheet.distances |= {"last error": errors.last * per_own, "last residual": errors.standardised}
+    names = (*SHAPES, *(f"record of {name}" for name in RECORDS))
+    for name, values in zip(names, errors.shape, strict=True):
+        (sheet.distances if name in _SIGNED_SHAPES else sheet.plain)[f"errors' {name}"] = values
+
+
+def _of_history(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Floats) -> None:
+    """Describe what the series' own history suggests."""
+    outlook, prior, manner = evidence.outlook, evidence.prior, evidence.outlook.manner
+    own = np.minimum(outlook.unit * per_unit, 1e15).astype(np.float32)
+    expected = prior.expected * own * _emphasis(evidence)
+    centre = (centre * per_unit).astype(np.float32)
+    best = expected * manner.size
+    level = np.minimum(ratio(prior.level + outlook.level / 50, outlook.level), 12)
+    change, surprise, _ = prior.profiles
+    ranges = np.fmin(*outlook.ranges) * per_unit / 3
+    sheet.sizes |= {
+        "prior": prior.size * per_unit,
+        "history": best,
+        "history, with outliers": expected * manner.plain,
+        "history, recent": expected * manner.recent,
+        "history, lately": best * manner.lately,
+        "history, by level": best * level,
+        "history, by change": best * change,
+        "history, by surprise": best * surprise,
+        "history, at this phase": np.where(np.isnan(ranges), best, ranges),
+        "history, nearest": prior.nearest * own,
+        "history, disagreement": prior.disagreement * own,
+    }
+    sheet.centres["history"] = prior.gap * own - centre
+    for name in _GAPS:
+        sheet.centres[name] = outlook.gaps[NAMES.index(name)] * own - centre
+
+    per_best, per_size = 1 / (prior.expected + 1e-12), 1 / (manner.size + 1e-6)
+    for name in _ERRORS:
+        sheet.ratios[f"error of {name}"] = outlook.sizes[NAMES.index(name)] * per_best
+    sheet.ratios |= {
+        "gain of blending": manner.size,
+        "latest size": manner.latest,
+        "growth of errors": np.minimum(outlook.growth, 9),
+        "level": level,
+        "least gap": np.abs(outlook.gaps).min(axis=0) * per_best,
+        **{f"profile of {kind}": own for kind, own in zip(KINDS, prior.profiles, strict=True)},
+    }
+    sheet.distances |= {
+        "history's gap": prior.gap * per_best,
+        "history's bias": manner.bias * per_size,
+        "history's skew": manner.skew,
+        "drift": (outlook.gaps[NAMES.index("drift")] - outlook.gaps[NAMES.index("last")]) * own,
+        "nearest error": outlook.known.last_error * per_unit,
+    }
+    sheet.plain |= {
+        "history's root": manner.root * per_size,
+        "history's deviation": np.minimum(manner.deviation * per_size, 4),
+        "history's outliers": 10 * manner.outliers,
+        "history's exact share": manner.exact,
+        "history's link to level": clip(manner.by_level, -1, 2),
+        "short peak": outlook.peaks[0],
+        "long peak": outlook.peaks[1],
+        "still": ~np.isnan(outlook.still),
+    }
+
+
+def _of_setting(
+    sheet: _Sheet,
+    settings: Settings,
+    forecasts: Forecasts,
+    evidence: Evidence,
+    limits: Limits,
+    per_unit: Floats,
+    sign: Floats,
 ) -> None:
-    """Note the size that the history alone suggests, and how many one-step errors that makes."""
-    best, prediction.gap = work.sizes[BEST], work.centres[4]
-    prediction.prior = best + abs(prediction.gap) / 2
-    prediction.growth = max(ratio(best * prediction.spread, work.noise), 1.0)
-    if best <= TINY:  # Nothing has changed yet, so the level is the only unit.
-        doubt = max(1 - history.count / CALM, 0.0) / (history.count + 2)
-        prediction.prior += settings.has_prior * doubt * prediction.level
-        prediction.growth = max(1 / prediction.share, errors.overlap)
+    """Describe what is forecast, how much is known, and where the series' values have lain."""
+    outlook, known = evidence.outlook, evidence.outlook.known
+    is_one_sided = (known.lowest >= 0) | (known.highest <= 0)
+    below, above = forecasts.point - known.lowest, known.highest - forecasts.point
+    per_range = per_unit * (known.seen > 0) / 4
+    sheet.counts |= {
+        "values": np.minimum(known.seen, 2000),
+        "step": np.minimum(outlook.step - 1, 200),
+        "terms": np.minimum(forecasts.terms - 1, 200),
+        "horizons in the history": np.minimum(outlook.length / outlook.step, 100),
+        "missing values": np.minimum(outlook.stale, 50),
+        "age of the study": np.minimum(outlook.age, 100),
+        "short period": outlook.periods[0] - 1,
+        "long period": outlook.periods[1] - 1,
+        "level in units": evidence.prior.level * per_unit * is_one_sided,
+    }
+    sheet.distances |= {
+        "room outward": np.where(sign > 0, above, -below) * per_range,
+        "room inward": np.where(sign > 0, below, -above) * per_range,
+        "atom": limits.atom * forecasts.scale * per_unit * (limits.share > 0),
+    }
+    sheet.plain |= {
+        "one-sided": is_one_sided,
+        "floor": limits.has_floor,
+        "zeros": known.zeros,
+        "repeats": known.repeats,
+        "atom's share": limits.share,
+        "logarithms": np.full(len(sign), settings.logarithmic),
+    }
 
 
-@kernel
-def _sizes(errors: Record, prediction: Record, of_others: float, work: Record) -> Vector:
-    """Choose the unit, and return the candidate sizes that do not come from the smoothers."""
-    scale, band = errors.scale, (prediction.radii[BELOW] + prediction.radii[ABOVE]) / 2
-    drivers, factor = prediction.drivers, prediction.size_factor
-    drivers[0], drivers[1], drivers[6], drivers[7] = 1.0, prediction.level, band, work.sizes[RECENT]
-    put(drivers, vector(work.factors), 2)
-    long, slow, medium, fast = _scale.at_all_speeds(scale, vector(drivers))
-    prediction.scale = (slow + medium + scale.sizes[SLOW] / LARGEST_RATIO) / 2
-    unit, own = band or prediction.prior or of_others, factor * prediction.scale
-    if own > TINY:  # The step's own errors take over as they come in.
-        unit = min(unit or own, OUTLIER * own)
-        unit += (own - unit) * scale.count / (scale.count + 4)
-    work.features.unit = unit
-    rising = slow * (scale.shift[0] if scale.evidence[0] > 0 else 1.0)
-    others = (of_others, band * errors.band_ratio, prediction.prior or unit)
-    return joined((long, slow, medium, fast, rising) + others) * joined(
-        (factor, factor, factor, factor, factor, 1, 1, 1)
-    )
+def _of_tally(sheet: _Sheet, name: str, tally: Tally, evidence: Evidence, per_unit: Floats) -> None:
+    """Describe how some errors have compared with what the history suggested."""
+    prior = evidence.prior.size * per_unit * _emphasis(evidence)
+    sheet.sizes[name] = np.where(prior * tally.weight > 0, prior * tally.size, 1)
+    sheet.counts[f"{name}: weight"] = tally.weight
+    sheet.ratios[f"{name}: recent"] = ratio(tally.recent, tally.size)
+    sheet.distances[f"{name}: bias"] = ratio(tally.bias, tally.size)
+    sheet.plain[f"{name}: root"] = ratio(tally.root, tally.size)
+    if evidence.band is not None:
+        sheet.sizes[f"band, by {name}"] = (
+            evidence.band.size * per_unit * np.where(tally.band_weight > 0, 2 * tally.band_size, 1)
+        )
+        sheet.ratios[f"{name}: recent, in the band"] = ratio(tally.band_recent, tally.band_size)
+        sheet.distances[f"{name}: lean from the band"] = tally.band_lean
+        sheet.plain[f"{name}: misses of the band"] = 3 * tally.band_misses
 
 
-@kernel
-def of_step(
-    settings: Record, series: Series, lane: Lane, shared: Record, time: int, work: Record
-) -> None:
-    """Write the features of a forecast that is noted in the lane's prediction."""
-    history, errors, prediction, out = series.history, lane.errors, lane.prediction, work.features
-    anchor, by_step = prediction.anchor, settings.total and settings.has_unit
-    is_positive = anchor >= 0 or settings.logarithmic or settings.counts
-    sign = work.sign if history.count or is_positive else -1.0
-    is_sum = by_step and not settings.logarithmic
-    prediction.share = 1 / _candidates.terms(settings, prediction) if is_sum else 1.0
-    _candidates.from_history(settings, series, prediction, time, work)
-    _centres(settings, errors, prediction, work)
-    if by_step:
-        anchor = _candidates.add_up(settings, prediction, work)
-    _candidates.find_room(settings, history, prediction, anchor, out.room)
-    level = 1.0 if settings.logarithmic else abs(anchor) / prediction.spread
-    prediction.centre, prediction.level = work.centres[0], settings.has_unit * level
-    _prior(settings, history, errors, prediction, work)
-    out.has_shared = (
-        settings.has_prior and shared.weight > 0 and errors.count < _SHARING * errors.overlap
-    )
-    sizes = _sizes(errors, prediction, out.has_shared * shared.size * prediction.growth, work)
-    if settings.counts:  # They have a unit of their own, and a size that goes with their level.
-        _candidates.for_counts(history, level, work)
-        out.unit = math.sqrt(out.unit * out.unit + ROUNDING * (ROUNDING + level / OUTLIER))
+def _of_pool(sheet: _Sheet, evidence: Evidence, whole: Tally, own: Tally, per_unit: Floats) -> None:
+    _of_tally(sheet, "pool", whole, evidence, per_unit)
+    _of_tally(sheet, "pool's step", own, evidence, per_unit)
+    by_level = np.where(own.by_level > 0, own.by_level, whole.by_level)
+    sheet.sizes["pool, by level"] = by_level * evidence.prior.level * per_unit
+    sheet.distances["pool's step: sign"] = own.sign
+    sheet.plain["pooled"] = np.ones(len(per_unit))
 
-    per_unit, out.centre = ratio(1.0, out.unit), prediction.centre + prediction.effect
-    out.sign = prediction.sign = sign
-    is_known = history.count or errors.count or out.has_shared or out.has_band
-    out.is_new = not (is_known or settings.counts)
-    out.calm = (
-        max(errors.count, history.count * settings.has_unit) >= CALM or not settings.has_prior
+
+def _of_counts(sheet: _Sheet, forecasts: Forecasts, evidence: Evidence, per_unit: Floats) -> None:
+    """Add the sizes that counts have at a level, by Poisson's law and by their dispersion."""
+    outlook, terms = evidence.outlook, forecasts.terms
+    dispersion, per_term = np.maximum(outlook.dispersion, 1), per_unit / terms
+    poisson = np.sqrt(evidence.prior.level * terms) * per_term
+    sheet.sizes |= {
+        "Poisson": poisson,
+        "Poisson, dispersed": poisson * np.sqrt(dispersion),
+        "dispersion": dispersion * per_term / 2,
+        "rounding": per_term / 4,
+    }
+    sheet.ratios["dispersion"] = outlook.dispersion
+    sheet.plain["counts"] = np.ones(len(terms))
+
+
+def _of_band(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Floats) -> None:
+    """Describe the model's own quantiles."""
+    band = evidence.band
+    assert band is not None
+    sheet.sizes["band"] = band.size * per_unit
+    sheet.sizes["slow, by band"] = (
+        sheet.sizes["slow"] * evidence.errors.drivers[DRIVERS.index("band")]
     )
-    out.level, out.unit = (
-        prediction.level * per_unit,
-        out.unit * (errors.count < CALM or errors.size > 0 or settings.counts),
-    )
-    centres = (
-        vector(work.centres) + prediction.effect * joined((1, 0, 1, 1, 0, 0, 0, 0)) - out.centre
-    )
-    centres = least(most(centres * (sign * per_unit), -OUTLIER), OUTLIER)
-    put(out.centres, centres)
-    put(out.step, squashed(LARGEST_RATIO / 2 * centres), 16)
-    for at, own in ((0, sizes), (8, vector(work.sizes))):
-        put(out.sizes, least(own * per_unit, OUTLIER), at)
-        put(out.step, squashed(OUTLIER * least(own * per_unit, OUTLIER)), at)
-    _scale.summarise(errors.scale, sign, out.step[24:])
-    exact, significance = (
-        errors.exact[int(prediction.anchor == 0)],
-        _ridge.significance(errors.ridge),
-    )
-    has_floor = history.lowest == 0 and settings.has_zero and history.count > 0
-    step = min(prediction.step - 1, _FURTHEST)
-    counts = (step, min(work.scored, LONGEST), min(exact, LONGEST), significance)
-    # The model of counts knows no logarithms. It is told instead how many steps are added up.
-    kind = (
-        _candidates.terms(settings, prediction) - 1
-        if settings.counts
-        else int(settings.logarithmic)
-    )
-    flags = (settings.total, min(kind, _FURTHEST), has_floor, out.level)
-    put(
-        out.step,
-        squashed(joined(counts + flags)),
-        40,
-    )
-    factors = (work.factors[0], work.factors[1], ratio(prediction.scale, errors.scale.sizes[SLOW]))
-    effects = (errors.scale.weights[1], prediction.size_factor, prediction.leverage)
-    latest = (errors.size * per_unit, sign * errors.scale.last)
-    put(out.step, squashed(LARGEST_RATIO * joined(factors + effects + latest)), 48)
-    if out.has_shared:
-        _tallies.summarise(shared.tally, out.shared, 0)
+    sheet.distances |= {
+        "band's median": (band.median - centre) * per_unit,
+        "band's skew": ratio(band.high + band.low - 2 * band.median, band.high - band.low),
+    }
+    sheet.ratios["band's tails"] = ratio(band.gaps[:, 3:5].sum(axis=(0, 1)), band.size)
+    sheet.plain |= {"banded": np.ones(len(centre)), "band from 0": band.from_zero}

@@ -1,146 +1,191 @@
-"""What a series' own past says: its range, its seasons, and how well cheap forecasters do on it."""
+"""What a series' own history suggests for a forecast's error.
 
-import math
-from typing import NamedTuple
+Now and then a series is *studied*: its periods are found, and the cheap forecasters are backtested.
+That happens at an origin, once the series or its scores have grown by some factor. A study depends
+on the window of values before it alone, so it is the same however time is cut into chunks.
+"""
 
-from aci_forecast._auto import _periods, _scale, _seasons, _smoothers
-from aci_forecast._auto._periods import ROUNDING
-from aci_forecast._auto._scale import FIRST_WEIGHTS, LARGEST_RATIO, MEDIUM, OUTLIER, RATES, SLOW
-from aci_forecast._auto._seasons import Place
-from aci_forecast._auto._smoothers import RELATIVE, STEPS
-from aci_forecast._kernels._arithmetic import TINY, clip, follow
-from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._records import numbers, record_type
-from aci_forecast._kernels._vectors import Vector, joined, move, put
-from aci_forecast._types import Floats, Record
+from typing import Any, NamedTuple
 
-CYCLES = 4  # The past is kept for up to so many of the longest period.
+import numpy as np
 
-HISTORY = record_type(
-    (
-        *numbers("count", "first", "time", kind="i8"),  # The first time, and the last since then.
-        *numbers("kept", "next_search", kind="i8"),  # Of the past, and as a count.
-        *numbers("last", "lowest", "highest", "zeros", "size", "change", "last_change"),
-        *numbers("mean", "mean_square"),  # Of counts.
-        ("certain", "i8"),  # The last value was 0, as it always is in its phase.
-        ("is_past", "i8"),  # The outcome of the present forecast's first step is in the data.
-        ("short", _seasons.SEASON),
-        ("long", _seasons.SEASON),
-        ("smoothers", _smoothers.SMOOTHERS),
-        ("scale", _scale.SCALE),  # Of the smoothers' blended error one step ahead.
-    )
+from aci_forecast._auto import _backtest, _forecasters, _past, _periods, _profiles
+from aci_forecast._auto._backtest import RUNGS, Manner
+from aci_forecast._auto._chunk import Forecasts, Settings
+from aci_forecast._auto._forecasters import NAMES, Origins
+from aci_forecast._auto._past import ERROR, HELD, SEEN, Known, Past
+from aci_forecast._auto._running import Sequences, clip, ratio
+from aci_forecast._types import Fields, Floats, Ints
+
+_GROWTH = 3.0  # Of the number of values times that of scored times, from one study to the next.
+_STALEST = 1024  # No study serves for more values than these.
+_AT_ONCE = 6000  # Origins of a backtest. Its arrays then stay in the processor's cache.
+
+STUDY = np.dtype(
+    [
+        ("position", "f8"),
+        ("length", "f8"),
+        ("unit", "f8"),
+        ("level", "f8"),
+        ("dispersion", "f8"),  # The variance over the mean.
+        ("periods", "f8", (2,)),
+        ("peaks", "f8", (2,)),
+        ("rungs", "f4", (len(RUNGS), len(NAMES) + len(Manner._fields))),
+        ("profiles", "f4", (2, len(_profiles.KINDS), _profiles.BINS)),
+    ]
 )
+FIELDS: Fields = (*_past.FIELDS, ("epoch", "f8", (1,)), ("study", STUDY))
 
 
-class Series(NamedTuple):
-    """All that is known of one series' observations."""
+class Outlook(NamedTuple):
+    """What the history says of each forecast."""
 
-    history: Record
-    phases: Floats  # (phase of the short and then the long season, field)
-    past: Floats
-
-
-@kernel
-def _factors(series: Series, short: Place, long: Place) -> tuple[float, ...]:
-    of_short = _seasons.factors(series.history.short, series.phases, short)
-    return of_short + _seasons.factors(series.history.long, series.phases, long)
-
-
-@kernel
-def forecasts(series: Series, time: int, steps: int) -> tuple[Vector, tuple[float, ...]]:
-    """Return the smoothers' forecasts of a time, and the seasons' factors on the errors' size."""
-    history, phases = series.history, series.phases
-    short, long = _seasons.place(history.short, time), _seasons.place(history.long, time)
-    level = abs(history.short.level + history.smoothers.trend[RELATIVE] * min(steps, history.count))
-    repeated = _seasons.read(phases, long, _seasons.VALUE)
-    season = _smoothers.seasonal(phases, short, long, repeated, level + history.change)
-    return _smoothers.forecast(history.smoothers, season, steps), _factors(series, short, long)
+    known: Known
+    step: Ints  # Counted from the last value that was seen.
+    stale: Ints  # How many values are missing since then.
+    gaps: Floats  # (forecaster, forecast): how far above the forecast each lies, in the `unit`.
+    sizes: Floats  # Likewise, those of their errors.
+    unit: Floats
+    manner: Manner
+    growth: Floats  # Of the best forecaster's error, from the rung below the step to that above.
+    level: Floats  # At which the errors were measured.
+    dispersion: Floats
+    age: Floats  # Of the study.
+    length: Floats  # Of the study's window.
+    periods: Floats  # (2, forecast), as are the next two.
+    peaks: Floats
+    ranges: Floats
+    still: Floats  # The value at a phase of the season where it has stopped changing, or NaN.
+    profiles: Floats  # (season, kind, forecast)
 
 
-@kernel
-def _learn(series: Series, time: int, y: float, steps: int) -> None:
-    """Teach the seasons and the smoothers a value, and have those forecast again."""
-    history, phases, smoothers = series.history, series.phases, series.history.smoothers
-    short, long = _seasons.place(history.short, time), _seasons.place(history.long, time)
-    factors, repeated = _factors(series, short, long), _seasons.read(phases, long, _seasons.VALUE)
-    history.certain = y == 0 == repeated and factors[2] < RATES[MEDIUM] and history.long.size > 1
-    error = _smoothers.score(smoothers, time, y, ROUNDING * history.change) if time else math.nan
-    if not (math.isnan(error) or history.certain):
-        drivers = joined((1.0, abs(y - error)) + factors + (1.0, 1.0))
-        _scale.observe(history.scale, drivers, error, 1.0, joined(FIRST_WEIGHTS) / CYCLES)
-    error = 0.0 if math.isnan(error) else error
-    _seasons.observe(history.short, phases, short, y, error, history.change)
-    _seasons.observe(history.long, phases, long, y, error, history.change)
-    level = abs(history.short.level) + history.change
-    season = _smoothers.seasonal(phases, short, long, repeated, level)
-    _smoothers.observe(smoothers, y - season, steps)
-    # Errors made before a season's first cycle is over would say nothing of later ones.
-    for rung in range(len(STEPS) * (history.long.count >= history.long.size)):
-        slot, ahead = _smoothers.slot(rung, time), STEPS[rung]
-        put(smoothers.pending[slot], forecasts(series, time + ahead, ahead)[0])
-        smoothers.due[slot] = time + ahead
+def outlook(
+    settings: Settings, histories: Any, past: Past, known: Known, forecasts: Forecasts, starts: Any
+) -> Outlook:
+    """Look at each forecast. ``known`` has a column for each origin, whose ``starts`` are marked."""
+    series, time, origin = forecasts.series[starts], forecasts.time[starts], starts.cumsum() - 1
+    position = known.position.astype(np.int64)
+    length = clip(position, 1, _past.window(settings.periods))
+    studies, study = _studies(settings, histories, past, known, series, time)
+    origins = Origins(series, position, length, studies["periods"][study].T.clip(1))
+
+    stale = np.where(position > 0, time - known.last_time - 1, 0).astype(np.int64)
+    step, study = forecasts.step + stale[origin], study[origin]
+    terms = forecasts.terms if settings.every > 1 else None
+    guesses = _forecasters.forecast(past, origins, origin, step, terms)
+    names = ("position", "length", "unit", "level", "dispersion")
+    figures = np.array([*(studies[name] for name in names), *studies["peaks"].T])
+    studied, length, unit, level, dispersion, *peaks = figures.take(study, axis=1)
+    known = Known(*np.array(known).take(origin, axis=1))
+
+    # A series that had never changed when it was studied has no unit of its own.
+    unit = np.where(unit > 0, unit, np.abs(known.last) + np.abs(forecasts.anchor))
+    gaps = np.empty(guesses.values.shape, np.float32)
+    per_unit = ratio(known.seen > 0, unit)
+    np.multiply(guesses.values - forecasts.anchor, per_unit, out=gaps, casting="unsafe")
+    figures, growth = _between_rungs(studies["rungs"], study, step)
+
+    periods = origins.periods.take(origin, axis=1)
+    bins = _profiles.bin_of(known.position + step, periods)[:, None]
+    rows = np.arange(2 * len(_profiles.KINDS)).reshape(2, -1, 1)
+    cells = bins + _profiles.BINS * (rows + rows.size * study)
+    profiles = studies["profiles"].ravel().take(cells)
+    profiles = np.where(profiles > 0, 1 + (profiles - 1) / forecasts.terms, 1)
+    stands = (guesses.ranges == 0) & (np.array(peaks) > 0.1) & (known.repeats < 0.85)
+    naive = guesses.values[[NAMES.index("short naive"), NAMES.index("long naive")]]
+    still = np.fmax(*np.where(stands & (forecasts.terms == 1), naive, np.nan))
+    return Outlook(
+        known=known,
+        step=step,
+        stale=stale[origin],
+        gaps=clip(gaps, -1e15, 1e15),
+        sizes=figures[: len(NAMES)],
+        unit=unit,
+        manner=Manner(*figures[len(NAMES) :]),
+        growth=growth,
+        level=level,
+        dispersion=dispersion,
+        age=known.position - studied,
+        length=length,
+        periods=periods,
+        peaks=np.array(peaks),
+        ranges=guesses.ranges,
+        still=still,
+        profiles=profiles,
+    )
 
 
-@kernel
-def _keep(history: Record, past: Floats, y: float, steps: int) -> None:
-    """Count a value that comes so many steps after the last, and add it to the past."""
-    history.lowest, history.highest = min(history.lowest, y), max(history.highest, y)
-    change = abs(y - history.last)
-    if history.count > LARGEST_RATIO and history.change > TINY:
-        reach = max(OUTLIER * history.change, history.last_change)
-        y = clip(y, history.last - reach, history.last + reach)
-    believed = abs(y - history.last)
-    history.change = follow(history.change, believed, RATES[SLOW], max(history.count, 1))
-    history.count, history.last, history.last_change = history.count + 1, y, change
-    history.zeros = follow(history.zeros, y == 0, RATES[SLOW], history.count)
-    history.size = follow(history.size, abs(y), RATES[MEDIUM] / 2, history.count)
-    for _ in range(min(steps, len(past))):
-        if history.kept == len(past):
-            history.kept -= len(past) // CYCLES
-            move(past, 0, len(past) // CYCLES, history.kept)
-        past[history.kept], history.kept = math.nan, history.kept + 1
-    past[history.kept - 1] = y
+def _between_rungs(rungs: Floats, study: Ints, step: Ints) -> tuple[Floats, Floats]:
+    """Return the backtest's figures at some steps, and how fast the least size grows there."""
+    roots, root = np.sqrt(RUNGS), np.sqrt(step)
+    rung = roots[1:-1].searchsorted(root, "right")
+    share = np.minimum((root - roots[rung]) / np.diff(roots)[rung], 1).astype(np.float32)
+    table, at = rungs.reshape(-1, rungs.shape[2]).T.copy(), study * len(RUNGS) + rung
+    below, above = table.take(at, axis=1), table.take(at + 1, axis=1)
+    growth = (above[: len(NAMES)].min(axis=0) + 1e-30) / (below[: len(NAMES)].min(axis=0) + 1e-30)
+    above -= below
+    above *= share
+    above += below
+    return above, growth
 
 
-@kernel
-def _has_new_seasons(settings: Record, series: Series, past: Floats, bins: Floats) -> bool:
-    """Search for the periods, ever more seldom. If they are others, forget what was learnt."""
-    history, short, long = series.history, 1.0, 1.0
-    if history.count < history.next_search:
-        return False
-    wait = clip(history.count // CYCLES - 3, 1, settings.longest)
-    history.next_search = history.count + int(wait)
-    if history.change > TINY:
-        short, long = _periods.search(settings, past, history.change, bins)
-    if short == history.short.period and long == history.long.period:
-        return False
-    _seasons.start(history.short, series.phases, past, history.time + 1 - len(past), short)
-    _seasons.start(history.long, series.phases, past, history.time + 1 - len(past), long)
-    _smoothers.reset(history.smoothers)
-    _scale.reset(history.scale)
-    return True
+def _studies(
+    settings: Settings, histories: Any, past: Past, known: Known, series: Ints, time: Ints
+) -> tuple[Any, Ints]:
+    """Make the studies that are due at some origins. Return all that serve, and each origin's."""
+    sequences = Sequences(series, time, series[:0], time[:0])
+    grown = np.log((known.seen + 1) * (known.scored + 1)) // np.log(_GROWTH * (1 + 1e-9))
+    epoch = grown + known.seen // _STALEST + np.searchsorted([0, 2, 8], known.changes)
+    epoch = np.where(known.seen > 1, epoch + 1, 0)
+    before = sequences.latest(histories["epoch"], epoch[None])[0, sequences.before]
+    due = np.flatnonzero(epoch != before)
+
+    studies = np.zeros(sequences.width + len(due), STUDY)
+    studies[: sequences.width] = histories["study"][sequences.keys]
+    if not len(due):
+        return studies, sequences.column
+    # Windows of one size go together. The size depends on the series alone, and so does the result.
+    position, longest = known.position[due].astype(np.int64), _past.window(settings.periods)
+    sizes = np.minimum(2 ** np.ceil(np.log2(position.clip(4))).astype(np.int64), longest)
+    for size in np.unique(sizes).tolist():
+        alike, count = np.flatnonzero(sizes == size), _AT_ONCE // min(size, 96)
+        for own in np.split(alike, range(count, len(alike), count)):
+            found = _study(settings, past, series[due[own]], position[own], size)
+            studies[sequences.width + own] = found
+
+    number = np.zeros(sequences.source.shape, np.int64)
+    number[0] = np.arange(sequences.width)
+    number.ravel()[sequences.after[due]] = sequences.width + np.arange(len(due))
+    number = np.maximum.accumulate(number).ravel()
+    histories["study"][sequences.keys] = studies[number[sequences.final]]
+    return studies, number[sequences.after]
 
 
-@kernel
-def observe(settings: Record, series: Series, bins: Floats, time: int, y: float) -> None:
-    """Learn from an observation, unless it is missing or its time has been seen."""
-    history = series.history
-    if math.isnan(y) or (history.count and time - history.first <= history.time):
-        return
-    if history.count == 0:
-        history.first, history.time, history.long.first = time, -1, settings.longest_short
-        history.lowest = history.highest = history.last = y
-    steps, history.time = time - history.first - history.time, time - history.first
-    _keep(history, series.past, y, steps)
-    if settings.counts:
-        y = min(y, OUTLIER * (history.mean_square / (history.mean + TINY) or y))
-        history.mean = follow(history.mean, y, RATES[SLOW], history.count)
-        history.mean_square = follow(history.mean_square, y * y, RATES[SLOW], history.count)
-    past, first = series.past[: history.kept], history.kept - 1
-    if _has_new_seasons(settings, series, past, bins):  # They are learnt from all that is kept.
-        first, steps = 0, 1
-    for i in range(first, len(past)):
-        if not math.isnan(past[i]):
-            _learn(series, history.time + i + 1 - len(past), past[i], steps)
-            steps = 0
-        steps += 1
+def _study(settings: Settings, past: Past, series: Ints, position: Ints, size: int) -> Any:
+    """Study some series at positions where their windows have at most this size."""
+    length, positions = np.minimum(position, size), position[:, None] + np.arange(1 - size, 1)
+    inside = positions > 0
+    held = past.read(HELD, series[:, None], positions.clip(1))
+    seen, errors = (
+        np.where(inside, past.read(channel, series[:, None], positions), np.nan)
+        for channel in (SEEN, ERROR)
+    )
+    periods, peaks = _periods.find(held, length, settings.periods)
+    unit = np.abs(np.diff(held)).sum(axis=1) / length
+    now = Origins(series, position, length, periods)
+    rungs, level = _backtest.run(settings, past, now, size, unit)
+
+    study = np.empty(len(series), STUDY)
+    study["position"], study["length"], study["unit"] = position, length, unit
+    study["periods"], study["peaks"] = periods.T, peaks.T
+    study["rungs"], study["level"] = rungs.T * (unit > 0)[:, None, None], level
+    study["profiles"] = _profiles.find(seen, errors, positions, periods).transpose(2, 0, 1, 3)
+    study["dispersion"] = _dispersion(seen[:, -256:]) if settings.counts else 0
+    return study
+
+
+def _dispersion(counts: Floats) -> Floats:
+    """Return the variance of counts over their mean, without what a moving level adds to it."""
+    changes = np.diff(counts)
+    sums = np.where(np.isnan(changes), 0, counts[:, 1:] + counts[:, :-1]).sum(axis=1)
+    return (np.fmax(changes * changes, 0).sum(axis=1) + 2) / (sums + 2)

@@ -1,138 +1,105 @@
-"""The search for a series' seasonal periods.
+"""Find a series' seasonal periods, as peaks of its autocorrelation."""
 
-The YIN method (de Cheveigné and Kawahara 2002) proposes a period, which need not be whole. It and
-the usual ones are then judged by an analysis of variance over their phases.
-"""
+import numpy as np
 
-import math
+from aci_forecast._auto._running import clip, ratio
+from aci_forecast._types import Floats, Ints
 
-from aci_forecast._kernels._arithmetic import clear, clip, log, natural, ratio
-from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._vectors import (
-    WIDTH,
-    absolute,
-    added,
-    every,
-    exceeds,
-    joined,
-    least,
-    most,
-    part,
-    put,
-    root,
-    summed,
-)
-from aci_forecast._types import Floats, Record
-
-#: Years of quarters, months, weeks and days; days of hours, half and quarter hours; their weeks.
-USUAL = (4, 7, 12, 24, 48, 52, 365.25 / 7, 96, 168, 336, 365.25, 672)
+USUAL = (4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 336, 365, 672)
 MOST_GIVEN = 3
-_CHANCE = 3.8  # So many standard errors of what a period explains are put down to chance.
-_PAIRS = 192  # So many differences judge each lag that YIN tries.
-#: A smaller share of the usual change is taken for rounding, which depends on the unit.
-ROUNDING = 1e-6
+
+_LONGEST_SHORT = 144
+# The standard errors by which a peak must stand out: at a period that is tried, at any other, and
+# in addition for the series' values, their changes, and the changes' sizes.
+_TRIED, _SEARCHED, _BY_VIEW = 0.7, 3.5, np.array([0, 0, 1.5], np.float32)[:, None, None]
+_PRICE = 0.015  # Of the logarithm of a period, so that a multiple must be the better one to win.
 
 
-@kernel
-def mean_change(past: Floats, lag: int, count: int) -> float:
-    """Return the mean change over a lag from the first values, or 0 if none is known."""
-    whole, pairs = 0.0, 0
-    for t in range(min(count, len(past) - lag)):
-        if not math.isnan(past[t + lag] - past[t]):
-            whole, pairs = whole + (past[t + lag] - past[t]), pairs + 1
-    return ratio(whole, pairs)
+def tried(given: tuple[int, ...]) -> list[int]:
+    """Return the periods that need little evidence. A lone one may be a day, so its week comes."""
+    is_day = len(given) == 1 and given[0] > 13 and given[0] not in USUAL
+    return [*USUAL, *given, *[7 * period for period in given if is_day]]
 
 
-@kernel
-def _mismatch(past: Floats, lag: int, pairs: int, unit: float) -> float:
-    """Return the variance of the last differences over a lag."""
-    count = sums = squares = joined((0, 0, 0, 0))
-    for t in every(len(past) - WIDTH, max(lag, len(past) - pairs) - 1, -WIDTH):
-        change = (part(past, natural(t)) - part(past, natural(t - lag))) * (1 / unit)
-        count = added(count, exceeds(absolute(change), -1.0))
-        change = most(0.0, change) + least(0.0, change)  # A missing one becomes 0.
-        sums, squares = added(sums, change), added(squares, change * change)
-    mean = ratio(summed(sums), summed(count))
-    return ratio(summed(squares), summed(count)) - mean * mean
+def find(values: Floats, length: Ints, given: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Return a short and a long period of ``(series, time)`` values, and the height of each peak.
+
+    Only the last ``length`` values count. A period need not be whole, and is 1 where none is found.
+    """
+    periods = tried(given)
+    lags = np.arange(2, min(2 * values.shape[1] // 3, max(periods)) + 1)
+    if len(lags) < 3:
+        return np.ones((2, len(values))), np.zeros((2, len(values)))
+    is_tried = np.isin(lags, periods)
+    heights, correlation = _peaks(_views(values, length), length, lags, is_tried)
+    every, view, heights = np.arange(len(values)), heights.argmax(axis=0), heights.max(axis=0)
+
+    def highest(allowed: Floats) -> tuple[Floats, Floats]:
+        candidates = np.where(allowed, heights, 0)
+        at = candidates.argmax(axis=1)
+        height = candidates[every, at].clip(0)
+        period = _refined(correlation[view[every, at], every], lags[at], length)
+        return np.where(height > 0, period, 1), height
+
+    short, short_height = highest(lags <= _LONGEST_SHORT)
+    long, long_height = highest(lags > 1.5 * short[:, None])
+    return np.array([short, long], float), np.array([short_height, long_height], float)
 
 
-@kernel
-def _propose(past: Floats, longest: int, unit: float) -> float:
-    """Return the first lag at which a series comes clearly close to itself again, or 0."""
-    period, best, so_far = 0.0, 1.0, 0.0
-    for lag in range(1, min(longest, len(past) // 2) + 1):
-        mismatch = _mismatch(past, lag, _PAIRS, unit)
-        so_far += mismatch
-        share = mismatch * lag / so_far if so_far > ROUNDING else 1.0
-        if share < (best - ROUNDING if lag < 1.5 * period else 0.7 * best - 0.02):
-            period, best = lag, share
-    # The lag of many periods pins one down. Each round fits a parabola to the dip.
-    cycles, reach = 1, max(int(period) // 8, 1)
-    while reach < period and cycles * period < 0.7 * len(past) - reach:
-        lag = int(cycles * period + 0.5)
-        before = _mismatch(past, lag - reach, len(past), unit)
-        after = _mismatch(past, lag + reach, len(past), unit)
-        bend = before + after - 2 * _mismatch(past, lag, len(past), unit)
-        period = (
-            lag + reach * clip(ratio(before - after, 2 * bend - ROUNDING), -1.0, 1.0)
-        ) / cycles
-        cycles *= 2
-    return min(round(period * 4096) / 4096, longest)
+def _refined(correlation: Floats, whole: Ints, length: Ints) -> Floats:
+    """Return periods that need not be whole, by following their peaks to ever later cycles."""
+    every, farthest = np.arange(len(whole)), np.minimum(length // 2, correlation.shape[1] - 3)
+    period, most = whole.astype(float), np.maximum(farthest // (whole + 1), 1)
+    for cycles in np.minimum([[1], [4], [16], [64]], most):
+        lag = clip(np.rint(cycles * period).astype(np.int64), 1, correlation.shape[1] - 2)
+        below, own, above = correlation[every, lag + np.array([[-1], [0], [1]])]
+        shift = (above - below) / (2 * np.maximum(2 * own - below - above, 1e-6))
+        period = (lag + clip(shift, -1, 1)) / cycles
+    # The whole period stands unless it has plainly drifted out of phase by then.
+    drifted = 1 - correlation[every, cycles * whole] > 3 * (1 - np.minimum(own, 1)) + 8 / length
+    return np.where(drifted & (own > 0.5), period, whole)
 
 
-@kernel
-def _merit(
-    past: Floats, period: float, doubt: float, slope: float, unit: float, bins: Floats
-) -> float:
-    """Return how much a period explains, beyond chance, of the values, changes and their sizes."""
-    size = int(period + 0.5)
-    if size < 2 or len(past) < 1.5 * size + 2:
-        return 0.0
-    for i in range(size):
-        clear(bins[i])
-    level, last, place, squares = math.nan, math.nan, 0.5, joined((0, 0, 0, 0))
-    for y in past:
-        if not math.isnan(y - last):
-            # Roots keep outliers from deciding.
-            x = joined((y - level, y - last, abs(y - last), unit)) * (1 / unit)
-            x, at = (exceeds(x, 0.0) - exceeds(0.0, x)) * root(absolute(x)), WIDTH * int(place)
-            put(bins, part(bins, natural(at)) + x, natural(at))
-            squares = squares + x * x
-        if not math.isnan(y):
-            level, last = y if math.isnan(level) else level + (y - level) * (1 / period), y
-        level, place = level + slope, place + size / period
-        place -= size * (place >= size)
-    sums = explained = 0 * squares
-    phases = 0
-    for i in range(size):
-        if bins[i, 3] > 0:
-            own = part(bins, WIDTH * i)
-            sums, explained, phases = sums + own, explained + own * own / bins[i, 3], phases + 1
-    put(bins, sums)
-    count = round(bins[0, 3])
-    if count < phases + 3:
-        return 0.0
-    overall = squares - sums * sums / count + ROUNDING * count
-    put(bins, overall / (squares - explained + ROUNDING * count) * ((count - phases) / (count - 1)))
-    chance = doubt * math.sqrt(2 * phases / ((count - phases) * count))
-    of_sizes = log(bins[0, 2]) - chance
-    return max(log(bins[0, 0] * bins[0, 1]) - chance, 0.0) + max(of_sizes, 0.0)
+def _views(values: Floats, length: Ints) -> Floats:
+    """Return the values, their changes and the changes' sizes, without outliers or trend."""
+    size = values.shape[1]
+    inside = np.arange(size) > size - length[:, None]
+    changes = np.diff(values, prepend=values[:, :1]) * inside
+    ranked, moved = np.sort(np.abs(changes)), np.count_nonzero(changes, axis=1)
+    large = ranked[np.arange(len(values)), size - 1 - (moved + 15) // 30][:, None]
+    changes = clip(ratio(changes, large), -2, 2).astype(np.float32)
+
+    views = np.array([changes.cumsum(axis=1), changes, np.abs(changes)])
+    count = np.maximum(length - 1, 1).astype(np.float32)[:, None]
+    time = (np.arange(size, dtype=np.float32) - size + (count + 1) / 2) * inside
+    slope = (views * time).sum(axis=2, keepdims=True) / ((count**3 - count) / 12 + 1e-9)
+    return (views - views.sum(axis=2, keepdims=True) / count - slope * time) * inside
 
 
-@kernel
-def search(settings: Record, past: Floats, unit: float, bins: Floats) -> tuple[float, float]:
-    """Return the best short period and the best of all; 1 for none. ``bins`` is room to work in."""
-    proposed, count = _propose(past, settings.longest, unit), len(settings.periods)
-    half = len(past) // 2
-    slope = mean_change(past, half, half) / max(half, 1)
-    short, short_merit, long, long_merit = 1.0, 0.0, 1.0, 0.0
-    for i in range(count + 2):
-        period = settings.periods[i] if i < count else proposed if i > count else round(proposed)
-        # A period that was sought out must prove more.
-        doubt = _CHANCE * (1 + max(i + 1 - count, 0) / 2)
-        merit = _merit(past, period, doubt, slope, unit, bins)
-        if merit > short_merit + ROUNDING and period <= settings.longest_short:
-            short, short_merit = period, merit
-        if merit > long_merit + ROUNDING:
-            long, long_merit = period, merit
-    return short, long
+def _peaks(views: Floats, length: Ints, lags: Ints, is_tried: Floats) -> tuple[Floats, Floats]:
+    """Return how surely each lag is a peak, and the autocorrelation."""
+    first, last = (lags + 1) // 2, np.minimum(3 * lags // 2, views.shape[2] - 1)
+    size = 2 * views.shape[2]
+    spectrum = np.fft.rfft(views, size)
+    products = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[..., : last[-1] + 2]
+    count = (length[:, None] - 1).astype(np.float32)
+    pairs = (count - np.arange(products.shape[2], dtype=np.float32)).clip(0)
+    products *= count / (products[..., :1] + 1e-6)
+    correlation = products / np.maximum(pairs, 1)
+
+    def around(values: Floats) -> Floats:
+        sums = values.cumsum(axis=-1)
+        return sums[..., last] - sums[..., first - 1]
+
+    below, own, above = (correlation[..., lags[0] + i : lags[-1] + 1 + i] for i in (-1, 0, 1))
+    contrast = own - around(products) / np.maximum(around(pairs), 1)
+    # Bartlett's standard error, which is smaller for a high correlation.
+    rest, pairs = 1 - clip(own, 0, 1), np.maximum(pairs[:, lags], 1)
+    memory = 2 * np.square(clip(correlation, -1, 1)).cumsum(axis=2)[..., first - 1] - 1
+    error = np.sqrt(memory.clip(1) / pairs) * (0.2 + 0.8 * rest)
+    needed = np.where(is_tried, _TRIED, _SEARCHED).astype(np.float32) + _BY_VIEW
+    height = contrast - needed * error - (_PRICE * np.log(lags)).astype(np.float32)
+
+    slack = is_tried * (3 * rest / np.sqrt(pairs) + 0.5 / pairs)
+    is_peak = (own + slack >= np.maximum(below, above)) & (1.5 * lags <= length[:, None])
+    return np.where(is_peak, height, -1), correlation

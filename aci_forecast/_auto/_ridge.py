@@ -1,103 +1,81 @@
-"""A running ridge regression with Huber's weights, trusted as far as its guesses came true.
+"""A ridge regression for each sequence, solved again whenever a block of its rows is complete."""
 
-It is solved a little further with each row. Its array has a column for each predictor, padded with
-zeros to whole parts, and these rows: the coefficients, the gradient, sums, and the Gram matrix.
-"""
+from collections.abc import Callable
+from typing import Any
 
-import math
+import numpy as np
 
-from aci_forecast._auto._scale import LARGEST_RATIO, LONG, OUTLIER, RATES
-from aci_forecast._kernels._arithmetic import clip, natural, ratio
-from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._vectors import WIDTH, part, put
-from aci_forecast._types import Floats
+from aci_forecast._auto._running import Sequences, clip, ratio
+from aci_forecast._types import Fields, Floats, Ints
 
-BETA, GRADIENT, SUMS, GRAM = range(4)
-_BY_TARGET, _BY_GUESS, _ROWS = range(3)  # The sums: of guess times target, times guess, and of 1.
-_PENALTY = 14.0  # At one step ahead, in rows.
-_HUBER = 3.0  # Rows with a residual beyond so many scales count for less.
+_ENDS = np.array([0, 4, 7, 12, 20, 32, 50, 80, 128])  # Of the first blocks.
+_LATER = 64  # The length of the others.
+_KEEP = 0.998  # Of a row's weight, with each later row.
+
+#: Takes ``(sequence, ...)`` sums of products, the last coefficients and the sequences' columns.
+Solver = Callable[[Floats, Floats, Ints], Floats]
 
 
-@kernel
-def guess(learnt: Floats, x: Floats) -> float:
-    """Add up strictly in order, so that a column which only other series use changes no digit."""
-    fitted = 0.0
-    for j in range(len(x)):
-        fitted += learnt[BETA, j] * x[j]
-    return fitted
+def fields(predictors: int) -> Fields:
+    """Return a regression's fields. The target is the last row and column of ``gram``."""
+    size = predictors + 1
+    return ("rows", "i8"), ("gram", "f8", (size, size)), ("coefficients", "f8", (predictors,))
 
 
-@kernel
-def significance(learnt: Floats) -> float:
-    """Return how many standard errors speak for the guesses so far."""
-    return ratio(learnt[SUMS, _BY_TARGET], math.sqrt(learnt[SUMS, _BY_GUESS]))
+def guesses(store: Any, sequences: Sequences, rows: Floats, x: Floats, solve: Solver) -> Floats:
+    """Learn from each event's predictors and target, and guess the target at each question's."""
+    keys, width = sequences.keys, sequences.width
+    earlier, coefficients = store["rows"][keys], store["coefficients"][keys]
+    first = _block(earlier)
+    versions = [coefficients.T.copy()]
+    if sequences.depth:
+        gram, columns = store["gram"][keys], np.arange(width)
+        rows = np.concatenate([rows.T, np.zeros((1, len(rows)))])  # The last one pads.
+        start = np.zeros(width, np.int64)
+        while (start < sequences.lengths).any():
+            block = first + len(versions)
+            end = _end(block) - earlier
+            stop = np.minimum(end, sequences.lengths)
+            rank = start[:, None] + np.arange((stop - start).max())
+            event = sequences.source[np.minimum(rank + 1, sequences.depth), columns[:, None]]
+            own = rows.take(np.where(rank < stop[:, None], event, -1), axis=0)
+            gram += own.swapaxes(1, 2).copy() @ own
+            if len(done := np.flatnonzero(end == stop)):
+                coefficients[done] = solve(gram[done], coefficients[done], done)
+                gram[done] *= (_KEEP ** (_end(block) - _end(block - 1)))[done, None, None]
+            versions.append(coefficients.T.copy())
+            start = stop
+        store["rows"][keys] = earlier + sequences.lengths
+        store["gram"][keys], store["coefficients"][keys] = gram, coefficients
+    column = sequences.asked_column
+    version = _block(earlier[column] + sequences.asked_rank) - first[column]
+    found = np.concatenate(versions, axis=1).take(version * width + column, axis=1)
+    return (found * x).sum(axis=0)
 
 
-@kernel
-def trust(learnt: Floats, overlap: float) -> float:
-    """Return the share of a guess to believe, less half a standard error for chance."""
-    ventured = learnt[SUMS, _BY_GUESS]
-    proven = learnt[SUMS, _BY_TARGET] - math.sqrt(ventured) / 2
-    return clip(proven / (ventured + overlap * overlap / 2), 0.0, 1.0)
+def unexplained(gram: Floats, coefficients: Floats) -> Floats:
+    """Return the share of the target's sum of squares that some coefficients leave."""
+    fitted = (gram[:, :-1, :-1] @ coefficients[..., None])[..., 0]
+    gain = ((2 * gram[:, :-1, -1] - fitted) * coefficients).sum(axis=1)
+    return clip(1 - ratio(gain, gram[:, -1, -1]), 1e-8, 1)
 
 
-@kernel
-def leverage(learnt: Floats, x: Floats) -> float:
-    """Return how new a row's values are to the regression."""
-    found = 0.0
-    for j in range(len(x)):
-        found += x[j] * x[j] / (learnt[GRAM + j, j] + _PENALTY)
-    return found
+def solved(gram: Floats, penalty: Floats) -> Floats:
+    """Return the coefficients, given a penalty for each sequence or each of its predictors."""
+    matrix, diagonal = gram[:, :-1, :-1].copy(), np.arange(gram.shape[1] - 1)
+    matrix[:, diagonal, diagonal] += penalty
+    return np.linalg.solve(matrix, gram[:, :-1, -1:])[..., 0]
 
 
-@kernel
-def learn(
-    learnt: Floats,
-    x: Floats,
-    used: int,
-    target: float,
-    guessed: float,
-    scale: float,
-    gain: float,
-    overlap: float,
-) -> None:
-    """Add a row, for which ``guessed`` was the guess. ``gain`` turns ``x`` into scales.
-
-    The first ``3 * used`` predictors are in use.
-    """
-    size, kept = len(x), 1 - 1.5 * RATES[LONG]
-    weight = 1 / max(abs(target - guessed * trust(learnt, overlap)) / (_HUBER * scale), 1.0)
-    limit = OUTLIER * LARGEST_RATIO
-    ventured, outcome = clip(guessed / scale, -limit, limit), target / scale
-    learnt[SUMS, _BY_TARGET] = kept * learnt[SUMS, _BY_TARGET] + weight * ventured * outcome
-    learnt[SUMS, _BY_GUESS] = kept * learnt[SUMS, _BY_GUESS] + weight * ventured * ventured
-    rows = learnt[SUMS, _ROWS] = learnt[SUMS, _ROWS] + 1
-    residual = gain * (target - guess(learnt, x))
-    for j in range(0, size, WIDTH):
-        weighted, at = weight * (gain * part(x, j)), GRADIENT * size + j
-        put(learnt, kept * part(learnt, at) + weighted * residual, at)
-        for i in range(size):
-            at = (GRAM + i) * size + j
-            put(learnt, kept * part(learnt, at) + weighted * (gain * x[i]), at)
-
-    # Coordinate descent: on all coefficients at first, and later on a third of them in turn.
-    first, penalty = natural(int(rows)) % 3 * used, _PENALTY * overlap
-    for i in range(0 if rows < OUTLIER else first, 3 * used if rows < OUTLIER else first + used):
-        slope = learnt[GRADIENT, i] - penalty * learnt[BETA, i]
-        change = slope * (1 / (learnt[GRAM + i, i] + penalty))
-        learnt[BETA, i] += change
-        for j in range(0, size, WIDTH):
-            at = GRADIENT * size + j
-            put(learnt, part(learnt, at) - change * part(learnt, (GRAM + i) * size + j), at)
+def _block(rows: Ints) -> Ints:
+    """Return how many blocks so many rows complete."""
+    return _FIRST_BLOCKS[np.minimum(rows, _ENDS[-1])] + np.maximum(rows - _ENDS[-1], 0) // _LATER
 
 
-@kernel
-def restate(learnt: Floats, i: int, own: float, j: int, other: float) -> None:
-    """Make it as if predictor ``i`` had always been ``own * x[i] + other * x[j]``."""
-    learnt[BETA, i] /= own
-    learnt[BETA, j] -= other * learnt[BETA, i]
-    learnt[GRADIENT, i] = own * learnt[GRADIENT, i] + other * learnt[GRADIENT, j]
-    for k in range(learnt.shape[1]):
-        learnt[GRAM + i, k] = own * learnt[GRAM + i, k] + other * learnt[GRAM + j, k]
-    for k in range(GRAM, len(learnt)):
-        learnt[k, i] = own * learnt[k, i] + other * learnt[k, j]
+def _end(blocks: Ints) -> Ints:
+    """Return how many rows complete so many blocks."""
+    last = len(_ENDS) - 1
+    return _ENDS[np.minimum(blocks, last)] + _LATER * np.maximum(blocks - last, 0)
+
+
+_FIRST_BLOCKS = _ENDS[1:].searchsorted(np.arange(_ENDS[-1] + 1), "right")

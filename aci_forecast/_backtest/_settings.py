@@ -77,10 +77,7 @@ class Settings:
         self.gap = _checks.whole("gap", gap, 0, _checks.MAX_HORIZON - 1)
         self._options = replace(options, gap=self.gap)
         self._pool = bool(pool) if pool is None or isinstance(pool, np.bool_) else pool
-        if self._pool is not False:
-            options.method._pooled_rule()  # These refuse a method that has none.
-        if covariates is not None:
-            options.method._covariate_rule()
+        options.method._check(self._pool is not False, covariates is not None)
         rules = {"groups": groups, "spread": spread, "covariates": covariates} | by_row
         self.rules = {name: rule for name, rule in rules.items() if rule is not None}
         self._issue_times = None if issue_times is None else IssueTimes.of(issue_times)

@@ -6,12 +6,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from aci_forecast._auto._network import FEATURES
-from aci_forecast._engine import _modelling
 from aci_forecast._engine._doubts import Doubts
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._program import Detail, Program
-from aci_forecast._engine._records import METHOD, MODEL, Issued
+from aci_forecast._engine._records import Issued
 from aci_forecast._engine._state import Block, Engine
 from aci_forecast._engine._threads import blocks, threaded
 from aci_forecast._inputs._options import Options
@@ -20,6 +18,7 @@ from aci_forecast.methods._auto import with_period
 
 # Small enough to stay in the processor's cache, large enough to hide Python's overhead.
 _BLOCK_BYTES = 8_000_000
+_WIDE_BYTES = 40_000_000  # Auto's blocks are larger, as it cuts them into chunks of time.
 
 
 class Outline(NamedTuple):
@@ -51,7 +50,7 @@ class Batch(Protocol):
     def outline(self) -> Outline:
         """Return the sizes."""
 
-    def block(self, series: Ints, pooled: bool) -> tuple[Block, Any]:
+    def block(self, series: Ints, pooled: bool, by_time: bool) -> tuple[Block, Any]:
         """Return some series, and the index of their forecasts on the first axis."""
 
     def names_of(self, series: Ints) -> list[Any]:
@@ -76,18 +75,12 @@ def run(
     program = Program(options, outline.pool is not None, outline.covariates)
     out = program.room(batch.forecast.shape, detail, outline.rows.sum() == batch.forecast.size)
 
-    def keeping(*names: str) -> Receiver:
-        def keep(series: Ints, block: Block, where: Any, issued: Issued) -> None:
-            for whole, part in ((getattr(out, n), getattr(issued, n)) for n in names):
-                if whole.size:
-                    whole[where] = part.reshape(-1, *whole.shape[1:])
+    def keep(series: Ints, block: Block, where: Any, issued: Issued) -> None:
+        for whole, part in zip(out, issued, strict=True):
+            if whole.size:
+                whole[where] = part.reshape(-1, *whole.shape[1:])
 
-        return keep
-
-    modelled = ("counts",) if program.pooled else ()
-    rest = (name for name in Issued._fields if name not in modelled)
-    doubts = _run(program, batch, outline, detail, threads, keeping(*rest), keeping(*modelled))
-    return out, doubts
+    return out, _run(program, batch, outline, detail, threads, keep)
 
 
 def each_block(
@@ -97,8 +90,7 @@ def each_block(
     outline = _outline(batch, alone)
     program = Program(options, outline.pool is not None, outline.covariates)
     # The receivers work in NumPy, whose small calls would make the threads wait for each other.
-    receivers, size = (receive, lambda *_: None), 4 * _BLOCK_BYTES
-    return _run(program, batch, outline, Detail.BOUNDS, threads, *receivers, size)
+    return _run(program, batch, outline, Detail.BOUNDS, threads, receive, 4 * _BLOCK_BYTES)
 
 
 def targets(options: Options, batch: Any, y: Floats) -> Floats:
@@ -106,7 +98,7 @@ def targets(options: Options, batch: Any, y: Floats) -> Floats:
     batch = replace(batch, y=y)
     if options.target != "total" or batch.forecast.size == 0:
         return batch.targets()
-    block, where = batch.block(np.unique(batch.outline().series), False)
+    block, where = batch.block(np.unique(batch.outline().series), False, False)
     found = np.full(batch.forecast.shape, np.nan)
     origins = Origins(block.lanes, block.schedule, options)
     found[where] = origins.totals(block.y).reshape(-1, *found.shape[1:])
@@ -124,51 +116,46 @@ def _run(
     detail: Detail,
     threads: int,
     receive: Receiver,
-    receive_modelled: Receiver,
     size: int = _BLOCK_BYTES,
 ) -> Doubts:
-    """Run all blocks. In a pool, ``receive_modelled`` gets what the error model alone reports."""
-    options, pooled = program.options, program.pooled
+    """Run all blocks."""
+    options, pooled, by_time = program.options, program.pooled, program.model is not None
     cost = np.bincount(
         outline.series, program.lane_bytes(outline.delay, outline.rows, outline.groups)
     )
-    cost += _modelling.series_bytes(program.rule.error_model)
     longest = np.zeros(len(cost), np.int64)  # The most rows that a lane of each series has.
     np.maximum.at(longest, outline.series, outline.rows)
-    features = np.empty(batch.forecast.shape if pooled else 0, FEATURES)
 
-    def run_block(program: Program, series: Ints, stages: int) -> tuple[Ints, Ints, Ints]:
-        block, where = batch.block(series, pooled=stages == METHOD)
+    def run_block(program: Program, series: Ints) -> tuple[Ints, Ints, Ints]:
+        block, where = batch.block(series, pooled, by_time)
         scores = int(longest[series].max())
         groups = int(block.given.group.max()) + 1 if outline.groups > 1 else 1
-        engine = Engine(program, block.lanes, scores, groups, stages, threads, len(tasks))
-        between = features[where].reshape(-1) if pooled else None
-        issued = engine.run(block, detail, features=between)
-        if between is not None and stages == MODEL and not isinstance(where, slice):
-            features[where] = between.reshape(-1, *features.shape[1:])
-        (receive_modelled if stages == MODEL else receive)(series, block, where, issued)
+        engine = Engine(program, block.lanes, scores, groups, len(tasks))
+        receive(series, block, where, engine.run(block, detail))
         owner, delay, doubt = engine.latest()
         return series[owner], delay, doubt
 
-    tasks: list[tuple[Program, Ints, int]] = []
-    for period in np.unique(outline.period):
-        method = with_period(options.method, period)
-        own = (
-            program
-            if method is options.method
-            else Program(replace(options, method=method), pooled, outline.covariates)
-        )
-        series = np.flatnonzero(outline.period == period)
-        stages = MODEL if pooled else MODEL | METHOD
-        tasks += [(own, series[part], stages) for part in blocks(cost[series], size)]
+    # A pool stays whole, and has one period. A series on its own is a pool of one.
+    pool = (
+        np.arange(len(cost))
+        if outline.pool is None
+        else np.unique(outline.pool, return_inverse=True)[1]
+    )
+    periods = np.zeros(len(cost), np.int64)
+    np.maximum.at(periods, pool, outline.period)
+    if by_time:  # Whole arrays gain from width, as long as each thread has a block.
+        size = int(np.clip(cost.sum() // threads + 1, size // 2, _WIDE_BYTES))
+    tasks: list[tuple[Program, Ints]] = []
+    for period in np.unique(periods[pool]):
+        method, own = with_period(options.method, period), program
+        if method is not options.method:
+            own = Program(replace(options, method=method), pooled, outline.covariates)
+        series = np.flatnonzero(periods[pool] == period)
+        series = series[np.argsort(pool[series], kind="stable")]
+        starts = np.append(np.flatnonzero(np.diff(pool[series], prepend=-1)), len(series))
+        parts = blocks(np.add.reduceat(cost[series], starts[:-1]), size)
+        tasks += [(own, series[starts[part.start] : starts[part.stop]]) for part in parts]
     latest = threaded(lambda task: run_block(*task), tasks, threads)
-    if outline.pool is not None:
-        # Each series has had its error model to itself. The method now needs each pool whole.
-        by_pool, sizes = np.argsort(outline.pool, kind="stable"), np.bincount(outline.pool)
-        ends = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
-        parts = blocks(np.bincount(outline.pool, cost)[sizes > 0], size)
-        members = [by_pool[ends[part.start] : ends[part.stop]] for part in parts]
-        latest = threaded(lambda series: run_block(program, series, METHOD), members, threads)
     series, delay, doubt = np.hstack([np.zeros((3, 0), np.int64), *latest])
     asked = batch.asked_for(series)
     return Doubts.of(options, pooled, series[asked], delay[asked], doubt[asked], batch.names_of)

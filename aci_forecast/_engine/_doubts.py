@@ -130,7 +130,7 @@ class Doubts:
         needed = max(options.warmup, for_level, FEW_SCORES * options.has_prior(self.pooled))
         if counts[THIN] or for_level > max(options.warmup, FEW_SCORES):
             said.append(f"The history cannot support {self._highest()} yet.")
-        if options.method._rule().ranks and (options.method.window or needed) < for_level:
+        if options.method._ranks and (options.method.window or needed) < for_level:
             return [*said, f"That takes a window of at least {for_level} scores."]
         owner = "pool" if self.pooled else "series"
         said.append(f"Each step of each {owner} and group needs {needed} scored forecasts")

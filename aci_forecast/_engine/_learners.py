@@ -4,31 +4,17 @@ import math
 from typing import Any
 
 from aci_forecast._engine._records import (
-    FEW_SCORES,
-    MOSTLY_PRIOR,
     SOUND,
     THIN,
-    UNINFORMED,
     WARMING_UP,
     Issued,
     Rows,
+    supports,
 )
 from aci_forecast._kernels._arithmetic import at_level
 from aci_forecast._kernels._jit import kernel
-from aci_forecast._types import Floats, Record
+from aci_forecast._types import Record
 from aci_forecast.methods._rule import LOWER, UPPER
-
-
-@kernel
-def supports(scores: Any, coverage: Any) -> Any:
-    """Tell whether a new score falls below the largest of so many with the wanted chance."""
-    return scores >= (scores + 1) * coverage - 1e-8
-
-
-@kernel
-def is_scored(rows: Rows, row: int) -> bool:
-    """Tell whether a row has its scores."""
-    return math.isfinite(rows.below[row, 0]) and math.isfinite(rows.above[row, 0])
 
 
 @kernel
@@ -56,9 +42,7 @@ def kept(settings: Record, scores: int) -> int:
 def doubt(settings: Record, state: Record, pending: Record) -> int:
     """Return what is amiss with the interval that a learner has just been asked for."""
     if not pending.issued:
-        return WARMING_UP if state.count < settings.warmup else UNINFORMED
-    if settings.has_prior and state.count < FEW_SCORES:
-        return MOSTLY_PRIOR
+        return WARMING_UP
     return SOUND if supports(kept(settings, state.count), state.coverage) else THIN
 
 
@@ -72,10 +56,8 @@ def note_doubt(settings: Record, lane: Record, time: int, doubt: int, copy: int)
 
 
 @kernel
-def report(
-    out: Issued, row: int, level: int, side: int, state: Record, pending: Record, weighs: bool
-) -> None:
-    """Write out a learner's answer, with its weights if the method ``weighs`` its own experts."""
+def report(out: Issued, row: int, level: int, side: int, state: Record, pending: Record) -> None:
+    """Write out a learner's answer, with its experts' weights if they were asked for."""
     if not pending.issued:
         report_nothing(out, row, level, side)
         return
@@ -85,15 +67,8 @@ def report(
         out.upper[row, level] = pending.upper
     if out.theta.shape[2]:
         out.theta[row, level, side] = pending.theta
-    if weighs:
-        report_weights(out, row, level, side, pending.weights)
-
-
-@kernel
-def report_weights(out: Issued, row: int, level: int, side: int, weights: Floats) -> None:
-    """Write out the experts' weights, if they were asked for."""
     for k in range(out.weights.shape[3]):
-        out.weights[row, level, side, k] = weights[k]
+        out.weights[row, level, side, k] = pending.weights[k]
 
 
 @kernel

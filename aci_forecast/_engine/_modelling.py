@@ -1,263 +1,224 @@
-"""The error model's loops over time, which run once per forecast for all levels.
+"""Run Auto for the engine: its error model and then its correction, a chunk at a time."""
 
-They leave a predictive distribution for each row, which the method's loop then reads.
-"""
-
-import math
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from aci_forecast._auto import (
-    _band,
-    _effects,
-    _errors,
-    _features,
-    _history,
-    _network,
-    _tallies,
+from aci_forecast._auto import _network, _rule, _state
+from aci_forecast._auto._chunk import Settings
+from aci_forecast._auto._correction import Correction
+from aci_forecast._auto._derived import Derived
+from aci_forecast._auto._rule import Rule
+from aci_forecast._auto._step import Prediction, step
+from aci_forecast._engine import _chunks
+from aci_forecast._engine._chunks import Cut, Cutter
+from aci_forecast._engine._records import (
+    BLIND,
+    FEW_SCORES,
+    INCOMPLETE,
+    MOSTLY_PRIOR,
+    SOUND,
+    THIN,
+    UNINFORMED,
+    WARMING_UP,
+    Issued,
+    Rows,
+    State,
+    supports,
 )
-from aci_forecast._auto._candidates import WORK, terms
-from aci_forecast._auto._distribution import DISTRIBUTION
-from aci_forecast._auto._errors import ERRORS, PREDICTION, Lane
-from aci_forecast._auto._history import HISTORY, Series
-from aci_forecast._auto._model import ErrorModel
-from aci_forecast._auto._scale import FIRST_WEIGHTS
-from aci_forecast._auto._tallies import SHARED
-from aci_forecast._engine import _learners
-from aci_forecast._engine._learners import is_scored
-from aci_forecast._engine._records import Issued, Model, Rows
-from aci_forecast._engine._schedule import (
-    ISSUE,
-    Schedule,
-    decode,
-    look_ahead,
-    slot_of,
-    spot_of,
-)
-from aci_forecast._kernels._arithmetic import TINY, at_level, natural
-from aci_forecast._kernels._jit import Loop, kernel
-from aci_forecast._kernels._records import untouched
-from aci_forecast._kernels._vectors import WIDTH, Vector, joined, put, summed, vector
-from aci_forecast._types import Ints, Record
+from aci_forecast._engine._schedule import ISSUE, Schedule
+from aci_forecast._engine._threads import progress
+from aci_forecast._inputs._options import Options
+from aci_forecast._scores import BuiltinScore
+from aci_forecast._types import Floats, Ints
+from aci_forecast.methods._auto import Auto
+from aci_forecast.methods._rule import ENDLESS
 
-_NO_SHAPES = (0, 0), (0,)
+_SERIES_BYTES = 20_000  # Roughly, for a ring and a study.
 
 
-def scratch(model: ErrorModel | None, counts: bool, spots: int, features: Any) -> tuple[Any, ...]:
-    """Return what the scans share besides the state. None of it outlasts a run.
+class AutoBank:
+    """Auto's learners for the intervals or for the quantiles, with the records of a `Bank`."""
 
-    It is room for distributions; each row's ``features``, if they are to be kept; the network's
-    weights; and room to work in, for one forecast and for the search for periods.
-    """
-    return (
-        np.empty(spots if model else 1, DISTRIBUTION),
-        np.empty(0, _network.FEATURES) if features is None else features,
-        _network.fitted(counts) if model else np.empty(0, _network.WEIGHTS),
-        np.zeros(int(bool(model)), WORK),
-        np.empty((model.settings["longest"] if model else 0, WIDTH)),
-    )
+    def __init__(self, method: Auto, rule: Rule) -> None:
+        self.rule, self.size = rule, rule.coverage.size
+        self.shape = rule.coverage.shape[1], rule.coverage.shape[0]
+        self.correction: Any = Correction
+        self._is_derived = not method._is_unchanged
+        self._learner, self._pending = Correction.record_types(rule, _rule.VALUES)
+        if self._is_derived:
+            values = np.size(method.init(0.9, np.ones(1)))
+            self._learner, self._pending = Derived.record_types(rule, values)
+            self.correction = partial(Derived, method)
 
+    def bytes(self, groups: int, slots: Ints, scores: Ints) -> Ints:
+        """Return the memory that lanes of such sizes take."""
+        return groups * self._learner.itemsize + slots * self._pending.itemsize
 
-def blank(model: ErrorModel | None, lanes: Any, groups: int, covariates: int) -> Model:
-    """Return the state of a model that has learnt nothing. Without one it is empty."""
-    series, slots = (lanes["series"][-1] + 1, lanes["slots"].sum()) if model else (0, 0)
-    each = len(lanes), groups if model else 0
-    errors, (phases, past) = np.zeros(each, ERRORS), model.shapes if model else _NO_SHAPES
-    errors["overlap"] = np.sqrt(lanes["delay"][:, None])
-    return Model(
-        lanes,
-        np.zeros(series, HISTORY),
-        np.zeros((series, *phases)),
-        np.zeros((series, *past)),
-        np.zeros((series, each[1]), SHARED),
-        errors,
-        untouched((int(slots),), PREDICTION),
-        np.zeros((*each, *_effects.shape(covariates))),
-        np.zeros((slots, 2, covariates)),
-    )
+    def blank(self, delay: Ints, groups: int, slots: int, scores: int) -> tuple[Any, Any, Floats]:
+        """Return new learners, their pending intervals and, for a subclass, their windows."""
+        shape = len(delay) * bool(self.size), groups
+        windows = np.zeros(
+            (*shape, len(self.rule.coverage), self.shape[0] * self._is_derived, scores)
+        )
+        return (
+            np.zeros(shape, self._learner),
+            np.zeros(slots * bool(self.size), self._pending),
+            windows,
+        )
 
 
-def lane_bytes(model: ErrorModel | None, slots: Ints, groups: int, covariates: int) -> Ints:
-    """Return the memory that lanes with so many slots take."""
-    own = ERRORS.itemsize + 8 * math.prod(_effects.shape(covariates))
-    return bool(model) * (groups * own + slots * (PREDICTION.itemsize + 16 * covariates))
+class Model:
+    """Auto under one set of options. It holds no state, so threads share it."""
 
+    def __init__(self, method: Auto, options: Options, pooled: bool, covariates: int) -> None:
+        score, is_total = options.score, options.target == "total"
+        builtin = score if isinstance(score, BuiltinScore) else None
+        self.settings = Settings(
+            periods=method._given,
+            levels=options.levels,
+            has_history=builtin is not None,
+            has_zero=builtin is not None and builtin.above < 0,
+            logarithmic=builtin is not None and builtin.logarithm is not None,
+            counts=options.models_counts,
+            banded=builtin is not None and score.signed,
+            pooled=pooled,
+            gap=options.gap,
+            every=(options.total_every or ENDLESS) if is_total else 1,
+        )
+        self.covariates, self._options, self._has_prior = (
+            covariates,
+            options,
+            options.has_prior(pooled),
+        )
 
-def series_bytes(model: ErrorModel | None) -> int:
-    """Return the memory that each series takes besides."""
-    return HISTORY.itemsize + 8 * sum(map(math.prod, model.shapes)) if model else 0
+        rule = partial(Rule, counts=options.models_counts, warmup=options.warmup)
+        coverage = np.tile(options.side_levels[:, None], (1 if options.symmetric else 2, 1, 1))
+        signs, holds = np.array([-1.0, 1.0])[:, None, None], bool(method.hold_forecast)
+        self.intervals = AutoBank(
+            method, rule(coverage, signs, options.symmetric, holds, options.target)
+        )
+        rising = np.sort(options.quantiles)[None, :, None]
+        coverage, signs = np.maximum(rising, 1 - rising), np.where(rising >= 0.5, 1.0, -1.0)
+        self.quantiles = AutoBank(
+            method, rule(coverage, signs, False, False, "total" if is_total else "step")
+        )
 
+    def blank(self, lanes: Any, groups: int) -> _state.State:
+        """Return the state of an error model that has learnt nothing."""
+        return _state.blank(lanes, groups, self.covariates, self.settings.pooled)
 
-@cache
-def model_scan(conditional: bool) -> Loop:
-    """Return the scan for all periods and targets. Without covariates it compiles sooner."""
+    def lane_bytes(self, delay: Ints, slots: Ints, groups: int) -> Ints:
+        """Return the memory that lanes take. The first step's stands for its series too."""
+        lane, notes = _state.record_types(self.covariates)
+        return groups * lane.itemsize + slots * notes.itemsize + _SERIES_BYTES * (delay == 1)
 
-    def scan_model(
-        config: Any, held: Any, planned: Any, data: Any, room: Any, spare: Any, now: int
+    @np.errstate(all="ignore")
+    def recall(self, state: State, history: Floats) -> State:
+        """Take in ``(series, time)`` values that end just before time 0."""
+        own = _own(state)
+        for chunk in (
+            _chunks.of_history(history, self.covariates) if self.settings.has_history else ()
+        ):
+            own = step(self.settings, state.lanes, own, chunk)[0]
+        return state._replace(rings=own.rings)
+
+    def run(
+        self, state: State, schedule: Schedule, rows: Rows, out: Issued, now: int
+    ) -> tuple[State, int]:
+        """Run a schedule. Return the state, which is updated in place, and the gravest doubt."""
+        own, lanes, gravest = (
+            _own(state),
+            state.lanes,
+            self._leave_out(state.lanes, schedule, rows, out, now),
+        )
+        cutter = Cutter(self.settings, lanes, schedule, rows, now, self.covariates)
+        banks = [(self.intervals, (state.learners, state.pending, state.windows))]
+        if self.quantiles.size:
+            held = state.quantile_learners, state.quantile_pending, state.quantile_windows
+            banks.append((self.quantiles, held))
+        edges = cutter.edges()
+        for events in progress(edges, len(edges), "stretch"):
+            cut = cutter.cut(events)
+            with np.errstate(all="ignore"):
+                own, prediction, scored = step(self.settings, lanes, own, cut.chunk)
+                given = cut.chunk, prediction, scored, self.settings.widest
+                found = [bank.correction(bank.rule, lanes, held, *given) for bank, held in banks]
+                for correction in found:
+                    correction.run()
+            if prediction is not None:
+                _report(out, cut.rows, prediction, *found)
+                gravest = max(gravest, self._note_doubts(lanes, cut, prediction, found))
+        return state._replace(rings=own.rings), gravest
+
+    def _leave_out(self, lanes: Any, schedule: Schedule, rows: Rows, out: Issued, now: int) -> int:
+        """Report the rows that have no forecast. Return the gravest doubt about those."""
+        is_missing = np.isnan(rows.point[:, 0])
+        if not is_missing.any():
+            return 0
+        issued = schedule.events[schedule.events & 1 == ISSUE] >> 1
+        missing = issued[is_missing[issued]]
+        for values in (out.lower, out.upper, out.theta, out.weights, out.centre, out.quantiles):
+            if values.size:
+                values[missing] = np.nan
+        broken = missing[~np.isnan(rows.step[missing, 0])]  # Totals that lack an earlier step.
+        if self.settings.every == 1 or not len(broken):
+            return 0
+        _note(
+            lanes,
+            schedule.lane[broken],
+            now + schedule.time[broken],
+            np.full(len(broken), INCOMPLETE),
+        )
+        return INCOMPLETE
+
+    def _note_doubts(
+        self, lanes: Any, cut: Cut, prediction: Prediction, found: list[Correction]
     ) -> int:
-        """Work out each series' features and, outside a pool, the distributions."""
-        state, schedule, rows, out = Model(*held), Schedule(*planned), Rows(*data), Issued(*room)
-        settings, (distributions, kept, weights, works, bins) = config[0], spare
-        work, features, begun = works[0], works[0].features, -1
-        for event in schedule.events:
-            kind, row = decode(event)
-            index = natural(schedule.lane[row])
-            owner, step = natural(state.lanes[index].series), state.lanes[index].delay
-            time = now + schedule.time[row] + step - 1
-            slot = slot_of(state.lanes[index], schedule, row, now)
-            prediction = state.predictions[slot]
-            group = natural(rows.group[row] if kind == ISSUE else prediction.group)
-            series = Series(state.histories[owner], state.phases[owner], state.pasts[owner])
-            lane = Lane(
-                state.errors[index, group],
-                state.effects[index, group],
-                prediction,
-                state.covariates[slot],
-            )
-            history, shared = series.history, state.shared[owner, group]
-            if kind == ISSUE:
-                if out.counts.shape[1]:
-                    out.counts[row, 0] = lane.errors.count
-                if math.isnan(rows.point[row, 0]):
-                    continue
-                is_new, begun = begun != owner, owner
-                if is_new:
-                    _features.of_history(settings, history, work)
-                _note(settings, lane.prediction, rows, row, step, work)
-                if conditional:
-                    _note_covariates(settings, history, lane, rows, row, features)
-                _features.of_step(settings, series, lane, shared, time, work)
-                if features.has_band:
-                    _band.summarise(lane.errors, prediction, work.band, features)
-                if len(kept):
-                    kept[row] = features
-                if not settings.pooled:
-                    if is_new:
-                        _network.begin(weights[0], features, work)
-                    distribution = distributions[spot_of(schedule, row)]
-                    _report(
-                        out, row, _network.predict(weights[0], features, False, work, distribution)
-                    )
-            else:
-                begun = -1
-                _history.observe(settings, series, bins, time, rows.y[row, 0])
-                if is_scored(rows, row):
-                    verdict = kept[row] if len(kept) else features
-                    error = _error(settings, prediction, rows, row)
-                    if conditional:
-                        _effects.learn(
-                            lane.effects, lane.noted, lane.errors, prediction, error, time
-                        )
-                    _learn(settings, history, lane, shared, error, rows.y[row, 0], time, verdict)
-                    if not settings.pooled:
-                        distributions[spot_of(schedule, row)].certain = verdict.certain
-        return 0
-
-    return Loop(scan_model, pace=5e-4, patience=6.0, variant=str(conditional))
+        """Note what is amiss with each lane's latest forecast, and return the gravest of all."""
+        chunk, doubt = cut.chunk, BLIND * prediction.blind
+        # A forecast whose first step has been observed is a past one, and its covariates no matter.
+        past = np.flatnonzero(prediction.blind & (chunk.forecasts.time < chunk.end))
+        first = chunk.y[chunk.forecasts.time[past] - chunk.start, chunk.forecasts.series[past]]
+        doubt[past] *= np.isnan(first)
+        for correction in found:
+            scores, rule = correction.scores, correction.rule
+            own = np.where(supports(scores, rule.coverage.max()), SOUND, THIN)
+            own[self._has_prior & (scores < FEW_SCORES)] = MOSTLY_PRIOR
+            own[~prediction.informed] = UNINFORMED
+            own[scores < rule.warmup] = WARMING_UP
+            doubt = np.maximum(doubt, own)
+        _note(lanes, chunk.forecasts.lane, chunk.forecasts.time, doubt)
+        return int(doubt.max())
 
 
-@kernel
-def _note(
-    settings: Record, prediction: Record, rows: Rows, row: int, step: int, work: Record
+def _own(state: State) -> _state.State:
+    return _state.State(*(getattr(state, name) for name in _state.State._fields))
+
+
+def _note(lanes: Any, lane: Ints, time: Ints, doubt: Ints) -> None:
+    """Keep each lane's latest doubt. The times rise, and of equal indices the last is assigned."""
+    later = (time >= lanes["latest"][lane]) | (lanes["doubt"][lane] == 0)
+    lanes["latest"][lane[later]], lanes["doubt"][lane[later]] = time[later], doubt[later]
+
+
+def _report(
+    out: Issued,
+    rows: Ints,
+    prediction: Prediction,
+    intervals: Correction,
+    quantiles: Correction | None = None,
 ) -> None:
-    """Keep a forecast and what comes with it."""
-    features = work.features
-    _learners.note_forecast(prediction, rows, row, settings.widest)
-    prediction.group, prediction.step, prediction.anchor = (
-        rows.group[row],
-        step,
-        rows.anchor[row, 0],
-    )
-    prediction.spread = at_level(rows.spread, row, settings.widest) if len(rows.spread) else 1.0
-    prediction.size_factor, features.blind = 1.0, False
-    features.has_band = _band.read(
-        settings, rows.point_below, rows.point_above, row, prediction, work.band
-    )
-    if not features.has_band:
-        for side in range(2):
-            put(features.band_gaps[side], 0 * vector(prediction.drivers))
-
-
-@kernel
-def _note_covariates(
-    settings: Record, history: Record, lane: Lane, rows: Rows, row: int, features: Record
-) -> None:
-    if lane.prediction.step == settings.gap + 1:
-        history.is_past = not math.isnan(rows.y[row, 0])
-    lacks = _effects.predict(
-        lane.effects, lane.noted, rows.covariates[row], lane.errors, lane.prediction
-    )
-    features.blind = lacks and not history.is_past and math.isnan(rows.y[row, 0])
-
-
-@kernel
-def _error(settings: Record, prediction: Record, rows: Rows, row: int) -> float:
-    """Return how far y lay above the forecast, in the score's unit."""
-    below = at_level(rows.below, row, settings.widest) - prediction.point_below
-    above = at_level(rows.above, row, settings.widest) - prediction.point_above
-    return above / 2 - below / 2
-
-
-@kernel
-def _learn(
-    settings: Record,
-    history: Record,
-    lane: Lane,
-    shared: Record,
-    error: float,
-    y: float,
-    time: int,
-    out: Record,
-) -> None:
-    prediction, of_step = lane.prediction, error
-    if settings.total and settings.has_unit:
-        of_step = (y - prediction.anchor) / prediction.spread
-    certain = history.certain > 0 and terms(settings, prediction) == 1
-    weights = vector(history.scale.weights) if settings.has_prior else joined(FIRST_WEIGHTS)
-    out.certain = _errors.learn(lane, error, of_step, certain, weights)
-    out.compared, out.group = prediction.prior > TINY and not out.certain, prediction.group
-    if not out.certain:
-        _tallies.learn_size(shared, prediction, error)
-    if out.compared:
-        _tallies.compare(prediction, error, out.comparison)
-        _tallies.add(shared.tally, time, prediction.step, out.comparison)
-
-
-@kernel
-def _report(out: Issued, row: int, weights: Vector) -> None:
-    for level in range(out.weights.shape[1] * (out.weights.shape[3] > 0)):
-        for side in range(out.weights.shape[2]):
-            put(out.weights[row, level, side], weights / summed(weights))
-
-
-def scan_pools(
-    config: Any, held: Any, planned: Any, data: Any, room: Any, spare: Any, now: int
-) -> int:
-    """Add the tallies of their pools to the features, and work out the distributions."""
-    (lanes, pools, pool_steps), schedule, rows = held, Schedule(*planned), Rows(*data)
-    out, (distributions, kept, weights, works, _) = Issued(*room), spare
-    for i, event in enumerate(schedule.events):
-        kind, row = decode(event)
-        look_ahead(schedule, i, rows, kept)
-        if math.isnan(rows.point[row, 0]) if kind == ISSUE else not is_scored(rows, row):
-            continue
-        lane, features = lanes[schedule.lane[row]], kept[row]
-        distribution = distributions[spot_of(schedule, row)]
-        group = rows.group[row] if kind == ISSUE else features.group
-        whole, own = pools[lane.pool, group], pool_steps[lane.learner, group]
-        if kind == ISSUE:
-            _tallies.offer(whole, own, features)
-            _network.begin(weights[0], features, works[0])
-            _report(out, row, _network.predict(weights[0], features, True, works[0], distribution))
-        else:
-            distribution.certain = features.certain
-            if features.compared:
-                time = now + schedule.time[row] + lane.delay
-                _tallies.add(whole, time, lane.delay, features.comparison)
-                _tallies.add(own, time, 1, features.comparison)
-    return 0
-
-
-POOL_SCAN = Loop(scan_pools, pace=1e-4, patience=1.5)
+    """Write out the thresholds of some rows, and whatever else there is room for."""
+    out.lower[rows], out.upper[rows] = intervals.thresholds.swapaxes(1, 2)
+    if quantiles is not None:
+        out.quantiles[rows] = quantiles.thresholds[0].T
+    issued = np.where(np.isnan(intervals.thresholds[0, 0]), np.nan, 1)
+    if out.theta.size:
+        out.theta[rows], out.counts[rows, 0] = intervals.theta.T, prediction.scores
+        out.centre[rows, 0] = prediction.distribution.quantile(np.zeros(len(rows))) * issued
+    if out.weights.size:
+        names, weights = _network.size_names(), np.zeros(out.weights.shape[3:] + rows.shape)
+        weights[[names.index(name) for name in prediction.size_names]] = prediction.weights
+        out.weights[rows] = (weights * issued / weights.sum(axis=0)).T[:, None, None]

@@ -1,13 +1,12 @@
 """What ties the steps of one forecast together: their running totals, and the end of their path."""
 
-import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from aci_forecast._engine._schedule import ISSUE, Schedule
 from aci_forecast._inputs._options import Options
-from aci_forecast._kernels._jit import Loop
 from aci_forecast._types import Floats, Ints
 
 # How a row's total comes about: it starts there, goes on from the row before, or lacks that step.
@@ -32,15 +31,33 @@ class Origins:
     def totals(self, values: Floats) -> Floats:
         """Add up ``(row, column)`` values from the gap on. After a missing step they are NaN."""
         totals = np.array(values, order="C")
-        _ADD_UP.given(totals.size)(totals, self._rows, self._link)
+        totals[self._rows[self._link == _BROKEN]] = np.nan
+        for rows in self._runs:
+            with np.errstate(over="ignore"):  # The largest float stands for no limit.
+                totals[rows] = totals[rows].cumsum(axis=1)
         return totals
 
     def keep_rising(self, totals: Floats, never_negative: Any) -> None:
         """Raise ``(row, column)`` values to those of the step before, where a step only adds."""
-        link = np.where(
-            np.broadcast_to(never_negative, len(totals))[self._rows], self._link, _STARTS
-        )
-        _KEEP_RISING.given(totals.size)(totals, self._rows, link)
+        runs = self._runs
+        if not never_negative.all():
+            runs = self._runs_of((self._link == _FOLLOWS) & never_negative[self._rows])
+        for rows in runs:
+            own = totals[rows]
+            totals[rows] = np.where(np.isnan(own), np.nan, np.fmax.accumulate(own, axis=1))
+
+    @cached_property
+    def _runs(self) -> list[Ints]:
+        return self._runs_of(self._link == _FOLLOWS)
+
+    def _runs_of(self, follows: Any) -> list[Ints]:
+        """Return the runs of rows that follow each other, as a ``(run, step)`` array per length."""
+        starts = np.flatnonzero(~follows)
+        lengths = np.diff(starts, append=len(follows))
+        return [
+            self._rows[starts[lengths == length, None] + np.arange(length)]
+            for length in np.unique(lengths[lengths > 1])
+        ]
 
     def paths(self, forecast: Floats) -> Ints:
         """Return for each row the last row of its path, and how many steps have a forecast."""
@@ -50,22 +67,3 @@ class Origins:
         paths = np.repeat(np.arange(len(forecast)), 2).reshape(-1, 2)
         paths[rows, 0], paths[rows, 1] = rows[np.cumsum(steps)[origin] - 1], steps[origin]
         return paths
-
-
-def _add_up(values: Floats, rows: Ints, link: Ints) -> None:
-    for i in range(len(rows)):
-        for column in range(values.shape[1] * (link[i] != _STARTS)):
-            values[rows[i], column] += (
-                values[rows[i - 1], column] if link[i] == _FOLLOWS else math.nan
-            )
-
-
-def _keep_rising(values: Floats, rows: Ints, link: Ints) -> None:
-    for i in range(len(rows)):
-        for column in range(values.shape[1] * (link[i] == _FOLLOWS)):
-            if values[rows[i - 1], column] > values[rows[i], column]:
-                values[rows[i], column] = values[rows[i - 1], column]
-
-
-_ADD_UP = Loop(_add_up, pace=1e-6, patience=0.5)
-_KEEP_RISING = Loop(_keep_rising, pace=1e-6, patience=0.5)

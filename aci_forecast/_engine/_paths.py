@@ -1,7 +1,7 @@
 """Bands for whole paths. The last step's learner serves all steps, and is judged on the worst.
 
-Auto's intervals have a size for each step already. For other methods a path's score is the largest
-of its steps' scores, each divided by the running mean size of that step's.
+A path's score is the largest of its steps' scores, each divided by the running mean size of that
+step's. Auto has its own way, as its intervals have a size for each step already.
 """
 
 import math
@@ -21,7 +21,6 @@ PENDING: Fields = (
     ("slots_ahead", "i8"),  # From here to the path's last step, which gathers the last two lines.
     ("size", "f8"),
     *numbers("worst_below", "worst_above"),
-    *((name, "?") for name in ("any_below", "any_above", "any_counts")),
 )
 
 
@@ -30,7 +29,6 @@ def begin(pending: Record, awaited: bool, slots_ahead: int, steps: int) -> None:
     """Make an interval part of a path of so many steps."""
     pending.awaited, pending.slots_ahead, pending.steps = awaited, slots_ahead, steps
     pending.worst_below = pending.worst_above = -math.inf
-    pending.any_below = pending.any_above = pending.any_counts = False
 
 
 @kernel
@@ -60,15 +58,6 @@ def add_score(own: Record, pending: Record, whole: Record) -> None:
 
 
 @kernel
-def add_verdict(pending: Record, whole: Record) -> None:
-    """Count a step's hit or miss toward its path's."""
-    _add(whole, pending.below, pending.above)
-    whole.any_below |= pending.missed_below
-    whole.any_above |= pending.missed_above
-    whole.any_counts |= pending.counts
-
-
-@kernel
 def ends(pending: Record) -> bool:
     """Tell whether a step completes a path that has a score. If so, it takes that for its own."""
     complete = pending.awaited and pending.slots_ahead == 0 and pending.worst_above > -math.inf
@@ -77,10 +66,3 @@ def ends(pending: Record) -> bool:
         pending.below, pending.above = pending.worst_below, pending.worst_above
         pending.point = 1.0
     return complete
-
-
-@kernel
-def take_verdict(pending: Record) -> None:
-    """Let a last step stand for its path."""
-    pending.missed_below, pending.missed_above = pending.any_below, pending.any_above
-    pending.counts = pending.any_counts

@@ -6,17 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._distribution import band_settings
-from aci_forecast._engine import _modelling
 from aci_forecast._engine._bank import Bank
 from aci_forecast._engine._bounds import tidy, whole
+from aci_forecast._engine._modelling import AutoBank, Model
 from aci_forecast._engine._origins import Origins
-from aci_forecast._engine._records import Issued
+from aci_forecast._engine._records import Issued, Rows
 from aci_forecast._engine._scoring import Inputs, Scoring, masked
 from aci_forecast._inputs._options import Options
-from aci_forecast._scores import BuiltinScore
 from aci_forecast._types import Floats, Ints
-from aci_forecast.methods._rule import BOTH, ENDLESS, LOWER, UPPER
+from aci_forecast.methods._auto import Auto
+from aci_forecast.methods._rule import BOTH, ENDLESS, LOWER, UPPER, Rule
 
 _ROW_BYTES = 100  # The arrays that a block holds for each row, level and side, roughly.
 # A count stands for all values that round to it. Its limits lie so much further out.
@@ -53,6 +52,7 @@ class Asked(NamedTuple):
     rising: tuple[Origins, Any] | None  # If some totals cannot fall: for which rows that holds.
     covariates: Floats
     paths: Ints  # As in `Rows`.
+    anchor: Floats
 
 
 class Program:
@@ -60,51 +60,53 @@ class Program:
 
     def __init__(self, options: Options, pooled: bool = False, covariates: int = 0) -> None:
         self.options, self.pooled, self.covariates = options, pooled, covariates
-        method = options.method
-        rule = method._covariate_rule() if covariates else method._rule()
-        self.rule = rule = method._pooled_rule() if pooled else rule
-        self.scoring = Scoring(options.score)
-        self.window = (options.method.window or ENDLESS) if rule.ranks else max(options.warmup, 1)
-        self._order = np.argsort(options.levels)
-        self.has_prior = options.has_prior(pooled)
+        method, self.scoring = options.method, Scoring(options.score)
+        method._check(pooled, covariates > 0)
+        self._order, rising = np.argsort(options.levels), np.sort(options.quantiles)
+        self._ranks, self._is_upper = rising.searchsorted(options.quantiles), rising >= 0.5
+        #: Auto's error model and its correction. Other methods have a scan in each bank.
+        self.model: Model | None = None
+        self.intervals: Bank | AutoBank
+        self.quantiles: Bank | AutoBank
+        if isinstance(method, Auto):
+            self.model, self.builtin = (
+                Model(method, options, pooled, covariates),
+                method._is_unchanged,
+            )
+            self.window = 1 if self.builtin else method.window or ENDLESS
+            self.intervals, self.quantiles = self.model.intervals, self.model.quantiles
+        else:
+            rule = method._covariate_rule() if covariates else method._rule()
+            self.builtin = rule.builtin
+            self.window = (method.window or ENDLESS) if rule.ranks else max(options.warmup, 1)
+            self.intervals, self.quantiles = self._banks(rule, rising)
+        self._limits = np.array([options.finite_limits])
+
+    def _banks(self, rule: Rule, rising: Floats) -> tuple[Bank, Bank]:
+        """Return the learners of the intervals, and those of the quantiles in ``rising`` order."""
+        options, paths = self.options, self.options.target == "path"
         settings = partial(
             rule.packed_settings,
             warmup=options.warmup,
             window=self.window,
-            has_prior=self.has_prior,
-            widest=self._order[-1],
             total=options.target == "total",
-            gap=options.gap,
-            every=options.total_every or ENDLESS,
-            counts=options.models_counts,
-            has_unit=isinstance(options.score, BuiltinScore),
-            has_zero=isinstance(options.score, BuiltinScore) and options.score.above < 0,
-            logarithmic=self.scoring.logarithm is not None,
-            **(band_settings(options.levels) if rule.error_model else {}),
         )
-        paths, signed = options.target == "path", options.score.signed
-        self.settings = settings(path=paths)
-        sides = np.array([BOTH] if options.symmetric else [LOWER, UPPER])
-        self.intervals = Bank(
-            rule, options.side_levels[:, None], sides, signed, paths, self.settings
+        sides, signed = (
+            np.array([BOTH] if options.symmetric else [LOWER, UPPER]),
+            options.score.signed,
         )
+        intervals = Bank(rule, options.side_levels[:, None], sides, signed, paths, settings())
 
-        rising = np.sort(options.quantiles)
-        self._ranks, self._is_upper = rising.searchsorted(options.quantiles), rising >= 0.5
         coverage = np.where(self._is_upper, rising, 1 - rising)
         middle = np.argmin(coverage) if len(rising) else 0
-        free = {"holds_forecast": False} if rule.error_model else {}
         sides = np.where(self._is_upper, UPPER, LOWER)[:, None]
-        order = {"ordered": True, "middle": middle, "first_upper": rising.searchsorted(0.5)}
-        ordered = settings(**order, **free) if len(rising) else self.settings
-        self.quantiles = Bank(rule, coverage[:, None], sides, signed, False, ordered)
-
-        self._limits = np.array([options.finite_limits])
+        ordered = settings(ordered=True, middle=middle, first_upper=rising.searchsorted(0.5))
+        return intervals, Bank(rule, coverage[:, None], sides, signed, False, ordered)
 
     def lane_bytes(self, delay: Ints, rows: Ints, groups: int) -> Ints:
         """Return roughly the memory that each lane needs while it runs."""
         slots, scores = np.minimum(delay, rows), np.minimum(rows, self.window)
-        total = _modelling.lane_bytes(self.rule.error_model, slots, groups, self.covariates)
+        total = self.model.lane_bytes(delay, slots, groups) if self.model else 0 * slots
         for bank in (self.intervals, self.quantiles):
             total += bank.bytes(groups, slots, scores) + bank.size * _ROW_BYTES * rows
         return total
@@ -118,7 +120,13 @@ class Program:
             make(levels),
             make(levels),
             make((*levels, sides * detailed)),
-            make((*levels, sides, len(self.rule.experts) * (detail >= Detail.WEIGHTS))),
+            make(
+                (
+                    *levels,
+                    sides,
+                    len(self.options.method._experts) if detail >= Detail.WEIGHTS else 0,
+                )
+            ),
             np.zeros((*shape, detailed), np.int64),
             make((*shape, detailed)),
             make((*shape, len(self._ranks))),
@@ -138,6 +146,7 @@ class Program:
             if self.options.counts:
                 limits = np.column_stack([np.ceil(limits[:, 0]), np.floor(limits[:, 1])])
         forecast, rising, paths = steps, None, NO_PATHS
+        anchor = self.scoring.in_history_unit(steps) if self.model else steps
         if origins and self.options.target == "path":
             paths = origins.paths(steps)
         elif origins:
@@ -145,20 +154,28 @@ class Program:
             rising = (origins, never_negative) if never_negative.any() else None
             limits = np.nan_to_num(origins.totals(np.broadcast_to(limits, (len(steps), 2))))
             inputs = {name: origins.totals(values) for name, values in inputs.items()}
-            forecast = self.scoring.scorable(origins.totals(steps))
+            forecast, anchor = self.scoring.scorable(origins.totals(steps)), origins.totals(anchor)
             if covariates.size:
                 covariates = origins.totals(covariates) / origins.totals(np.ones(steps.shape))
         limits = limits + _HALVES if self.options.counts else limits
-        return Asked(forecast, inputs, limits, steps, rising, covariates, paths)
+        return Asked(forecast, inputs, limits, steps, rising, covariates, paths, anchor)
+
+    def rows(self, group: Ints, asked: Asked, scores: tuple[Floats, Floats], y: Floats) -> Rows:
+        """Return what a run reads, given the scores and the observations in the history's unit."""
+        scoring = self.scoring
+        whole = scoring.in_history_unit(asked.forecast) if self.model else asked.forecast
+        values = asked.steps, whole, asked.anchor, scoring.spread(asked.inputs), y
+        points = scoring.points(asked.forecast, asked.inputs)
+        return Rows(group, *points, *scores, *values, asked.covariates, asked.paths)
 
     def finish(self, out: Issued, asked: Asked) -> Issued:
         """Turn the thresholds that were issued into usable values."""
         lower, upper = self.scoring.bounds(out.lower, out.upper, asked.forecast, asked.inputs)
         tidy(lower, upper, self._order, asked.limits)
         theta, centre, quantiles = out.theta, out.centre, out.quantiles
-        if theta.size and self.rule.error_model:
+        if theta.size and self.model:
             theta = -np.expm1(-theta)
-        if centre.size and self.rule.error_model:
+        if centre.size and self.model:
             _, below, above = self.scoring.points(asked.forecast, self.widest(asked.inputs))
             centre = self._values(below - centre, above + centre, centre >= 0, asked)
         elif centre.size:
@@ -169,7 +186,7 @@ class Program:
             quantiles = np.maximum.accumulate(quantiles, axis=1)[:, self._ranks]
         if self.options.counts and self.options.rounds:
             lower, upper, quantiles = (whole(values) for values in (lower, upper, quantiles))
-            centre = np.maximum(centre, 0) if self.rule.error_model else centre
+            centre = np.maximum(centre, 0) if self.model else centre
         if asked.rising:
             lower, upper, quantiles = (np.ascontiguousarray(v) for v in (lower, upper, quantiles))
             for values in (lower, upper, quantiles):

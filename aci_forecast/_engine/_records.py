@@ -7,10 +7,8 @@ after the forecast was made. Each lane has one *learner* per group, level and si
 
 from typing import Any, NamedTuple
 
+from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Fields, Floats, Ints
-
-#: The stages of a run, as flags. A pool's part of the error model goes with the method.
-MODEL, METHOD = 1, 2
 
 #: What an interval rests on, from no doubt to the gravest: enough scores, too few for its level,
 #: mostly the prior, or too few covariates. Or it is missing: in warm-up, for want of anything to go
@@ -33,34 +31,23 @@ LANE: Fields = (
 )
 
 
-class Model(NamedTuple):
-    """The part of a `State` that the error model of a series works on."""
-
-    lanes: Any
-    histories: Any
-    phases: Floats
-    pasts: Floats
-    shared: Any
-    errors: Any
-    predictions: Any
-    effects: Floats
-    covariates: Floats
+@kernel
+def supports(scores: Any, coverage: Any) -> Any:
+    """Tell whether a new score falls below the largest of so many with the wanted chance."""
+    return scores >= (scores + 1) * coverage - 1e-8
 
 
 class State(NamedTuple):
-    """All that is known of some series. Each array but the windows holds records."""
+    """All that is known of some series. Auto has one record for all levels and sides."""
 
     lanes: Any  # (lane,)
-    histories: Any  # (series,). This and the next seven are empty without the error model.
-    phases: Floats  # (series, phase of either season, field)
-    pasts: Floats  # (series, time): the last observations
-    shared: Any  # (series, group): the errors of all steps
-    errors: Any  # (lane, group)
-    predictions: Any  # (slot,): what the error model said of each pending forecast
-    effects: Floats  # (lane, group, 3, row, predictor): what is learnt of the covariates
-    covariates: Floats  # (slot, 2, column): those of each pending forecast
-    pools: Any  # (pool, group). This and the next are empty without pools.
-    pool_steps: Any  # (learner, group)
+    histories: Any  # This and the next six are the state of Auto's error model, or else empty.
+    rings: Floats
+    shared: Floats
+    errors: Any
+    notes: Any
+    pools: Floats
+    pool_steps: Floats
     learners: Any  # (learner, group, level, side)
     pending: Any  # (slot, level, side)
     windows: Floats  # (learner, group, level, side, 2, score): sorted, and in order of arrival
@@ -71,11 +58,11 @@ class State(NamedTuple):
 
 #: What the first axis of each of a state's learnt arrays runs over.
 FIRST_AXES = {
-    **dict.fromkeys(("histories", "phases", "pasts", "shared"), "series"),
-    **dict.fromkeys(("predictions", "covariates", "pending", "quantile_pending"), "slot"),
+    **dict.fromkeys(("histories", "rings", "shared"), "series"),
+    **dict.fromkeys(("notes", "pending", "quantile_pending"), "slot"),
     **dict.fromkeys(("pool_steps", "learners", "windows"), "learner"),
     **dict.fromkeys(("quantile_learners", "quantile_windows"), "learner"),
-    **dict.fromkeys(("errors", "effects"), "lane"),
+    "errors": "lane",
     "pools": "pool",
 }
 WINDOWS = ("windows", "quantile_windows")
@@ -90,9 +77,11 @@ class Rows(NamedTuple):
     point_above: Floats
     below: Floats  # The scores of the real observation. NaN teaches nothing.
     above: Floats
-    anchor: Floats  # The forecast in the unit of the history (for a total, its last step's),
-    spread: Floats  # the size of one unit of the score in that unit (1 if there are no rows),
-    y: Floats  # and the observation.
+    step: Floats  # For a total, the forecast of its last step.
+    whole: Floats  # The forecast in the unit of the history,
+    anchor: Floats  # the sum of its steps' forecasts in that unit,
+    spread: Floats  # the size of one unit of the score (1 if there are no rows),
+    y: Floats  # and the step's observation in the unit of the history.
     covariates: Floats  # (row, column), NaN where missing
     path: Ints  # The last row of its path and the number of steps, if whole paths are wanted.
 

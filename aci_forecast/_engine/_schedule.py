@@ -1,23 +1,18 @@
 """The order in which the scan meets the forecasts and their outcomes."""
 
-from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._engine._records import LANE, Rows
+from aci_forecast._engine._records import LANE
 from aci_forecast._kernels._arithmetic import natural
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._records import record_type
-from aci_forecast._kernels._vectors import prefetch
 from aci_forecast._types import Ints, Record
 
 ISSUE, SETTLE = range(2)
 
-_AHEAD = 24  # Events.
-_STRETCH = 15_000  # Events.
-_LONG = 200_000  # Events. A schedule with more is scanned in stretches.
 _KEPT_ROWS = 100_000  # Dense schedules up to this size are kept, as most blocks are alike.
 
 
@@ -25,26 +20,23 @@ class Schedule(NamedTuple):
     """Where each of ``n`` rows belongs, and the events that concern them.
 
     Event ``2 * r + kind`` issues the interval of row ``r``, or settles it. The events of a series
-    or pool come in time order, and those of one time and series in order of step. Only rows have
-    events, so gaps cost nothing.
+    come in time order, and those of one time and series in order of step. In a schedule *by time*,
+    as Auto takes it, all series move on together. Only rows have events, so gaps cost nothing.
     """
 
     events: Ints
     lane: Ints
     time: Ints  # The first time that the forecaster had not seen.
     turn: Ints  # Counts round the lane's ring, and so picks the row's slot.
-    by_lane: Ints  # The events again, lane after lane; none in a pool.
+    by_lane: Ints  # The events again, lane after lane, unless they are by time.
     runs: Ints  # Where each lane's start among those, and where the last end.
-    spot: Ints = np.empty(
-        0, np.int64
-    )  # Where each row's distribution lies, if not at the row's number.
 
     @classmethod
-    def of(
-        cls, events: Ints, lane: Ints, time: Ints, turn: Ints, pooled: bool, longest: float = _LONG
-    ) -> "Schedule":
-        """Complete a schedule. One that is too long to scan whole is not sorted by lane."""
-        own = lane[events[: 0 if pooled or len(events) > longest else None] >> 1]
+    def of(cls, events: Ints, lane: Ints, time: Ints, turn: Ints, by_time: bool) -> "Schedule":
+        """Complete a schedule."""
+        if by_time:
+            return cls(events, lane, time, turn, events[:0], events[:0])
+        own = lane[events >> 1]
         own = own - own.min() if len(own) else own  # A few late lanes then cost no more than that.
         sizes = np.bincount(own)
         # NumPy sorts 16 bits by radix, which is several times faster.
@@ -67,65 +59,11 @@ def slot_of(lane: Record, schedule: Schedule, row: int, now: int) -> int:
     return natural(lane.first_slot + (turn if 0 <= turn < lane.slots else turn % lane.slots))
 
 
-@kernel
-def spot_of(schedule: Schedule, row: int) -> int:
-    """Return where a row's distribution lies."""
-    return natural(schedule.spot[row]) if len(schedule.spot) else row
-
-
-@kernel
-def look_ahead(schedule: Schedule, i: int, rows: Rows, records: Any) -> None:
-    """Fetch what an event soon after the ``i``-th will read. A pool's rows lie far apart."""
-    kind, row = decode(schedule.events[natural(min(i + _AHEAD, len(schedule.events) - 1))])
-    prefetch(records, row)  # A hint alone, so it may miss the spot.
-    for whole in (schedule.lane, schedule.time, schedule.turn):
-        prefetch(whole, row)
-    prefetch(rows.point if kind == ISSUE else rows.below, row)
-    prefetch(rows.point_below if kind == ISSUE else rows.above, row)
-
-
-@kernel
-def is_later(shared: Record, kind: int, due: int) -> bool:
-    """Tell whether an event comes after all scores of the time ``shared.due``, and note its own."""
-    if kind == ISSUE:
-        return True
-    later, shared.due = due != shared.due, due
-    return later
-
-
-def since(lanes: Any, schedule: Schedule, time: int, pooled: bool) -> Schedule:
+def since(lanes: Any, schedule: Schedule, time: int, by_time: bool) -> Schedule:
     """Return a schedule without the events before a time."""
     row, kind = np.divmod(schedule.events, 2)
     moment = schedule.time[row] + (kind != ISSUE) * (lanes["delay"][schedule.lane[row]] - 1)
-    return Schedule.of(schedule.events[moment >= time], *schedule[1:4], pooled)
-
-
-def stretch_starts(schedule: Schedule) -> range:
-    """Return the event at which each stretch starts."""
-    return range(0, len(schedule.events), _STRETCH)
-
-
-def stretches(schedule: Schedule) -> list[Schedule]:
-    """Cut a schedule's events, so that one scan can follow close behind another."""
-    starts = stretch_starts(schedule)
-    return [schedule._replace(events=schedule.events[i : i + _STRETCH]) for i in starts]
-
-
-def in_little_room(schedule: Schedule, pooled: bool) -> tuple[int, Iterable[Schedule]]:
-    """Return how many distributions a schedule needs, and the parts to scan one after the other.
-
-    The stretches of a long one use the same few distributions, which keeps them in the cache.
-    """
-
-    def parts() -> Iterator[Schedule]:
-        spot = np.empty(len(schedule.lane), np.int64)
-        for part in stretches(schedule):
-            spot[part.events >> 1] = np.arange(len(part.events))
-            yield Schedule.of(*part[:4], pooled)._replace(spot=spot)
-
-    if len(schedule.events) <= _LONG:
-        return len(schedule.lane), [schedule]
-    return _STRETCH, parts()
+    return Schedule.of(schedule.events[moment >= time], *schedule[1:4], by_time)
 
 
 def positions(firsts: Ints, sizes: Ints) -> Ints:
@@ -152,14 +90,16 @@ def dense_lanes(series: int, horizon: int, rows: int, pools: Ints | None = None)
     return lanes_of(owner, step + 1, rows, pools)
 
 
-def dense(series: int, length: int, horizon: int, pooled: bool = False, first: int = 0) -> Schedule:
+def dense(
+    series: int, length: int, horizon: int, by_time: bool = False, first: int = 0
+) -> Schedule:
     """Return the schedule of a ``(series, time, step)`` array's entries from time ``first`` on."""
     recurs = first in (0, -length) and series * length * horizon <= _KEPT_ROWS
     make = _kept_dense if recurs else _dense
-    return make(series, length, horizon, pooled, first)
+    return make(series, length, horizon, by_time, first)
 
 
-def _dense(series: int, length: int, horizon: int, pooled: bool, first: int) -> Schedule:
+def _dense(series: int, length: int, horizon: int, by_time: bool, first: int) -> Schedule:
     shape, time, step = (series, length, horizon), np.arange(length)[:, None], np.arange(horizon)
     # At each time its forecasts are issued, and then its observation settles those made for it.
     kind = np.arange(2)[:, None]
@@ -167,7 +107,7 @@ def _dense(series: int, length: int, horizon: int, pooled: bool, first: int) -> 
     events, exist = 2 * (made * horizon + step) + kind, made >= 0
     owner = np.arange(series)[:, None]
     firsts = 2 * owner * length * horizon
-    if pooled:
+    if by_time:
         # Only at the first times does a step have nothing to settle yet.
         early, late = events[:horizon, :, None] + firsts, events[horizon:, :, None]
         early = early[np.broadcast_to(exist[:horizon, :, None], early.shape)]
@@ -179,19 +119,19 @@ def _dense(series: int, length: int, horizon: int, pooled: bool, first: int) -> 
     times = np.broadcast_to(first + time, shape).flatten()
     lane = np.broadcast_to((owner * horizon + step)[:, None], shape).flatten()
     turns = np.broadcast_to((first + time) % (step + 1), shape).flatten()
-    return Schedule.of(events, lane, times, turns, pooled)
+    return Schedule.of(events, lane, times, turns, by_time)
 
 
 _kept_dense = lru_cache(maxsize=3)(_dense)
 
 
-def one_step(lane: Ints, horizon: int, pooled: bool, kind: int) -> Schedule:
+def one_step(lane: Ints, horizon: int, by_time: bool, kind: int) -> Schedule:
     """Return the schedule that issues a forecast in some dense lanes at time 0, or settles one."""
     made = -(lane % horizon) * (kind != ISSUE)
-    return Schedule.of(2 * np.arange(len(lane)) + kind, lane, made, made, pooled, np.inf)
+    return Schedule.of(2 * np.arange(len(lane)) + kind, lane, made, made, by_time)
 
 
-def sparse(lanes: Any, sizes: Ints, time: Ints, pooled: bool) -> Schedule:
+def sparse(lanes: Any, sizes: Ints, time: Ints, by_time: bool) -> Schedule:
     """Return the schedule of rows that lie lane after lane, each lane in time order.
 
     The series of a pool must count ``time`` alike.
@@ -199,9 +139,7 @@ def sparse(lanes: Any, sizes: Ints, time: Ints, pooled: bool) -> Schedule:
     lane = np.repeat(np.arange(len(lanes)), sizes)
     due = time + lanes["delay"][lane]
     moments = [2 * time + 1, 2 * due]
-    owner = lanes["pool" if pooled else "series"][lane]
-    kind, row = np.divmod(
-        np.lexsort((np.concatenate(moments), np.tile(owner, len(moments)))), len(time)
-    )
+    owner = [] if by_time else [np.tile(lanes["series"][lane], len(moments))]
+    kind, row = np.divmod(np.lexsort((np.concatenate(moments), *owner)), len(time))
     turn = np.arange(len(time)) % lanes["slots"][lane]
-    return Schedule.of(2 * row + kind, lane, time, turn, pooled)
+    return Schedule.of(2 * row + kind, lane, time, turn, by_time)

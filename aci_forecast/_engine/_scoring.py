@@ -44,11 +44,10 @@ class Scoring:
         """Return observations as the error model reads them."""
         return self.logarithm(values) if self.logarithm else values
 
-    def anchors(self, forecast: Floats, inputs: Inputs) -> tuple[Floats, Floats]:
-        """Return the ``anchor`` and ``spread`` of `Rows`."""
+    def spread(self, inputs: Inputs) -> Floats:
+        """Return the ``spread`` of `Rows`."""
         scaled = self._trusted and "spread" in inputs
-        spread = np.array(inputs["spread"], order="C") if scaled else _NO_SPREAD
-        return self.in_history_unit(forecast), spread
+        return np.array(inputs["spread"], order="C") if scaled else _NO_SPREAD
 
     def scorable(self, totals: Floats) -> Floats:
         """Lift totals that have left the score's range, as slightly negative counts can."""

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, pairwise
 from typing import Any, TypeVar
@@ -60,16 +60,6 @@ def threaded(
         return gather(map(task, items))
     with ThreadPoolExecutor(min(threads, len(items))) as pool:
         return gather(pool.map(task, items))
-
-
-def prepared(
-    prepare: Callable[[_Item], Any], items: Sequence[_Item], threads: int
-) -> Iterator[_Item]:
-    """Yield each item once it is prepared. A second thread, if allowed, runs ahead with that."""
-    with ThreadPoolExecutor(1) as pool:
-        done = pool.map(prepare, items) if threads > 1 and len(items) > 1 else map(prepare, items)
-        for item, _ in zip(items, done, strict=True):
-            yield item
 
 
 def blocks(cost: Ints, budget: int) -> list[slice]:

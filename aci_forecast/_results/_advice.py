@@ -165,8 +165,7 @@ def _phases(options: Options, frame: pd.DataFrame) -> list[pd.Series]:
         return [pd.Series(pd.Categorical(names)[codes], frame.index) for names in named]
     given = options.method._given if isinstance(options.method, Auto) else ()
     time = times.to_numpy() if times.dtype.kind in "iu" else frame["origin"] + frame["step"] - 1
-    whole = (period for period in (*given, *USUAL) if period % 1 == 0)
-    periods = [period for period in dict.fromkeys(whole) if 3 * period <= np.ptp(time)]
+    periods = [period for period in dict.fromkeys((*given, *USUAL)) if 3 * period <= np.ptp(time)]
     return [
         "phase " + pd.Series(time % period, frame.index).astype(str) + f" of {period}"
         for period in periods or [1]

@@ -77,7 +77,7 @@ class Result(Distributions):
         self._replayable = replayable  # False if the method had learnt from earlier data.
         self.method: Method = options.method
         self.coverage = options.coverage
-        self.experts = options.method._rule().experts
+        self.experts = options.method._experts
         self.lower: Floats = self._shaped(issued.lower)
         self.upper: Floats = self._shaped(issued.upper)
         self.weights: Floats | None = None
@@ -440,7 +440,7 @@ class Result(Distributions):
         if self.weights is None and not self._replayable:
             raise ValueError("To plot the weights of a running stream, catch_up with weights=True.")
         # Weights that a saved result lacks are worked out by today's method, with today's experts.
-        experts = self.method._rule().experts if self.weights is None else self.experts
+        experts = self.method._experts if self.weights is None else self.experts
         return _plots.weights(shown, self._weights(), self.method, experts, title, ax)
 
     def _overview(self) -> tuple[str, "pd.DataFrame"]:

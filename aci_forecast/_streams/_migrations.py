@@ -1,6 +1,6 @@
 """What today's state takes over from that of earlier releases, by the names of today's fields.
 
-Auto's earlier revisions had another error model. Their counts, sizes of errors, calibration and
+Auto's earlier revisions had other error models. Their counts, sizes of errors, calibration and
 pending intervals still mean the same. The other features are learnt again from the log, which the
 engine must have replayed already.
 """
@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._auto._distribution import UNIT_NORMAL
-from aci_forecast._auto._scale import indicators
+from aci_forecast._auto._errors import SPEEDS
+from aci_forecast._engine._records import State
 from aci_forecast._engine._state import Engine
+from aci_forecast.methods._rule import BOTH, UPPER
 
 _PENDING = {"level": "point", "own_below": "point_below", "own_above": "point_above"}
-_OF_LEARNERS = ("count", "surprisal", "peak", "times", "size", "sized")
-_OF_INTERVALS = ("issued", "lower", "upper", "can_narrow")
 
 
 def from_version_1(arrays: Mapping[str, Any], engine: Engine) -> dict[str, Any]:
@@ -33,29 +32,60 @@ def from_version_1(arrays: Mapping[str, Any], engine: Engine) -> dict[str, Any]:
     found["windows"] = arrays["state/windows"]
     if "drive" not in learners.dtype.names:
         return found
-    model = learners[:, :, engine.program.settings["widest"][0], 0]
+    model = learners[:, :, np.argmax(engine.program.options.levels), 0]
     found |= {"models.count": model["count"], "models.scale.sizes": model["sizes"]}
-    found |= {"learners.surprisal": learners["drive"], "pending.can_narrow": pending["issued"] > 0}
-    return from_earlier_auto(found, engine)
+    return found | {
+        "learners.surprisal": learners["drive"],
+        "pending.can_narrow": pending["issued"] > 0,
+    }
 
 
-def from_earlier_auto(saved: dict[str, Any], engine: Engine) -> dict[str, Any]:
-    """Keep what still holds of Auto's second revision. Pending intervals are judged as issued."""
-    names = [f"{bank}learners.{name}" for bank in ("", "quantile_") for name in _OF_LEARNERS]
-    names += [f"{bank}pending.{name}" for bank in ("", "quantile_") for name in _OF_INTERVALS]
-    names += ["histories.lowest", "histories.highest"]
-    kept = {name: saved[name] for name in names if name in saved}
-    count, scale = saved["models.count"], engine.state.errors["scale"]
-    # Errors that the log has lost are taken for normal ones, as those revisions assumed at first.
-    lost = 1 - np.minimum(scale["count"] / np.maximum(count, 1), 1)[..., None]
-    for name, normal in _normal_errors().items():
-        kept[f"errors.scale.{name}"] = scale[name] + lost * (normal - scale[name])
-    kept |= dict.fromkeys(("errors.count", "errors.scale.count", "errors.scale.age"), count)
-    return kept | {"errors.scale.sizes": saved["models.scale.sizes"]}
+def without_idle_fields(saved: dict[str, Any]) -> dict[str, Any]:
+    """Drop the fields that every method's paths had up to version 3, and only Auto used."""
+    return {name: values for name, values in saved.items() if not name.startswith("pending.any_")}
 
 
-def _normal_errors() -> dict[str, Any]:
-    """Return the running means that independent normal errors lead to."""
-    z = np.array([UNIT_NORMAL.inv_cdf(level) for level in np.arange(0.5, 200) / 200])
-    shape = np.mean([indicators(value) for value in z.tolist()], axis=0)
-    return {"shape": shape, "memory": np.array([0.5, 0, 0, np.mean(np.abs(z) < 0.1)])}
+def continue_earlier_auto(saved: dict[str, Any], state: State) -> None:
+    """Give a state what Auto's first three revisions had learnt before the log begins."""
+    errors = "errors" if "errors.count" in saved else "models"
+    count, sizes = saved[f"{errors}.count"], saved[f"{errors}.scale.sizes"]
+    state.errors["counts"] += (count - state.errors["counts"][..., 0])[..., None]
+    # Their sizes were means, from the slowest to the fastest. Today's are sums with their weights.
+    rates = np.array([*SPEEDS.values()])
+    weights = (1 - (1 - rates) ** count[..., None]) / rates
+    before = state.errors["sizes"][..., len(rates) + 2, None]
+    state.errors["drivers"] *= weights[..., 2:3] / np.where(before > 0, before, 1)
+    state.errors["sizes"] = np.concatenate([sizes[..., ::-1] * weights, weights], axis=-1)
+    if "histories.lowest" in saved:
+        seen = state.histories["totals"][:, :1] > 0
+        extremes = np.column_stack([-saved["histories.lowest"], saved["histories.highest"]])
+        state.histories["extremes"] = np.where(seen, extremes, 0)
+    for bank in ("", "quantile_"):
+        if f"{bank}learners.surprisal" in saved:
+            own = {name.removeprefix(bank): a for name, a in saved.items() if name.startswith(bank)}
+            _continue_bank(own, getattr(state, f"{bank}learners"), getattr(state, f"{bank}pending"))
+
+
+def _continue_bank(saved: dict[str, Any], learners: Any, pending: Any) -> None:
+    """Take over the calibration. Pending intervals are judged as they were issued."""
+
+    def by_side(values: Any) -> Any:  # From the last axes (level, side) to today's one.
+        return values.swapaxes(-1, -2).reshape(*values.shape[:-2], -1)
+
+    count, side = saved["learners.count"], saved["learners.side"]
+    first = -np.log((1 - saved["learners.coverage"]) * np.where(side == BOTH, 1, 2))
+    surprisal = np.where(saved["learners.started"], saved["learners.surprisal"], first)
+    values = surprisal, saved.get("learners.correction", 0 * first), first
+    learners["values"], learners["started"] = np.concatenate([*map(by_side, values)], axis=-1), True
+    counts = count, saved.get("learners.times", count)
+    learners["counts"] = np.stack([own[..., 0, 0] for own in counts], axis=-1)
+    learners["peak"][..., 0] = saved["learners.peak"].max(axis=(-2, -1))
+
+    issued, side = saved["pending.issued"] > 0, side[0, 0]
+    lower, upper, can_narrow = (saved[f"pending.{n}"] for n in ("lower", "upper", "can_narrow"))
+    if (side == BOTH).all():
+        thresholds = np.concatenate([lower, upper], axis=-1)
+    else:
+        thresholds = np.where(side == UPPER, upper, lower)
+    pending["thresholds"] = by_side(np.where(issued, thresholds, np.nan))
+    pending["can_narrow"] = by_side(np.broadcast_to(can_narrow & issued, thresholds.shape))

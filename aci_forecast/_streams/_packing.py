@@ -25,7 +25,7 @@ def pack(stream: Stream, small: bool) -> Saved:
         del log["group"]
     arrays = {f"history/{name}": array for name, array in log.items()}
     learnt = {f"state/{name}": getattr(state, name) for name in FIRST_AXES}
-    replayable = stream.first_logged == 0 and stream.program.rule.builtin
+    replayable = stream.first_logged == 0 and stream.program.builtin
     cheap = stream.time <= _QUICK_REPLAY or _bytes(learnt) > _WORTH_REPLAY * _bytes(arrays)
     if not (small and replayable and cheap):
         arrays |= learnt
@@ -56,8 +56,7 @@ def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) ->
     _require(not ((log["group"] < 0) | (log["group"] >= stream.groups)).any())
     revised = header["revision"] != stream.program.options.method.revision
     # Auto's earlier revisions have a migration, for streams whose log no longer holds every step.
-    rule = stream.program.rule
-    is_earlier_auto = rule.error_model and rule.builtin and header["revision"] in (1, 2)
+    is_earlier_auto = stream.program.model and stream.program.builtin and header["revision"] < 4
     migrates = is_earlier_auto and len(log["y"]) - 1 < time
     if "state/learners" not in arrays or (revised and not migrates):
         stream.rebuild(log, time)
@@ -70,11 +69,14 @@ def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) ->
         else:
             names = [name for name in arrays if name.startswith("state/")]
             saved = _fields({name.removeprefix("state/"): arrays[name] for name in names})
-            saved = _migrations.from_earlier_auto(saved, stream.engine) if revised else saved
-        _overlay(stream.engine.state, saved)
+        if revised:
+            _migrations.continue_earlier_auto(saved, stream.engine.state)
+        else:
+            _overlay(stream.engine.state, _migrations.without_idle_fields(saved))
     else:
         stream.resume(log, time)
-    _check_indices(stream.engine.state, time * stream.engine.sharing)
+    if not stream.program.model:
+        _check_indices(stream.engine.state, time * stream.engine.sharing)
 
 
 def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> bool:
@@ -87,8 +89,10 @@ def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> bool:
     }
     del engine.state  # So that two states are never in memory at once.
     saved = {name: arrays[f"state/{name}"] for name in FIRST_AXES if f"state/{name}" in arrays}
-    for name in WINDOWS:
-        wanted[name] = np.dtype(float), (*wanted[name][1][:-1], saved["windows"].shape[-1])
+    # These have grown along their last axis.
+    for name, like in {**dict.fromkeys(WINDOWS, "windows"), "rings": "rings"}.items():
+        if like in saved:
+            wanted[name] = np.dtype(float), (*wanted[name][1][:-1], saved[like].shape[-1])
     if not all(_fits(saved.get(name), *layout) for name, layout in wanted.items()):
         engine.forget(lanes)
         return False
@@ -137,7 +141,6 @@ def _check_indices(state: State, scores: int) -> None:
     groups = state.learners.shape[1]
     limits = [
         (state.pending["group"], groups),
-        (state.predictions["group"], groups),
         (state.quantile_pending["group"], groups),
         (state.learners["seen"], scores + 1),
         (state.quantile_learners["seen"], scores + 1),
@@ -145,11 +148,6 @@ def _check_indices(state: State, scores: int) -> None:
     if "slots_ahead" in state.pending.dtype.names:
         slots = len(state.pending)
         limits.append((state.pending["slots_ahead"].T + np.arange(slots), slots))
-    if state.errors.size:
-        histories, phases = state.histories, state.phases.shape[1]
-        limits.append((histories["kept"], state.pasts.shape[1] + 1))
-        for season in (histories[name][histories["count"] > 0] for name in ("short", "long")):
-            limits += [(season["first"], phases), (season["size"] - 1, phases - season["first"])]
     _require(all(np.all((values >= 0) & (values < limit)) for values, limit in limits))
 
 

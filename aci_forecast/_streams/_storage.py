@@ -18,7 +18,7 @@ from aci_forecast._streams._replacing import replacing
 from aci_forecast.methods import Method
 
 FORMAT = "aci-forecast calibrator"
-VERSION = 3
+VERSION = 4
 Saved = tuple[dict[str, Any], dict[str, Any]]
 Stamp = tuple[int, ...]  # The members' checksums, which tell one content from another.
 

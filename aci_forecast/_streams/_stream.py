@@ -52,6 +52,7 @@ class Stream:
         self.pools, self.keys = pools, list(keys)  # What each column of covariates is.
         self.program = Program(options, pools is not None, len(keys))
         self.engine = Engine(self.program, _schedule.dense_lanes(series, horizon, horizon, pools))
+        self._by_time = self.program.model is not None
         self._needs = options.score.needs
         widths = dict.fromkeys(self._needs, len(options.levels))
         widths |= {"covariates": len(keys)} if keys else {}
@@ -87,7 +88,7 @@ class Stream:
     def _issuing(self, lanes: Ints | None) -> _Issuing:
         program = self.program
         own = np.arange(len(self.engine.state.lanes)) if lanes is None else lanes
-        issuing = _schedule.one_step(own, self.log.horizon, program.pooled, ISSUE)
+        issuing = _schedule.one_step(own, self.log.horizon, self._by_time, ISSUE)
         by_step = program.options.target == "step"
         origins = None if by_step else Origins(self.engine.state.lanes, issuing, program.options)
         out = program.room((len(own),), Detail.BOUNDS)
@@ -101,7 +102,7 @@ class Stream:
     @cached_property
     def _settling(self) -> Schedule:
         lanes = self._whole.issuing.lane
-        return _schedule.one_step(lanes, self.log.horizon, self.program.pooled, SETTLE)
+        return _schedule.one_step(lanes, self.log.horizon, self._by_time, SETTLE)
 
     @property
     def first_logged(self) -> int:
@@ -147,13 +148,11 @@ class Stream:
         return ForecastRows(found["forecast"], inputs, group, None, found.get("covariates"))
 
     def _issue(self, given: ForecastRows, step: _Issuing) -> tuple[Issued, int]:
-        program, scoring, nothing = self.program, self.program.scoring, step.nothing
+        program, nothing = self.program, step.nothing
         asked = program.asked(given, step.origins)
         if self.groups > 1:
             self.engine.reserve(self.time, self.groups)
-        points = scoring.points(asked.forecast, asked.inputs)
-        anchors = scoring.anchors(asked.steps, asked.inputs)
-        rows = (given.group, *points, nothing, nothing, *anchors, nothing, *asked[-2:])
+        rows = program.rows(given.group, asked, (nothing, nothing), nothing)
         doubt = self.engine.step(step.issuing, rows, step.out, self.time, step.lanes is None)
         return program.finish(step.out, asked), doubt
 
@@ -205,7 +204,7 @@ class Stream:
             target, forecast = seen, log.due["forecast"][row].reshape(-1, 1)
         below, above = scoring.scores(target, masked(forecast, inputs), inputs)
         self.engine.reserve(self.time + 1, self.groups)
-        observed = below, above, nothing, nothing, scoring.in_history_unit(seen)
+        observed = below, above, *[nothing] * 4, scoring.in_history_unit(seen)
         rows = (self._whole.zeros, nothing, nothing, nothing, *observed, NO_COVARIATES, NO_PATHS)
         self.engine.step(self._settling, rows, self._whole.out, self.time)
         log.due["y"][row] = y
@@ -276,7 +275,9 @@ class Stream:
             new = panel.y[:, lead:], nearest[:, lead:], censored[:, lead:]
             panel.y[:, lead:] = _censoring.imputed(self.program.options, *new, series, filters)
             arrays["y"][:, :, 0, 0] = panel.y[:, lead:].T
-        block, _ = panel.block(np.arange(shape[0]), self.program.pooled, self.time - lead)
+        block, _ = panel.block(
+            np.arange(shape[0]), self.program.pooled, self._by_time, self.time - lead
+        )
         self.engine.reserve(self.time + steps, self.groups)
         before = self.engine.state if replaying else self.engine.snapshot()
         try:

@@ -55,7 +55,7 @@ class TableSource:
         rows, columns = np.diff(layout.starts), len(self.covariates.keys) if self.covariates else 0
         return Outline(series, layout.step, rows, period, self._pools(...), groups, columns)
 
-    def block(self, series: Ints, pooled: bool) -> tuple[Block, Ints]:
+    def block(self, series: Ints, pooled: bool, by_time: bool) -> tuple[Block, Ints]:
         """Gather the lanes of some series. Also return the table row of each of their rows."""
         layout = self.layout
         which, lane_counts = _runs(self._first_lanes, series)
@@ -71,7 +71,7 @@ class TableSource:
             limits=None if self.limits is None else self.limits[rows],
             covariates=self.covariates.values[rows] if self.covariates else None,
         )
-        schedule = _schedule.sparse(lanes, sizes, time, pooled)
+        schedule = _schedule.sparse(lanes, sizes, time, by_time)
         return Block(lanes, schedule, self.y[rows, None], given), rows
 
     def names_of(self, series: Ints) -> list[Any]:

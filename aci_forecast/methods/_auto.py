@@ -1,22 +1,21 @@
 """The default method."""
 
+from __future__ import annotations  # help() would spell ArrayLike out at great length.
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+from numpy.typing import ArrayLike
+
 from aci_forecast import _checks
-from aci_forecast._auto import _periods
-from aci_forecast._auto._model import ErrorModel
-from aci_forecast._auto._network import SIZES
-from aci_forecast.methods import _auto_rule as rule
+from aci_forecast._auto import _derived, _network, _periods
+from aci_forecast._types import Floats
 from aci_forecast.methods._base import Method
-from aci_forecast.methods._builtin import Builtin
-from aci_forecast.methods._derived import derived_rule
-from aci_forecast.methods._rule import Rule
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Auto(Builtin):
+class Auto(Method):
     """Predict each error's distribution, and correct the coverage by ACI. Nothing to tune.
 
     The published methods react only to hits and misses. Auto gives running statistics of the series
@@ -55,7 +54,7 @@ class Auto(Builtin):
     period: int | Sequence[int] | None = None
     hold_forecast: bool = True
 
-    revision: ClassVar[int] = 3
+    revision: ClassVar[int] = 4
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,33 +78,37 @@ class Auto(Builtin):
     def _has_error_model(self) -> bool:
         return True
 
-    def _rule(self, pooled: bool = False) -> Rule:
-        own = self._kernels(pooled)
-        return own if self._is_unchanged else derived_rule(self, own)
+    @property
+    def _is_unchanged(self) -> bool:
+        return self._answers_as(Auto)
 
-    def _covariate_rule(self) -> Rule:
-        return self._rule()
+    @property
+    def _experts(self) -> tuple[Any, ...]:
+        return _network.size_names()
 
-    def _pooled_rule(self) -> Rule:
-        return self._rule(pooled=True)
+    @property
+    def _ranks(self) -> bool:
+        return not self._is_unchanged
 
-    def _kernels(self, pooled: bool = False) -> Rule:
-        model = ErrorModel(self._given)
-        return Rule(
-            rule.start,
-            rule.issue,
-            rule.learn_in_pool if pooled else rule.learn,
-            settings=model.settings
-            | {"pooled": pooled, "holds_forecast": bool(self.hold_forecast)},
-            state=rule.POOL_STATE if pooled else rule.STATE,
-            pending=rule.PENDING,
-            experts=SIZES,
-            error_model=model,
-            judge=rule.judge,
-            conclude=rule.conclude if pooled else None,
-            eager=True,
-            ranks=False,
-        )
+    def _check(self, pooled: bool, covariates: bool) -> None:
+        """Take both a pool and covariates."""
+
+    def _call(self, past: Floats) -> _derived.Call:
+        return _derived.current.get() or _derived.Call.alone(bool(self.hold_forecast), past)
+
+    def init(self, coverage: float, past: Floats) -> ArrayLike:
+        """Return the state to start from, which reads the distribution at the level itself."""
+        return self._call(past).init(coverage)
+
+    def threshold(self, state: Floats, coverage: float, past: Floats) -> float:
+        """Return the largest score that the next interval should hold."""
+        return self._call(past).threshold(state)
+
+    def update(
+        self, state: Floats, coverage: float, past: Floats, score: float, issued: float
+    ) -> ArrayLike:
+        """Return the state after a score, given the threshold that was issued for it."""
+        return self._call(past).update(state, coverage, score, issued)
 
 
 def with_period(method: Method, period: int) -> Method:

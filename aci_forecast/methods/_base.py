@@ -3,7 +3,7 @@
 from __future__ import annotations  # help() would spell ArrayLike out at great length.
 
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +12,8 @@ from aci_forecast._kernels._jit import is_disabled
 from aci_forecast._types import Floats
 from aci_forecast.methods._plugged import compiled_rule, plain_rule
 from aci_forecast.methods._rule import Rule
+
+_CONTRACT = ("init", "threshold", "update")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -96,6 +98,10 @@ class Method:
         """Return the state after a score, given the threshold that was issued for it."""
         return state
 
+    def _answers_as(self, kind: type) -> bool:
+        """Tell whether the three functions are those of a class."""
+        return all(getattr(type(self), name) is getattr(kind, name) for name in _CONTRACT)
+
     @property
     def _has_error_model(self) -> bool:
         return False
@@ -103,10 +109,24 @@ class Method:
     def _covariate_rule(self) -> Rule:
         raise ValueError(f'covariates need method="auto" or "aci", got {self!r}.')
 
-    def _pooled_rule(self) -> Rule:
-        raise ValueError(
-            f'pool needs method="auto", whose scale makes series comparable; got {self!r}.'
-        )
+    def _check(self, pooled: bool, covariates: bool) -> None:
+        """Refuse a pool or covariates, unless the method can use them."""
+        if covariates:
+            self._covariate_rule()
+        if pooled:
+            raise ValueError(
+                f'pool needs method="auto", whose scale makes series comparable; got {self!r}.'
+            )
+
+    @property
+    def _experts(self) -> tuple[Any, ...]:
+        """One label for each weight that the method reports."""
+        return self._rule().experts
+
+    @property
+    def _ranks(self) -> bool:
+        """Whether the method reads its window of past scores after the warm-up."""
+        return self._rule().ranks
 
     def _rule(self) -> Rule:
         return compiled_rule(self) if self.compiled and not is_disabled() else plain_rule(self)

@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aci_forecast._auto._distribution import normal
 from aci_forecast._kernels._plain import as_floats, from_floats, wrapped
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods import _derived, _learner
+from aci_forecast.methods import _learner
 from aci_forecast.methods._base import Method
-from aci_forecast.methods._rule import BOTH, UPPER, Rule
-
-_CONTRACT = ("init", "threshold", "update")
+from aci_forecast.methods._rule import UPPER, Rule
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -28,18 +25,13 @@ class Builtin(Method):
 
     @property
     def _is_unchanged(self) -> bool:
-        return all(getattr(type(self), name) is getattr(Builtin, name) for name in _CONTRACT)
+        return self._answers_as(Builtin)
 
     def _rule(self) -> Rule:
         return self._kernels() if self._is_unchanged else super()._rule()
 
-    def _call(self) -> _derived.Call | None:
-        return _derived.current.get() if self._has_error_model else None
-
     def init(self, coverage: float, past: Floats) -> ArrayLike:
         """Return the state to start from, taking ``past`` for the warm-up."""
-        if call := self._call():
-            return call.init(coverage)
         learner = _Learner(self._kernels(), coverage, warmup=len(past))
         for score in past:
             learner.settle(past, score, learner.issue(past))
@@ -48,16 +40,12 @@ class Builtin(Method):
 
     def threshold(self, state: Floats, coverage: float, past: Floats) -> float:
         """Return the largest score that the next interval should hold."""
-        if call := self._call():
-            return call.threshold(state, coverage)
         return _Learner(self._kernels(), coverage, values=state).issue(past)
 
     def update(
         self, state: Floats, coverage: float, past: Floats, score: float, issued: float
     ) -> ArrayLike:
         """Return the state after a score, given the threshold that was issued for it."""
-        if call := self._call():
-            return call.update(state, coverage, score, issued)
         learner = _Learner(self._kernels(), coverage, values=state)
         learner.issue(past)
         learner.settle(past, score, issued)
@@ -72,24 +60,17 @@ class _Learner:
     """One learner outside the scan. It sees scores without their sides."""
 
     def __init__(self, rule: Rule, coverage: float, warmup: int = 0, values: Any = None) -> None:
-        self.rule, kind = rule, _derived.STATE if rule.error_model else rule.learner_type()
+        self.rule, kind = rule, rule.learner_type()
         self.settings = _record(rule.packed_settings(warmup=warmup))
         self.pending = _record(np.zeros(1, rule.pending_type()))
         self.state = _record(np.zeros(1, kind)) if values is None else from_floats(values, kind)
         self.state.coverage, self.state.delay = coverage, 1
-        self.state.side = BOTH if rule.error_model else UPPER
-
-    def _given(self, past: Floats) -> Any:
-        if not self.rule.error_model:
-            return past
-        return _record(normal(np.abs(past).sum() / max(len(past), 1)))  # There is no model here.
+        self.state.side = UPPER
 
     def issue(self, past: Floats) -> float:
         rule, state = self.rule, self.state
         state.floor = -np.inf if np.min(past, initial=0) < 0 else 0.0  # Are the scores signed?
-        _learner.issue(
-            rule.start, rule.issue, self.settings, state, self.pending, self._given(past), True
-        )
+        _learner.issue(rule.start, rule.issue, self.settings, state, self.pending, past)
         return float(self.pending.upper)
 
     def settle(self, past: Floats, score: float, issued: float) -> None:
@@ -99,7 +80,4 @@ class _Learner:
         window = np.zeros((2, len(past) + 1))
         state.seen = min(state.seen, len(past))
         window[0, : state.seen] = past[: state.seen]
-        given = self._given(past)
-        if self.rule.judge:
-            self.rule.judge(state, pending, given)
-        _learner.settle(self.rule.learn, self.settings, state, pending, window, given)
+        _learner.settle(self.rule.learn, self.settings, state, pending, window, past)

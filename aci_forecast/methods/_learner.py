@@ -20,10 +20,9 @@ def issue(
     state: Record,
     pending: Record,
     given: Any,
-    informed: bool,
 ) -> None:
     """Have a learner answer, if its warm-up is over or it wants to see that too."""
-    pending.issued = informed and state.count >= settings.warmup
+    pending.issued = state.count >= settings.warmup
     if pending.issued or settings.eager:
         if not state.started:
             start(settings, state, given)

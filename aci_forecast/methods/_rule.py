@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._model import ErrorModel
 from aci_forecast._kernels._records import fields_of, record_type
 from aci_forecast._types import Fields
 
@@ -22,16 +21,7 @@ ENDLESS = 2**62
 SETTINGS = {
     "warmup": 0,
     "window": ENDLESS,
-    "has_prior": False,
-    "widest": 0,  # The column of the highest level, whose band the error model reads.
-    "has_unit": True,  # The score has a unit in which y's history can be read,
-    "has_zero": True,  # in which 0 stands for 0,
-    "logarithmic": False,  # and which may be that of logarithms.
-    "total": False,  # The rows are running totals,
-    "gap": 0,  # which start after so many steps,
-    "every": ENDLESS,  # and again after so many.
-    "counts": False,  # The scores are in the unit of y, which is whole.
-    "path": False,  # The intervals are for whole paths.
+    "total": False,  # The rows are running totals.
     "ordered": False,  # The levels are quantiles in rising order,
     "middle": 0,  # this one is nearest the median,
     "first_upper": 0,  # and this is the first at or above it.
@@ -74,11 +64,7 @@ class Rule(NamedTuple):
     else. ``learn(settings, state, pending, given)`` gets that record back with the score, and
     returns the value that joins the window of past scores, or NaN for none.
 
-    ``given`` is that window, sorted. A method with an ``error_model`` is given its distribution
-    instead (or both, if it ``ranks``), and its ``judge(state, pending, given)`` tells hit from miss
-    before ``learn``. A method whose learners serve a whole pool also has ``conclude(settings,
-    state)``, which runs at least once after all the scores of one time and before the learner's
-    next event. Its state then needs a field ``due`` for the engine.
+    ``given`` is that window, sorted.
     """
 
     start: Callable[..., None]
@@ -88,9 +74,6 @@ class Rule(NamedTuple):
     state: Fields = ()
     pending: Fields = ()
     experts: tuple[Any, ...] = ()  # One label for each reported weight.
-    error_model: ErrorModel | None = None
-    judge: Callable[..., None] | None = None
-    conclude: Callable[..., None] | None = None
     covariates: bool = False  # The engine copies a forecast's to ``pending.covariates``.
     eager: bool = False  # Also called during warm-up.
     ranks: bool = True  # Reads the window of past scores after warm-up.
@@ -103,7 +86,7 @@ class Rule(NamedTuple):
 
     def pending_type(self, more: Fields = ()) -> np.dtype[Any]:
         """Return the type of a pending interval's record."""
-        experts = 0 if self.error_model else len(self.experts)
+        experts = len(self.experts)
         return record_type((*PENDING, ("weights", "f8", (max(experts, 1),)), *self.pending, *more))
 
     def packed_settings(self, **more: Any) -> Any:

@@ -7,10 +7,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from aci_forecast._auto import _network
-from aci_forecast._auto._candidates import WORK
-from aci_forecast._auto._distribution import DISTRIBUTION
-from aci_forecast._kernels._jit import Loop
 from support import covered, last_value, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
@@ -149,29 +145,6 @@ def test_seasonal_sales_get_bounds_near_what_was_sold():
     result = af.conformalize(y[:, 156:157] * np.nan, forecast, history=y[:, :156], coverage=0.95)
     assert result.upper.max() <= 4 * 4.01
     assert (y[:, 156:] <= result.upper[:, 0])[:, rate[:52] > 1].mean() > 0.88
-
-
-def test_the_network_gives_the_same_digits_in_numpy_as_compiled():
-    def run(weights, features, work, out):
-        for i in range(len(features)):
-            _network.begin(weights[0], features[i], work[0])
-            _network.predict(weights[0], features[i], i % 2 == 0, work[0], out[i])
-
-    rng, features = np.random.default_rng(0), np.zeros(200, _network.FEATURES)
-    for name in _network.INPUTS:
-        features[name] = rng.integers(-2000, 6000, features[name].shape)
-    for name in ("sizes", "centres", "band_gaps", "unit", "centre"):
-        features[name] = rng.random(features[name].shape)
-    features["sign"] = rng.choice([-1, 1], 200)
-    features["has_band"], features["has_shared"] = rng.random((2, 200)) < 0.5
-    plain, fast = (
-        (_network.fitted(False), features, np.zeros(1, WORK), np.zeros(200, DISTRIBUTION))
-        for _ in range(2)
-    )
-    Loop(run, pace=0, patience=None)(*plain)
-    Loop(run, pace=0, patience=0, variant=None)(*fast)
-    assert np.unique(plain[-1]["centre"]).size == 200
-    assert_array_equal(plain[-1], fast[-1])
 
 
 def test_a_run_far_longer_than_any_in_the_corpus_stays_sharp():

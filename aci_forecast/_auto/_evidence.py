@@ -1,0 +1,168 @@
+"""Learn from a chunk's values and errors, and gather what is known at each of its forecasts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aci_forecast._auto import _band, _covariates, _errors, _history, _past, _tallies
+from aci_forecast._auto._backtest import blend, terms_at
+from aci_forecast._auto._band import Band
+from aci_forecast._auto._chunk import Chunk, Forecasts, Pending, Settings
+from aci_forecast._auto._covariates import Effects
+from aci_forecast._auto._errors import CALM, DRIVERS, PREDICTORS, Counted, Errors
+from aci_forecast._auto._forecasters import NAMES
+from aci_forecast._auto._history import Outlook
+from aci_forecast._auto._running import Sequences, ratio, run_starts
+from aci_forecast._auto._state import State
+from aci_forecast._auto._tallies import Tally
+from aci_forecast._types import Floats, Ints
+
+_ROUNDING = 1e-12  # An error below this share of its forecast is 0.
+
+
+class Prior(NamedTuple):
+    """The history's view of each forecast, once its forecasters are blended."""
+
+    gap: Floats  # This and the next three are in the outlook's unit.
+    expected: Floats  # The size of the blend's errors, by those of its parts.
+    disagreement: Floats
+    nearest: Floats  # That of the forecasters that come nearest to the forecast.
+    size: Floats  # Of the forecast's own error, in the history's unit.
+    level: Floats
+    profiles: Floats  # (kind, forecast): both seasons' factors in one.
+
+
+class Evidence(NamedTuple):
+    """All that is known at each forecast."""
+
+    outlook: Outlook
+    prior: Prior
+    band: Band | None
+    effects: Effects
+    counted: Counted
+    errors: Errors
+    shared: Tally  # Of all steps of its series.
+    pool: tuple[Tally, Tally] | None  # Of all steps of its pool, and of its own step there.
+
+
+class Scored(NamedTuple):
+    """What the correction needs of each outcome."""
+
+    group: Ints
+    certain: Any  # It was never in doubt, as is darkness at night.
+
+
+def gather(
+    settings: Settings, lanes: Any, state: State, chunk: Chunk
+) -> tuple[State, Evidence | None, Scored]:
+    """Update the state, mostly in place. There is no evidence if there are no forecasts."""
+    forecasts, outcomes, pending = chunk.forecasts, chunk.outcomes, Pending(state.notes, chunk)
+    group = pending.carry("group", forecasts.group)
+    errors, spread = _errors_of(settings, pending, chunk)
+    starts = run_starts(forecasts.time, forecasts.series)
+    longest = _past.window(settings.periods)
+    past, known = _past.observe(state.histories, state.rings, chunk, errors, starts, longest)
+    state = state._replace(rings=past.rings)
+    if not (len(errors) or len(starts)):
+        return state, None, Scored(group, group > 0)
+
+    def sequences(owner: Ints | None) -> Sequences:
+        """Sort outcomes and forecasts by their group and by what their lane belongs to."""
+        scored, asked = (
+            own if owner is None else owner[own] for own in (outcomes.lane, forecasts.lane)
+        )
+        keys = scored * groups + group, asked * groups + forecasts.group
+        return Sequences(keys[0], outcomes.time, keys[1], forecasts.time)
+
+    groups, store = state.errors.shape[1], state.errors.reshape(-1)
+    own, effects = sequences(None), Effects.none(len(starts))
+    if len(forecasts.covariates):
+        effects = _covariates.effects(store["covariates"], own, pending, chunk, errors / spread)
+    effects = Effects(
+        effects.shift * forecasts.spread, effects.factor * forecasts.spread, effects.blind
+    )
+
+    expected, predictors, drivers = (np.empty((n, 0)) for n in (7, len(PREDICTORS), len(DRIVERS)))
+    if len(starts):
+        outlook = _history.outlook(settings, state.histories, past, known, forecasts, starts)
+        prior, band = _prior(settings, outlook, forecasts), _band.read(settings, forecasts)
+        expected = _expected(outlook, prior, band, effects)
+        predictors, drivers = _regressors(outlook, prior, band, effects)
+    *expected, still, shift, factor = pending.carry("expected", expected)
+
+    counted, certain = _errors.count(store, own, errors)
+    certain |= chunk.y[outcomes.time - chunk.start, outcomes.series] == still
+    steps, plain = lanes["delay"][own.keys // groups], (errors - shift) / factor
+    described = _errors.describe(
+        store, own, pending, plain, ~certain, expected[0] / factor, steps, predictors, drivers
+    )
+    compared = _tallies.compare(errors, ~certain, outcomes.step, expected)
+    shared = _tallies.tally(state.shared, sequences(lanes["series"]), compared)
+    pool = None
+    if settings.pooled:
+        whole = _tallies.tally(state.pools, sequences(lanes["pool"]), compared)
+        pool = whole, _tallies.tally(state.pool_steps, sequences(lanes["learner"]), compared)
+    if not len(starts):
+        return state, None, Scored(group, certain)
+    evidence = Evidence(outlook, prior, band, effects, counted, described, shared, pool)
+    return state, evidence, Scored(group, certain)
+
+
+def _errors_of(settings: Settings, pending: Pending, chunk: Chunk) -> tuple[Floats, Floats]:
+    """Return how far each outcome lay above its forecast, and the spread that came with that."""
+
+    def middle(rows: Any) -> Floats:
+        level = settings.widest if len(rows.above) > 1 else 0
+        return rows.above[level] / 2 - rows.below[level] / 2
+
+    forecasts = chunk.forecasts
+    noted = np.array([middle(forecasts), forecasts.scale, forecasts.point, forecasts.spread])
+    own, scale, point, spread = pending.carry("score", noted)
+    errors = (middle(chunk.outcomes) - own) * scale
+    return errors * (np.abs(errors) > _ROUNDING * np.abs(point)), spread
+
+
+def _prior(settings: Settings, outlook: Outlook, forecasts: Forecasts) -> Prior:
+    sizes, gaps, seen = outlook.sizes, outlook.gaps, outlook.known.seen
+    weights = blend(sizes)
+    gap, expected = _weighted(weights, gaps), _weighted(weights, sizes)
+    disagreement = _weighted(weights, np.abs(gaps - gap))
+    nearest = _weighted(blend(np.abs(gaps) + sizes / 8), sizes)
+    if settings.every > 1:  # A total that has just started again has fewer terms than were tried.
+        expected *= (terms_at(settings, forecasts.step) / forecasts.terms) ** 0.25
+
+    level = np.ones(len(gap)) if settings.logarithmic else np.abs(forecasts.point)
+    level, size = level * settings.has_history, expected * outlook.manner.size
+    # Where nothing has changed yet, the level is the only unit.
+    doubt = (size < 1e-9) * (seen > 0) * np.maximum(1 - seen / CALM, 0) / (seen + 2)
+    size = (size + np.abs(gap) / 2) * outlook.unit + doubt * level
+    short, long = outlook.profiles
+    profiles = np.where(outlook.periods.min(axis=0) > 1, np.sqrt(short * long), short * long)
+    return Prior(gap, expected, disagreement, nearest, size, level, profiles)
+
+
+def _weighted(weights: Floats, values: Floats) -> Floats:
+    return (weights * values).sum(axis=0)
+
+
+def _expected(outlook: Outlook, prior: Prior, band: Band | None, effects: Effects) -> Floats:
+    """Return what each outcome is to be compared with."""
+    ends = [np.zeros(len(prior.size))] * 2 if band is None else [band.low, band.high]
+    return np.array([prior.size, prior.level, *ends, outlook.still, effects.shift, effects.factor])
+
+
+def _regressors(
+    outlook: Outlook, prior: Prior, band: Band | None, effects: Effects
+) -> tuple[Floats, Floats]:
+    """Return a lane's `PREDICTORS` and `DRIVERS`, without what the covariates account for."""
+    gaps = np.array([prior.gap, *(outlook.gaps[NAMES.index(name)] for name in PREDICTORS[1:-1])])
+    gaps = gaps * outlook.unit - effects.shift
+    predictors = np.concatenate([gaps, [outlook.known.last_error]]) / effects.factor
+    # A feed that has stopped makes the step a longer one. The backtest shows what that costs.
+    delay = ratio(outlook.step, outlook.step - outlook.stale) ** (
+        np.log(outlook.growth.clip(1, 3)) / np.log(3)
+    )
+    size = 0 * prior.level if band is None else band.size
+    drivers = [prior.level / effects.factor, *prior.profiles, size / effects.factor, delay]
+    drivers.append(effects.factor)
+    return predictors, np.array(drivers)

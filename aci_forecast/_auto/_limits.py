@@ -1,0 +1,70 @@
+"""Where a forecast's outcome can lie, and the value on which it may fall exactly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aci_forecast._auto._chunk import Forecasts, Settings
+from aci_forecast._auto._evidence import Evidence
+from aci_forecast._types import Floats
+
+_ROOM = 3.0  # No bound lies further outside the range of the data than so many times that range.
+_RARE = 0.03  # A value that recurs less often has no point mass.
+
+
+class Limits(NamedTuple):
+    """Distances above each forecast, in the score's unit."""
+
+    low: Floats
+    high: Floats
+    has_floor: Floats  # Whether `low` is 0, which is taken to be the lowest value possible.
+    atom: Floats
+    share: Floats  # Of recent values that fell on the atom; 0 if there is none.
+    slack: Floats  # What a bound on the floor or the atom needs, to hold it in spite of rounding.
+
+
+def find(settings: Settings, forecasts: Forecasts, evidence: Evidence) -> Limits:
+    """Return each forecast's limits."""
+    known, point, band = evidence.outlook.known, forecasts.point, evidence.band
+    low, high = _range(settings, evidence, point)
+    low, high = (
+        np.where(known.seen > 0, (end - point) / forecasts.scale, out)
+        for end, out in ((low, -np.inf), (high, np.inf))
+    )
+    from_zero = np.zeros(len(point), bool) if band is None else band.from_zero
+    has_floor = (known.lowest >= 0) & (((known.lowest == 0) & (known.seen > 0)) | from_zero)
+    has_floor &= (forecasts.zero <= 0) & (not settings.counts)
+    low = np.where(has_floor, forecasts.zero, low)
+    if settings.counts:
+        low = np.maximum(low, np.minimum(forecasts.zero - 0.5, 0))
+
+    # The atom is whichever recurs most: 0, the last value, or the forecast itself.
+    zeros = np.where(np.isnan(forecasts.zero), 0, np.maximum(known.zeros, from_zero / 3))
+    repeats = known.repeats * (known.repeats > 1.1 * zeros)
+    exact = evidence.counted.exact * (evidence.counted.exact > 1.1 * np.maximum(zeros, repeats))
+    last = (known.last - point) / forecasts.scale
+    is_last = (repeats > 0) & (exact == 0)
+    atom = np.where(is_last, last, np.where((zeros > 0) & (exact == 0), forecasts.zero, 0))
+    share = np.maximum(np.maximum(zeros, repeats), exact) * (not settings.counts)
+
+    rounds = settings.banded | (is_last & ((last != 0) | (forecasts.terms > 1)))
+    slack = rounds * 1e-12 * (np.abs(point / forecasts.scale) + np.abs(forecasts.above[0]))
+    return Limits(low, high, has_floor, atom, share * (share > _RARE), slack)
+
+
+def _range(settings: Settings, evidence: Evidence, point: Floats) -> tuple[Floats, Floats]:
+    """Return the lowest and highest bounds that the data allows, in the history's unit."""
+    known = evidence.outlook.known
+    low, high = np.minimum(known.lowest, point), np.maximum(known.highest, point)
+    if settings.logarithmic:
+        low, high = np.exp(low), np.exp(high)
+    if settings.counts:  # One more is always possible.
+        high = np.maximum(high, low + 1)
+    # A few values say little of the range.
+    margin = _ROOM * (high - low) + np.maximum(-low, high) / known.seen**2
+    if settings.logarithmic:
+        return np.log(np.maximum(low - margin, 0)), np.log(high + margin)
+    if not settings.counts:
+        # If the forecast is right on average, a change that has never been seen must be so large.
+        margin = np.maximum(margin, _ROOM * (high - low) * known.seen * (known.changes == 0))
+    return low - margin, high + margin

@@ -1,0 +1,152 @@
+"""Each series' recent values in a ring, and the running statistics of all of them.
+
+A value's *position* counts the steps since its series' first, from 1. A gap is filled with the value
+before it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aci_forecast._auto._chunk import Chunk
+from aci_forecast._auto._running import Sequences, run_starts
+from aci_forecast._types import Fields, Floats, Ints
+
+#: A ring's channels: y with its gaps filled, and as it came; its running sum, less the first value
+#: each time; and the mean size of the errors that were scored, or NaN.
+CHANNELS = HELD, SEEN, SUM, ERROR = range(4)
+
+#: A ring holds the window that is read, the times of one chunk, and one gap. Longer gaps are cut by
+#: whole multiples of `_GAP`, which keeps the phase of most usual periods.
+_CAPACITY, _WINDOW, _GAP = 4096, 2688, 672
+SPAN = _CAPACITY - _WINDOW - _GAP - 2
+
+_KEEP = np.array([[0.98]])
+
+FIELDS: Fields = (
+    ("first", "f8"),
+    ("latest", "f8", (3,)),  # Its value and time, and the nearest forecast's error.
+    ("totals", "f8", (5,)),  # Values, positions, their sum, changes, and times with a score.
+    ("extremes", "f8", (2,)),  # Minus the lowest value, and the highest.
+    ("shares", "f8", (3,)),  # Recent values, zeros, and values equal to the one before.
+)
+
+
+class Known(NamedTuple):
+    """What had been seen of a series at some origins."""
+
+    last: Floats
+    last_time: Floats
+    last_error: Floats
+    seen: Floats
+    position: Floats
+    changes: Floats
+    scored: Floats
+    lowest: Floats
+    highest: Floats
+    zeros: Floats
+    repeats: Floats
+
+
+def window(periods: tuple[int, ...]) -> int:
+    """Return how many values are read, which is more for a very long period."""
+    return _WINDOW << (3 * max(periods, default=0) // _WINDOW).bit_length()
+
+
+class Past(NamedTuple):
+    """The rings, as ``(series, channel, position)``, and each series' first value."""
+
+    rings: Floats
+    first: Floats
+
+    def read(self, channel: int, series: Ints, position: Ints) -> Floats:
+        """Return a channel at some positions."""
+        return self.rings.ravel().take(self._index(channel, series, position))
+
+    def write(self, channel: int, series: Ints, position: Ints, values: Any) -> None:
+        """Set a channel at some positions."""
+        self.rings.ravel()[self._index(channel, series, position)] = values
+
+    def sum(self, series: Ints, end: Ints, length: Ints) -> Floats:
+        """Return the sum of some values up to a position, less the first value for each."""
+        return self.read(SUM, series, end) - self.read(SUM, series, end - length)
+
+    def mean(self, series: Ints, end: Ints, length: Ints) -> Floats:
+        """Return the mean of some values up to a position."""
+        return self.sum(series, end, length) / length + self.first[series]
+
+    def _index(self, channel: int, series: Ints, position: Ints) -> Ints:
+        size = self.rings.shape[2]  # A power of two.
+        return (position & (size - 1)) + (len(CHANNELS) * series + channel) * size
+
+
+def observe(
+    histories: Any, rings: Floats, chunk: Chunk, errors: Floats, origins: Any, longest: int
+) -> tuple[Past, Known]:
+    """Take in a chunk's values, and the errors of its outcomes.
+
+    Return the rings, which may have grown, and what was known at the origins of some forecasts.
+    """
+    row, series = np.nonzero(~np.isnan(chunk.y))
+    y, time, forecasts = chunk.y[row, series], row + chunk.start, chunk.forecasts
+    sequences = Sequences(series, time, forecasts.series[origins], forecasts.time[origins])
+    nearest_error, error_size = _errors_by_time(chunk, errors)[:, row, series]
+    is_scored = ~np.isnan(error_size)
+
+    is_first = (histories["totals"][series, 0] == 0) & (sequences.rank == 0)
+    histories["first"][series[is_first]] = y[is_first]
+    histories["extremes"][series[is_first]] = y[is_first, None] * [-1, 1]
+    first = histories["first"][series]
+
+    latest = np.array([y, time, np.where(is_scored, nearest_error, 0)])
+    latest = sequences.latest(histories["latest"], latest)
+    before, time_before = latest[:2].take(sequences.before, axis=1)
+    gap = np.where(is_first, 0, time - time_before - 1).astype(np.int64) % _GAP
+    repeats, one = (y == before) & ~is_first, np.ones(len(y))
+    added = [one, gap + 1, gap * (before - first) + (y - first), ~repeats & ~is_first, is_scored]
+    totals = sequences.accumulated(np.add, histories["totals"], np.array(added))
+    extremes = sequences.accumulated(np.maximum, histories["extremes"], np.array([-y, y]))
+    shares = sequences.decaying(histories["shares"], np.array([one, y == 0, repeats]), _KEEP)
+
+    position, running_sum = totals[1:3].take(sequences.after, axis=1)
+    position = position.astype(np.int64)
+    past = Past(_with_room(rings, position.max(initial=0), longest), histories["first"].copy())
+    for channel, values in zip(CHANNELS, (y, y, running_sum, error_size), strict=True):
+        past.write(channel, series, position, values)
+    if gap.any():
+        event = np.repeat(np.arange(len(y)), gap)
+        filled = np.arange(len(event)) - (gap.cumsum() - gap)[event] + 1
+        sums = totals[2, sequences.before][event] + filled * (before - first)[event]
+        for channel, values in zip(CHANNELS, (before[event], np.nan, sums, np.nan), strict=True):
+            past.write(channel, series[event], (position - gap - 1)[event] + filled, values)
+
+    latest, totals, extremes, shares = (
+        table.take(sequences.asked, axis=1) for table in (latest, totals, extremes, shares)
+    )
+    extremes *= totals[0] > 0  # They were given the first value before it came.
+    shares = shares[1:] / np.maximum(shares[0], 1)
+    return past, Known(*latest, *totals[:2], *totals[3:], -extremes[0], extremes[1], *shares)
+
+
+def _errors_by_time(chunk: Chunk, errors: Floats) -> Floats:
+    """Return for each time and series the nearest forecast's error, and the mean size of all."""
+    outcomes, found = chunk.outcomes, np.full((2, *chunk.y.shape), np.nan)
+    if len(errors):
+        starts = run_starts(outcomes.time, outcomes.series)
+        run = starts.cumsum() - 1
+        sizes = np.bincount(run, np.abs(errors)) / np.bincount(run)
+        found[:, outcomes.time[starts] - chunk.start, outcomes.series[starts]] = (
+            errors[starts],
+            sizes,
+        )
+    return found
+
+
+def _with_room(rings: Floats, position: int, longest: int) -> Floats:
+    """Let the rings grow until they are full size. They have not gone round before that."""
+    size = min(1 << int(position).bit_length(), _CAPACITY * longest // _WINDOW)
+    if size <= rings.shape[2]:
+        return rings
+    grown = np.zeros((*rings.shape[:2], size))
+    grown[..., : rings.shape[2]] = rings
+    return grown

@@ -1,0 +1,53 @@
+"""Auto's error model: from a chunk of time to the distribution of each forecast's error."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aci_forecast._auto import _evidence, _features, _limits, _network
+from aci_forecast._auto._chunk import Chunk, Settings
+from aci_forecast._auto._distribution import Distribution
+from aci_forecast._auto._evidence import Scored
+from aci_forecast._auto._running import accumulate
+from aci_forecast._auto._state import State
+from aci_forecast._types import Floats
+
+
+class Prediction(NamedTuple):
+    """What the error model says of each forecast."""
+
+    distribution: Distribution
+    informed: Any  # Whether there is anything to go by.
+    blind: Any  # Whether it lacks a covariate that it should have.
+    scores: Floats  # How many errors its lane has had.
+    size_names: tuple[str, ...]
+    weights: Floats  # Of those candidates for the size, up to a factor.
+
+
+def step(
+    settings: Settings, lanes: Any, state: State, chunk: Chunk
+) -> tuple[State, Prediction | None, Scored]:
+    """Learn from a chunk, and predict the errors of its forecasts if it has any.
+
+    A backtest and a live update differ only in the chunk's length. NumPy's warnings about division
+    by 0 and the like must be off.
+    """
+    state, evidence, scored = _evidence.gather(settings, lanes, state, chunk)
+    if evidence is None:
+        return state, None, scored
+    limits = _limits.find(settings, chunk.forecasts, evidence)
+    features = _features.describe(settings, chunk.forecasts, evidence, limits)
+    answer = _network.predict(features)
+
+    accumulate(np.add, answer.gaps)
+    below, above = answer.median - answer.gaps[0], answer.median + answer.gaps[1]
+    knots = np.concatenate([below[::-1], answer.median[None], above])
+    if (features.sign < 0).any():
+        knots = np.where(features.sign < 0, -knots[::-1], knots)
+    centre, unit = features.centre / chunk.forecasts.scale, features.unit / chunk.forecasts.scale
+    pull = unit * answer.pull * limits.share
+    distribution = Distribution(
+        knots, centre, unit, limits.atom, pull, limits.low, limits.high, limits.slack
+    )
+    notes = features.informed, evidence.effects.blind, evidence.counted.scored
+    return state, Prediction(distribution, *notes, features.size_names, answer.weights), scored
