@@ -184,6 +184,17 @@ def slow_movers(rng: Generator) -> Batch:
     return Batch(layout, y, forecast, 1, quantile, (0.5, 0.8, 0.9, 0.95), 0.9)
 
 
+def steady_demand(rng: Generator) -> Batch:
+    """Poisson counts at a known rate, which may rise in a season, over a long lead time."""
+    age = pick(rng, EARLY)
+    layout = lay_out(rng, age, between(rng, 40, 500), between(rng, 5, 60))
+    dice, period = _dice(rng, layout), pick(rng, {1: 3, 7: 1, 12: 0.5, 52: 1.5})
+    rate = dice.scale(0.1, 50) + np.zeros(layout.shape)
+    if period > 1:
+        rate *= np.exp(dice.between(0.2, 1.5) * profile(dice, period, np.arange(layout.shape[1])))
+    return Batch(layout, rng.poisson(rate).astype(float), layout.ahead(rate).copy(), period)
+
+
 def from_nothing(rng: Generator) -> Batch:
     """A series whose first value comes after its first forecast."""
     layout = lay_out(rng, TENS, 300, between(rng, 1, 14))
@@ -193,4 +204,4 @@ def from_nothing(rng: Generator) -> Batch:
 #: How often each is drawn.
 KINDS = {far_ahead: 3.5, old_faults: 2.5, sparse_histories: 1, stale_feeds: 2, staircases: 2}
 KINDS |= {rain: 1.5, bulk_orders: 0.7, fast_growth: 1, clean_seasons: 1.5, slow_movers: 1}
-KINDS |= {from_nothing: 0.7}
+KINDS |= {from_nothing: 0.7, steady_demand: 1.2}

@@ -1,48 +1,68 @@
-"""Fit every weight of Auto's network, and write them into the package.
+"""Fit Auto's weights from scratch, given the folder of data sets.
 
-It takes the folder of real data sets that docs/benchmarks.md lists, and is seeded throughout.
+It makes the strong models' forecasts that the cache lacks, draws the corpus, and fits a network for
+each seed. The first seed's is shipped. The others' go to the cache, to show the spread.
 """
 
 import argparse
-import time
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = (
+    "1"  # Processes share the cores.
+)
 
 import numpy as np
 
-import adapt
-import corpus
-import network
-from aci_forecast._auto import _network
+import cases
+import digests
+import rows
+import strong
 
-BATCHES, STEPS, FURTHER_STEPS = 15_000, 60_000, 5000
-BATCHES_OF_COUNTS, STEPS_FOR_COUNTS = 6000, 25_000
-FILES = [Path(_network.__file__).with_name(name) for name in _network.FILES]
+SHIPPED = digests.ROOT / "aci_forecast" / "_auto" / "weights.npz"
+
+
+def _digests(data: Path, cache: Path) -> dict[str, str]:
+    corpus = cases.load(data, cache)
+    arrays = [array for source in corpus.sources for array in (source.y, source.forecast)]
+    arrays += [own.quantiles for model in corpus.forecasts.values() for own in model]
+    return {
+        "features_digest": digests.of_features(),
+        "training_digest": digests.of_training(),
+        "data_digest": digests.of_data(arrays),
+    }
+
+
+def _fitted(path: Path, seed: int) -> dict[str, np.ndarray]:
+    import network
+
+    return network.fit(np.asarray(np.load(path, "r")), network.Recipe(), seed).arrays()
+
+
+def main() -> None:
+    """Run the command."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--cache", type=Path, default=digests.ROOT / "build" / "fit")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0])
+    given = parser.parse_args()
+
+    # torch runs in processes of its own, as a process that has used it cannot be forked.
+    fresh = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, fresh) as pool:
+        pool.submit(strong.write, given.data, given.cache).result()
+    record, path = _digests(given.data, given.cache), given.cache / "rows.npy"
+    np.save(path, rows.build(given.data, given.cache, "all", rows.CASES, given.seeds[0]))
+    with ProcessPoolExecutor(len(given.seeds), fresh) as pool:
+        fits = pool.map(_fitted, [path] * len(given.seeds), given.seeds)
+        for seed, arrays in zip(given.seeds, fits, strict=True):
+            target = SHIPPED if seed == given.seeds[0] else given.cache / f"weights_{seed}.npz"
+            np.savez(target, seed=seed, **record, **arrays)
+            print(f"Wrote {target}")
+    path.unlink()
+
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument(
-        "--counts", action="store_true", help="fit those for counts, from the others"
-    )
-    parser.add_argument("--batches", type=int)
-    parser.add_argument("--steps", type=int)
-    parser.add_argument("--start", type=Path, help="weights to go on from, in place of random ones")
-    parser.add_argument("--out", type=Path)
-    given, start = parser.parse_args(), time.monotonic()
-    batches = given.batches or (BATCHES_OF_COUNTS if given.counts else BATCHES)
-    rows, out = (
-        corpus.build(given.folder, batches, counts=given.counts),
-        given.out or FILES[given.counts],
-    )
-    print(f"{len(rows):,} rows after {time.monotonic() - start:.0f} s", flush=True)
-    if given.counts:
-        earlier = dict(np.load(given.start or FILES[False]))
-        arrays = network.fit(rows, given.steps or STEPS_FOR_COUNTS, start=earlier).arrays()
-    elif given.start:
-        rows = np.concatenate([rows, corpus.others_forecasts(given.folder, adapt.BATCHES)])
-        arrays = network.resume(dict(np.load(given.start)), rows, given.steps or FURTHER_STEPS)
-    else:
-        real = corpus.others_forecasts(given.folder, adapt.BATCHES)
-        arrays = adapt.adapt(network.fit(rows, given.steps or STEPS).arrays(), rows, real)
-    np.savez_compressed(out, **arrays)
-    print(f"Wrote {out} after {time.monotonic() - start:.0f} s")
+    main()

@@ -103,7 +103,7 @@ def loss(network: Network, rows: Batch, noise: Tensor, recipe: Recipe) -> Tensor
 
     # The product stops a lower bound at the floor. An upper one must stay free to leave it.
     # Missing a value on the floor by a hair costs no pinball loss, but is a miss all the same.
-    raised = lower + _MARGIN * scale * (error < floor + 1e-3) * (lower > floor)
+    raised = lower + _MARGIN * scale * (error < floor + 1e-3)
     below, above = torch.maximum(raised, floor) - error, error - upper
     pinball = _WEIGHTS @ (below.relu() + above.relu()) - (_WEIGHTS * _TAILS) @ (below + above)
     pinball = pinball + 0.03 * (error - median).abs()

@@ -46,7 +46,7 @@ def _described(case: cases.Case, options: Options) -> Any:
     engine = Engine(program, block.lanes)
     _, rows, _ = engine.read(block)
     settings = program.model.settings
-    state = _state.State(*(getattr(engine.state, name) for name in _state.State._fields))
+    state = _state.ModelState(*(getattr(engine.state, name) for name in _state.ModelState._fields))
     cutter = Cutter(settings, block.lanes, block.schedule, rows, 0, columns)
     for chunk, places in map(cutter.cut, cutter.edges()):
         state, evidence, _ = _evidence.gather(settings, block.lanes, state, chunk)
@@ -113,7 +113,7 @@ def _chosen(rng: np.random.Generator, case: cases.Case, usable: np.ndarray) -> n
     chosen = chosen[: min(KEPT, len(chosen)) // 2 * 2]
     after = np.minimum(chosen[::2] + steps, usable.size - 1)
     is_paired = usable.ravel()[after] & (chosen[::2] // steps % usable.shape[1] > 10)
-    chosen[1::2] = np.where(is_paired & (rng.random(len(after)) < 0.5), after, chosen[1::2])
+    chosen[1::2] = np.where(is_paired & (rng.random(len(after)) < 0.7), after, chosen[1::2])
     return chosen
 
 
@@ -159,7 +159,13 @@ def of_case(rng: np.random.Generator, case: cases.Case) -> np.ndarray:
     usable = (unit > 0) & (rows["unit"] > 1e-30) & (rows["unit"] < 1e30)
     if not np.isfinite(rows["inputs"][usable]).all():
         bad = ~np.isfinite(rows["inputs"][usable]).all(axis=0)
-        print(case.name, case.options, rng.bit_generator.seed_seq.entropy, np.array(names.names)[bad][:12], flush=True)  # DEBUG
+        print(
+            case.name,
+            case.options,
+            rng.bit_generator.seed_seq.entropy,
+            np.array(names.names)[bad][:12],
+            flush=True,
+        )  # DEBUG
         return rows[:0]
     return rows[usable.reshape(-1, 2).all(axis=1).repeat(2)]
 

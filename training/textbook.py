@@ -56,12 +56,13 @@ def moving_averages(rng):
 
 
 def sudden_changes(rng):
-    dice, time = Dice(rng, 60, False), np.arange(rng.integers(90, 260))
-    factor = dice.scale(2.5, 9) ** dice.sign(0.75)
-    size = np.where(time > len(time) - dice.between(25, 60), factor, 1)
-    return Plain(
-        *_exact(_level(dice), size * rng.normal(size=size.shape), rng.integers(1, 4)), LONG
-    )
+    """Noise that has grown or shrunk for good, a while before the end."""
+    dice, time = Dice(rng, 60, False), np.arange(rng.integers(90, 400))
+    factor, age = dice.scale(2.5, 30) ** dice.sign(0.55), rng.choice([1, 6, 50, LONG, LONG])
+    size = np.where(time > len(time) - dice.scale(20, 150), factor, 1)
+    y, forecast = _exact(_level(dice), size * rng.normal(size=size.shape), rng.integers(1, 8))
+    forecast[:, : 0 if age == LONG else -age - 25] = np.nan
+    return Plain(y, forecast, age)
 
 
 def pauses(rng):
@@ -181,7 +182,7 @@ def strong_drivers(rng):
 
 
 #: How often each is drawn.
-KINDS = {steady_errors: 5.5, lines: 4, sudden_changes: 2, right_bands: 2.5, explained_pools: 1.5}
+KINDS = {steady_errors: 5.5, lines: 4, sudden_changes: 4.5, right_bands: 2.5, explained_pools: 2.5}
 KINDS |= {
     moving_averages: 1,
     new_times_of_day: 1.5,

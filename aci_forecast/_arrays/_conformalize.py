@@ -169,7 +169,9 @@ def censor(options: Options, panel: Panel, flags: Any) -> None:
     before, forecast = y.shape[1] - panel.y.shape[1], np.full(y.shape, np.nan)
     forecast[:, before:] = _censoring.nearest(panel.forecast)
     panel.least = np.where(flags[:, before:], panel.y, np.nan)
-    history, panel.y = np.hsplit(_censoring.imputed_rows(options, y, forecast, flags)[0], [before])
+    y, state = _censoring.imputed_rows(options, y, forecast, flags)
+    _censoring.warn_if_mostly_censored(state)
+    history, panel.y = np.hsplit(y, [before])
     panel.history = None if panel.history is None else history
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aci_forecast._auto import _forecasters
-from aci_forecast._auto._chunk import Settings
-from aci_forecast._auto._forecasters import Origins
-from aci_forecast._auto._past import SEEN, Past
+from aci_forecast._auto._chunk import ModelSettings
+from aci_forecast._auto._forecasters import Vantages
+from aci_forecast._auto._past import SEEN, Rings
 from aci_forecast._auto._running import clip, ratio
 from aci_forecast._types import Floats, Ints
 
@@ -27,8 +27,9 @@ class Manner(NamedTuple):
     root: Floats  # The square of the mean root.
     deviation: Floats
     recent: Floats
-    lately: Floats  # This and the next are of the first rung, and over its size.
+    lately: Floats  # This and the next two are of the first rung, and over its size.
     latest: Floats
+    earlier: Floats
     bias: Floats
     skew: Floats
     outliers: Floats  # Their share, as is the next of errors that are 0.
@@ -44,7 +45,7 @@ def blend(sizes: Floats) -> Floats:
     return weights / weights.sum(axis=0)
 
 
-def terms_at(settings: Settings, step: Ints) -> Ints:
+def terms_at(settings: ModelSettings, step: Ints) -> Ints:
     """Return the number of terms that the backtest adds up at some steps."""
     return clip(step - settings.gap, 1, settings.every)
 
@@ -59,7 +60,7 @@ def _lags(size: int) -> Ints:
 
 
 def run(
-    settings: Settings, past: Past, now: Origins, size: int, unit: Floats
+    settings: ModelSettings, past: Rings, now: Vantages, size: int, unit: Floats
 ) -> tuple[Floats, Floats]:
     """Backtest series that have at most ``size`` values.
 
@@ -97,13 +98,13 @@ def run(
 
 
 def _errors(
-    settings: Settings, past: Past, now: Origins, rungs: Ints, lags: Ints, unit: Floats
+    settings: ModelSettings, past: Rings, now: Vantages, rungs: Ints, lags: Ints, unit: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return ``(forecaster, rung, series, lag)`` errors, their weights, and the next values' size."""
     length = now.length[:, None] - lags
     position = now.position[:, None] - np.minimum(lags, now.length[:, None] - 1)
     series, shape = now.series[:, None], (len(rungs), *length.shape)
-    then = Origins(
+    then = Vantages(
         now.series.repeat(len(lags)),
         position.ravel(),
         length.clip(1).ravel(),
@@ -169,6 +170,7 @@ def _manner(errors: Floats, limit: Floats, weights: Floats, levels: Floats, age:
         recent=mean(distance, 16),
         lately=ratio(mean(distance, 24), size)[:1] + 0 * size,
         latest=ratio(mean(distance, 5), size)[:1] + 0 * size,
+        earlier=ratio(mean(distance, 60), size)[:1] + 0 * size,
         bias=bias,
         skew=ratio(mean(centred * np.abs(centred)), mean(centred * centred)),
         outliers=mean(plain > distance),

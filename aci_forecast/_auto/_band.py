@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._chunk import Forecasts, Settings
+from aci_forecast._auto._chunk import Forecasts, ModelSettings
 from aci_forecast._auto._distribution import NORMAL, TAILS, UNIT_NORMAL
 from aci_forecast._types import Floats
 
@@ -23,7 +23,7 @@ class Band(NamedTuple):
     from_zero: Floats  # Whether the widest level starts at exactly 0.
 
 
-def read(settings: Settings, forecasts: Forecasts) -> Band | None:
+def read(settings: ModelSettings, forecasts: Forecasts) -> Band | None:
     """Return the bands, if the score has any."""
     if not settings.banded:
         return None

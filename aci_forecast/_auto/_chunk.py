@@ -11,7 +11,7 @@ import numpy as np
 from aci_forecast._types import Floats, Ints
 
 
-class Settings(NamedTuple):
+class ModelSettings(NamedTuple):
     """What the error model must know of the options."""
 
     periods: tuple[int, ...] = ()  # To try besides the usual ones.

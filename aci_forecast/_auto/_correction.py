@@ -9,9 +9,9 @@ from aci_forecast._auto import _rule, _trials
 from aci_forecast._auto._chunk import Chunk, Pending
 from aci_forecast._auto._distribution import Distribution
 from aci_forecast._auto._evidence import Scored
-from aci_forecast._auto._rule import Rule, Situation
+from aci_forecast._auto._rule import Steering, Situation
 from aci_forecast._auto._running import Sequences, accumulate
-from aci_forecast._auto._step import Prediction
+from aci_forecast._auto._step import Predicted
 from aci_forecast._types import Floats
 
 _AT_ONCE = 500  # Forecasts and outcomes of a stretch that is solved by iteration.
@@ -27,7 +27,7 @@ class Correction:
     verdict = 2  # Numbers for each learner and outcome.
 
     @classmethod
-    def record_types(cls, rule: Rule, values: int) -> tuple[np.dtype[Any], np.dtype[Any]]:
+    def record_types(cls, rule: Steering, values: int) -> tuple[np.dtype[Any], np.dtype[Any]]:
         """Return the record of the learners of a lane, and that of a pending forecast."""
         learners, bounds = rule.coverage.size, len(rule.signs) * rule.coverage.shape[1]
         learner = [("values", "f8", (values * learners,)), ("started", "?")]
@@ -38,11 +38,11 @@ class Correction:
 
     def __init__(
         self,
-        rule: Rule,
+        rule: Steering,
         lanes: Any,
         held: tuple[Any, Any, Floats],
         chunk: Chunk,
-        prediction: Prediction | None,
+        prediction: Predicted | None,
         scored: Scored,
         widest: int,
     ) -> None:

@@ -17,6 +17,7 @@ from aci_forecast._types import Fields, Floats, Ints
 
 _PENALTIES = (1.0, 4.0, 4.0, 4.0)  # Of the four predictors, in rows.
 _FARTHEST = 2.0  # A value counts as at most so many times as far out as any before it.
+_SMALLEST = 1e-100  # Rows are divided by the errors' size, and their products must stay finite.
 _KEEP = np.array([[0.99]])
 
 
@@ -112,8 +113,9 @@ def _predictors(store: Any, lanes: Sequences, pending: Pending, chunk: Chunk) ->
 def _overlap(store: Any, lanes: Sequences, chunk: Chunk) -> Floats:
     """Return how many errors in a row say as much as one. Those a horizon apart each count."""
     time, step = chunk.outcomes.time, chunk.outcomes.step
-    before = lanes.latest(store["when"], time[None])[0, lanes.before]
-    return np.sqrt(step / clip(np.abs(time - before), 1, step))
+    # Half a step tells a time from a fresh start, whose first error overlaps with none.
+    before = lanes.latest(store["when"], time[None] + 0.5)[0, lanes.before]
+    return np.sqrt(step / np.where(before == 0, step, clip(time + 0.5 - before, 1, step)))
 
 
 def _regression(
@@ -130,14 +132,15 @@ def _regression(
     """Return the guesses at the forecasts and the outcomes, as far as such guesses have held."""
     sums = lanes.decaying(store["sizes"], np.array([np.abs(target), counts]), _KEEP)
     size = ratio(*sums.take(lanes.after, axis=1))
-    weight = np.where(size > 0, counts / np.maximum(size, np.abs(target) / 4), 0)
+    counts = counts * (size > _SMALLEST)
+    weight = ratio(counts, np.maximum(size, np.abs(target) / 4))
     rows = np.concatenate([scored, target[None]]) * (weight / np.sqrt(overlap))
     guess = _ridge.guesses(store, lanes, rows, asked, partial(_solve, name == "shift"))
     guess = clip(guess, *np.multiply.outer([-1e3, 1e3], ratio(*sums.take(lanes.asked, axis=1))))
 
     earlier, place = pending.joined(name, np.array([guess, guess]))
     was = earlier[0, place]
-    weight = np.where(size > 0, counts / np.maximum(size, np.abs([target, was]).max(axis=0) / 4), 0)
+    weight = ratio(counts, np.maximum(size, np.abs([target, was]).max(axis=0) / 4))
     was, target = was * weight, target * weight
     products = np.array([was * was, was * target, (was * (target - was)) ** 2]) / overlap
     squares, products, noise = lanes.decaying(store["record"], products, _KEEP**0.3).take(

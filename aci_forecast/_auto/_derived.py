@@ -15,7 +15,7 @@ from aci_forecast import _checks
 from aci_forecast._auto import _rule
 from aci_forecast._auto._correction import Correction
 from aci_forecast._auto._distribution import Distribution
-from aci_forecast._auto._rule import Rule, Situation
+from aci_forecast._auto._rule import Steering, Situation
 from aci_forecast._types import Floats
 
 
@@ -23,7 +23,7 @@ from aci_forecast._types import Floats
 class Call:
     """A call of one of the three functions, for one bound."""
 
-    rule: Rule
+    rule: Steering
     situation: Situation | None = None
     bound: tuple[int, int] = (-1, 0)  # Its side and level.
     timing: Any = (1, 100, 1)  # As `rates` takes it.
@@ -37,7 +37,9 @@ class Call:
         sizes, signs = np.abs(past), np.array([-1.0, 1.0])[:, None, None]
         distribution = Distribution.normal(sizes.sum() / max(len(past), 1))
         given = np.zeros((1, 1, 1)), sizes.max(initial=0, keepdims=True), np.ones(1)
-        return cls(Rule(signs[:1], signs, True, holds_forecast), Situation(distribution, *given))
+        return cls(
+            Steering(signs[:1], signs, True, holds_forecast), Situation(distribution, *given)
+        )
 
     def init(self, coverage: float) -> Floats:
         """Answer for `Auto.init`."""

@@ -14,7 +14,7 @@ CALM = 20
 #: What the size of an error may be in proportion to, and what may predict the error itself.
 DRIVERS = ("level", "change", "surprise", "error", "band", "delay", "factor")
 PREDICTORS = (
-    *("blend", "last", "mean", "short from last", "short from cycle", "long from 4"),
+    *("blend", "last", "short mean", "short from last", "long mean", "long from last"),
     "nearest error",
 )
 SPEEDS = {"fast": 0.35, "medium": 0.1, "slow": 0.025, "long": 0.004}
@@ -27,7 +27,8 @@ _OF_BIAS, _OF_LOGARITHMS = np.array([[0.75], [0.97], [0.97]]), np.array([[0.85],
 _OF_SHAPE = 0.994
 _OUTLIER = 50.0  # Times the errors' geometric mean.
 _REACH = 12.0  # No predictor counts as more than so many usual errors.
-_PENALTY = 10.0  # The regression's, in rows at one step ahead.
+#: The regression's, in rows at one step ahead. The blend is the predictor to be believed first.
+_PENALTIES = np.array([6.0] + [30.0] * (len(PREDICTORS) + 2))
 
 _TAMING: Fields = (("logarithms", "f8", (4,)), ("last", "f8", (1,)))
 FIELDS: Fields = (
@@ -44,7 +45,7 @@ FIELDS: Fields = (
     ("ridge", list(_ridge.fields(len(PREDICTORS) + 3))),
     ("sizes", "f8", (2 * len(SPEEDS),)),
     ("drivers", "f8", (len(DRIVERS),)),
-    ("shape", "f8", (1 + len(SHAPES) + len(RECORDS),)),
+    ("shape", "f4", (1 + len(SHAPES) + len(RECORDS),)),
     ("standardised", "f8", (1,)),
 )
 NOTES: Fields = (
@@ -119,12 +120,12 @@ def describe(
     reach = _REACH * raw  # A forecaster of the history may be far off, long after an outlier.
     x = np.concatenate([clip(predictors, -reach, reach), [last, fast, slow]])
     rows = np.concatenate([pending.carry("predictors", x), errors[None]])
-    unit = np.maximum(means[2, lanes.after], np.abs(rows).max(axis=0) / 6)
+    unit = np.maximum(means[2, lanes.after], np.abs(rows).max(axis=0) / 4)
     rows *= ratio(telling, unit)
 
     def solve(gram: Floats, coefficients: Floats, columns: Ints) -> Floats:
-        penalty = _PENALTY * np.sqrt(steps[columns]) * _ridge.unexplained(gram, coefficients)
-        return _ridge.solved(gram, penalty[:, None])
+        factor = np.sqrt(steps[columns]) * _ridge.unexplained(gram, coefficients)
+        return _ridge.solved(gram, factor[:, None] * _PENALTIES)
 
     guess = _ridge.guesses(store["ridge"], lanes, rows, x, solve)
     errors = errors - pending.carry("guess", guess)

@@ -7,14 +7,14 @@ import numpy as np
 from aci_forecast._auto import _band, _covariates, _errors, _history, _past, _tallies
 from aci_forecast._auto._backtest import blend, terms_at
 from aci_forecast._auto._band import Band
-from aci_forecast._auto._chunk import Chunk, Forecasts, Pending, Settings
+from aci_forecast._auto._chunk import Chunk, Forecasts, Pending, ModelSettings
 from aci_forecast._auto._covariates import Effects
 from aci_forecast._auto._errors import CALM, DRIVERS, PREDICTORS, Counted, Errors
 from aci_forecast._auto._forecasters import NAMES
 from aci_forecast._auto._history import Outlook
-from aci_forecast._auto._running import Sequences, ratio, run_starts
-from aci_forecast._auto._state import State
-from aci_forecast._auto._tallies import Tally
+from aci_forecast._auto._running import Sequences, run_starts
+from aci_forecast._auto._state import ModelState
+from aci_forecast._auto._tallies import Expected, Tally
 from aci_forecast._types import Floats, Ints
 
 _ROUNDING = 1e-12  # An error below this share of its forecast is 0.
@@ -32,7 +32,7 @@ class Prior(NamedTuple):
     profiles: Floats  # (kind, forecast): both seasons' factors in one.
 
 
-class Evidence(NamedTuple):
+class Findings(NamedTuple):
     """All that is known at each forecast."""
 
     outlook: Outlook
@@ -53,8 +53,8 @@ class Scored(NamedTuple):
 
 
 def gather(
-    settings: Settings, lanes: Any, state: State, chunk: Chunk
-) -> tuple[State, Evidence | None, Scored]:
+    settings: ModelSettings, lanes: Any, state: ModelState, chunk: Chunk
+) -> tuple[ModelState, Findings | None, Scored]:
     """Update the state, mostly in place. There is no evidence if there are no forecasts."""
     forecasts, outcomes, pending = chunk.forecasts, chunk.outcomes, Pending(state.notes, chunk)
     group = pending.carry("group", forecasts.group)
@@ -96,7 +96,9 @@ def gather(
     described = _errors.describe(
         store, own, pending, plain, ~certain, expected[0] / factor, steps, predictors, drivers
     )
-    compared = _tallies.compare(errors, ~certain, outcomes.step, expected)
+    compared = _tallies.compare(
+        errors, ~certain, outcomes.step, Expected(*expected), settings.banded
+    )
     shared = _tallies.tally(state.shared, sequences(lanes["series"]), compared)
     pool = None
     if settings.pooled:
@@ -104,11 +106,11 @@ def gather(
         pool = whole, _tallies.tally(state.pool_steps, sequences(lanes["learner"]), compared)
     if not len(starts):
         return state, None, Scored(group, certain)
-    evidence = Evidence(outlook, prior, band, effects, counted, described, shared, pool)
+    evidence = Findings(outlook, prior, band, effects, counted, described, shared, pool)
     return state, evidence, Scored(group, certain)
 
 
-def _errors_of(settings: Settings, pending: Pending, chunk: Chunk) -> tuple[Floats, Floats]:
+def _errors_of(settings: ModelSettings, pending: Pending, chunk: Chunk) -> tuple[Floats, Floats]:
     """Return how far each outcome lay above its forecast, and the spread that came with that."""
 
     def middle(rows: Any) -> Floats:
@@ -122,7 +124,7 @@ def _errors_of(settings: Settings, pending: Pending, chunk: Chunk) -> tuple[Floa
     return errors * (np.abs(errors) > _ROUNDING * np.abs(point)), spread
 
 
-def _prior(settings: Settings, outlook: Outlook, forecasts: Forecasts) -> Prior:
+def _prior(settings: ModelSettings, outlook: Outlook, forecasts: Forecasts) -> Prior:
     sizes, gaps, seen = outlook.sizes, outlook.gaps, outlook.known.seen
     weights = blend(sizes)
     gap, expected = _weighted(weights, gaps), _weighted(weights, sizes)
@@ -158,11 +160,7 @@ def _regressors(
     gaps = np.array([prior.gap, *(outlook.gaps[NAMES.index(name)] for name in PREDICTORS[1:-1])])
     gaps = gaps * outlook.unit - effects.shift
     predictors = np.concatenate([gaps, [outlook.known.last_error]]) / effects.factor
-    # A feed that has stopped makes the step a longer one. The backtest shows what that costs.
-    delay = ratio(outlook.step, outlook.step - outlook.stale) ** (
-        np.log(outlook.growth.clip(1, 3)) / np.log(3)
-    )
     size = 0 * prior.level if band is None else band.size
-    drivers = [prior.level / effects.factor, *prior.profiles, size / effects.factor, delay]
+    drivers = [prior.level / effects.factor, *prior.profiles, size / effects.factor, outlook.delay]
     drivers.append(effects.factor)
     return predictors, np.array(drivers)

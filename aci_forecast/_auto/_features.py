@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._chunk import Forecasts, Settings
+from aci_forecast._auto._chunk import Forecasts, ModelSettings
 from aci_forecast._auto._errors import CALM, DRIVERS, RECORDS, SHAPES, SPEEDS
-from aci_forecast._auto._evidence import Evidence
+from aci_forecast._auto._evidence import Findings
 from aci_forecast._auto._forecasters import NAMES
 from aci_forecast._auto._limits import Limits
 from aci_forecast._auto._profiles import KINDS
@@ -21,8 +21,9 @@ from aci_forecast._types import Floats
 
 _LARGEST = 40.0  # No candidate for the size is more than so many units,
 _FURTHEST = 100.0  # and none for the centre.
-_GAPS = ("last", "mean", "short from last", "short from cycle", "long from 4")
+_GAPS = ("last", "mean", "short from cycle", "long from 4")
 _ERRORS = ("last", "mean", "drift", "growth", "short mean", "short from last", "long from 4")
+_EIGHTY = 1.6  # Half the central 80% of normal errors, over their mean size.
 _SIGNED_SHAPES = ("mean", "sign", "skew", "lean")
 
 Named = dict[str, Any]
@@ -80,7 +81,7 @@ class _Sheet:
 
 
 def describe(
-    settings: Settings, forecasts: Forecasts, evidence: Evidence, limits: Limits
+    settings: ModelSettings, forecasts: Forecasts, evidence: Findings, limits: Limits
 ) -> Features:
     """Return the features of some forecasts."""
     known, counted, effects = evidence.outlook.known, evidence.counted, evidence.effects
@@ -120,17 +121,18 @@ def describe(
     )
 
 
-def _unit(settings: Settings, forecasts: Forecasts, evidence: Evidence) -> Floats:
+def _unit(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> Floats:
     """Return a rough size of each error, from the best source that there is."""
     prior, shared, errors = evidence.prior, evidence.shared, evidence.errors
-    unit = prior.size * (shared.size + 1e-3) ** (shared.weight / (shared.weight + 3))
+    unit, factor = prior.size, np.ones(len(prior.size), np.float32)
+    for tally in (*(evidence.pool or ())[:1], shared):
+        weight = tally["prior", "weight"]
+        factor *= ((tally["prior", "size"] + 1e-3) / factor) ** (weight / (weight + 3))
+    unit = unit * factor
     if evidence.band is not None:
         unit = np.where(evidence.band.size > 0, np.maximum(evidence.band.size, unit / 30), unit)
-    fallbacks = [shared.absolute * np.sqrt(forecasts.step)]
-    for pool in evidence.pool or ():
-        fallbacks += [pool.by_level * prior.level, pool.absolute * np.sqrt(forecasts.step)]
-    for fallback in fallbacks:
-        unit = np.where(unit > 0, unit, fallback)
+    if len(lacking := np.flatnonzero(unit == 0)):
+        unit[lacking] = _without_history(forecasts, evidence)[lacking]
 
     # The lane's own errors take over as they come in.
     own = evidence.effects.factor * (errors.sizes[1] / 2 + errors.sizes[2] / 2 + 1e-6 * errors.raw)
@@ -145,12 +147,25 @@ def _unit(settings: Settings, forecasts: Forecasts, evidence: Evidence) -> Float
     return unit * ((count > 0) | (evidence.counted.scored < CALM))
 
 
-def _emphasis(evidence: Evidence) -> Floats:
+def _without_history(forecasts: Forecasts, evidence: Findings) -> Floats:
+    """Return the size that other steps or the pool suggest, or else 0."""
+    unit = np.zeros(len(forecasts.step))
+    for tally in (evidence.shared, *(evidence.pool or ())):
+        by_step = np.exp(tally["step", "logarithm"].astype(float)) * np.sqrt(forecasts.step)
+        for size in (
+            tally["level", "size"] * evidence.prior.level,
+            by_step * (tally["step", "weight"] > 0),
+        ):
+            unit = np.where(unit > 0, unit, size)
+    return unit
+
+
+def _emphasis(evidence: Findings) -> Floats:
     """Return how much larger than usual the covariates or the spread expect each error to be."""
     return evidence.errors.drivers[DRIVERS.index("factor")].astype(np.float32)
 
 
-def _of_errors(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Floats) -> None:
+def _of_errors(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Floats) -> None:
     """Describe the errors of the forecast's own step."""
     errors, counted = evidence.errors, evidence.counted
     per_own = evidence.effects.factor * per_unit
@@ -159,6 +174,7 @@ def _of_errors(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Floa
     sheet.sizes |= {speed: size * drivers["delay"] for speed, size in sizes.items()}
     for name in ("level", "change", "surprise", "error"):
         sheet.sizes[f"slow, by {name}"] = sheet.sizes["slow"] * drivers[name]
+    sheet.sizes["slow, by root of level"] = sheet.sizes["slow"] * np.sqrt(drivers["level"])
     sheet.sizes["medium, by level"] = sheet.sizes["medium"] * drivers["level"]
     sheet.sizes["uncorrected"] = errors.raw * per_own
     sheet.ratios |= {"geometric size": errors.geometric * per_own, "delay": drivers["delay"]}
@@ -177,14 +193,16 @@ def _of_errors(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Floa
         (sheet.distances if name in _SIGNED_SHAPES else sheet.plain)[f"errors' {name}"] = values
 
 
-def _of_history(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Floats) -> None:
+def _of_history(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Floats) -> None:
     """Describe what the series' own history suggests."""
     outlook, prior, manner = evidence.outlook, evidence.prior, evidence.outlook.manner
     own = np.minimum(outlook.unit * per_unit, 1e15).astype(np.float32)
     expected = prior.expected * own * _emphasis(evidence)
     centre = (centre * per_unit).astype(np.float32)
     best = expected * manner.size
-    level = np.minimum(ratio(prior.level + outlook.level / 50, outlook.level), 12)
+    level = np.minimum(ratio(prior.level + outlook.level / 50, outlook.level), 12).astype(
+        np.float32
+    )
     change, surprise, _ = prior.profiles
     ranges = np.fmin(*outlook.ranges) * per_unit / 3
     sheet.sizes |= {
@@ -194,6 +212,7 @@ def _of_history(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Flo
         "history, recent": expected * manner.recent,
         "history, lately": best * manner.lately,
         "history, by level": best * level,
+        "history, by root of level": best * np.sqrt(level),
         "history, by change": best * change,
         "history, by surprise": best * surprise,
         "history, at this phase": np.where(np.isnan(ranges), best, ranges),
@@ -210,6 +229,7 @@ def _of_history(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Flo
     sheet.ratios |= {
         "gain of blending": manner.size,
         "latest size": manner.latest,
+        "size before": manner.earlier,
         "growth of errors": np.minimum(outlook.growth, 9),
         "level": level,
         "least gap": np.abs(outlook.gaps).min(axis=0) * per_best,
@@ -236,9 +256,9 @@ def _of_history(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Flo
 
 def _of_setting(
     sheet: _Sheet,
-    settings: Settings,
+    settings: ModelSettings,
     forecasts: Forecasts,
-    evidence: Evidence,
+    evidence: Findings,
     limits: Limits,
     per_unit: Floats,
     sign: Floats,
@@ -274,33 +294,39 @@ def _of_setting(
     }
 
 
-def _of_tally(sheet: _Sheet, name: str, tally: Tally, evidence: Evidence, per_unit: Floats) -> None:
+def _of_tally(sheet: _Sheet, name: str, tally: Tally, evidence: Findings, per_unit: Floats) -> None:
     """Describe how some errors have compared with what the history suggested."""
     prior = evidence.prior.size * per_unit * _emphasis(evidence)
-    sheet.sizes[name] = np.where(prior * tally.weight > 0, prior * tally.size, 1)
-    sheet.counts[f"{name}: weight"] = tally.weight
-    sheet.ratios[f"{name}: recent"] = ratio(tally.recent, tally.size)
-    sheet.distances[f"{name}: bias"] = ratio(tally.bias, tally.size)
-    sheet.plain[f"{name}: root"] = ratio(tally.root, tally.size)
-    if evidence.band is not None:
-        sheet.sizes[f"band, by {name}"] = (
-            evidence.band.size * per_unit * np.where(tally.band_weight > 0, 2 * tally.band_size, 1)
-        )
-        sheet.ratios[f"{name}: recent, in the band"] = ratio(tally.band_recent, tally.band_size)
-        sheet.distances[f"{name}: lean from the band"] = tally.band_lean
-        sheet.plain[f"{name}: misses of the band"] = 3 * tally.band_misses
+    weight, size = tally["prior", "weight"], tally["prior", "size"]
+    sheet.sizes[name] = np.where(prior * weight > 0, prior * size, 1)
+    sheet.counts[f"{name}: weight"] = weight
+    sheet.ratios[f"{name}: recent"] = ratio(tally["recent prior", "size"], size)
+    sheet.distances[f"{name}: bias"] = ratio(tally["prior", "bias"], size)
+    sheet.plain[f"{name}: root"] = ratio(tally["prior", "root"] ** 2, size)
+    if evidence.band is None:
+        return
+    size, above, below = (tally["band", name] for name in ("size", "above", "below"))
+    factor = np.where(tally["band", "weight"] > 0, _EIGHTY * size, 1)
+    sheet.sizes[f"band, by {name}"] = evidence.band.size * per_unit * factor
+    sheet.ratios[f"{name}: recent, in the band"] = ratio(tally["recent band", "size"], size)
+    sheet.distances[f"{name}: lean from the band"] = above - below
+    sheet.plain[f"{name}: misses of the band"] = 3 * (above + below)
 
 
-def _of_pool(sheet: _Sheet, evidence: Evidence, whole: Tally, own: Tally, per_unit: Floats) -> None:
+def _of_pool(sheet: _Sheet, evidence: Findings, whole: Tally, own: Tally, per_unit: Floats) -> None:
     _of_tally(sheet, "pool", whole, evidence, per_unit)
     _of_tally(sheet, "pool's step", own, evidence, per_unit)
-    by_level = np.where(own.by_level > 0, own.by_level, whole.by_level)
-    sheet.sizes["pool, by level"] = by_level * evidence.prior.level * per_unit
-    sheet.distances["pool's step: sign"] = own.sign
+    size, root = (
+        np.where(own["level", "weight"] > 0, own["level", name], whole["level", name])
+        for name in ("size", "root")
+    )
+    sheet.sizes["pool, by level"] = size * evidence.prior.level * per_unit
+    sheet.distances["pool's step: sign"] = own["prior", "sign"]
+    sheet.plain["pool: root, by level"] = ratio(root * root, size)
     sheet.plain["pooled"] = np.ones(len(per_unit))
 
 
-def _of_counts(sheet: _Sheet, forecasts: Forecasts, evidence: Evidence, per_unit: Floats) -> None:
+def _of_counts(sheet: _Sheet, forecasts: Forecasts, evidence: Findings, per_unit: Floats) -> None:
     """Add the sizes that counts have at a level, by Poisson's law and by their dispersion."""
     outlook, terms = evidence.outlook, forecasts.terms
     dispersion, per_term = np.maximum(outlook.dispersion, 1), per_unit / terms
@@ -315,7 +341,7 @@ def _of_counts(sheet: _Sheet, forecasts: Forecasts, evidence: Evidence, per_unit
     sheet.plain["counts"] = np.ones(len(terms))
 
 
-def _of_band(sheet: _Sheet, evidence: Evidence, centre: Floats, per_unit: Floats) -> None:
+def _of_band(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Floats) -> None:
     """Describe the model's own quantiles."""
     band = evidence.band
     assert band is not None

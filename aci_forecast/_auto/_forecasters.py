@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._past import HELD, Past
+from aci_forecast._auto._past import HELD, Rings
 from aci_forecast._auto._running import clip
 from aci_forecast._types import Floats, Ints
 
@@ -20,7 +20,7 @@ _CYCLES = np.arange(8)[:, None]  # A seasonal forecaster looks so many cycles ba
 _MEMORY = 512  # And a plain one so many steps.
 
 
-class Origins(NamedTuple):
+class Vantages(NamedTuple):
     """Where forecasts are made."""
 
     series: Ints
@@ -36,7 +36,9 @@ class Guesses(NamedTuple):
     ranges: Floats  # (2, forecast): how much the target's phase has varied from cycle to cycle.
 
 
-def forecast(past: Past, origins: Origins, origin: Ints, step: Ints, terms: Ints | None) -> Guesses:
+def forecast(
+    past: Rings, origins: Vantages, origin: Ints, step: Ints, terms: Ints | None
+) -> Guesses:
     """Forecast so many steps after each ``origin``, or the mean of some terms that end there."""
     values, ranges = np.empty((len(NAMES), len(step))), np.empty((2, len(step)))
     lead = step if terms is None else step - (terms - 1) / 2
@@ -46,7 +48,7 @@ def forecast(past: Past, origins: Origins, origin: Ints, step: Ints, terms: Ints
     return Guesses(values, ranges)
 
 
-def _plain(past: Past, origins: Origins, origin: Ints, lead: Floats, out: Floats) -> None:
+def _plain(past: Rings, origins: Vantages, origin: Ints, lead: Floats, out: Floats) -> None:
     series, position = origins.series, origins.position
     length = np.minimum(origins.length, _MEMORY)
     last, oldest = past.read(HELD, series, np.array([position, position - length + 1]))
@@ -73,8 +75,8 @@ def _plain(past: Past, origins: Origins, origin: Ints, lead: Floats, out: Floats
 
 
 def _seasonal(
-    past: Past,
-    origins: Origins,
+    past: Rings,
+    origins: Vantages,
     period: Floats,
     origin: Ints,
     step: Ints,
@@ -127,7 +129,7 @@ def _seasonal(
     return np.where((period > 1) & (length > 3.5 * period), spread, np.nan)
 
 
-def _between(past: Past, series: Ints, position: Ints, back: Floats, length: Floats) -> Floats:
+def _between(past: Rings, series: Ints, position: Ints, back: Floats, length: Floats) -> Floats:
     """Return values some steps before a position, on the cubic through the four nearest."""
     first = clip(np.floor(back) - 1, 0, np.maximum(length - 4, 0))
     x, nodes = clip(back - first, 0, 3), position - first.astype(np.int64)

@@ -11,9 +11,9 @@ import numpy as np
 
 from aci_forecast._auto import _backtest, _forecasters, _past, _periods, _profiles
 from aci_forecast._auto._backtest import RUNGS, Manner
-from aci_forecast._auto._chunk import Forecasts, Settings
-from aci_forecast._auto._forecasters import NAMES, Origins
-from aci_forecast._auto._past import ERROR, HELD, SEEN, Known, Past
+from aci_forecast._auto._chunk import Forecasts, ModelSettings
+from aci_forecast._auto._forecasters import NAMES, Vantages
+from aci_forecast._auto._past import ERROR, HELD, SEEN, Known, Rings
 from aci_forecast._auto._running import Sequences, clip, ratio
 from aci_forecast._types import Fields, Floats, Ints
 
@@ -43,6 +43,7 @@ class Outlook(NamedTuple):
     known: Known
     step: Ints  # Counted from the last value that was seen.
     stale: Ints  # How many values are missing since then.
+    delay: Floats  # By what factor that makes the error larger.
     gaps: Floats  # (forecaster, forecast): how far above the forecast each lies, in the `unit`.
     sizes: Floats  # Likewise, those of their errors.
     unit: Floats
@@ -60,14 +61,19 @@ class Outlook(NamedTuple):
 
 
 def outlook(
-    settings: Settings, histories: Any, past: Past, known: Known, forecasts: Forecasts, starts: Any
+    settings: ModelSettings,
+    histories: Any,
+    past: Rings,
+    known: Known,
+    forecasts: Forecasts,
+    starts: Any,
 ) -> Outlook:
     """Look at each forecast. ``known`` has a column for each origin, whose ``starts`` are marked."""
     series, time, origin = forecasts.series[starts], forecasts.time[starts], starts.cumsum() - 1
     position = known.position.astype(np.int64)
     length = clip(position, 1, _past.window(settings.periods))
     studies, study = _studies(settings, histories, past, known, series, time)
-    origins = Origins(series, position, length, studies["periods"][study].T.clip(1))
+    origins = Vantages(series, position, length, studies["periods"][study].T.clip(1))
 
     stale = np.where(position > 0, time - known.last_time - 1, 0).astype(np.int64)
     step, study = forecasts.step + stale[origin], study[origin]
@@ -83,7 +89,13 @@ def outlook(
     gaps = np.empty(guesses.values.shape, np.float32)
     per_unit = ratio(known.seen > 0, unit)
     np.multiply(guesses.values - forecasts.anchor, per_unit, out=gaps, casting="unsafe")
-    figures, growth = _between_rungs(studies["rungs"], study, step)
+    rungs = studies["rungs"].reshape(-1, studies["rungs"].shape[2]).T.copy()
+    figures, growth = _between_rungs(rungs, study, step)
+    delay = np.ones(len(step), np.float32)
+    if len(late := np.flatnonzero(step > forecasts.step)):
+        in_time, _ = _between_rungs(rungs, study[late], forecasts.step[late])
+        least = (own[: len(NAMES)].min(axis=0) for own in (figures[:, late], in_time))
+        delay[late] = clip(ratio(*least), 1, step[late] / forecasts.step[late])
 
     periods = origins.periods.take(origin, axis=1)
     bins = _profiles.bin_of(known.position + step, periods)[:, None]
@@ -97,6 +109,7 @@ def outlook(
     return Outlook(
         known=known,
         step=step,
+        delay=delay,
         stale=stale[origin],
         gaps=clip(gaps, -1e15, 1e15),
         sizes=figures[: len(NAMES)],
@@ -120,8 +133,8 @@ def _between_rungs(rungs: Floats, study: Ints, step: Ints) -> tuple[Floats, Floa
     roots, root = np.sqrt(RUNGS), np.sqrt(step)
     rung = roots[1:-1].searchsorted(root, "right")
     share = np.minimum((root - roots[rung]) / np.diff(roots)[rung], 1).astype(np.float32)
-    table, at = rungs.reshape(-1, rungs.shape[2]).T.copy(), study * len(RUNGS) + rung
-    below, above = table.take(at, axis=1), table.take(at + 1, axis=1)
+    at = study * len(RUNGS) + rung
+    below, above = rungs.take(at, axis=1), rungs.take(at + 1, axis=1)
     growth = (above[: len(NAMES)].min(axis=0) + 1e-30) / (below[: len(NAMES)].min(axis=0) + 1e-30)
     above -= below
     above *= share
@@ -130,7 +143,7 @@ def _between_rungs(rungs: Floats, study: Ints, step: Ints) -> tuple[Floats, Floa
 
 
 def _studies(
-    settings: Settings, histories: Any, past: Past, known: Known, series: Ints, time: Ints
+    settings: ModelSettings, histories: Any, past: Rings, known: Known, series: Ints, time: Ints
 ) -> tuple[Any, Ints]:
     """Make the studies that are due at some origins. Return all that serve, and each origin's."""
     sequences = Sequences(series, time, series[:0], time[:0])
@@ -161,7 +174,7 @@ def _studies(
     return studies, number[sequences.after]
 
 
-def _study(settings: Settings, past: Past, series: Ints, position: Ints, size: int) -> Any:
+def _study(settings: ModelSettings, past: Rings, series: Ints, position: Ints, size: int) -> Any:
     """Study some series at positions where their windows have at most this size."""
     length, positions = np.minimum(position, size), position[:, None] + np.arange(1 - size, 1)
     inside = positions > 0
@@ -172,7 +185,7 @@ def _study(settings: Settings, past: Past, series: Ints, position: Ints, size: i
     )
     periods, peaks = _periods.find(held, length, settings.periods)
     unit = np.abs(np.diff(held)).sum(axis=1) / length
-    now = Origins(series, position, length, periods)
+    now = Vantages(series, position, length, periods)
     rungs, level = _backtest.run(settings, past, now, size, unit)
 
     study = np.empty(len(series), STUDY)

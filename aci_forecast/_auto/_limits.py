@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._chunk import Forecasts, Settings
-from aci_forecast._auto._evidence import Evidence
+from aci_forecast._auto._chunk import Forecasts, ModelSettings
+from aci_forecast._auto._errors import CALM
+from aci_forecast._auto._evidence import Findings
 from aci_forecast._types import Floats
 
 _ROOM = 3.0  # No bound lies further outside the range of the data than so many times that range.
@@ -23,7 +24,7 @@ class Limits(NamedTuple):
     slack: Floats  # What a bound on the floor or the atom needs, to hold it in spite of rounding.
 
 
-def find(settings: Settings, forecasts: Forecasts, evidence: Evidence) -> Limits:
+def find(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> Limits:
     """Return each forecast's limits."""
     known, point, band = evidence.outlook.known, forecasts.point, evidence.band
     low, high = _range(settings, evidence, point)
@@ -47,12 +48,17 @@ def find(settings: Settings, forecasts: Forecasts, evidence: Evidence) -> Limits
     atom = np.where(is_last, last, np.where((zeros > 0) & (exact == 0), forecasts.zero, 0))
     share = np.maximum(np.maximum(zeros, repeats), exact) * (not settings.counts)
 
+    # A few values that are all alike do not show that there is nothing else.
+    share *= (share < 0.999) | (np.maximum(known.seen, evidence.counted.scored) >= CALM) & (
+        exact < 0.999
+    )
+
     rounds = settings.banded | (is_last & ((last != 0) | (forecasts.terms > 1)))
     slack = rounds * 1e-12 * (np.abs(point / forecasts.scale) + np.abs(forecasts.above[0]))
     return Limits(low, high, has_floor, atom, share * (share > _RARE), slack)
 
 
-def _range(settings: Settings, evidence: Evidence, point: Floats) -> tuple[Floats, Floats]:
+def _range(settings: ModelSettings, evidence: Findings, point: Floats) -> tuple[Floats, Floats]:
     """Return the lowest and highest bounds that the data allows, in the history's unit."""
     known = evidence.outlook.known
     low, high = np.minimum(known.lowest, point), np.maximum(known.highest, point)

@@ -53,7 +53,7 @@ def window(periods: tuple[int, ...]) -> int:
     return _WINDOW << (3 * max(periods, default=0) // _WINDOW).bit_length()
 
 
-class Past(NamedTuple):
+class Rings(NamedTuple):
     """The rings, as ``(series, channel, position)``, and each series' first value."""
 
     rings: Floats
@@ -82,7 +82,7 @@ class Past(NamedTuple):
 
 def observe(
     histories: Any, rings: Floats, chunk: Chunk, errors: Floats, origins: Any, longest: int
-) -> tuple[Past, Known]:
+) -> tuple[Rings, Known]:
     """Take in a chunk's values, and the errors of its outcomes.
 
     Return the rings, which may have grown, and what was known at the origins of some forecasts.
@@ -110,7 +110,7 @@ def observe(
 
     position, running_sum = totals[1:3].take(sequences.after, axis=1)
     position = position.astype(np.int64)
-    past = Past(_with_room(rings, position.max(initial=0), longest), histories["first"].copy())
+    past = Rings(_with_room(rings, position.max(initial=0), longest), histories["first"].copy())
     for channel, values in zip(CHANNELS, (y, y, running_sum, error_size), strict=True):
         past.write(channel, series, position, values)
     if gap.any():

@@ -10,7 +10,7 @@ from aci_forecast._types import Fields, Floats, Ints
 
 _ENDS = np.array([0, 4, 7, 12, 20, 32, 50, 80, 128])  # Of the first blocks.
 _LATER = 64  # The length of the others.
-_KEEP = 0.998  # Of a row's weight, with each later row.
+_KEEP = 0.999  # Of a row's weight, with each later row.
 
 #: Takes ``(sequence, ...)`` sums of products, the last coefficients and the sequences' columns.
 Solver = Callable[[Floats, Floats, Ints], Floats]

@@ -24,7 +24,7 @@ _ASSUMED = 70.0  # A pool's correction takes so many more misses to have been as
 _PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power separate ones.
 
 
-class Rule(NamedTuple):
+class Steering(NamedTuple):
     """What some learners are for: the intervals at all levels, or the quantiles."""
 
     coverage: Floats  # (side, level, 1)
@@ -54,7 +54,7 @@ class Situation(NamedTuple):
         return Situation(self.distribution.take(rows), *(field[..., rows] for field in self[1:]))
 
 
-def start(rule: Rule, coverage: Any) -> Floats:
+def start(rule: Steering, coverage: Any) -> Floats:
     """Return the values to start from."""
     # ACI steers the surprisal of a miss, u = -ln(1 - theta), which has no upper end to run into.
     surprisal = -np.log((1 - coverage) * (1 if rule.two_sided else 2))
@@ -66,7 +66,7 @@ def theta(values: Floats) -> Floats:
     return values[0] + clip(values[1], -0.3, 1.5)  # Ties would draw the correction down.
 
 
-def thresholds(rule: Rule, values: Floats, situation: Situation) -> tuple[Floats, Any]:
+def thresholds(rule: Steering, values: Floats, situation: Situation) -> tuple[Floats, Any]:
     """Return each bound's threshold, and whether a hit would be a reason to narrow it.
 
     At either extreme of its surprisal a learner overrules the model, which gives the guarantee.
@@ -96,7 +96,7 @@ def thresholds(rule: Rule, values: Floats, situation: Situation) -> tuple[Floats
     return base + (reach + is_pinned * distribution.slack), can_narrow
 
 
-def in_order(rule: Rule, found: Floats, base: Floats) -> Floats:
+def in_order(rule: Steering, found: Floats, base: Floats) -> Floats:
     """Let each quantile give way to its inner neighbour, from the one nearest the median outward.
 
     A learner is judged on what was issued, so giving way does not cost it its level.
@@ -108,7 +108,9 @@ def in_order(rule: Rule, found: Floats, base: Floats) -> Floats:
     return np.where(kept == own, found, base + rule.signs * kept)
 
 
-def verdicts(rule: Rule, scores: Floats, issued: Floats, can_narrow: Any, certain: Any) -> Floats:
+def verdicts(
+    rule: Steering, scores: Floats, issued: Floats, can_narrow: Any, certain: Any
+) -> Floats:
     """Return how much of a miss each outcome was, and whether it counts. NaN was not issued.
 
     A count fills the unit around it, and is missed by the share of that which lies outside. So a
@@ -124,7 +126,7 @@ def verdicts(rule: Rule, scores: Floats, issued: Floats, can_narrow: Any, certai
     return np.minimum(found.sum(axis=1, keepdims=True), 1) if rule.two_sided else found
 
 
-def rates(rule: Rule, coverage: Any, step: Floats, times: Floats, together: Floats) -> Floats:
+def rates(rule: Steering, coverage: Any, step: Floats, times: Floats, together: Floats) -> Floats:
     """Return how far a score's excess of misses moves each of the values.
 
     Its learner has had scores at so many ``times`` before, and has some ``together`` at this one. A

@@ -76,21 +76,27 @@ class Sequences:
         accumulate(operation, table)
         return self._finished(store, table)
 
-    def decaying(self, store: Floats, values: Floats, keep: Floats) -> Floats:
+    def decaying(self, store: Floats, values: Floats, keep: Floats, add: bool = False) -> Floats:
         """Return the table of ``sum = keep * sum + value``.
 
         ``keep`` has a row for each statistic or one for all, and a column for each event or one.
+        Where events share a cell, ``add`` takes the sum of their values, and else any one counts.
         """
-        table = self._table(store, values)
+        table = self._table(store, values, add)
         if self.depth:
+            keep = keep.astype(table.dtype, copy=False)
             by_event = keep.take(self.source, axis=1) if keep.shape[1] > 1 else keep[..., None]
             _recur(table, np.broadcast_to(by_event, (len(keep), *self.source.shape)))
         return self._finished(store, table)
 
-    def _table(self, store: Floats, values: Floats) -> Floats:
+    def _table(self, store: Floats, values: Floats, add: bool = False) -> Floats:
         if not self.depth:
             return store[self.keys].T[:, None]
-        table = values.take(self.source, axis=1).astype(float, copy=False)
+        if add:
+            table = np.array([np.bincount(self.after, row, self.source.size) for row in values])
+            table = table.reshape(len(values), *self.source.shape)
+        else:
+            table = values.take(self.source, axis=1).astype(store.dtype, copy=False)
         table[:, 0] = store[self.keys].T
         return table
 

@@ -11,7 +11,7 @@ from aci_forecast._types import Floats
 HISTORY = np.dtype(list(_history.FIELDS))
 
 
-class State(NamedTuple):
+class ModelState(NamedTuple):
     """A *lane* is one step of one series. A *learner* is a lane, or one step of a pool."""
 
     histories: Any  # (series,)
@@ -34,13 +34,13 @@ def record_types(covariates: int) -> tuple[np.dtype[Any], np.dtype[Any]]:
     return np.dtype(lane), np.dtype(notes)
 
 
-def blank(lanes: Any, groups: int, covariates: int, pooled: bool) -> State:
+def blank(lanes: Any, groups: int, covariates: int, pooled: bool) -> ModelState:
     """Return the state of some lanes that have learnt nothing."""
     series, pools, learners = (
         lanes[name].max(initial=-1) + 1 for name in ("series", "pool", "learner")
     )
     lane, notes = record_types(covariates)
-    return State(
+    return ModelState(
         np.zeros(series, HISTORY),
         np.zeros((series, len(_past.CHANNELS), 2)),
         np.zeros((series, groups, _tallies.WIDTH)),

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aci_forecast._auto import _evidence, _features, _limits, _network
-from aci_forecast._auto._chunk import Chunk, Settings
+from aci_forecast._auto._chunk import Chunk, ModelSettings
 from aci_forecast._auto._distribution import Distribution
 from aci_forecast._auto._evidence import Scored
 from aci_forecast._auto._running import accumulate
-from aci_forecast._auto._state import State
+from aci_forecast._auto._state import ModelState
 from aci_forecast._types import Floats
 
 
-class Prediction(NamedTuple):
+class Predicted(NamedTuple):
     """What the error model says of each forecast."""
 
     distribution: Distribution
@@ -25,8 +25,8 @@ class Prediction(NamedTuple):
 
 
 def step(
-    settings: Settings, lanes: Any, state: State, chunk: Chunk
-) -> tuple[State, Prediction | None, Scored]:
+    settings: ModelSettings, lanes: Any, state: ModelState, chunk: Chunk
+) -> tuple[ModelState, Predicted | None, Scored]:
     """Learn from a chunk, and predict the errors of its forecasts if it has any.
 
     A backtest and a live update differ only in the chunk's length. NumPy's warnings about division
@@ -50,4 +50,4 @@ def step(
         knots, centre, unit, limits.atom, pull, limits.low, limits.high, limits.slack
     )
     notes = features.informed, evidence.effects.blind, evidence.counted.scored
-    return state, Prediction(distribution, *notes, features.size_names, answer.weights), scored
+    return state, Predicted(distribution, *notes, features.size_names, answer.weights), scored

@@ -1,77 +1,64 @@
 """How errors have compared with what was expected of them, over all steps of a series or a pool."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aci_forecast._auto._running import Sequences, clip, ratio
-from aci_forecast._types import Floats
+from aci_forecast._types import Floats, Ints
 
-_LARGEST = 30.0  # No error counts as more than so many times what was expected.
+#: What errors are compared with, and the means that are kept of each comparison, after its weight.
+#: The band comes last, as it is often absent.
+_MEANS = {
+    "prior": ("size", "root", "bias", "sign"),
+    "recent prior": ("size",),
+    "level": ("size", "root"),
+    "step": ("logarithm",),
+    "band": ("size", "above", "below"),
+    "recent band": ("size",),
+}
+_ROWS = [(kind, name) for kind, names in _MEANS.items() for name in ("weight", *names)]
+WIDTH = len(_ROWS)
 
+_WEIGHTS = np.array([_ROWS.index((kind, "weight")) for kind, _ in _ROWS])
+_KEEP = np.array([[0.7 if kind.startswith("recent") else 0.97] for kind, _ in _ROWS])
+_LARGEST = 30.0  # No error counts as more than so many times the prior.
 
-class Tally(NamedTuple):
-    """Means over recent errors."""
-
-    weight: Floats  # How many were compared with the history's size, as the next five are.
-    size: Floats
-    root: Floats  # The square of the mean root.
-    bias: Floats
-    sign: Floats
-    recent: Floats
-    by_level: Floats
-    absolute: Floats  # Over the root of the step.
-    band_weight: Floats  # How many were compared with the model's own band, as the rest are.
-    band_size: Floats
-    band_misses: Floats  # Of its central 80%.
-    band_lean: Floats  # Misses above, less those below.
-    band_recent: Floats
-
-
-WIDTH = 17  # Of a tally's sums.
-_KEEP = np.array([0.97] * 5 + [0.7] * 2 + [0.97] * 8 + [0.7] * 2)[:, None]
+#: Each forecast's weights and means, by the comparison and their name.
+Tally = dict[tuple[str, str], Floats]
 
 
-def compare(errors: Floats, telling: Floats, step: Floats, expected: Floats) -> Floats:
-    """Return what each outcome adds to a tally.
+class Expected(NamedTuple):
+    """What each forecast's error is to be compared with."""
 
-    ``expected`` has rows for the history's size, the level, and the two ends of a model's band.
-    """
+    prior: Floats
+    level: Floats
+    low: Floats  # The ends of the central 80% of a model's own band.
+    high: Floats
+
+
+def compare(errors: Floats, telling: Any, step: Ints, expected: Expected, banded: bool) -> Floats:
+    """Return what each outcome adds to a tally."""
     prior, level, low, high = expected
     size, has_prior, has_level = np.abs(errors), telling & (prior > 0), telling & (level > 0)
     z = clip(ratio(errors, prior), -_LARGEST, _LARGEST) * has_prior
-    rows = [
-        has_prior,
-        np.abs(z),
-        np.sqrt(np.abs(z)),
-        clip(z, -5, 5),
-        np.sign(z),
-        has_prior,
-        np.abs(z),
-    ]
-    rows += [has_level, np.minimum(ratio(size, level), 3) * has_level]
-    absolute = np.log(size / np.sqrt(step), out=np.zeros(len(size)), where=size > 0)
-    rows += [size > 0, absolute]
-    if (has_band := high > low).any():
+    rows = [has_prior, np.abs(z), np.sqrt(np.abs(z)), clip(z, -5, 5), np.sign(z)]
+    rows += rows[:2]
+    relative = np.minimum(ratio(size, level), 3) * has_level
+    rows += [has_level, relative, np.sqrt(relative)]
+    rows += [size > 0, np.log(size / np.sqrt(step), out=np.zeros(len(size)), where=size > 0)]
+    if banded:
+        has_band = high > low
         size = np.minimum(ratio(np.abs(2 * errors - low - high), high - low), 10) * has_band
-        above, below = has_band & (errors > high), has_band & (errors < low)
-        rows += [has_band, size, above, below, has_band, size]
+        rows += [has_band, size, has_band & (errors > high), has_band & (errors < low)]
+        rows += [has_band, size]
     return np.array(rows)
 
 
 def tally(store: Floats, sequences: Sequences, compared: Floats) -> Tally:
-    """Add up what `compare` has returned, and return the means at each question."""
-    sums = np.zeros((WIDTH, compared.shape[1]))
-    # Events of one cell are added up into the one that the table reads.
-    source = sequences.source.ravel()[sequences.after]
-    for row, values in zip(sums, compared, strict=False):
-        row[:] = np.bincount(source, values, len(row))
-    sums = sequences.decaying(store.reshape(-1, WIDTH), sums, _KEEP)
-    means = ratio(
-        sums[[1, 2, 3, 4, 6, 8, 10, 12, 13, 14, 16]], sums[[0, 0, 0, 0, 5, 7, 9, 11, 11, 11, 15]]
-    )
-    size, root, bias, sign, recent, by_level, absolute, band, above, below, band_recent = means
-    absolute = np.exp(absolute) * (sums[9] > 0)
-    found = [sums[0], size, root * root, bias, sign, recent, by_level, absolute, sums[11], band]
-    found += [above + below, above - below, band_recent]
-    return Tally(*np.array(found).take(sequences.asked, axis=1))
+    """Add up what `compare` has returned, and return the tally at each question."""
+    used = len(compared)
+    sums = sequences.decaying(store.reshape(-1, WIDTH)[:, :used], compared, _KEEP[:used], add=True)
+    is_weight = (_WEIGHTS == np.arange(WIDTH))[:used, None]
+    means = np.where(is_weight, sums, ratio(sums, sums[_WEIGHTS[:used]])).astype(np.float32)
+    return dict(zip(_ROWS, means.take(sequences.asked, axis=1), strict=False))

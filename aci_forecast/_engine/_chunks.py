@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._chunk import Chunk, Forecasts, Outcomes, Settings
+from aci_forecast._auto._chunk import Chunk, Forecasts, Outcomes, ModelSettings
 from aci_forecast._auto._past import SPAN
 from aci_forecast._engine._records import Rows
 from aci_forecast._engine._schedule import Schedule
@@ -41,7 +41,7 @@ class Cutter:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: ModelSettings,
         lanes: Any,
         schedule: Schedule,
         rows: Rows,

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._auto import _network, _rule, _state
-from aci_forecast._auto._chunk import Settings
+from aci_forecast._auto._chunk import ModelSettings
 from aci_forecast._auto._correction import Correction
 from aci_forecast._auto._derived import Derived
-from aci_forecast._auto._rule import Rule
-from aci_forecast._auto._step import Prediction, step
+from aci_forecast._auto._rule import Steering
+from aci_forecast._auto._step import Predicted, step
 from aci_forecast._engine import _chunks
 from aci_forecast._engine._chunks import Cut, Cutter
 from aci_forecast._engine._records import (
@@ -41,7 +41,7 @@ _SERIES_BYTES = 20_000  # Roughly, for a ring and a study.
 class AutoBank:
     """Auto's learners for the intervals or for the quantiles, with the records of a `Bank`."""
 
-    def __init__(self, method: Auto, rule: Rule) -> None:
+    def __init__(self, method: Auto, rule: Steering) -> None:
         self.rule, self.size = rule, rule.coverage.size
         self.shape = rule.coverage.shape[1], rule.coverage.shape[0]
         self.correction: Any = Correction
@@ -75,7 +75,7 @@ class Model:
     def __init__(self, method: Auto, options: Options, pooled: bool, covariates: int) -> None:
         score, is_total = options.score, options.target == "total"
         builtin = score if isinstance(score, BuiltinScore) else None
-        self.settings = Settings(
+        self.settings = ModelSettings(
             periods=method._given,
             levels=options.levels,
             has_history=builtin is not None,
@@ -93,7 +93,7 @@ class Model:
             options.has_prior(pooled),
         )
 
-        rule = partial(Rule, counts=options.models_counts, warmup=options.warmup)
+        rule = partial(Steering, counts=options.models_counts, warmup=options.warmup)
         coverage = np.tile(options.side_levels[:, None], (1 if options.symmetric else 2, 1, 1))
         signs, holds = np.array([-1.0, 1.0])[:, None, None], bool(method.hold_forecast)
         self.intervals = AutoBank(
@@ -105,7 +105,7 @@ class Model:
             method, rule(coverage, signs, False, False, "total" if is_total else "step")
         )
 
-    def blank(self, lanes: Any, groups: int) -> _state.State:
+    def blank(self, lanes: Any, groups: int) -> _state.ModelState:
         """Return the state of an error model that has learnt nothing."""
         return _state.blank(lanes, groups, self.covariates, self.settings.pooled)
 
@@ -174,7 +174,7 @@ class Model:
         return INCOMPLETE
 
     def _note_doubts(
-        self, lanes: Any, cut: Cut, prediction: Prediction, found: list[Correction]
+        self, lanes: Any, cut: Cut, prediction: Predicted, found: list[Correction]
     ) -> int:
         """Note what is amiss with each lane's latest forecast, and return the gravest of all."""
         chunk, doubt = cut.chunk, BLIND * prediction.blind
@@ -193,8 +193,8 @@ class Model:
         return int(doubt.max())
 
 
-def _own(state: State) -> _state.State:
-    return _state.State(*(getattr(state, name) for name in _state.State._fields))
+def _own(state: State) -> _state.ModelState:
+    return _state.ModelState(*(getattr(state, name) for name in _state.ModelState._fields))
 
 
 def _note(lanes: Any, lane: Ints, time: Ints, doubt: Ints) -> None:
@@ -206,7 +206,7 @@ def _note(lanes: Any, lane: Ints, time: Ints, doubt: Ints) -> None:
 def _report(
     out: Issued,
     rows: Ints,
-    prediction: Prediction,
+    prediction: Predicted,
     intervals: Correction,
     quantiles: Correction | None = None,
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._state import State as ModelState
+from aci_forecast._auto._state import ModelState
 from aci_forecast._engine import _schedule
 from aci_forecast._engine._bank import Bank
 from aci_forecast._engine._growing import Growing

@@ -25,6 +25,9 @@ _SEEN, _CENSORED, _TURN, _LOWEST, _HIGHEST = range(8, 13)
 _IDLE = 13  # How many limits in a row were too low to say anything, as an empty shelf's is.
 WIDTH = 14
 
+#: Beyond this share of censored observations, the estimates outweigh the data.
+MOSTLY = 0.6
+
 _BIAS_RATE, _RATE = 0.1, 0.04
 _GOLDEN, _SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1  # Their multiples spread most evenly.
 _LOGISTIC = math.sqrt(3) / math.pi  # Its scale over its standard deviation.
@@ -34,6 +37,7 @@ _TELLING = 2.2  # Standard deviations. A limit further below the centre says not
 # stocking a product would never learn that it sells.
 _DOUBT = 0.02
 _FIRST_SHARE = 0.03  # The standard deviation of a series that has never changed, over its level.
+_ROOM = 3.0  # No estimate lies further above what was seen than so many times the range of that.
 _OUTLIER = 6.0  # Standard deviations, beyond which an error teaches no more.
 
 
@@ -72,6 +76,17 @@ def imputed_rows(options: Options, y: Floats, forecast: Floats, censored: Any) -
     """Do so for ``(series, time)`` arrays from their start. Also return the state after them."""
     state = np.zeros((len(y), WIDTH))
     return imputed(options, y, forecast, censored, np.arange(len(y))[:, None], state), state
+
+
+def warn_if_mostly_censored(state: Floats) -> None:
+    """Warn of series whose upper bounds are guesses. No method can see beyond their limits."""
+    seen = state[:, _SEEN]
+    if count := np.count_nonzero((seen >= 2 * _FEW) & (state[:, _CENSORED] > MOSTLY * seen)):
+        _checks.warn(
+            f"In {count:,} of {len(state):,} series, over {MOSTLY:.0%} of the observations are "
+            "censored. Their upper bounds rest on estimates of what was never seen, and may be too "
+            "low. Stock more for a while, so that more periods show their whole demand."
+        )
 
 
 @kernel
@@ -134,7 +149,7 @@ def _above(
         )
     # A series that stays censored has nothing else to stop its estimates from rising for ever.
     top = max(own[_HIGHEST], forecast if forecast > limit else limit)
-    top += max(top - own[_LOWEST], abs(top) / 2, 3.0 * counts)
+    top += _ROOM * max(top - own[_LOWEST], abs(top) / 2, 3.0 * counts)
     return min(value, np.ceil(top) if counts else top)
 
 

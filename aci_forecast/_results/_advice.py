@@ -9,6 +9,7 @@ import pandas as pd
 
 from aci_forecast._auto._periods import USUAL
 from aci_forecast._calendar._times import as_dates
+from aci_forecast._inputs._censoring import MOSTLY
 from aci_forecast._inputs._options import Options
 from aci_forecast._results._summary import nearest, scored
 from aci_forecast._types import Floats
@@ -23,7 +24,6 @@ _NAMED = 5  # Series in one sentence.
 _CERTAIN = 0.98  # If this share of the forecasts of 0 are exact, those were never in doubt.
 _CHANCE = 3.0  # Standard errors by which a part's coverage may differ from that of all,
 _NOTABLE = 0.05  # and the least difference that is worth a word.
-_MOSTLY = 0.6  # Beyond this share of censored observations, the estimates outweigh the data.
 _TELLING = 30  # So many observations show what values are possible.
 _COARSE = 20  # In an interval that holds fewer whole numbers, rounding matters.
 _GUESSES = 5  # Intervals at the start of a series.
@@ -122,7 +122,7 @@ def on_possible_values(options: Options, y: Floats, frame: pd.DataFrame) -> Iter
 
 def on_censoring(frame: pd.DataFrame) -> Iterator[str]:
     """Report that most observations were estimated."""
-    if "censored" in frame and (share := scored(frame)["censored"].mean()) > _MOSTLY:
+    if "censored" in frame and (share := scored(frame)["censored"].mean()) > MOSTLY:
         yield (
             f"{share:.0%} of the observations are censored, so the upper bounds and all figures of "
             "coverage rest mostly on estimates, and may be far off."

@@ -80,6 +80,7 @@ class Censoring:
         nearest[times] = forecast[made[first]]
         state = np.zeros((self._series.max(initial=0) + 1, _censoring.WIDTH))
         y = _censoring.imputed(options, self._y, nearest[:-1], self._flags, self._series, state)
+        _censoring.warn_if_mostly_censored(state)
         return np.append(y, np.nan)[self._time]
 
 
