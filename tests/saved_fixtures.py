@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import aci_forecast as af
-from support import NAMES
+from support import NAMES, noise
 
 FOLDER = Path(__file__).parent / "data" / "saved"
 Y = 10 + np.sin(np.arange(70) ** 2.0)
@@ -80,6 +80,38 @@ def panel_continuation(calibrator, name):
     return [result.lower.ravel().tolist() + quantiles, result.upper.ravel().tolist() + quantiles]
 
 
+class Padded(af.Auto):
+    def threshold(self, state, coverage, past):
+        return super().threshold(state, coverage, past) + 0.01
+
+
+class Numbered(af.Auto):
+    revision = 7
+
+
+# Files of one series whose log has lost most of its errors, and all those of one group.
+OUTLIVED = {
+    "totals": {"method": af.Auto(window=100), "target": "total"},
+    "rare-group": {"method": af.Auto(window=100)},
+    "subclass": {"method": Padded(window=100)},
+    "own-revision": {"method": Numbered(window=100)},
+}
+
+
+def outlived_data(name, rows):
+    time = np.arange(340)[:, None] + np.arange(4)
+    data = {"y": 100 + 3 * noise(340), "forecast": 100 + noise(340, 4, seed=1) / 2}
+    if "group" in name:
+        data["groups"] = np.where((time < 100) | (time > 310), "rare", "usual")
+    return {key: values[rows] for key, values in data.items()}
+
+
+def outlived_stream(name):
+    calibrator = af.Calibrator(horizon=4, **OUTLIVED[name])
+    calibrator.catch_up(**outlived_data(name, slice(300)))
+    return calibrator
+
+
 def results():
     table = pd.DataFrame({"ds": range(70), "y": Y, "forecast": 10.1})
     return {
@@ -129,6 +161,12 @@ def _write_pickled_streams(folder):
         yield name, panel_continuation(calibrator, name)
 
 
+def _write_outlived_streams(folder):
+    for name in OUTLIVED:
+        (calibrator := outlived_stream(name)).save(folder / f"{name}.aci")
+        yield name, calibrator.catch_up(**outlived_data(name, [300])).n_scores.tolist()
+
+
 def _write_pickled_results(folder):
     for name, result in results().items():
         _dump(result, folder / f"{name}.pkl.gz")
@@ -139,6 +177,7 @@ if __name__ == "__main__":
     writers = {
         ".": _write_streams,
         "calibrators": _write_pickled_streams,
+        "outlived": _write_outlived_streams,
         "results": _write_pickled_results,
     }
     for part, write in writers.items():

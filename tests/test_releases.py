@@ -14,9 +14,12 @@ from public_names import arguments
 from saved_fixtures import (
     FOLDER,
     FORECAST,
+    OUTLIVED,
     Y,
     continuation,
     digest,
+    outlived_data,
+    outlived_stream,
     panel_continuation,
     panel_data,
     panel_stream,
@@ -76,6 +79,33 @@ def test_an_earlier_auto_keeps_what_its_log_has_lost(path):
     assert_array_equal(found.n_scores, today.n_scores)
 
 
+@fixtures("*/calibrators/auto*.pkl.gz")
+@pytest.mark.filterwarnings("ignore:.* latest interval")
+def test_an_earlier_autos_errors_keep_their_size_at_every_step(path):
+    """The log has lost most of them, and the old sizes of totals were in another unit."""
+    name, rows = name_of(path), slice(100, 103)
+    found, today = (
+        stream.catch_up(**panel_data(name, rows))
+        for stream in (unpickled(path), panel_stream(name))
+    )
+    ratio = (found.upper - found.lower).sum(axis=(0, 1, 3))
+    ratio /= (today.upper - today.lower).sum(axis=(0, 1, 3))
+    assert np.abs(np.log(ratio)).max() < np.log(2)
+
+
+@fixtures("*/outlived/*.aci")
+@pytest.mark.filterwarnings("ignore:.* latest interval")
+def test_an_earlier_auto_that_outlived_its_window_goes_on_much_as_todays(path):
+    name = name_of(path)
+    streams = af.Calibrator.load(path, method=OUTLIVED[name]["method"]), outlived_stream(name)
+    found, today = (stream.catch_up(**outlived_data(name, slice(300, 340))) for stream in streams)
+    assert_array_equal(found.n_scores[:1], expected(path))
+    assert_array_equal(found.n_scores, today.n_scores)
+    ratio = (found.upper - found.lower) / (today.upper - today.lower)
+    assert np.abs(np.log(ratio)).max() < np.log(2.5)
+    assert np.abs(np.log(ratio.mean(axis=0))).max() < np.log(1.4)
+
+
 def test_every_method_has_a_saved_stream():
     assert {path.stem for path in FOLDER.glob("v1/*.aci")} >= set(NAMES)
 
@@ -98,7 +128,7 @@ def test_pickled_results_open(path):
 def test_the_weights_of_a_result_that_an_earlier_auto_saved_can_be_plotted():
     axes = unpickled(FOLDER / "v2/results/table.pkl.gz").plot("weights")
     labels = {text.get_text().strip("\0") for text in axes.get_legend().get_texts()}
-    assert labels > {"prior", "history, best"}
+    assert len(labels & set(af.conformalize(Y, FORECAST).experts)) > 1
 
 
 def accepts_every_call(now, then):

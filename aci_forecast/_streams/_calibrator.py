@@ -549,7 +549,12 @@ class Calibrator:
         method: type[Method] | Method | None = None,
         score: Score | None = None,
     ) -> Calibrator:
-        """Read a file that `save` wrote. The stream continues bit for bit.
+        """Read a file that `save` wrote, and go on with its stream.
+
+        A published method continues bit for bit. `Auto` continues to rounding, within 1e-4 of an
+        interval's width, unless the file is from a release with an earlier Auto. Then today's
+        learns from the saved history, and takes over the counts, the errors' sizes and the
+        calibration from before that.
 
         Parameters
         ----------

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._auto._errors import SPEEDS
-from aci_forecast._engine._records import State
+from aci_forecast._auto._running import ratio
 from aci_forecast._engine._state import Engine
+from aci_forecast._types import Floats, Ints
 from aci_forecast.methods._rule import BOTH, UPPER
 
 _PENDING = {"level": "point", "own_below": "point_below", "own_above": "point_above"}
+_KEEP = 1 - np.array([*SPEEDS.values()])  # The slowest is also about the pace of the calibration.
 
 
 def from_version_1(arrays: Mapping[str, Any], engine: Engine) -> dict[str, Any]:
@@ -45,25 +47,58 @@ def without_idle_fields(saved: dict[str, Any]) -> dict[str, Any]:
     return {name: values for name, values in saved.items() if not name.startswith("pending.any_")}
 
 
-def continue_earlier_auto(saved: dict[str, Any], state: State) -> None:
-    """Give a state what Auto's first three revisions had learnt before the log begins."""
-    errors = "errors" if "errors.count" in saved else "models"
-    count, sizes = saved[f"{errors}.count"], saved[f"{errors}.scale.sizes"]
-    state.errors["counts"] += (count - state.errors["counts"][..., 0])[..., None]
-    # Their sizes were means, from the slowest to the fastest. Today's are sums with their weights.
-    rates = np.array([*SPEEDS.values()])
-    weights = (1 - (1 - rates) ** count[..., None]) / rates
-    before = state.errors["sizes"][..., len(rates) + 2, None]
-    state.errors["drivers"] *= weights[..., 2:3] / np.where(before > 0, before, 1)
-    state.errors["sizes"] = np.concatenate([sizes[..., ::-1] * weights, weights], axis=-1)
+def continue_earlier_auto(saved: dict[str, Any], engine: Engine) -> None:
+    """Give an engine what Auto's first three revisions had learnt before the log begins.
+
+    A subclass had the same error model, but its learners' values cannot be read, and stay replayed.
+    """
+    state = engine.state
+    for errors in ("errors", "models"):  # Their name changed with the third revision.
+        if f"{errors}.count" in saved:
+            # Their sizes ran from the slowest to the fastest.
+            sizes = saved[f"{errors}.scale.sizes"][..., ::-1] / _terms(engine)[:, None, None]
+            _continue_errors(saved[f"{errors}.count"], sizes, state.errors)
     if "histories.lowest" in saved:
         seen = state.histories["totals"][:, :1] > 0
         extremes = np.column_stack([-saved["histories.lowest"], saved["histories.highest"]])
         state.histories["extremes"] = np.where(seen, extremes, 0)
     for bank in ("", "quantile_"):
-        if f"{bank}learners.surprisal" in saved:
+        if f"{bank}learners.surprisal" in saved and engine.program.builtin:
             own = {name.removeprefix(bank): a for name, a in saved.items() if name.startswith(bank)}
             _continue_bank(own, getattr(state, f"{bank}learners"), getattr(state, f"{bank}pending"))
+
+
+def _terms(engine: Engine) -> Ints:
+    """Return each lane's old unit in today's, which for most totals is the mean of their terms."""
+    assert engine.program.model is not None
+    settings, steps = engine.program.model.settings, engine.state.lanes["delay"]
+    has_spread = settings.has_history and "spread" in engine.program.options.score.needs
+    return np.ones_like(steps) if settings.logarithmic or has_spread else settings.terms(steps)
+
+
+def _continue_errors(count: Ints, sizes: Floats, errors: Any) -> None:
+    """Add the errors that the log has lost, by their number and their mean size at each speed."""
+    replayed, slow = errors["counts"][..., :1].copy(), [*SPEEDS].index("slow")
+    lost, is_inexact = np.maximum(count[..., None] - replayed, 0), sizes[..., -1:] > 0
+    errors["counts"] += np.concatenate([lost, lost * is_inexact, lost * is_inexact], axis=-1)
+
+    # Today's means are sums with their weights, and a driver's shares the weight of a size's.
+    sums, weights = np.split(errors["sizes"], 2, axis=-1)
+    drivers, weight = errors["drivers"], weights[..., slow, None]
+    of_all_groups = ratio(drivers.sum(axis=1, keepdims=True), weight.sum(axis=1, keepdims=True))
+    usual = np.where(weight > 0, ratio(drivers, weight), of_all_groups)
+    more = _KEEP**replayed * (1 - _KEEP**lost) / (1 - _KEEP) * is_inexact
+    more = np.where(usual.any(axis=-1, keepdims=True), more, np.minimum(more, 1))
+    sums += more * sizes
+    weights += more
+    drivers += more[..., slow, None] * usual
+
+    # Where the log has no error at all, the other means start from one of the usual size.
+    unseen = (replayed[..., 0] == 0) & (sizes[..., slow] > 0)
+    size, one = sizes[unseen, slow], np.ones(unseen.sum())
+    errors["bias"][unseen, -2:] = np.column_stack([size, one])
+    for name in ("raw", "residual"):
+        errors[name]["logarithms"][unseen] = np.column_stack([np.log(size)] * 2 + [one] * 2)
 
 
 def _continue_bank(saved: dict[str, Any], learners: Any, pending: Any) -> None:
@@ -75,8 +110,17 @@ def _continue_bank(saved: dict[str, Any], learners: Any, pending: Any) -> None:
     count, side = saved["learners.count"], saved["learners.side"]
     first = -np.log((1 - saved["learners.coverage"]) * np.where(side == BOTH, 1, 2))
     surprisal = np.where(saved["learners.started"], saved["learners.surprisal"], first)
-    values = surprisal, saved.get("learners.correction", 0 * first), first
-    learners["values"], learners["started"] = np.concatenate([*map(by_side, values)], axis=-1), True
+    start, old = (
+        np.concatenate([*map(by_side, values)], axis=-1)
+        for values in (
+            (first, 0 * first, first),
+            (surprisal, saved.get("learners.correction", 0 * first), first),
+        )
+    )
+    # It made up for another model's faults, so it counts only as far as the replay falls short.
+    replayed = np.where(learners["started"][..., None], learners["values"], start)
+    learners["values"] = replayed + (old - start) * _KEEP[-1] ** learners["counts"][..., 1:]
+    learners["started"] = True
     counts = count, saved.get("learners.times", count)
     learners["counts"] = np.stack([own[..., 0, 0] for own in counts], axis=-1)
     learners["peak"][..., 0] = saved["learners.peak"].max(axis=(-2, -1))
@@ -87,5 +131,5 @@ def _continue_bank(saved: dict[str, Any], learners: Any, pending: Any) -> None:
         thresholds = np.concatenate([lower, upper], axis=-1)
     else:
         thresholds = np.where(side == UPPER, upper, lower)
-    pending["thresholds"] = by_side(np.where(issued, thresholds, np.nan))
-    pending["can_narrow"] = by_side(np.broadcast_to(can_narrow & issued, thresholds.shape))
+    pending["notes"]["thresholds"] = by_side(np.where(issued, thresholds, np.nan))
+    pending["notes"]["can_narrow"] = by_side(np.broadcast_to(can_narrow & issued, thresholds.shape))

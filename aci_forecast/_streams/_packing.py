@@ -54,23 +54,24 @@ def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) ->
     _require(0 <= len(log["y"]) - 1 <= time)
     _require(log["forecast"].shape[1:] == stream.log.due["forecast"].shape[1:])
     _require(not ((log["group"] < 0) | (log["group"] >= stream.groups)).any())
-    revised = header["revision"] != stream.program.options.method.revision
+    version = header.get("version", 1)  # The first one's pickles do not state it.
+    # A subclass of Auto may number its revisions itself, so the format tells which Auto it had.
+    is_earlier_auto = stream.program.model is not None and version < 4
+    revised = is_earlier_auto or header["revision"] != stream.program.options.method.revision
     # Auto's earlier revisions have a migration, for streams whose log no longer holds every step.
-    is_earlier_auto = stream.program.model and stream.program.builtin and header["revision"] < 4
     migrates = is_earlier_auto and len(log["y"]) - 1 < time
     if "state/learners" not in arrays or (revised and not migrates):
         stream.rebuild(log, time)
         return
-    is_first = header.get("version", 1) == 1  # Its pickles do not state their version.
-    if is_first or revised or not _adopt(stream, arrays):
+    if version == 1 or revised or not _adopt(stream, arrays):
         stream.rebuild(log, time)
-        if is_first:
+        if version == 1:
             saved = _migrations.from_version_1(arrays, stream.engine)
         else:
             names = [name for name in arrays if name.startswith("state/")]
             saved = _fields({name.removeprefix("state/"): arrays[name] for name in names})
         if revised:
-            _migrations.continue_earlier_auto(saved, stream.engine.state)
+            _migrations.continue_earlier_auto(saved, stream.engine)
         else:
             _overlay(stream.engine.state, _migrations.without_idle_fields(saved))
     else:
