@@ -21,9 +21,6 @@ _WARMUPS = 2  # Its furthest step gets at least this many times the scores that 
 # How far back Auto's origins lie. Neighbours repeat each other's errors, so the gaps widen.
 _LAGS = np.cumsum(1 + np.arange(16) // 2)
 _FEWEST_LAGS = 14  # A horizon takes this many of them, or more to end its furthest step's prior.
-# Auto's steps have stopped learning from each other by so many scores at the first step. At later
-# ones that grows by at most this power of the step.
-_SHARED_SCORES, _SHARED_GROWTH = 40, 2 / 3
 
 
 @dataclass(frozen=True)
@@ -114,17 +111,10 @@ class OriginGrid:
             return earlier[np.isin(end - earlier, _LAGS[:count])]
         return earlier[-max(_SCORES, self.delay + _WARMUPS * settings._options.warmup) :]
 
-    def with_all_steps(self) -> int | None:
-        """Return at how many origins the last step's interval depends on the others; None: all."""
-        settings = self._settings
-        if settings._options.target != "step":
-            return None
-        if not settings.has_prior or self.horizon == 1:
-            return 0
-        # Only without these does each origin bring the one series a score.
-        if settings.is_pooled or settings.rules.keys() & {"groups", "spread"}:
-            return None
-        return int(_SHARED_SCORES * self.delay**_SHARED_GROWTH) + self.delay
+    def needs_all_steps(self) -> bool:
+        """Tell whether the last step's intervals depend on the forecasts of the other steps."""
+        options = self._settings._options
+        return options.target != "step" or (options.method._has_error_model and self.horizon > 1)
 
     def returned(self, made: Ints, since: int, preferred: int, stride: int, at: int | None) -> Ints:
         """Return the origins to give intervals for, settling for fewer scores only if need be.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from aci_forecast.plugins import Ledger
-from aci_forecast_darts._forecasts import Data, Request, each_series, has_holes, outcome
+from aci_forecast_darts._forecasts import Data, Request, each_series, outcome
 from aci_forecast_darts._setup import TRAINING_DOUBT, CalibrationPlan, Evidence, Setup, too_short
 
 
@@ -36,14 +36,14 @@ def backtest(
 
 
 def _fitted(setup: Setup, batch: Sequence[Data], grids: list[Any], stride: int) -> list[Evidence]:
-    held, (request, count) = setup.holdout_model_for(grids[0]), _with_needed_steps(setup, grids[0])
+    held, request = setup.holdout_model_for(grids[0]), _with_needed_steps(setup, grids[0])
     # A series that a transformer scales cannot be recognised by its values.
     by_time = "data_transformers" in request.options
     plans = [setup.plan(d.series, grid, by_time) for d, grid in zip(batch, grids, strict=True)]
     origins = [grid.since(plan.first) for grid, plan in zip(grids, plans, strict=True)]
     held_out = [own[own < plan.handover] for own, plan in zip(origins, plans, strict=True)]
     early = held.forecasts(request, batch, held_out) if held else [Ledger()] * len(batch)
-    heads, tails = [], []
+    later = []
     for i, (data, grid) in enumerate(zip(batch, grids, strict=True)):
         first = plans[i].first if early[i] else plans[i].handover
         # A backtest that lies within the training data has no other errors to rest on.
@@ -52,13 +52,8 @@ def _fitted(setup: Setup, batch: Sequence[Data], grids: list[Any], stride: int) 
         if asked < first and not (returned >= grid.ready(first, 1)).any():
             plans[i], early[i] = setup.from_the_start(data.series, grid, TRAINING_DOUBT), Ledger()
         own = grid.since(plans[i].first)
-        own = own[own >= plans[i].handover]
-        # Missing observations put off the time from which a step stands alone, perhaps for good.
-        heads.append(
-            own if request is not setup.request and has_holes(data.series) else own[:count]
-        )
-        tails.append(own[len(heads[-1]) :])
-    runs = early, request.run(batch, heads), setup.request.run(batch, tails)
+        later.append(own[own >= plans[i].handover])
+    runs = early, request.run(batch, later)
     found = [
         _evidence(data, grid, plan, Ledger.merged(*parts), stride, grid.start)
         for data, grid, plan, *parts in zip(batch, grids, plans, *runs, strict=True)
@@ -68,21 +63,21 @@ def _fitted(setup: Setup, batch: Sequence[Data], grids: list[Any], stride: int) 
     return [one._replace(own=own) for one, own in pairs]
 
 
-def _with_needed_steps(setup: Setup, grid: Any) -> tuple[Request, int | None]:
-    """Return the request for the first origins, and how many those are.
+def _with_needed_steps(setup: Setup, grid: Any) -> Request:
+    """Return the request for the forecasts to calibrate on.
 
     A last point gets the interval that it has in a whole forecast, which may take the other steps.
     """
-    if not setup.request.last_points_only or (count := grid.with_all_steps()) == 0:
-        return setup.request, None
-    return replace(setup.request, last_points_only=False), count
+    if not setup.request.last_points_only or not grid.needs_all_steps():
+        return setup.request
+    return replace(setup.request, last_points_only=False)
 
 
 def _retrained(
     setup: Setup, batch: Sequence[Data], grids: list[Any], stride: int
 ) -> list[Evidence]:
     grid = grids[0]  # Series that train together share their times.
-    request, _ = _with_needed_steps(setup, grid)
+    request = _with_needed_steps(setup, grid)
     plan = setup.plan(batch[0].series, grid, by_time=False)
     origins, bare = grid.since(plan.first), grid.since(grid.start or 0, stride)
     bare_start = bare[0] if len(bare) else grid.possible.stop
