@@ -15,7 +15,7 @@ _EXAMPLES = {
       --models plan --counts -o plan_with_intervals.xlsx
 """,
     "report": "  aci-forecast report backtest.csv -o report.html\n",
-    "compile": "  aci-forecast compile\n  aci-forecast compile --method auto aci\n",
+    "compile": "  aci-forecast compile\n  aci-forecast compile --method aci agaci\n",
 }
 
 
@@ -122,7 +122,12 @@ def parser() -> argparse.ArgumentParser:
         "--last", type=int, metavar="N", help="judge each series by its last N values (default: 8)"
     )
     compiling = command("compile", "Compile now what large jobs need, as in an image's build.")
-    compiling.add_argument("--method", nargs="+", default=["auto"], help="which (default: auto)")
+    compiling.add_argument(
+        "--method",
+        nargs="+",
+        default=["aci"],
+        help="which, besides censoring and summaries; auto needs only those (default: aci)",
+    )
     return top
 
 

@@ -14,12 +14,14 @@ from aci_forecast._streams._calibrator import Calibrator
 
 
 def fill_cache(methods: Sequence[str]) -> None:
-    """Compile what some methods need, with each option that has code of its own."""
+    """Compile what some methods need, with each option that has code of its own.
+
+    Auto has no machine code itself, but censoring and summaries do, whatever the method.
+    """
     y, jobs = np.random.default_rng(0).poisson(5, (2, 60)), []
     for method in map(get_method, methods):
         kinds: list[dict[str, Any]] = [{}, {"quantiles": [0.9]}, {"counts": True}]
         kinds += [{"target": "total"}, {"target": "path"}, {"censored": y > 7}]
-        kinds += [{"pool": True}, {"covariates": y[..., None]}] * method._has_error_model
         jobs += [{"method": method, **kind} for kind in kinds]
     before, _jit.forced = _jit.forced, True
     try:

@@ -261,7 +261,6 @@ def test_after_compile_a_large_job_compiles_nothing(tmp_path):
     table = pd.DataFrame({"unique_id": ids, "ds": times, "y": noise(len(ids)), "m": 0.0})
     table.to_csv(tmp_path / "in.csv", index=False)
     assert filled
-    assert (
-        run("report", tmp_path / "in.csv", "--quantiles", "0.9", "-o", tmp_path / "o.html")
-        == filled
-    )
+    report = "report", tmp_path / "in.csv", "--quantiles", "0.9", "-o", tmp_path / "o.html"
+    assert run(*report) == run(*report, "--method", "aci") == filled
+    assert run("compile", "--method", "auto") == filled
