@@ -1,4 +1,4 @@
-"""Jobs so large that they are scanned in stretches, or show their progress."""
+"""Jobs so large that they are cut into chunks, or show their progress."""
 
 import io
 import tracemalloc
@@ -6,16 +6,15 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from aci_forecast._engine import _schedule, _threads
-from support import noise
+from aci_forecast._engine import _chunks, _threads
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
 STEPS = 7
-LENGTH = _schedule._LONG // STEPS  # Twice as many events as are scanned whole.
+LENGTH = 200_000 // STEPS  # Each forecast is two events, which makes several chunks.
 START = LENGTH // 3
 Y = np.where(noise(LENGTH, seed=1) > 2, np.nan, 5 + noise(LENGTH))
 FORECAST = np.where(noise(LENGTH, STEPS, seed=2) > 3, np.nan, 5 + noise(LENGTH, STEPS, seed=3) / 3)
@@ -30,7 +29,7 @@ def test_a_long_series_starts_as_a_short_one_does(options):
     long = af.conformalize(Y, FORECAST, coverage=[0.5, 0.9], **options)
     short = af.conformalize(Y[:START], FORECAST[:START], coverage=[0.5, 0.9], **options)
     for name in ("lower", "upper", "centre", "theta", *options.keys() & {"quantiles"}):
-        assert_array_equal(getattr(long, name)[:START], getattr(short, name))
+        assert_agree(getattr(long, name)[:START], getattr(short, name), options.get("method"))
 
 
 def test_a_long_table_equals_its_arrays():
@@ -38,16 +37,16 @@ def test_a_long_table_equals_its_arrays():
     y = np.append(Y, np.full(STEPS, np.nan))[cutoff + step]
     table = pd.DataFrame({"cutoff": cutoff - 1, "ds": cutoff + step, "y": y})
     found = af.conformalize_frame(table.assign(model=FORECAST.ravel()))
-    assert_array_equal(found["model-hi-90"], af.conformalize(Y, FORECAST).upper.ravel())
+    assert_agree(found["model-hi-90"], af.conformalize(Y, FORECAST).upper.ravel())
 
 
 def test_a_large_pool_equals_its_stream():
-    series = _schedule._STRETCH // 20
+    series = _chunks._EVENTS // 20  # A chunk holds five or six times.
     y, forecast = noise(series, 30), noise(series, 30, 2, seed=1)
     stream = af.Calibrator(pool=True, horizon=2, n_series=series)
     expected = af.conformalize(y, forecast, pool=True).upper
     for time in range(30):
-        assert_array_equal(stream.predict(forecast[:, time])[1], expected[:, time])
+        assert_agree(stream.predict(forecast[:, time])[1], expected[:, time])
         stream.update(y[:, time])
 
 

@@ -17,7 +17,8 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::aci_forecast.CalibrationWarning"),
     pytest.mark.skipif(_jit.is_disabled(), reason="there is no machine code to compare with"),
 ]
-METHODS = [*NAMES, *(pytest.param(m, marks=pytest.mark.slow) for m in OTHER_CONSTRUCTORS)]
+PUBLISHED = [name for name in NAMES if name != "auto"]  # Auto has no machine code.
+METHODS = [*PUBLISHED, *(pytest.param(m, marks=pytest.mark.slow) for m in OTHER_CONSTRUCTORS)]
 
 
 def both_ways(job):
@@ -99,19 +100,26 @@ def test_every_method_and_option(method, data):
 
 @pytest.mark.slow
 @examples(120)
-@given(job=jobs("auto"))
-def test_auto_on_many_more(job):
+@given(job=jobs("aci"))
+def test_aci_on_many_more(job):
     compare(job)
 
 
-@pytest.mark.parametrize("method", ["auto", "agaci"])
-def test_long_series_with_full_windows(method):
+@pytest.mark.slow
+@examples(120)
+@given(job=jobs("auto"))
+def test_the_summaries_of_auto_on_the_same_jobs(job):
+    y, forecast, options = job
+    result = af.conformalize(y, forecast, **options)
+    assert_frame_equal(*both_ways(result.summary), check_exact=True)
+
+
+def test_long_series_with_full_windows():
     y = noise(1, 420) + 8 * np.sin(np.arange(420) / 2.2)
-    method = af.Auto() if method == "auto" else af.AgACI(window=300)
-    compare((y, np.zeros((1, 420, 1)), {"method": method}))
+    compare((y, np.zeros((1, 420, 1)), {"method": af.AgACI(window=300)}))
 
 
-@pytest.mark.parametrize("method", NAMES)
+@pytest.mark.parametrize("method", PUBLISHED)
 def test_a_stream_goes_on_in_the_other_way(method, monkeypatch):
     y, stream, found = noise(60), af.Calibrator(method=method, horizon=2), []
     for time, value in enumerate(y):

@@ -43,6 +43,52 @@ def large_job(**options):
     return answer, compilations != "0"
 
 
+def test_auto_never_imports_numba(cache):
+    # With machine code forced, any loop that Auto ran would import numba, however small its work.
+    jobs = """
+import pickle
+import pandas as pd
+from aci_forecast._kernels import _jit
+_jit.forced = True
+
+def did(job):
+    assert "numba" not in sys.modules, job
+
+af.conformalize(y, 0 * y).to_frame()
+did("large arrays")
+
+y = y[:6, :200]
+forecast, (ids, times) = np.zeros((*y.shape, 3)), np.indices(y.shape).reshape(2, -1)
+af.conformalize_frame(pd.DataFrame({"unique_id": ids, "ds": times, "y": y.ravel(), "m": 0.0}))
+did("a table")
+
+for options in (
+    {},
+    {"target": "total"},
+    {"target": "path"},
+    {"pool": True},
+    {"covariates": np.ones((*forecast.shape, 1)).cumsum(axis=1) % 7},
+    {"quantiles": [0.1, 0.5]},
+    {"counts": True},
+):
+    result = af.conformalize(np.abs(y).round(), forecast + 1, **options)
+    did(list(options))
+    result.cdf(1.0), result.sample(20, 0), result.sample(20, 0, joint=True)
+    did(["cdf and samples", *options])
+
+stream = af.Calibrator(horizon=3, n_series=6, quantiles=[0.9])
+stream.catch_up(y, forecast)
+for values in y.T[:30]:
+    stream.predict(forecast[:, 0]), stream.predict_quantiles(forecast[:, 0])
+    stream.update(values)
+stream.save(sys.argv[1])
+for stream in (af.Calibrator.load(sys.argv[1]), pickle.loads(pickle.dumps(stream))):
+    stream.cdf(forecast[:, 0], 1.0), stream.sample(forecast[:, 0], 20, 0)
+did("a stream")
+"""
+    python("-c", START + jobs, cache.with_name("stream.aci"))
+
+
 def test_the_readmes_first_example_does_not_import_numba(cache):
     code = blocks(ROOT / "README.md")[0]
     assert python("-c", f"{code}\nimport sys; print('numba' in sys.modules)").endswith("False\n")
@@ -52,9 +98,9 @@ def test_the_readmes_first_example_does_not_import_numba(cache):
 @pytest.mark.parametrize(
     "job",
     [
-        "print(af.conformalize(y[0, :500], np.zeros(500)).summary())",
-        "af.conformalize([[np.nan]] * 36, np.zeros((36, 1, 12)), history=y[:36, :96]).to_frame()",
-        "c = af.Calibrator(horizon=3)\nfor v in y[0, :50]: c.predict([0] * 3); c.update(v)",
+        "print(af.conformalize(y[0, :500], np.zeros(500), method='aci').summary())",
+        "af.conformalize(y[:36, :30], np.zeros((36, 30, 2)), method='aci').to_frame()",
+        "c = af.Calibrator(method='aci')\nfor v in y[0, :50]: c.predict(0); c.update(v)",
     ],
     ids=["500 forecasts", "dozens of series", "a stream"],
 )
@@ -66,10 +112,9 @@ def test_a_small_job_compiles_nothing(cache, job):
 @pytest.mark.slow
 def test_many_small_calls_move_to_machine_code(cache):
     job = """
-from aci_forecast._engine._bounds import TIDY
 for calls in range(100_000):
     af.conformalize(y[0, :200], np.zeros(200), method="aci")
-    if TIDY.is_compiled: break
+    if "numba" in sys.modules: break
 print(calls)
 """
     assert 3 < int(python("-c", START + job)) < 10_000
