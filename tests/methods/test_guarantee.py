@@ -10,7 +10,11 @@ import aci_forecast as af
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.* latest interval")]
 
 STEPS, LARGEST = 20_000, 1000.0
-every_aim = pytest.mark.parametrize("aim", ["outside", "inside", "ambush"])
+AIMS = (
+    "outside",
+    "inside",
+    "ambush",
+)  # A series for each: a step costs the same for one as for all.
 
 
 def allowance(level, delay, haste=1.0, largest=LARGEST):
@@ -28,59 +32,64 @@ def choose(aim, t, lower, upper):
     return np.clip(lower - 1e-6 if -lower < upper else upper + 1e-6, -LARGEST, LARGEST)
 
 
+def choices(t, lower, upper):
+    return np.array([choose(aim, t, *own) for aim, *own in zip(AIMS, lower, upper, strict=True)])
+
+
 def assert_within(hits, level, bound):
+    """Check ``(time, series)`` hits."""
     assert bound / len(hits) < 0.07
-    assert np.abs(np.cumsum(np.array(hits) - level)).max() <= bound
+    excess = np.abs(np.cumsum(np.array(hits) - level, axis=0)).max(axis=0)
+    assert (excess <= bound).all()
 
 
-@every_aim
 @pytest.mark.parametrize(("delay", "holds"), [(1, True), (6, True), (1, False)])
-def test_steps(aim, delay, holds):
-    stream = af.Calibrator(method=af.Auto(hold_forecast=holds), horizon=delay)
+def test_steps(delay, holds):
+    stream = af.Calibrator(method=af.Auto(hold_forecast=holds), horizon=delay, n_series=len(AIMS))
     issued, hits = [], []
     for t in range(STEPS):
-        issued.append([bounds[-1] for bounds in stream.predict(np.zeros(delay))])
+        issued.append([bounds[:, -1] for bounds in stream.predict(np.zeros((len(AIMS), delay)))])
         lower, upper = issued[max(t - delay + 1, 0)]
-        stream.update(y := choose(aim, t, lower, upper))
-        hits.append(lower <= y <= upper)
+        stream.update(y := choices(t, lower, upper))
+        hits.append((lower <= y) & (y <= upper))
     assert_within(hits[delay:], 0.9, allowance(0.9, delay))
 
 
-@every_aim
-def test_totals(aim):
-    stream, issued, ys, hits = af.Calibrator(horizon=3, target="total"), [], [1.0, 1.0], []
+def test_totals():
+    stream = af.Calibrator(horizon=3, target="total", n_series=len(AIMS))
+    issued, ys, hits = [], [1.0, 1.0], []
     for t in range(STEPS):
-        issued.append([bounds[-1] for bounds in stream.predict(np.zeros(3))])
+        issued.append([bounds[:, -1] for bounds in stream.predict(np.zeros((len(AIMS), 3)))])
         lower, upper = issued[max(t - 2, 0)]
-        ys.append(np.clip(choose(aim, t, lower, upper) - ys[-2] - ys[-1], -LARGEST, LARGEST))
+        ys.append(np.clip(choices(t, lower, upper) - ys[-2] - ys[-1], -LARGEST, LARGEST))
         stream.update(ys[-1])
-        hits.append(lower <= sum(ys[-3:]) <= upper)
+        total = sum(ys[-3:])
+        hits.append((lower <= total) & (total <= upper))
     assert_within(hits[3:], 0.9, allowance(0.9, 3, 3**0.6, 3 * LARGEST))
 
 
-@every_aim
-def test_paths(aim):
-    stream, issued, ys = af.Calibrator(horizon=3, target="path"), [], []
+def test_paths():
+    stream, issued, ys = af.Calibrator(horizon=3, target="path", n_series=len(AIMS)), [], []
     for t in range(STEPS):
-        issued.append(np.array(stream.predict(np.zeros(3))))
-        pending = np.array([issued[t - k][:, k] for k in range(min(t + 1, 3))])
-        ys.append(choose(aim, t, pending[:, 0].max(), pending[:, 1].min()))
+        issued.append(np.array(stream.predict(np.zeros((len(AIMS), 3)))))
+        pending = np.array([issued[t - k][..., k] for k in range(min(t + 1, 3))])
+        ys.append(choices(t, pending[:, 0].max(axis=0), pending[:, 1].min(axis=0)))
         stream.update(ys[-1])
     lower, upper = np.array(issued)[1:-2].swapaxes(0, 1)
-    paths = np.lib.stride_tricks.sliding_window_view(ys, 3)[1:]
-    assert_within(((lower <= paths) & (paths <= upper)).all(axis=1), 0.9, allowance(0.9, 3, 3))
+    paths = np.lib.stride_tricks.sliding_window_view(ys, 3, axis=0)[1:]
+    assert_within(((lower <= paths) & (paths <= upper)).all(axis=2), 0.9, allowance(0.9, 3, 3))
 
 
-@pytest.mark.parametrize("aim", ["above", "below", "between", "in turn"])
-def test_quantiles(aim):
+def test_quantiles():
     levels = np.array([0.1, 0.45, 0.5, 0.55, 0.9])
-    stream, hits = af.Calibrator(quantiles=levels), []
-    stream.catch_up([1.0, -1.0], [0, 0])
+    stream, hits = af.Calibrator(quantiles=levels, n_series=4), []
+    stream.catch_up([[1.0, -1.0]] * 4, np.zeros((4, 2)))
     for t in range(STEPS):
-        q = stream.predict_quantiles(0.0)
-        choices = {"above": q[-1] + 1e-6, "below": q[0] - 1e-6, "between": q[2:4].mean() + 1e-9}
-        y = choices[aim] if aim in choices else list(choices.values())[t // 50 % 3]
+        q = stream.predict_quantiles(np.zeros(4))
+        # The series lie above the quantiles, below them, between two, and each of those in turn.
+        options = np.array([q[:, -1] + 1e-6, q[:, 0] - 1e-6, q[:, 2:4].mean(axis=1) + 1e-9])
+        y = options[[0, 1, 2, t // 50 % 3], range(4)]
         stream.update(y := np.clip(y, -LARGEST, LARGEST))
-        hits.append(y <= q)
-    for level, own in zip(levels, np.transpose(hits), strict=True):
+        hits.append(y[:, None] <= q)
+    for level, own in zip(levels, np.moveaxis(hits, -1, 0), strict=True):
         assert_within(own, level, allowance(max(level, 1 - level), 1))
