@@ -34,6 +34,7 @@ _Check = Callable[[str | af.Method], None]
 CHECKS: list[_Check] = []
 
 _QUICK = settings(max_examples=15, deadline=None, derandomize=True, database=None)
+_RING = 4096  # Auto keeps so many values of a series, or up to ten of a very long period.
 _SEEDS = st.integers(0, 2**16)
 _OPTIONS = st.fixed_dictionaries(
     {
@@ -78,6 +79,17 @@ def _bounds(y: Floats, forecast: Floats, method: af.Method, **options: Any) -> F
     return np.array([result.lower, result.upper])
 
 
+def _assert_agree(method: af.Method, found: Any, wanted: Any) -> None:
+    """Compare two ways to the same bounds: exactly, but for Auto, whose network rounds.
+
+    The errors here have a size near 1, so Auto may be off by about 1e-5 of an interval's width.
+    """
+    if isinstance(method, af.Auto):
+        assert_allclose(found, wanted, rtol=0, atol=2e-5)
+    else:
+        assert_array_equal(found, wanted)
+
+
 def _stream(calibrator: af.Calibrator, y: Floats, forecast: Floats) -> Floats:
     issued = []
     for t in range(y.shape[1]):
@@ -118,7 +130,7 @@ def check_stream_equals_batch(method: af.Method) -> None:
             calibrator = af.Calibrator.load(Path(folder, "state"), method=type(method))
         third = _stream(calibrator, y[:, b:], forecast[:, b:])
         joined = np.concatenate([first, [second.lower, second.upper], third], axis=2)
-        assert_array_equal(joined, _bounds(y, forecast, windowed, **options))
+        _assert_agree(method, joined, _bounds(y, forecast, windowed, **options))
 
     holds()
 
@@ -135,14 +147,14 @@ def check_table_equals_arrays(method: af.Method) -> None:
     table = af.conformalize_frame(
         table, method=method, models="forecast", id_col="series", time_col="time"
     )
-    assert_array_equal(table[["forecast-lo-90", "forecast-hi-90"]], table[["lower", "upper"]])
+    _assert_agree(method, table[["forecast-lo-90", "forecast-hi-90"]], table[["lower", "upper"]])
 
 
 @_check
 def check_series_are_independent(method: af.Method) -> None:
     """A series gets the same bounds alone as in a panel."""
     y, forecast = _data(2)
-    assert_array_equal(_bounds(y, forecast, method)[:, 1], _bounds(y[1], forecast[1], method))
+    _assert_agree(method, _bounds(y, forecast, method)[:, 1], _bounds(y[1], forecast[1], method))
 
 
 @_check
@@ -176,7 +188,7 @@ def check_missing_values(method: af.Method) -> None:
     )
     assert_array_equal(unobserved[:, :, hole], _bounds(y, forecast, method)[:, :, hole])
     assert np.isnan(unforecast[:, :, hole]).all(), "A missing forecast got an interval."
-    assert_array_equal(unobserved[:, :, ~hole], unforecast[:, :, ~hole])
+    _assert_agree(method, unobserved[:, :, ~hole], unforecast[:, :, ~hole])
 
 
 @_check
@@ -195,7 +207,7 @@ def check_bad_input_changes_nothing(method: af.Method) -> None:
             except (TypeError, ValueError):
                 continue
             raise AssertionError(f"{call.__name__} accepted {bad}.")
-    assert_array_equal(_stream(calibrator, y[:, 30:], forecast[:, 30:]), expected[:, :, 30:])
+    _assert_agree(method, _stream(calibrator, y[:, 30:], forecast[:, 30:]), expected[:, :, 30:])
 
 
 @_check
@@ -214,9 +226,15 @@ def check_defaults_have_no_unit(method: af.Method) -> None:
 
 @_check
 def check_state_is_bounded(method: af.Method) -> None:
-    """Once the window is full, the saved state stops growing."""
+    """Once the window is full, the saved state stops growing. Auto first fills its own ring."""
     y, forecast = _data(7, length=100)
     calibrator, sizes = af.Calibrator(method=replace(method, window=30), horizon=3, n_series=2), []
+    if isinstance(method, af.Auto):
+        # The ring doubles until it is full size, so each round would take it past a doubling.
+        # Only the last rows have forecasts, which spares a subclass's functions the rest.
+        before = _data(8, length=max(_RING, 10 * max(method._given, default=0)))[0]
+        y = np.concatenate([before, y], axis=1)
+        forecast = np.pad(forecast, [(0, 0), (before.shape[1], 0), (0, 0)], constant_values=np.nan)
     with tempfile.TemporaryDirectory() as folder:
         for _ in range(2):
             calibrator.catch_up(y, forecast)

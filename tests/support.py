@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
 
@@ -20,6 +21,20 @@ OTHER_CONSTRUCTORS = [
 
 def noise(*shape, seed=0):
     return np.random.default_rng(seed).normal(size=shape)
+
+
+def assert_agree(found, wanted, method=None):
+    """Two ways to one answer agree: under Auto, the default, to rounding, and otherwise exactly.
+
+    Auto's network works in float32, and BLAS adds in an order that depends on the arrays' shapes.
+    The tolerance is under 1e-4 of any width above 0.2 plus a hundredth of the value.
+    """
+    if not (method in (None, "auto") or isinstance(method, af.Auto)):
+        assert_array_equal(found, wanted)
+        return
+    found, wanted = np.asarray(found, float), np.asarray(wanted, float)
+    scale = np.abs(wanted[np.isfinite(wanted)]).max(initial=0)
+    assert_allclose(found, wanted, rtol=1e-6, atol=2e-5 * min(scale, 1))
 
 
 def covered(result, rows=slice(None)):

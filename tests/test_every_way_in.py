@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -77,13 +77,13 @@ def test_a_stream_gives_the_batchs_values(options, tmp_path):
             given = arguments(data, t)
             stream.predict(**given | {"forecast": given["forecast"][::-1] + 1})  # Replaced at once.
             found = [*stream.predict(**given), stream.predict_quantiles(**given)]
-            assert_array_equal(np.concatenate(found, axis=-1), wanted[:, t])
+            assert_agree(np.concatenate(found, axis=-1), wanted[:, t], options.get("method"))
             stream.update(y[:, t])
 
     stream = af.Calibrator(horizon=STEPS, n_series=SERIES, **options)
     live(range(15))
     result = stream.catch_up(y[:, 15:40], **arguments(data, slice(15, 40)))
-    assert_array_equal(values(result), wanted[:, 15:40])
+    assert_agree(values(result), wanted[:, 15:40], options.get("method"))
     stream.save(tmp_path / "stream")
     stream = af.Calibrator.load(tmp_path / "stream")
     live(range(40, 60))
@@ -108,7 +108,7 @@ def test_a_shuffled_table_gives_the_arrays_values(options, library):
     model = "forecast-total" if options.get("target") == "total" else "forecast"
     names = ["lo-50", "lo-80", "hi-50", "hi-80", "q-90", "q-10", "q-50"]
     found = table[[f"{model}-{name}" for name in names]].to_numpy()
-    assert_array_equal(found, wanted.reshape(-1, len(names))[order])
+    assert_agree(found, wanted.reshape(-1, len(names))[order], options.get("method"))
 
 
 @every_option
@@ -124,7 +124,11 @@ def test_no_value_looks_ahead(options):
 def test_no_series_affects_another(options):
     wanted, (options, y, data) = expected(options), inputs(options)
     alone = {name: array[2:] for name, array in data.items()}
-    assert_array_equal(values(af.conformalize(y[2:], **arguments(alone), **options)), wanted[2:])
+    assert_agree(
+        values(af.conformalize(y[2:], **arguments(alone), **options)),
+        wanted[2:],
+        options.get("method"),
+    )
 
 
 @every_option

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import aci_forecast as af
+from support import assert_agree
 from table_support import INDEXES, long_table, mlforecast_output, panel, statsforecast_output
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*latest intervals")
@@ -79,9 +80,7 @@ def assert_same(found, expected):
         for t in (found, expected)
     )
     assert found.filter(like="-hi-").notna().any(axis=None)
-    pd.testing.assert_frame_equal(
-        found.filter(regex="-(lo|hi)-"), expected.filter(regex="-(lo|hi)-"), check_exact=True
-    )
+    assert_agree(found.filter(regex="-(lo|hi)-"), expected.filter(regex="-(lo|hi)-"))
 
 
 def assert_as_local(engine, table, **options):

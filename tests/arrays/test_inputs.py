@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from support import covered, noise
+from support import assert_agree, covered, noise
 
 DAYS = pd.date_range("2024-01-01", periods=80)
 ENTRY_POINTS = {
@@ -89,7 +89,7 @@ def test_series_are_aligned_by_index_and_keep_their_labels():
 def test_data_frames_have_time_down_their_rows():
     y, forecast = (pd.DataFrame(noise(80, 2, seed=s), DAYS, ["a", "b"]) for s in (0, 1))
     result = af.conformalize(y, forecast[["b", "a"]])
-    assert_array_equal(result.upper[:, 1], af.conformalize(y["b"], forecast["b"]).upper)
+    assert_agree(result.upper[:, 1], af.conformalize(y["b"], forecast["b"]).upper)
 
 
 def test_the_frame_is_labelled_by_the_time_forecast():
@@ -108,7 +108,7 @@ def test_the_frame_is_labelled_by_the_time_forecast():
 )
 def test_every_way_to_say_missing(convert):
     y = np.where(np.arange(80) % 9 == 0, np.nan, noise(80))
-    assert_array_equal(
+    assert_agree(
         af.conformalize(convert(y), np.zeros(80)).upper, af.conformalize(y, np.zeros(80)).upper
     )
 
@@ -147,7 +147,7 @@ def test_enough_history_gives_no_warning():
 
 def test_threads_do_not_change_the_result():
     y, forecast = noise(300, 100), noise(300, 100, 4)
-    assert_array_equal(*(af.conformalize(y, forecast, n_jobs=jobs).upper for jobs in (1, 3)))
+    assert_agree(*(af.conformalize(y, forecast, n_jobs=jobs).upper for jobs in (1, 3)))
 
 
 @pytest.mark.slow
@@ -158,4 +158,4 @@ def test_threads_are_safe_inside_joblib(backend):
     expected = af.conformalize(y, forecast, n_jobs=2)
     tasks = (joblib.delayed(af.conformalize)(y, forecast, n_jobs=2) for _ in range(2))
     for result in joblib.Parallel(2, backend=backend)(tasks):
-        assert_array_equal(result.upper, expected.upper)
+        assert_agree(result.upper, expected.upper)

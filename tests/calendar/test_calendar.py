@@ -12,7 +12,7 @@ import aci_forecast as af
 from aci_forecast._calendar._frequency import read_freq
 from aci_forecast._calendar._regular import count_steps
 from aci_forecast.plugins import Calendar
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*latest interval")
 
@@ -170,16 +170,16 @@ def test_appended_rows_change_no_earlier_bound(name):
     table, options = backtest(times), {"method": "auto", "warmup": None}
     whole = bounds(table, **options)
     for runs in range(1, 12):
-        assert_array_equal(bounds(table.head(3 * runs), **options), whole[: 3 * runs])
+        assert_agree(bounds(table.head(3 * runs), **options), whole[: 3 * runs])
     for runs in (18, 45, 88):
         early = table.head(3 * runs)
-        assert_array_equal(bounds(early, **options), whole[: 3 * runs])
+        assert_agree(bounds(early, **options), whole[: 3 * runs])
         for _ in range(4):
             cutoff = early.cutoff.max() + pd.Timedelta(hours=rng.integers(1, 80))
             ds = cutoff + pd.to_timedelta(rng.choice(90, 12, replace=False) + 1, "h")
             more = pd.DataFrame({"cutoff": cutoff, "ds": ds, "m": 0.0})
             found = bounds(pd.concat([early, more]), **options)
-            assert_array_equal(found[: 3 * runs], whole[: 3 * runs])
+            assert_agree(found[: 3 * runs], whole[: 3 * runs])
 
 
 @pytest.mark.filterwarnings("ignore:The times keep to no clear frequency")

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -70,7 +70,7 @@ def test_a_stream_draws_as_arrays_do():
     y[:, -1] = np.nan
     stream = af.Calibrator(horizon=2, n_series=3)
     stream.catch_up(y[:, :-1], np.zeros((3, 59, 2)))
-    assert_array_equal(stream.sample(np.zeros((3, 2)), 50, 0, joint=True), drawn(y, 2, n=50))
+    assert_agree(stream.sample(np.zeros((3, 2)), 50, 0, joint=True), drawn(y, 2, n=50))
 
 
 def test_joint_is_a_flag():

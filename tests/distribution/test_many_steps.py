@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import aci_forecast as af
 from aci_forecast._distribution import _dependence
 from aci_forecast._distribution._dependence import MANY_STEPS, Factored, Past
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -41,7 +41,7 @@ def test_a_series_long_paths_do_not_depend_on_its_neighbours():
     y, forecast = noise(2, 20), np.zeros((2, 20, MANY_STEPS + 1))
     forecast[0, 5:15] = np.nan
     alone, among = (af.conformalize(y[:n], forecast[:n]).sample(5, 0)[0] for n in (1, 2))
-    assert_allclose(alone, among, rtol=1e-9)
+    assert_agree(alone, among)
 
 
 @pytest.mark.parametrize("steps", [2016, 5000])
@@ -49,7 +49,7 @@ def test_the_longest_horizons_agree_in_arrays_and_streams(steps):
     y, forecast = noise(4), np.zeros((4, steps))
     result, stream = af.conformalize(y, forecast), af.Calibrator(horizon=steps)
     for t in range(4):
-        assert_array_equal(stream.predict(forecast[t])[1], result.upper[t])
+        assert_agree(stream.predict(forecast[t])[1], result.upper[t])
         stream.update(y[t])
     assert np.isfinite(result.sample(10, 0)).all()
 

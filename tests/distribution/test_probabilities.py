@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from support import last_value, noise
+from support import assert_agree, last_value, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -65,11 +65,11 @@ def test_arrays_tables_and_streams_agree():
     expected = af.conformalize(y, forecast).cdf([0.5, 1])
     stream = af.Calibrator(horizon=2)
     stream.catch_up(y[:-1], forecast[:-1])
-    assert_array_equal(stream.cdf(forecast[-1], [0.5, 1]), expected[-1])
+    assert_agree(stream.cdf(forecast[-1], [0.5, 1]), expected[-1])
     origin, step = np.divmod(np.arange(120), 2)
     table = pd.DataFrame({"cutoff": origin - 1, "ds": origin + step, "forecast": 0.0})
     table["y"] = np.append(y, np.nan)[table["ds"]]
-    assert_array_equal(af.frame_result(table).cdf((step + 1) / 2), expected.ravel())
+    assert_agree(af.frame_result(table).cdf((step + 1) / 2), expected.ravel())
 
 
 def test_a_labelled_x_is_matched_by_its_labels():
@@ -126,6 +126,6 @@ def test_a_tail_probability_knows_nothing_later_and_a_censored_value_is_never_to
     y, sold_out = 50 + noise(200), np.arange(200) == 150
     y[150] = 20
     whole, cut = (af.conformalize(y[:n], np.full(n, 50)).tail_probability() for n in (200, 151))
-    assert_array_equal(whole[:151], cut)
+    assert_agree(whole[:151], cut)
     assert whole[150] < 1e-6
     assert af.conformalize(y, np.full(200, 50), censored=sold_out).tail_probability()[150] == 1

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 import aci_forecast as af
 from aci_forecast import plugins
-from support import last_value, noise
+from support import assert_agree, last_value, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -76,10 +76,10 @@ def test_arrays_tables_and_streams_draw_alike():
     result = af.conformalize(y, forecast)
     stream = af.Calibrator(horizon=3, n_series=2)
     stream.catch_up(y[:, :-1], forecast[:, :-1])
-    assert_array_equal(stream.sample(forecast[:, -1], 50, 0), result.sample(50, 0))
+    assert_agree(stream.sample(forecast[:, -1], 50, 0), result.sample(50, 0))
     table = result.to_frame().reset_index().rename(columns={"series": "unique_id", "time": "ds"})
     table = table.assign(cutoff=table["ds"] - table["step"])
-    assert_array_equal(af.frame_result(table, model="forecast").sample(50, 0), result.sample(50, 0))
+    assert_agree(af.frame_result(table, model="forecast").sample(50, 0), result.sample(50, 0))
     with pytest.raises(ValueError, match=r"Calibrator\.sample"):
         stream.catch_up(y[:, :5], forecast[:, :5]).sample(5)
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from support import NAMES, covered, noise
+from support import NAMES, assert_agree, covered, noise
 
 ROOT_SCORE = af.Score(
     lambda y, f: (np.sqrt(f) - np.sqrt(y), np.sqrt(y) - np.sqrt(f)),
@@ -36,7 +36,7 @@ def test_every_score_covers_with_every_method_in_batch_and_stream(method, name, 
     inputs = {key: options.pop(key) for key in ("spread", "lower", "upper") if key in options}
     calibrator = af.Calibrator(**options)
     for t in range(40):
-        assert_array_equal(calibrator.predict(20.0, **inputs), (result.lower[t], result.upper[t]))
+        assert_agree(calibrator.predict(20.0, **inputs), (result.lower[t], result.upper[t]), method)
         calibrator.update(y[t])
 
 
@@ -151,4 +151,4 @@ def test_groups_may_run_past_the_end_of_y(dated):
     by_step = np.lib.stride_tricks.sliding_window_view(weekday, 4)[:300]
     wanted = af.conformalize(y, np.zeros((300, 4)), groups=by_step).upper
     found = af.conformalize(y, np.zeros((300, 4)), groups=weekday if dated else weekday.to_numpy())
-    assert_array_equal(found.upper, wanted)
+    assert_agree(found.upper, wanted)

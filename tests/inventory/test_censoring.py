@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -38,12 +38,12 @@ def test_a_stream_gives_the_batchs_bounds(options, tmp_path):
     wanted, stream = batch(options), af.Calibrator(n_series=3, horizon=3, **options)
     stream.catch_up(Y[:, :20], FORECAST[:, :20], censored=OUT[:, :20])
     for t in range(20, 40):
-        assert_array_equal(stream.predict(FORECAST[:, t])[1], wanted.upper[:, t])
+        assert_agree(stream.predict(FORECAST[:, t])[1], wanted.upper[:, t], options.get("method"))
         stream.update(Y[:, t], censored=OUT[:, t])
     stream.save(tmp_path / "stream")
     stream = pickle.loads(pickle.dumps(af.Calibrator.load(tmp_path / "stream")))
     found = stream.catch_up(Y[:, 40:], FORECAST[:, 40:], censored=OUT[:, 40:])
-    assert_array_equal(found.upper, wanted.upper[:, 40:])
+    assert_agree(found.upper, wanted.upper[:, 40:], options.get("method"))
     assert_array_equal(found.y, wanted.y[:, 40:])
     assert not np.array_equal(wanted.upper, batch(options, censored=None).upper, equal_nan=True)
 
@@ -56,7 +56,9 @@ def test_marking_an_observation_later_is_as_good_as_marking_it_in_time(options):
     stream.catch_up(Y[:, :58], FORECAST[:, :58], at=57, censored=OUT[:, :58])
     stream.update(Y[:, 58], at=58, censored=OUT[:, 58])
     stream.catch_up(Y[:, :59], FORECAST[:, :59], at=58)  # Without flags, the marks stay.
-    assert_array_equal(stream.predict(FORECAST[:, 59])[1], batch(options).upper[:, 59])
+    assert_agree(
+        stream.predict(FORECAST[:, 59])[1], batch(options).upper[:, 59], options.get("method")
+    )
 
 
 @every_option
@@ -85,7 +87,9 @@ def test_tables_give_the_arrays_bounds(options, library, flagged):
         batch(options, Y, flags),
     )
     for name in ("upper", "y", "censored"):
-        assert_array_equal(getattr(found, name), getattr(wanted, name)[series, origin, step])
+        assert_agree(
+            getattr(found, name), getattr(wanted, name)[series, origin, step], options.get("method")
+        )
 
 
 def test_flags_may_cover_the_history_and_go_by_their_labels():
@@ -136,7 +140,8 @@ def test_a_shop_that_stocks_a_quantile_follows_a_rise_in_demand(rate):
 @pytest.mark.parametrize("counts", [False, True])
 def test_a_series_that_is_always_censored_is_taken_for_more_but_stays_in_sight(counts):
     tens = np.full(1500, 10.0)
-    upper = af.conformalize(tens, tens, censored=tens > 0, counts=counts).upper[100:]
+    with pytest.warns(af.CalibrationWarning, match="observations are censored"):
+        upper = af.conformalize(tens, tens, censored=tens > 0, counts=counts).upper[100:]
     assert 10.2 < np.median(upper) <= upper.max() < 30
 
 
@@ -165,7 +170,7 @@ def test_a_function_is_given_the_sales_and_calibrated_on_more(tmp_path):
     wanted = af.conformalize(
         y[10:], forecast[10:], history=y[:10], censored=out, counts=True, method=af.Auto(period=7)
     )
-    assert_array_equal(model.predict()["hi-90"], wanted.upper[-1].ravel())
+    assert_agree(model.predict()["hi-90"], wanted.upper[-1].ravel())
     assert_array_equal(model.result_.censored[:-2], wanted.censored[:-2])
 
 
@@ -203,6 +208,7 @@ def test_a_product_that_is_no_longer_stocked_is_tried_again():
     assert stock.min() >= 4
 
 
+@pytest.mark.filterwarnings("ignore:.* observations are censored")
 def test_the_estimates_do_not_depend_on_where_zero_lies():
     truth = 100 + 10 * noise(5, 400)
 

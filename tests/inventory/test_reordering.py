@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -38,9 +38,9 @@ def test_each_product_gets_the_quantile_of_its_own_lead_time_and_service(convert
     result, rows = af.frame_result(future, model="m", **past, **options), [2, 3, 7]
     assert_array_equal(plan["ds"], 79 + np.array(TERMS["weeks"]))
     assert_allclose(plan["m-total"], RATES * TERMS["weeks"])
-    assert_array_equal(plan["m-reorder-point"], result.quantiles[rows, [0, 1, 2]])
-    assert_array_equal(plan["m-shortage"], result.expected_shortage(future["stock"])[rows])
-    assert_array_equal(plan["m-fill-rate"], result.fill_rate(future["stock"])[rows])
+    assert_agree(plan["m-reorder-point"], result.quantiles[rows, [0, 1, 2]])
+    assert_agree(plan["m-shortage"], result.expected_shortage(future["stock"])[rows])
+    assert_agree(plan["m-fill-rate"], result.fill_rate(future["stock"])[rows])
 
 
 def test_many_service_levels_are_interpolated():

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore::aci_forecast.CalibrationWarning")
 
@@ -44,7 +44,7 @@ class Counting(af.Auto):
 def test_passing_through_changes_nothing(kind, options):
     own, auto = (af.conformalize(Y, FORECAST, method=k(), **options) for k in (kind, af.Auto))
     for name in ("lower", "upper", "quantiles", "theta", "centre"):
-        assert_array_equal(getattr(own, name), getattr(auto, name))
+        assert_agree(getattr(own, name), getattr(auto, name))
 
 
 def test_a_changed_threshold_changes_both_sides():
@@ -68,7 +68,7 @@ def test_a_changed_level_is_the_one_that_is_held():
             return super().update(state, 0.5, past, score, issued)
 
     own = af.conformalize(Y, FORECAST, method=Half())
-    assert_array_equal(own.upper, af.conformalize(Y, FORECAST, coverage=0.5).upper)
+    assert_agree(own.upper, af.conformalize(Y, FORECAST, coverage=0.5).upper)
 
 
 def test_its_stream_is_saved_and_goes_on(tmp_path):
@@ -76,4 +76,4 @@ def test_its_stream_is_saved_and_goes_on(tmp_path):
     stream.catch_up(Y[0, :-1], FORECAST[0, :-1])
     stream.save(tmp_path / "own.aci")
     _, upper = af.Calibrator.load(tmp_path / "own.aci", method=Same).predict(FORECAST[0, -1])
-    assert_array_equal(upper, af.conformalize(Y[0], FORECAST[0]).upper[-1])
+    assert_agree(upper, af.conformalize(Y[0], FORECAST[0]).upper[-1])

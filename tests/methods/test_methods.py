@@ -46,6 +46,12 @@ def test_conformance(method, check):
     check(method)
 
 
+def test_a_ring_that_never_stops_doubling_does_not_conform(monkeypatch):
+    monkeypatch.setattr("aci_forecast._auto._past._CAPACITY", 2**30)
+    with pytest.raises(AssertionError, match="The saved state grew"):
+        testing.check_state_is_bounded("auto")
+
+
 @dataclass(frozen=True)
 class Constant(af.Method):
     def threshold(self, state, coverage, past):

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import aci_forecast as af
 from stream_support import Fussy, onward, warmed
-from support import noise
+from support import assert_agree, noise
 
 
 def test_a_second_prediction_replaces_the_first():
@@ -25,7 +25,7 @@ def test_time_moves_on_without_a_forecast():
     explicit.predict(np.full(3, np.nan))
     for calibrator in (silent, explicit):
         calibrator.update(1)
-    assert_array_equal(onward(silent), onward(explicit))
+    assert_agree(onward(silent), onward(explicit))
 
 
 @pytest.mark.filterwarnings("ignore:.* latest interval")
@@ -35,7 +35,7 @@ def test_groups_appear_as_the_stream_goes_and_survive_saving(tmp_path):
     expected = af.conformalize(y, np.zeros((150, 3)), groups=by_step).upper
     calibrator = af.Calibrator(horizon=3)
     for t in range(150):
-        assert_array_equal(calibrator.predict(np.zeros(3), groups=by_step[t])[1], expected[t])
+        assert_agree(calibrator.predict(np.zeros(3), groups=by_step[t])[1], expected[t])
         if t % 40 == 0:
             calibrator.save(tmp_path / "state")
             calibrator = af.Calibrator.load(tmp_path / "state")

@@ -12,8 +12,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
+from aci_forecast._streams._storage import VERSION
+from aci_forecast._streams._stream import _REPLAYED_AT_ONCE
 from stream_support import Fussy, onward, warmed
-from support import NAMES, noise
+from support import NAMES, assert_agree, noise
 
 
 def edit_header(path, **changes):
@@ -34,7 +36,7 @@ def test_state_of_another_revision_is_rebuilt_from_the_history(tmp_path, method)
     rebuilt = af.Calibrator.load(tmp_path / "state")
     for stream in (calibrator, rebuilt):
         stream.update(0.5)
-    assert_array_equal(onward(rebuilt), onward(calibrator))
+    assert_agree(onward(rebuilt), onward(calibrator), method)
 
 
 def test_a_rebuild_uses_the_last_window(tmp_path):
@@ -69,7 +71,8 @@ def test_a_damaged_or_foreign_file_is_refused(tmp_path, spoil):
 
 
 @pytest.mark.parametrize(
-    ("changes", "message"), [({"version": 4}, "newer release"), ({"horizon": 5}, "damaged")]
+    ("changes", "message"),
+    [({"version": VERSION + 1}, "newer release"), ({"horizon": 5}, "damaged")],
 )
 def test_a_newer_or_inconsistent_file_is_refused(tmp_path, changes, message):
     warmed().save(path := tmp_path / "state")
@@ -108,7 +111,7 @@ calibrator.save({str(path)!r})
 @pytest.mark.parametrize("steps", [0, 60, 400])
 @pytest.mark.parametrize("options", [{}, {"pool": True}, {"method": "faci", "warmup": 3}], ids=str)
 @pytest.mark.filterwarnings("ignore::aci_forecast.CalibrationWarning")
-def test_a_file_continues_bit_for_bit_with_or_without_its_state(tmp_path, steps, options):
+def test_a_file_continues_with_or_without_its_state(tmp_path, steps, options):
     y, forecast = noise(4, 440), noise(4, 440, 2, seed=1)
     calibrator = af.Calibrator(horizon=2, n_series=4, **options)
     calibrator.catch_up(y[:, :steps], forecast[:, :steps])
@@ -118,7 +121,9 @@ def test_a_file_continues_bit_for_bit_with_or_without_its_state(tmp_path, steps,
     calibrator = af.Calibrator.load(path)
     calibrator.update(y[:, steps])
     found = calibrator.catch_up(y[:, steps + 1 :], forecast[:, steps + 1 :]).upper
-    assert_array_equal(found, af.conformalize(y, forecast, **options).upper[:, steps + 1 :])
+    assert_agree(
+        found, af.conformalize(y, forecast, **options).upper[:, steps + 1 :], options.get("method")
+    )
 
 
 def panel(series, steps, horizon, **options):
@@ -141,7 +146,7 @@ def test_a_stream_of_a_thousand_steps_saves_little_more_than_its_forecasts(tmp_p
 
 
 @pytest.mark.parametrize("window", [2000, 10], ids=["learnt again", "read"])
-def test_saving_and_loading_need_less_than_twice_the_state(tmp_path, window):
+def test_saving_and_loading_need_little_more_than_the_state(tmp_path, window):
     calibrator = panel(1000, 30, 7, method=af.Auto(window=window))
     state = len(pickle.dumps(calibrator))
     tracemalloc.start()
@@ -153,7 +158,8 @@ def test_saving_and_loading_need_less_than_twice_the_state(tmp_path, window):
     finally:
         tracemalloc.stop()
     assert state + saving < 1.5 * state
-    assert loading < 1.6 * state
+    # A replay also takes the features of some forecasts at a time, however long the log is.
+    assert loading < 1.6 * state + (window > 30) * 3500 * _REPLAYED_AT_ONCE
 
 
 def test_saving_over_another_jobs_progress_warns_first(tmp_path):

@@ -5,10 +5,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 Y, FORECAST = 5 + noise(90), 5 + noise(90, 2, seed=1) / 3
 DAYS = pd.date_range("2024-01-01", periods=90)
@@ -51,14 +50,14 @@ def test_skipped_nights_are_missing_steps(tmp_path, freq, stated):
     calibrator = started(times, freq=freq if stated else None)
     for t in range(60, 78):
         if not np.isnan(forecast[t, 0]):
-            assert_array_equal(calibrator.predict(forecast[t])[1], expected(y, forecast)[t])
+            assert_agree(calibrator.predict(forecast[t])[1], expected(y, forecast)[t])
         if not np.isnan(y[t]):
             calibrator.update(y[t], at=times[t])
         calibrator.save(tmp_path / "state")
         calibrator = af.Calibrator.load(tmp_path / "state")
     rows = [78, 79, *range(81, 90)]
     result = calibrator.catch_up(pd.Series(y, times).iloc[rows], forecast[rows])
-    assert_array_equal(result.upper, expected(y, forecast)[rows])
+    assert_agree(result.upper, expected(y, forecast)[rows])
     assert calibrator.n_observations == 90
 
 
@@ -68,7 +67,7 @@ def test_an_overlapping_catch_up_takes_what_is_new(by):
     y, at = (pd.Series(Y, DAYS)[40:70], None) if by == "index" else (Y[40:70], DAYS[69])
     result = calibrator.catch_up(y, FORECAST[40:70], at=at)
     assert np.isnan(result.upper[:20]).all()
-    assert_array_equal(result.upper[20:], expected()[60:70])
+    assert_agree(result.upper[20:], expected()[60:70])
     assert np.isnan(calibrator.catch_up(y, FORECAST[40:70], at=at).upper).all()
     assert (calibrator.n_observations, calibrator.last_seen) == (70, DAYS[69])
 
@@ -88,14 +87,14 @@ def test_a_late_or_corrected_observation_is_taken_in(method, first, row):
     for calibrator in (by_update, by_overlap):
         calibrator.update(Y[60])
         found = calibrator.catch_up(Y[61:], FORECAST[61:]).upper
-        assert_array_equal(found, expected(method=method)[61:])
+        assert_agree(found, expected(method=method)[61:], method)
 
 
 def test_an_observation_from_before_the_window_is_left_out_with_a_warning():
     calibrator = started(method=af.Auto(window=10))
     with pytest.warns(af.CalibrationWarning, match="left out.*the first step"):
         calibrator.update(99.0, at=DAYS[5])
-    assert_array_equal(calibrator.predict(FORECAST[60])[1], expected()[60])
+    assert_agree(calibrator.predict(FORECAST[60])[1], expected()[60])
 
 
 @pytest.mark.parametrize(
@@ -120,9 +119,7 @@ def test_a_time_far_ahead_is_refused_and_blocks_nothing(make, at):
     calibrator = make()
     with pytest.raises(ValueError, match="too far ahead"):
         calibrator.update(Y[60], at=at)
-    assert_array_equal(
-        calibrator.catch_up(Y[60:], FORECAST[60:], at=DAYS[-1]).upper, expected()[60:]
-    )
+    assert_agree(calibrator.catch_up(Y[60:], FORECAST[60:], at=DAYS[-1]).upper, expected()[60:])
 
 
 def test_a_real_pause_is_bridged_with_missing_rows():
@@ -153,7 +150,7 @@ def test_rows_from_before_the_first_step_are_left_out_with_a_warning():
 @pytest.mark.parametrize("rows", [[62, 63], [61, 60], [10, 11]], ids=str)
 def test_a_forecast_for_other_times_than_the_next_gets_a_warning(rows):
     calibrator = started()
-    assert_array_equal(calibrator.predict(pd.Series(FORECAST[60], DAYS[60:62]))[1], expected()[60])
+    assert_agree(calibrator.predict(pd.Series(FORECAST[60], DAYS[60:62]))[1], expected()[60])
     with pytest.warns(af.CalibrationWarning, match="update first"):
         calibrator.predict(pd.Series(FORECAST[60], DAYS[rows]))
 
@@ -162,7 +159,7 @@ def test_plain_row_numbers_are_not_times():
     calibrator = af.Calibrator(horizon=2)
     for rows in (slice(45), slice(45, 90)):
         found = calibrator.catch_up(pd.Series(Y[rows]), FORECAST[rows]).upper
-    assert_array_equal(found, expected()[45:])
+    assert_agree(found, expected()[45:])
 
 
 NAMES = ["big", 7, ("shop", 1)]
@@ -180,13 +177,15 @@ def test_series_are_matched_by_label_as_they_come_and_go(tmp_path, options):
     calibrator.catch_up(y.iloc[:45, :2], forecast.iloc[:45, :2])
     for t in range(45, 70):
         tonight = forecast.iloc[t].dropna().sample(frac=1, random_state=t)
-        assert_array_equal(calibrator.predict(tonight)[1], whole.iloc[t].loc[tonight.index])
+        assert_agree(
+            calibrator.predict(tonight)[1], whole.iloc[t].loc[tonight.index], options.get("method")
+        )
         calibrator.update(y.iloc[t].dropna().sample(frac=1, random_state=t + 1))
         if t % 10 == 0:
             calibrator.save(tmp_path / "state")
             calibrator = pickle.loads(pickle.dumps(af.Calibrator.load(tmp_path / "state")))
     result = calibrator.catch_up(y.iloc[70:, ::-1], forecast.iloc[70:])
-    assert_array_equal(result.upper, whole.iloc[70:, ::-1])
+    assert_agree(result.upper, whole.iloc[70:, ::-1], options.get("method"))
     assert (calibrator.n_series, calibrator.labels[:2]) == (3, NAMES[:2])
 
 
@@ -198,7 +197,7 @@ def test_a_day_may_arrive_in_parts():
         calibrator.predict(LEVEL.iloc[60, part])
     for part in parts:
         calibrator.update(WIDE.iloc[60, part], at=DAYS[60])
-    assert_array_equal(calibrator.catch_up(WIDE[61:], LEVEL[61:]).upper, expected(WIDE, LEVEL)[61:])
+    assert_agree(calibrator.catch_up(WIDE[61:], LEVEL[61:]).upper, expected(WIDE, LEVEL)[61:])
 
 
 @pytest.mark.parametrize("pool", [False, ["a", "b", "a"]], ids=str)
@@ -208,7 +207,7 @@ def test_a_correction_leaves_unrelated_series_as_they_were(pool):
     calibrator.catch_up(WIDE[:60], LEVEL[:60])
     calibrator.update(pd.Series({"big": 5000.0}), at=DAYS[57])
     found, before = calibrator.predict(LEVEL.iloc[60])[1], expected(WIDE, LEVEL, **options)[60]
-    assert found[1] == before[1]
+    assert_agree(found[1], before[1])
     assert found[0] > 1.05 * before[0]
 
 
@@ -217,16 +216,16 @@ def test_inputs_that_go_with_forecasts_follow_their_labels():
     calibrator = af.Calibrator(n_series=3, score="scaled")
     calibrator.catch_up(WIDE[:60], LEVEL[:60], spread=spread[:60])
     found = calibrator.predict(LEVEL.iloc[60, ::-1], spread=spread.iloc[60])[1]
-    assert_array_equal(found[::-1], expected(WIDE, LEVEL, score="scaled", spread=spread)[60])
+    assert_agree(found[::-1], expected(WIDE, LEVEL, score="scaled", spread=spread)[60])
 
 
 def test_row_numbers_are_not_labels():
     calibrator = af.Calibrator(n_series=3)
     calibrator.catch_up(WIDE[:60], LEVEL[:60])
     right = expected(WIDE, LEVEL)[60]
-    assert_array_equal(calibrator.predict(pd.Series([1000, 10, 50]))[1], right)
+    assert_agree(calibrator.predict(pd.Series([1000, 10, 50]))[1], right)
     with pytest.warns(af.CalibrationWarning, match="matched by position"):
-        assert_array_equal(calibrator.predict(pd.Series([1000, 10, 50], [180, 181, 182]))[1], right)
+        assert_agree(calibrator.predict(pd.Series([1000, 10, 50], [180, 181, 182]))[1], right)
 
 
 def test_a_refused_call_adds_no_series():

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -35,14 +34,14 @@ def test_forgotten_series_leave_no_trace(options, tmp_path):
     assert (stream.labels, stream.n_series) == (list("cdf"), 3)
     stream.save(tmp_path / "stream")
     wanted = onward(stream_of(Y[list("cdf")], **options))
-    assert_array_equal(onward(stream), wanted)
-    assert_array_equal(onward(af.Calibrator.load(tmp_path / "stream")), wanted)
+    assert_agree(onward(stream), wanted, options.get("method"))
+    assert_agree(onward(af.Calibrator.load(tmp_path / "stream")), wanted, options.get("method"))
 
 
 def test_the_other_series_keep_what_the_log_has_lost():
     stream, whole = (stream_of(Y, method=af.Auto(window=9)) for _ in range(2))
     stream.forget("a")
-    assert_array_equal(onward(stream), onward(whole)[:, 1:])
+    assert_agree(onward(stream), onward(whole)[:, 1:])
 
 
 @every_option
@@ -51,7 +50,7 @@ def test_an_observation_that_is_taken_back_was_never_seen(options):
     stream.forget("b", at="2024-02-05")
     stream.forget(at="2024-01-30")
     y.loc["2024-02-05", "b"] = y.loc["2024-01-30"] = np.nan
-    assert_array_equal(onward(stream), onward(stream_of(y, **options)))
+    assert_agree(onward(stream), onward(stream_of(y, **options)), options.get("method"))
 
 
 def test_without_times_an_observation_is_taken_back_by_its_position():
@@ -72,14 +71,14 @@ def test_what_cannot_be_forgotten_changes_nothing(arguments, message):
     stream = stream_of(Y)
     with pytest.raises(ValueError, match=message):
         stream.forget(**arguments)
-    assert_array_equal(onward(stream), onward(stream_of(Y)))
+    assert_agree(onward(stream), onward(stream_of(Y)))
 
 
 @pytest.mark.parametrize("options", [*OPTIONS, {"score": "log"}], ids=str)
 def test_history_starts_a_stream_as_it_does_a_batch(options):
     stream = af.Calibrator(horizon=2, history=Y[:20], **options)
     wanted = af.conformalize(Y[20:], FORECAST[20:], history=Y[:20], **options)
-    assert_array_equal(stream.catch_up(Y[20:], FORECAST[20:]).upper, wanted.upper)
+    assert_agree(stream.catch_up(Y[20:], FORECAST[20:]).upper, wanted.upper, options.get("method"))
     assert (stream.labels, stream.last_seen) == (list(Y), Y.index[-1])
 
 
@@ -92,7 +91,7 @@ def test_series_that_are_added_one_by_one_are_as_if_they_had_been_there(options)
     wanted = whole.predict(FORECAST[39])[1]
     for i, name in enumerate(Y):
         found = stream.predict(pd.DataFrame(FORECAST[39, i : i + 1], [name]))[1]
-        assert_array_equal(found[0], wanted[i])
+        assert_agree(found[0], wanted[i], options.get("method"))
     for each in (stream, whole):
         each.update(Y.iloc[39])
-    assert_array_equal(onward(stream), onward(whole))
+    assert_agree(onward(stream), onward(whole), options.get("method"))

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from support import ROOT, blocks, noise
+from support import ROOT, assert_agree, blocks, noise
 from table_support import DAYS, mlforecast_output, panel, statsforecast_output, workflow
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*latest intervals")
@@ -29,7 +29,7 @@ def test_the_future_gets_the_bounds_of_arrays(freq, origins):
     times = pd.date_range("2024-01-01", periods=70, freq=freq)
     future, backtest, history, expected = workflow(origins=origins, times=times)
     assert np.isfinite(expected).all()
-    assert_array_equal(bounds(future, backtest if origins else None, history), expected)
+    assert_agree(bounds(future, backtest if origins else None, history), expected)
 
 
 def test_the_future_comes_back_as_it_was_and_inputs_are_untouched():
@@ -38,7 +38,7 @@ def test_the_future_comes_back_as_it_was_and_inputs_are_untouched():
     before = [t.copy() for t in (future, backtest, history)]
     answer = af.conformalize_frame(future, backtest=backtest, history=history, coverage=0.8)
     pd.testing.assert_frame_equal(answer.drop(columns=["m-lo-80", HI]), future)
-    assert_array_equal(answer[HI].sort_index(), expected)
+    assert_agree(answer[HI].sort_index(), expected)
     for given, copy in zip((future, backtest, history), before, strict=True):
         pd.testing.assert_frame_equal(given, copy)
 
@@ -47,22 +47,22 @@ def test_tables_of_different_kinds_and_types():
     future, backtest, history, expected = panel()
     backtest = pa.Table.from_pandas(backtest.astype({"ds": str, "cutoff": str}))
     history = history.astype({"unique_id": "category"}).rename(columns=str.upper)
-    assert_array_equal(bounds(pl.from_pandas(future), backtest, history), expected)
+    assert_agree(bounds(pl.from_pandas(future), backtest, history), expected)
     lazy = af.conformalize_frame(
         pl.from_pandas(future).lazy(),
         backtest=backtest,
         history=pl.from_pandas(history).lazy(),
         coverage=0.8,
     )
-    assert_array_equal(lazy.collect()[HI], expected)
+    assert_agree(lazy.collect()[HI], expected)
 
 
 def test_the_history_is_newer_than_the_backtest():
     future, backtest, history, expected = panel()
-    assert_array_equal(bounds(future, backtest.assign(y=noise(len(backtest))), history), expected)
-    assert_array_equal(bounds(future, backtest.drop(columns="y"), history), expected)
+    assert_agree(bounds(future, backtest.assign(y=noise(len(backtest))), history), expected)
+    assert_agree(bounds(future, backtest.drop(columns="y"), history), expected)
     gone = history.ds.isin(DAYS[41:44])
-    assert_array_equal(bounds(future, backtest, history[~gone]), expected)
+    assert_agree(bounds(future, backtest, history[~gone]), expected)
 
 
 @pytest.mark.parametrize("days", [DAYS[41:44], DAYS[55:]], ids=["inside", "at the end"])
@@ -77,26 +77,24 @@ def test_a_missing_value_in_the_history_masks_the_backtests(days):
 def test_a_backtest_alone_is_the_same_as_one_long_table():
     future, backtest, _, _ = workflow(origins=range(20, 57))
     long = pd.concat([backtest, future.assign(cutoff=DAYS[59])])
-    assert_array_equal(bounds(future, backtest), bounds(long)[-4:])
+    assert_agree(bounds(future, backtest), bounds(long)[-4:])
 
 
 def test_the_future_starts_from_the_last_observation():
     future, backtest, history, expected = workflow()
-    assert_array_equal(bounds(future.tail(2), backtest, history, freq="D"), expected[2:])
+    assert_agree(bounds(future.tail(2), backtest, history, freq="D"), expected[2:])
     padded = pd.concat([history, future[["unique_id", "ds"]]])
-    assert_array_equal(bounds(future, backtest, padded), expected)
-    assert_array_equal(bounds(future.assign(y=1e6), backtest, history), expected)
+    assert_agree(bounds(future, backtest, padded), expected)
+    assert_agree(bounds(future.assign(y=1e6), backtest, history), expected)
     with pytest.raises(ValueError, match=r"row 0: .*last observation.*column of cutoffs"):
         bounds(future, backtest, padded.fillna(1.0))
-    assert_array_equal(
-        bounds(future.assign(cutoff=DAYS[59]), backtest, padded.fillna(1e6)), expected
-    )
+    assert_agree(bounds(future.assign(cutoff=DAYS[59]), backtest, padded.fillna(1e6)), expected)
 
 
 def test_the_table_replaces_its_own_run_in_the_backtest():
     future, backtest, history, expected = workflow()
     logged = pd.concat([backtest, future.assign(cutoff=DAYS[59], m=0.0)])
-    assert_array_equal(bounds(future, logged, history), expected)
+    assert_agree(bounds(future, logged, history), expected)
 
 
 def test_a_series_without_a_past_costs_only_itself_and_keeps_its_steps():
@@ -104,14 +102,14 @@ def test_a_series_without_a_past_costs_only_itself_and_keeps_its_steps():
     both = pd.concat([future, future.assign(unique_id="new")])
     with pytest.warns(af.CalibrationWarning):
         result = af.frame_result(both, backtest=backtest, history=history, coverage=0.8)
-    assert_array_equal(result.upper, np.r_[expected, [np.nan] * 4])
+    assert_agree(result.upper, np.r_[expected, [np.nan] * 4])
     assert result.to_frame().query("series == 'new'").step.tolist() == [1, 2, 3, 4]
 
 
 def test_a_result_follows_the_table_and_summarises_the_backtest():
     future, backtest, history, expected = panel()
     result = af.frame_result(future, backtest=backtest, history=history, coverage=0.8)
-    assert_array_equal(result.upper, expected)
+    assert_agree(result.upper, expected)
     assert_array_equal(result.forecast, future.m)
     assert result.theta.shape == result.y.shape == expected.shape
     assert result.summary()["n"].sum() == len(backtest)
@@ -188,7 +186,7 @@ def test_the_nightly_job_of_the_manual(tmp_path):
             tmp_path,
         )
         assert np.isfinite(expected).all()
-        assert_array_equal(answer["m-hi-90"], expected)
+        assert_agree(answer["m-hi-90"], expected)
 
 
 @pytest.mark.filterwarnings("ignore:.* latest interval")

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 from table_support import DAYS, HI, bounds, long_table, workflow
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
@@ -34,7 +34,7 @@ def test_a_column_of_steps_or_folds_is_read(sign, convert):
     table, expected = without_cutoffs(**sign)
     found = af.conformalize_frame(convert(table[::-1]))
     found = found.collect() if isinstance(found, pl.LazyFrame) else found
-    assert_array_equal(np.asarray(found[HI])[::-1], expected)
+    assert_agree(np.asarray(found[HI])[::-1], expected)
 
 
 @pytest.mark.parametrize(
@@ -65,18 +65,16 @@ def test_any_column_of_earlier_times_is_a_sign_but_not_a_launch_date(as_text):
 def test_new_forecasts_keep_their_steps_beside_a_setting_or_a_counter(other):
     future, backtest, history, expected = workflow()
     found = added(future.assign(**other), backtest=backtest, history=history, coverage=0.8)
-    assert_array_equal(found["m-hi-80"], expected)
+    assert_agree(found["m-hi-80"], expected)
 
 
 def test_rows_after_the_last_observation_are_steps_of_one_forecast():
     y = np.r_[noise(40), [np.nan] * 3]
     table, forecast = pd.DataFrame({"ds": range(43), "y": y, "forecast": 0.0}), np.zeros((41, 3))
     forecast[:40, 1:] = np.nan
-    assert_array_equal(bounds(table)[40:], af.conformalize(y[:41], forecast).upper[40])
+    assert_agree(bounds(table)[40:], af.conformalize(y[:41], forecast).upper[40])
     said = table.assign(fold=0, origin="JFK")
-    assert_array_equal(
-        bounds(said, cutoff_col=None), af.conformalize(y, 0 * y[:1].repeat(43)).upper
-    )
+    assert_agree(bounds(said, cutoff_col=None), af.conformalize(y, 0 * y[:1].repeat(43)).upper)
 
 
 def test_prophets_fitted_rows_and_components_get_no_intervals():
@@ -88,11 +86,11 @@ def test_prophets_fitted_rows_and_components_get_no_intervals():
     expected = af.conformalize_frame(future, history=history)["m-hi-90"]
     for found in (added(table, history=history), added(table.merge(history, "left"))):
         assert list(found) == ["yhat-lo-90", "yhat-hi-90"]
-        assert_array_equal(found["yhat-hi-90"], np.r_[[np.nan] * 60, expected])
+        assert_agree(found["yhat-hi-90"], np.r_[[np.nan] * 60, expected])
     assert table["yhat"].notna().all()
     given = {"history": history, "backtest": workflow()[1].drop(columns="unique_id")}
     given["backtest"] = given["backtest"].rename(columns={"m": "yhat"})
-    assert_array_equal(added(table, **given)[60:], added(table[60:], **given))
+    assert_agree(added(table, **given)[60:], added(table[60:], **given))
 
 
 @pytest.mark.parametrize(
@@ -111,7 +109,7 @@ def test_a_models_bounds_are_its_band_and_never_another_model(names):
     table = table.rename(columns=dict(zip(["forecast", "a", "b"], names, strict=True)))
     assert list(added(table, coverage=0.7)) == [f"{names[0]}-lo-70", f"{names[0]}-hi-70"]
     found = af.conformalize_frame(table, **options)
-    assert_array_equal(found[f"{names[0]}-hi-80"], expected)
+    assert_agree(found[f"{names[0]}-hi-80"], expected)
     assert found[names[2]].equals(expected) == (names[2] == "m-hi-80.0")
 
 
@@ -134,9 +132,7 @@ def test_autogluons_index_and_names_are_read():
     found = af.conformalize_frame(table.assign(**{"0.1": 1.0, "0.9": 2.0}), history=past)
     assert list(found) == ["mean", "0.1", "0.9", "mean-lo-90", "mean-hi-90"]
     assert found.index.equals(table.index)
-    assert_array_equal(
-        found["mean-hi-90"], af.conformalize_frame(future, history=history)["m-hi-90"]
-    )
+    assert_agree(found["mean-hi-90"], af.conformalize_frame(future, history=history)["m-hi-90"])
 
 
 def test_skforecasts_backtest_is_read_as_it_comes():
@@ -152,7 +148,7 @@ def test_skforecasts_backtest_is_read_as_it_comes():
     )
     said = table.reset_index(names="ds").assign(cutoff=DAYS[29 + 2 * table["fold"]])
     expected = added(said, history=y.rename("y").reset_index().rename(columns={"index": "ds"}))
-    assert_array_equal(added(table, history=y), expected)
+    assert_agree(added(table, history=y), expected)
 
 
 @pytest.mark.parametrize("index", [DAYS, pd.RangeIndex(70)], ids=["dates", "numbers"])
@@ -163,9 +159,9 @@ def test_skforecasts_series_may_be_columns_or_entries(index):
     long = wide.melt(var_name="level", value_name="y", ignore_index=False).reset_index(names="ds")
     expected = added(table.reset_index(names="ds"), history=long)
     for history in (wide, dict(wide.items())):
-        assert_array_equal(added(table, history=history), expected)
+        assert_agree(added(table, history=history), expected)
     one = table[::2].drop(columns="level")
-    assert_array_equal(added(one, history=wide["a"]), expected[::2])
+    assert_agree(added(one, history=wide["a"]), expected[::2])
 
 
 @pytest.mark.parametrize("other", [{"unit_price": 50.0}, {"x": 3.5}], ids=str)
@@ -191,7 +187,7 @@ def test_a_column_that_is_no_forecast_is_named(other):
 def test_frequencies_as_polars_and_older_pandas_spell_them(freq, spellings):
     table, expected = long_table(pd.date_range("1950", periods=100, freq=freq))
     for spelling in spellings:
-        assert_array_equal(bounds(table, freq=spelling), expected)
+        assert_agree(bounds(table, freq=spelling), expected)
 
 
 @pytest.mark.parametrize(
@@ -211,7 +207,7 @@ def test_frequencies_as_polars_and_older_pandas_spell_them(freq, spellings):
 def test_period_keys_are_consecutive(freq, key):
     table, expected = long_table(pd.date_range("2020", periods=100, freq=freq))
     keyed = table.assign(ds=table["ds"].map(key), cutoff=table["cutoff"].map(key))
-    assert_array_equal(bounds(keyed), expected)
+    assert_agree(bounds(keyed), expected)
 
 
 @pytest.mark.parametrize(
@@ -255,7 +251,7 @@ def test_a_hubs_quantile_rows_come_back_calibrated(legacy, convert):
     forecast, levels = np.full((2, 82, 2), 100.0), [0.05, 0.25, 0.5, 0.75, 0.95]
     band = {"score": "quantile", "lower": forecast - 0.9, "upper": forecast + 0.9}
     expected = af.conformalize(y, forecast, method=af.Auto(period=52), quantiles=levels, **band)
-    assert_allclose(found["value"][:-1], expected.quantiles[:, :80].ravel())
+    assert_agree(found["value"][:-1], expected.quantiles[:, :80].ravel())
     assert np.asarray(found["value"])[-1] == point["value"].item()
     with pytest.raises(ValueError, match="must have a column 'location'"):
         af.conformalize_frame(table, history=truth.drop(columns="location"))

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 from table_support import HI
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
@@ -47,7 +47,8 @@ def test_each_sum_is_calibrated_as_a_series_of_its_own(kind, options):
     assert sums["shop"].isna().all()
     for state, parts in [*table.groupby("state"), ("", table)]:
         own = sums[sums["state"].fillna("") == state].drop(columns=IDS)
-        assert_allclose(own, af.conformalize_frame(by_hand(parts), **options))
+        close = assert_allclose if options else assert_agree  # Sums by hand add in another order.
+        close(own, af.conformalize_frame(by_hand(parts), **options))
 
 
 def test_a_backtest_and_a_history_are_summed_too_but_only_over_the_tables_series():
@@ -58,7 +59,7 @@ def test_a_backtest_and_a_history_are_summed_too_but_only_over_the_tables_series
     found = af.conformalize_frame(future, backtest=rows, history=repeated, **SUMS)
     backtest, history = (by_hand(one.query("shop < 3")) for one in (rows, history))
     expected = af.conformalize_frame(by_hand(future), backtest=backtest, history=history)
-    assert_allclose(found[HI][-2:], expected[HI])
+    assert_agree(found[HI][-2:], expected[HI])
     assert found["shop"].dtype == "Int64"
 
 
@@ -99,7 +100,7 @@ def test_the_summed_joint_samples_of_the_parts_agree_with_the_sums_interval():
 def test_one_id_column_has_a_sum_too():
     table = shops().query("state == 'N'").drop(columns="state")
     found = af.conformalize_frame(table, id_col="shop", aggregate=[[]])
-    assert_allclose(found[HI][len(table) :], af.conformalize_frame(by_hand(table))[HI])
+    assert_agree(found[HI][len(table) :], af.conformalize_frame(by_hand(table))[HI])
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 from table_support import HI, bounds, long_table
 
 
@@ -46,12 +45,12 @@ def test_headers_in_another_case_or_spacing(header):
     table, expected = two_series()
     new = new_columns(reread(header + "\n" + table.to_csv(index=False, header=False)))
     assert new.shape[1] == 2
-    assert_array_equal(new.iloc[:, 1], expected)
+    assert_agree(new.iloc[:, 1], expected)
 
 
 def test_an_exact_header_wins_and_two_near_ones_are_refused():
     table, expected = two_series()
-    assert_array_equal(bounds(table.assign(Y=0.0), models="forecast"), expected)
+    assert_agree(bounds(table.assign(Y=0.0), models="forecast"), expected)
     with pytest.raises(ValueError, match=r"any of \['Y', 'y '\]"):
         bounds(table.rename(columns={"y": "Y"}).assign(**{"y ": 0.0}))
 
@@ -66,15 +65,15 @@ def test_an_exact_header_wins_and_two_near_ones_are_refused():
 def test_dates_as_people_write_them(style):
     table, expected = two_series()
     text = table.to_csv(index=False, date_format=style)
-    assert_array_equal(bounds(reread(text)), expected)
+    assert_agree(bounds(reread(text)), expected)
     assert af.frame_result(reread(text)).to_frame().index.max() == table.ds.max()
 
 
 def test_dates_written_as_eight_digits_are_days():
     table, expected = long_table(skip=range(25, 40))
     saved = reread(table.to_csv(index=False, date_format="%Y%m%d"))
-    assert_array_equal(bounds(saved), expected)
-    assert_array_equal(bounds(saved, freq="D"), expected)
+    assert_agree(bounds(saved), expected)
+    assert_agree(bounds(saved, freq="D"), expected)
 
 
 @pytest.mark.parametrize(
@@ -107,13 +106,13 @@ def test_saved_indexes_counters_and_empty_columns_get_no_intervals():
     extra = table.assign(h=1, Horizon=2, fold=0, notes=None, __index_level_0__=3).reset_index()
     new = new_columns(reread(extra.to_csv().replace("\n", ",\n")))
     assert list(new) == ["forecast-lo-90", HI]
-    assert_array_equal(new[HI], expected)
+    assert_agree(new[HI], expected)
     assert list(new_columns(table.rename(columns={"forecast": "h"}), models="h"))[1] == "h-hi-90"
 
 
 def test_an_empty_id_column_is_none():
     table, expected = long_table()
-    assert_array_equal(bounds(table.assign(unique_id=np.nan)), expected)
+    assert_agree(bounds(table.assign(unique_id=np.nan)), expected)
 
 
 @pytest.mark.parametrize(
@@ -143,7 +142,7 @@ def test_errors_name_what_went_wrong_with_the_file(spoil, message):
 def test_ids_that_look_alike_stay_apart_and_are_named(other):
     table, expected = two_series(["Café 1", other])
     with pytest.warns(af.CalibrationWarning, match="'Café 1'.*separate series"):
-        assert_array_equal(bounds(table), expected)
+        assert_agree(bounds(table), expected)
 
 
 @pytest.mark.parametrize(
@@ -169,7 +168,7 @@ def test_ids_are_compared_exactly_beside_nulls(names, kind, convert):
     ids = pa.array([*table.pop("unique_id"), None], kind)
     given = pa.Table.from_pandas(table.reindex(range(len(ids)))).append_column("unique_id", ids)
     found = pa.array(af.conformalize_frame(convert(given))[HI]).to_numpy(zero_copy_only=False)
-    assert_array_equal(found, np.r_[expected, np.nan])
+    assert_agree(found, np.r_[expected, np.nan])
 
 
 @pytest.mark.parametrize(
@@ -177,7 +176,7 @@ def test_ids_are_compared_exactly_beside_nulls(names, kind, convert):
 )
 def test_python_objects_as_ids(names):
     table, expected = two_series(names)
-    assert_array_equal(bounds(table), expected)
+    assert_agree(bounds(table), expected)
 
 
 @pytest.mark.parametrize("convert", [lambda t: t, pl.from_pandas], ids=["pandas", "polars"])
@@ -191,7 +190,7 @@ def test_several_id_columns_of_which_some_may_be_empty(convert):
         ]
     )
     found = bounds(convert(table), id_col=["store", "item"])
-    assert_array_equal(found, np.concatenate([upper for _, upper in parts]))
+    assert_agree(found, np.concatenate([upper for _, upper in parts]))
     result = af.frame_result(convert(table), id_col=["store", "item"])
     assert set(result.summary(by="series").index.get_level_values("series")) == set(keys)
     assert result.plot(series=(2, "x")).get_title().startswith("2 / x, Auto")

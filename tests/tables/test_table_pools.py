@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*latest intervals")
 
@@ -38,8 +37,8 @@ def labelled(table, labels):
 
 def test_one_pool_of_series_that_start_apart():
     table, history, expected = panel(True)
-    assert_array_equal(bounds(table, history=history, pool=True), expected)
-    assert_array_equal(af.frame_result(table, history=history, pool=True).upper, expected)
+    assert_agree(bounds(table, history=history, pool=True), expected)
+    assert_agree(af.frame_result(table, history=history, pool=True).upper, expected)
     assert (bounds(table, history=history) != expected).any()
 
 
@@ -48,7 +47,7 @@ def test_new_forecasts_learn_from_series_that_are_only_in_the_backtest():
     last = ((table.unique_id == 4) & (table.cutoff == table.cutoff.max())).to_numpy()
     future, seen = table[last].drop(columns="cutoff"), history[history.ds <= table.cutoff.max()]
     found = bounds(future, backtest=table[table.unique_id != 4], history=seen, pool=True)
-    assert_array_equal(found, expected[last])
+    assert_agree(found, expected[last])
 
 
 @pytest.mark.parametrize("labels", [["n", "s", "n", "s", "n"], [7, 3, 7, 3, 7]], ids=str)
@@ -56,14 +55,14 @@ def test_a_column_of_any_table_gives_the_pools(labels):
     table, history, expected = panel(labels)
     answer = af.conformalize_frame(labelled(table, labels), history=history, pool="region")
     assert list(answer)[-3:] == ["region", "m-lo-90", "m-hi-90"]
-    assert_array_equal(answer["m-hi-90"], expected)
-    assert_array_equal(bounds(table, history=labelled(history, labels), pool="region"), expected)
+    assert_agree(answer["m-hi-90"], expected)
+    assert_agree(bounds(table, history=labelled(history, labels), pool="region"), expected)
 
 
 def test_series_without_a_label_are_alone():
     table, history, expected = panel(["n", "one", "n", "other", "n"])
     table = labelled(table, ["n", None, "n", None, "n"])
-    assert_array_equal(bounds(table, history=history, pool="region"), expected)
+    assert_agree(bounds(table, history=history, pool="region"), expected)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 from table_support import HI, INDEXES, bounds, long_table
 
 
@@ -16,7 +16,7 @@ from table_support import HI, INDEXES, bounds, long_table
 @pytest.mark.parametrize("times", INDEXES)
 def test_any_calendar_gives_the_bounds_of_arrays(times, skip):
     table, expected = long_table(INDEXES[times], skip)
-    assert_array_equal(bounds(table), expected)
+    assert_agree(bounds(table), expected)
 
 
 @pytest.mark.parametrize(
@@ -46,9 +46,7 @@ def test_closed_times_are_not_steps(times):
 )
 def test_times_in_any_type(times, convert):
     table, expected = long_table(INDEXES[times], range(40, 50))
-    assert_array_equal(
-        bounds(table.assign(ds=convert(table.ds), cutoff=convert(table.cutoff))), expected
-    )
+    assert_agree(bounds(table.assign(ds=convert(table.ds), cutoff=convert(table.cutoff))), expected)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +67,7 @@ def test_the_same_type_comes_back(convert):
     given = convert(table)
     answer = af.conformalize_frame(given)
     assert type(answer) is type(given)
-    assert_array_equal(np.asarray(answer[HI]), expected)
+    assert_agree(np.asarray(answer[HI]), expected)
 
 
 def test_rows_and_index_stay_as_they_came():
@@ -84,14 +82,14 @@ def test_rows_and_index_stay_as_they_came():
     pd.testing.assert_frame_equal(table, before)
     pd.testing.assert_frame_equal(answer[table.columns], table)
     assert list(answer)[-4:] == ["forecast-lo-80", "forecast-hi-80", "forecast-lo-90", HI]
-    assert_array_equal(bounds(table, models="forecast"), table.expected)
+    assert_agree(bounds(table, models="forecast"), table.expected)
 
 
 def test_without_cutoff_or_id_forecasts_are_one_step_ahead():
     y = np.r_[noise(59), np.nan]
     table = pd.DataFrame({"day": INDEXES["days"][:60], "sales": y, "forecast": 0.0, "note": "text"})
     found = bounds(table, time_col="day", target_col="sales")
-    assert_array_equal(found, af.conformalize(y, np.zeros(60)).upper)
+    assert_agree(found, af.conformalize(y, np.zeros(60)).upper)
     assert np.isfinite(found[-1])
 
 
@@ -101,14 +99,14 @@ def test_a_short_series_and_a_stray_date_disturb_nothing():
     text = table.astype({"cutoff": str, "ds": str})
     with pytest.warns(af.CalibrationWarning, match="3 are missing.*series 'short'"):
         found = bounds(pd.concat([text, stray, text.head(3).assign(unique_id="short")]))
-    assert_array_equal(found[:-4], expected)
+    assert_agree(found[:-4], expected)
     assert np.isfinite(found[-4])
     assert np.isnan(found[-3:]).all()
 
 
 def test_empty_rows_and_tables():
     table, expected = long_table()
-    assert_array_equal(bounds(table.reindex(range(len(table) + 1))), np.r_[expected, np.nan])
+    assert_agree(bounds(table.reindex(range(len(table) + 1))), np.r_[expected, np.nan])
     assert bounds(table.head(0)).shape == (0,)
 
 
@@ -117,7 +115,7 @@ def test_groups_and_spread_are_columns():
     table = pd.DataFrame({"ds": range(200), "y": y, "forecast": 0.0, "s": spread, "day": day})
     answer = af.conformalize_frame(table, score="scaled", spread="s", groups="day")
     assert list(answer)[5:] == ["forecast-lo-90", HI]
-    assert_array_equal(
+    assert_agree(
         answer[HI], af.conformalize(y, 0 * y, score="scaled", spread=spread, groups=day).upper
     )
 
@@ -211,8 +209,8 @@ def test_a_lazy_frame_stays_lazy_and_learns_from_rows_that_are_filtered_later():
     assert isinstance(lazy, pl.LazyFrame)
     late = (table.cutoff > "2024-03-01").to_numpy()
     picked = lazy.filter(pl.col("cutoff") > pd.Timestamp("2024-03-01")).select(HI)
-    assert_array_equal(picked.collect()[HI], expected[late])
-    assert_array_equal(lazy.tail(3).collect(engine="streaming")[HI], expected[-3:])
+    assert_agree(picked.collect()[HI], expected[late])
+    assert_agree(lazy.tail(3).collect(engine="streaming")[HI], expected[-3:])
     faulty = af.conformalize_frame(pl.from_pandas(pd.concat([table, table])).lazy())
     with pytest.raises(ValueError, match="duplicate"):
         faulty.collect()
@@ -222,7 +220,7 @@ def test_plain_days_beside_times_with_a_zone():
     table, expected = long_table(INDEXES["days across DST"])
     table = table.assign(ds=table.ds.dt.date, cutoff=table.cutoff + pd.Timedelta("6h"))
     for given in (table, pl.from_pandas(table), pa.Table.from_pandas(table)):
-        assert_array_equal(bounds(given), expected)
+        assert_agree(bounds(given), expected)
 
 
 @pytest.mark.parametrize("convert", [lambda t: t, pl.from_pandas], ids=["pandas", "polars"])

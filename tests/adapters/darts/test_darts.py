@@ -41,6 +41,7 @@ from darts_support import (
     scored,
     stacked,
 )
+from support import assert_agree
 
 
 def core_bounds(series, forecasts, shift=0, **options):
@@ -71,7 +72,7 @@ def test_bounds_equal_the_cores(shift, options):
         shift,
         **options,
     )
-    assert_array_equal(found[..., ::2], expected[22 + shift :])
+    assert_agree(found[..., ::2], expected[22 + shift :], options.get("method"))
 
 
 @pytest.mark.parametrize("symmetric", [True, False])
@@ -485,7 +486,7 @@ def test_groups_and_spread():
         "score": "scaled",
     }
     bare = base.historical_forecasts(SERIES, start=100, retrain=False, last_points_only=False)
-    assert_array_equal(found[..., ::2], core_bounds(SERIES, bare, **options)[100:])
+    assert_agree(found[..., ::2], core_bounds(SERIES, bare, **options)[100:])
 
 
 def test_backtest_and_residuals_with_darts_metrics():

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from darts import TimeSeries, concatenate
 from darts.models import LinearRegressionModel, NaiveDrift, NaiveSeasonal
-from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
 from darts_support import (
@@ -20,7 +19,7 @@ from darts_support import (
     trees,
     white,
 )
-from support import noise
+from support import assert_agree, noise
 
 
 def warned(call, match):
@@ -48,7 +47,7 @@ def from_the_prior(series, forecast):
 def test_a_base_fitted_on_the_whole_series_starts_from_the_prior(data, advice):
     base = trees().fit(data)
     found = warned(lambda: af.wrap(base).predict(3, SERIES, **Q), f"prior.*{advice}")
-    assert_allclose(found.values(), from_the_prior(SERIES, base.predict(3, SERIES)))
+    assert_agree(found.values(), from_the_prior(SERIES, base.predict(3, SERIES)))
 
 
 def test_where_training_ended_is_unknown_later_observations_count():
@@ -82,7 +81,9 @@ def test_a_short_series_costs_only_itself_and_is_named(method):
     model = af.wrap(LinearRegressionModel(lags=4, output_chunk_length=5), method=method).fit(series)
     found = warned(lambda: model.predict(5, series, **Q), r"prior.*series at index 2\.")
     assert found[3] == model.predict(5, series[3], **Q)
-    assert_allclose(found[2].values(), from_the_prior(series[2], model.model.predict(5, series[2])))
+    assert_agree(
+        found[2].values(), from_the_prior(series[2], model.model.predict(5, series[2])), method
+    )
 
 
 def test_a_list_warns_once_whatever_is_amiss():
@@ -130,7 +131,7 @@ def test_last_points_have_the_intervals_of_whole_forecasts_all_along(horizon, op
     call = {"forecast_horizon": horizon, "start": 400 if "spread" in options else None} | Q
     last = model.historical_forecasts(series, **call)
     whole = model.historical_forecasts(series, last_points_only=False, **call)
-    assert_allclose(last.values(), stacked(whole)[:, -1])
+    assert_agree(last.values(), stacked(whole)[:, -1])
 
 
 PANEL = [
@@ -153,7 +154,7 @@ def test_a_pooled_list_gets_the_cores_bounds(pool, labels):
     expected = af.conformalize(y, forecast, pool=labels)
     ends = np.arange(4), [60, 70, 70, 58]
     bounds = np.concatenate([one.values().reshape(-1, 3) for one in found])
-    assert_array_equal(bounds[:, ::2], np.c_[expected.lower[ends], expected.upper[ends]])
+    assert_agree(bounds[:, ::2], np.c_[expected.lower[ends], expected.upper[ends]])
     assert model.result_.forecast.shape[1] == 4
 
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import aci_forecast as af
 from aci_forecast_darts import AdaptiveConformalModel
 from darts_support import SERIES, Q, linear
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -47,7 +47,7 @@ def test_a_forecast_is_scored_as_issued_after_its_covariates_are_revised(tmp_pat
     low, _, high = np.array([one.values() for one in issued]).transpose(2, 0, 1)
     result = model.result_
     assert_allclose(result.forecast[-len(DAYS) :], point)
-    assert_allclose([result.lower[-10:, :, 0], result.upper[-10:, :, 0]], [low[-10:], high[-10:]])
+    assert_agree([result.lower[-10:, :, 0], result.upper[-10:, :, 0]], [low[-10:], high[-10:]])
     assert (high - low)[-5:].mean() > 50  # With the weather as measured, errors have a size of 1.
 
 
@@ -119,8 +119,8 @@ def test_covariates_come_with_the_call_and_count_as_they_were_issued(way):
     forecast = model.result_.forecast[:, 0]
     y = np.r_[LOAD[60 : DAYS[-1]], np.nan]
     expected = af.conformalize(y, forecast, history=LOAD[:60], covariates=known)
-    assert_allclose(np.array(issued)[:, ::2], np.c_[expected.lower, expected.upper][40:])
-    assert_allclose(model.result_.upper[:, 0, 0], expected.upper)
+    assert_agree(np.array(issued)[:, ::2], np.c_[expected.lower, expected.upper][40:])
+    assert_agree(model.result_.upper[:, 0, 0], expected.upper)
 
 
 def test_a_named_component_also_reaches_a_base_that_uses_it():

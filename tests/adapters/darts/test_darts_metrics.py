@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import aci_forecast as af
 from aci_forecast_darts import AdaptiveConformalModel
 from darts_support import FULL, LIGHTNING, QUANTILES, SERIES, Q, linear, network, stacked
+from support import assert_agree
 
 Y, BAND = SERIES.values()[:, 0], {"q_interval": (0.05, 0.95)}
 
@@ -140,7 +141,9 @@ def test_a_bad_series_costs_only_itself_and_is_named(kind, pool):
         with pytest.warns(af.CalibrationWarning, match="series at index 1") as caught:
             sound, other = call(both, [SERIES * 2, bad])
         assert len(caught) == 1
-        assert sound == call(alone, SERIES * 2)
+        expected = call(alone, SERIES * 2)
+        assert sound.time_index.equals(expected.time_index)
+        assert_agree(sound.values(), expected.values())
         assert np.isnan(other.values()).all() == (kind != "infinite")
 
 

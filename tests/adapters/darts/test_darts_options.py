@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
 from darts_support import COVARIATE, FULL, SERIES, TIMES, Q, linear, medians, stacked
-from support import noise
+from support import assert_agree, noise
 
 Y, X = SERIES.values()[:, 0], COVARIATE.values()[:, 0]
 CAPACITY = COVARIATE + 53
@@ -65,14 +65,14 @@ def test_every_call_gives_the_cores_values(options, converted):
     model, options = af.wrap(base, **options), options | converted
     expected = values(core(base, **options), core(base, medians, **options))
     whole = model.historical_forecasts(SERIES, **EVERY_ORIGIN, **Q)
-    assert_array_equal(stacked(whole), expected[FIRST:])
+    assert_agree(stacked(whole), expected[FIRST:])
     last = model.historical_forecasts(SERIES, forecast_horizon=3, overlap_end=True, **Q)
-    assert_allclose(last.values(), expected[FIRST:, -1])
+    assert_agree(last.values(), expected[FIRST:, -1])
     assert last.end_time() == whole[-1].end_time()
-    assert_allclose(model.predict(3, SERIES, **Q).values(), expected[-1])
+    assert_agree(model.predict(3, SERIES, **Q).values(), expected[-1])
     with pytest.warns(af.CalibrationWarning, match="prior"):
         first_day = model.predict(3, SERIES[:100], **Q)
-    assert_allclose(first_day.values(), expected[0])
+    assert_agree(first_day.values(), expected[0])
 
 
 def test_quantiles_are_sorted_and_described_as_darts_needs_them():
@@ -194,7 +194,7 @@ def test_a_pool_takes_covariates_and_limits_for_each_series():
     )
     found = np.concatenate([one.values().reshape(-1, 3) for one in found])
     expected = values(*(run(y[:, 260:], last, **options) for run in (af.conformalize, medians)))
-    assert_array_equal(found, expected[np.arange(3), [40, 20, 20]])
+    assert_agree(found, expected[np.arange(3), [40, 20, 20]])
 
 
 @pytest.mark.parametrize(

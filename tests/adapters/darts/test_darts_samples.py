@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import aci_forecast as af
 from aci_forecast import plugins
 from darts_support import FULL, SERIES, Q, linear, stacked, white
-from support import noise
+from support import assert_agree, noise
 
 
 def paths(forecasts):
@@ -135,7 +135,7 @@ def test_samples_do_not_look_ahead():
         for one in (SERIES, SERIES.with_values(values), SERIES[:203])
     )
     assert_array_equal(after[:51], before[:51])
-    assert_allclose(cut, before[:51])
+    assert_agree(cut, before[:51])
     assert (after[51] != before[51]).all()
 
 

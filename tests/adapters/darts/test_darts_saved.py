@@ -7,11 +7,12 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import aci_forecast as af
 from darts_fixtures import CALLS, CASES, FOLDER, LIBRARIES, Y, flat, listed, opened
 from darts_support import LIGHTNING, SERIES, Q, linear, medians
+from support import assert_agree
 
 SAVED = [
     pytest.param(
@@ -79,20 +80,21 @@ def reopened(path):
 
 def check_auto(name, call, forecasts, found, saved):
     options, scored = WITH_AUTO[name]
-    assert (np.isfinite(forecasts).sum(), np.nansum(forecasts)) == pytest.approx(scored[call], 1e-9)
+    own = forecasts if call == "predict" else forecasts[:, -1]  # Today's Auto reads all steps.
+    assert (np.isfinite(own).sum(), np.nansum(own)) == pytest.approx(scored[call], 1e-9)
     y = np.append(Y.values()[:, 0], [np.nan] * (call == "predict"))
     history, y = np.split(y, [-len(forecasts)])
     result = af.conformalize(y, forecasts, history=history, warmup=20, **options)
     place = -1 if call == "predict" else (slice(-10, None, 2), -1)
     lower, upper = result.lower[place], result.upper[place][:, ::-1]
     saved, middle = np.reshape(saved, found.shape), len(options["coverage"])
-    assert_array_equal(np.delete(found, middle, axis=1), np.c_[lower, upper])
+    assert_agree(np.delete(found, middle, axis=1), np.c_[lower, upper])
     # As in every release, the median gives way to an interval that does not hold it.
     gave_way = np.isin(saved[:, middle], np.delete(saved, middle, axis=1))
     points = result.forecast[place]
     median = medians(y, forecasts, history=history, warmup=20, **options)[place]
     assert_allclose(points[~gave_way], saved[~gave_way, middle], rtol=1e-9)
-    assert_array_equal(found[:, middle], median.clip(lower[:, -1], upper[:, 0]))
+    assert_agree(found[:, middle], median.clip(lower[:, -1], upper[:, 0]))
     assert (
         abs(np.delete(found - saved, middle, axis=1)).mean() < 0.25 * np.ptp(saved, axis=1).mean()
     )

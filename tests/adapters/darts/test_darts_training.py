@@ -33,7 +33,7 @@ from darts_support import (
     trees,
     white,
 )
-from support import noise
+from support import assert_agree, noise
 
 
 def errors(model):
@@ -89,7 +89,7 @@ def test_each_origin_is_forecast_once(slide):
     later, Counting.rows = SERIES[120 + slide : 255], 0
     found = model.predict(1, later, **Q)
     assert Counting.rows == 5 + 2  # And it checks the last one remembered.
-    assert_allclose(found.values(), af.wrap(base).predict(1, later, **Q).values())
+    assert_agree(found.values(), af.wrap(base).predict(1, later, **Q).values())
 
 
 def test_remembered_forecasts_are_dropped_when_the_past_or_the_base_changes():

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import aci_forecast as af
 from aci_forecast_function import AdaptiveConformalFunction
-from support import last_value, noise
+from support import assert_agree, last_value, noise
 
 Y = 50 + noise(3, 90).cumsum(axis=1)
 DAYS = pd.date_range("2024-01-01", periods=90, name="day")
@@ -72,7 +72,7 @@ def test_every_form_of_data_gets_the_cores_bounds(form):
     assert list(found) == ["forecast", "lo-90", "hi-90"]
     for i, own in enumerate(found.to_numpy().reshape(-1, 3, 3)):
         expected = core(Y[i, :70], 30, method=af.Auto(period=period))
-        assert_array_equal(own.T, [expected.forecast[-1], expected.lower[-1], expected.upper[-1]])
+        assert_agree(own.T, [expected.forecast[-1], expected.lower[-1], expected.upper[-1]])
     if kind is pd.Series:
         times = DAYS[70:73] if form in ("wide", "long", "stacked") else rows(slice(70, 73)).index
         assert found.index.get_level_values(-1)[:3].equals(times)
@@ -94,11 +94,11 @@ def test_asking_every_day_gives_what_the_result_shows(options):
         tables.append(model.predict())
         model.update(WIDE.a.iloc[day])
     result, upper = model.result_, [table.filter(like="hi-") for table in tables]
-    assert_array_equal(np.ravel(upper), result.upper[-13:-1].ravel())
+    assert_agree(np.ravel(upper), result.upper[-13:-1].ravel(), options.get("method"))
     assert result.issued[:, 0].tolist() == [False] * 30 + [True] * 12 + [False]
     if "quantiles" in options:
         assert list(tables[0]) == ["forecast", "total", "lo-90", "hi-90", "q-90", "q-20"]
-        assert_array_equal(tables[-1][["q-90", "q-20"]], result.quantiles[-2])
+        assert_agree(tables[-1][["q-90", "q-20"]], result.quantiles[-2], options.get("method"))
         assert_allclose(tables[-1]["total"], tables[-1]["forecast"].cumsum())
 
 
@@ -110,7 +110,7 @@ def test_a_revised_observation_is_learnt_from():
     found, result = model.update(revised).predict(), model.result_
     y = np.r_[revised, np.nan]
     expected = af.conformalize(y[30:], result.forecast, history=y[:30], method=af.Auto(period=7))
-    assert_array_equal(found["hi-90"], expected.upper[-1])
+    assert_agree(found["hi-90"], expected.upper[-1])
 
 
 def test_what_was_issued_outlives_a_changed_function_a_refit_and_saving(tmp_path):
@@ -205,7 +205,7 @@ def test_a_pool_and_a_row_of_a_panel():
     forecast = np.array([last_value(own, 3)[55:] for own in y])
     options = {"pool": True, "method": af.Auto(period=7)}
     expected = af.conformalize(y[:, 55:], forecast, history=y[:, :55], **options)
-    assert_array_equal(found["hi-90"], expected.upper[:, -1].ravel())
+    assert_agree(found["hi-90"], expected.upper[:, -1].ravel())
 
 
 def test_a_saved_wrapper_goes_on_with_its_lambda(tmp_path):
@@ -277,7 +277,7 @@ def _mean(y, h):
 def test_the_result_shows_the_bounds_that_were_issued_between_daily_fits(method):
     y, model = np.random.default_rng(0).normal(size=90), af.wrap(_mean, method=method)
     issued = [model.fit(y[:day], horizon=2).predict()["hi-90"] for day in range(70, 91)]
-    assert_allclose(model.result_.upper[-len(issued) :], issued)
+    assert_agree(model.result_.upper[-len(issued) :], issued, method)
 
 
 def test_another_sparse_series_inherits_nothing():

@@ -32,7 +32,7 @@ from sktime.utils.plotting import plot_series
 
 import aci_forecast as af
 from sktime_support import DAYS, FH, X, Y, before, between, core_bounds, hierarchy, reduction, wrap
-from support import last_value, noise
+from support import assert_agree, last_value, noise
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,9 @@ from support import last_value, noise
 )
 def test_bounds_equal_the_cores(options, refit):
     model = wrap(refit=refit, **options).fit(Y[:80], fh=FH).update(Y[80:90], update_params=False)
-    assert_array_equal(model.predict_interval(), core_bounds(Y[:90], 50, **options))
+    assert_agree(
+        model.predict_interval(), core_bounds(Y[:90], 50, **options), options.get("method")
+    )
     expected = af.conformalize(Y[50:90], last_value(Y, 3)[50:90], history=Y[:50], **options)
     assert_frame_equal(model.result_.to_frame(), expected.to_frame())
 
@@ -119,7 +121,7 @@ def test_gaps_and_missing_values_keep_the_steps_aligned(index, period):
     model = wrap().fit(y[:80].drop(index[60]), fh=FH)
     for t in (80, 81, 84, 85, 86, 87):
         model.update(pd.Series([y.iloc[t]], [index[t]]))
-    assert_array_equal(model.predict_interval(), core_bounds(y[:88], 50, period))
+    assert_agree(model.predict_interval(), core_bounds(y[:88], 50, period))
     assert model.predict().index.equals(index[88:91])
     assert model.predict().name == "sales"
 
@@ -151,7 +153,7 @@ def test_intervals_after_a_missing_last_value_come_with_a_warning():
 
 def test_an_array_continues_the_series():
     model = wrap().fit(Y[:80].to_numpy(), fh=FH).update(Y[80:82].to_numpy())
-    assert_array_equal(model.predict_interval(), core_bounds(Y[:82], 50, period=None))
+    assert_agree(model.predict_interval(), core_bounds(Y[:82], 50, period=None))
 
 
 @pytest.mark.parametrize(
@@ -187,13 +189,13 @@ def test_undeclared_levels_nest_and_change_no_other_answer(options):
     levels = [0.05, 0.3, 0.5, 0.6, 0.61, 0.77, 0.8, 0.9, 0.93, 0.99]
     table = model.predict_interval(coverage=levels)
     assert (np.diff(np.c_[table.iloc[:, -2::-2], table.iloc[:, 1::2]]) >= 0).all()
-    assert_array_equal(table["sales", 0.77], alone)
-    assert_array_equal(table["sales", 0.9], declared)
+    assert_agree(table["sales", 0.77], alone, options.get("method"))
+    assert_agree(table["sales", 0.9], declared, options.get("method"))
 
 
 def test_an_undeclared_level_is_calibrated_in_its_own_right():
     found = wrap().fit(Y[:80], fh=FH).predict_interval(coverage=0.8)
-    assert_array_equal(found, core_bounds(Y[:80], 50, coverage=0.8))
+    assert_agree(found, core_bounds(Y[:80], 50, coverage=0.8))
 
 
 def test_quantiles_agree_with_intervals_and_the_point_forecast():
@@ -201,7 +203,7 @@ def test_quantiles_agree_with_intervals_and_the_point_forecast():
     quantiles = model.predict_quantiles(alpha=[0.05, 0.1, 0.5, 0.9, 0.95])["sales"]
     assert (np.diff(quantiles) >= 0).all()
     assert_array_equal(quantiles[0.5], model.predict())
-    assert_array_equal(quantiles[[0.05, 0.95]], model.predict_interval(coverage=0.9))
+    assert_agree(quantiles[[0.05, 0.95]], model.predict_interval(coverage=0.9))
 
 
 def test_the_distribution_has_the_calibrated_quantiles():
@@ -236,7 +238,7 @@ def test_groups_and_spread_come_from_the_index_or_x():
         spread=spread.price.to_numpy()[ahead],
         **options,
     )
-    assert_array_equal(model.predict_interval(X=spread[80:83]), expected)
+    assert_agree(model.predict_interval(X=spread[80:83]), expected)
 
 
 @pytest.mark.parametrize("strategy", ["recursive", "direct"])
@@ -248,7 +250,7 @@ def test_learning_goes_on_with_exogenous_data(strategy):
         model.update(y[t : t + 1], X[t : t + 1])
     made = [base.clone().fit(y[:t], X[:t], fh=FH).predict(X=X[t : t + 3]) for t in range(40, 79)]
     expected = af.conformalize(y[40:79], np.array(made), history=y[:40])
-    assert_allclose(model.predict_interval(X=X[78:81]).iloc[:, 1], expected.upper[-1])
+    assert_agree(model.predict_interval(X=X[78:81]).iloc[:, 1], expected.upper[-1])
     assert model.predict(X=X[78:81].to_numpy()).equals(model.predict(X=X[78:81]))
     with pytest.raises(ValueError, match="X must have a row"):
         model.update(y[78:79])
@@ -287,8 +289,8 @@ def test_each_series_and_column_of_a_panel_keeps_its_own_history(refit):
     panel = pd.concat({"long": wide[:80], "short": 2 * wide[30:75]})
     model = wrap(refit=refit).fit(panel, fh=FH).update(pd.concat({"short": 2 * wide[75:77]}))
     bounds = model.predict_interval()
-    assert_array_equal(bounds.loc["long", "b"], core_bounds(wide.b[:80], 50))
-    assert_array_equal(bounds.loc["short", "a"], core_bounds(2 * Y[30:77], 15))
+    assert_agree(bounds.loc["long", "b"], core_bounds(wide.b[:80], 50))
+    assert_agree(bounds.loc["short", "a"], core_bounds(2 * Y[30:77], 15))
     assert model.predict_proba().mean().shape == (6, 2)
 
 
@@ -321,7 +323,7 @@ def test_grid_search_over_methods():
 
 def test_inside_pipelines():
     logged = (LogTransformer() * wrap()).fit(Y[:80], fh=FH).update(Y[80:82])
-    assert_allclose(logged.predict_interval(), np.exp(core_bounds(np.log(Y[:82]), 50)))
+    assert_agree(logged.predict_interval(), np.exp(core_bounds(np.log(Y[:82]), 50)))
     piped = ForecastingPipeline([TabularToSeriesAdaptor(StandardScaler()), wrap(reduction())])
     assert piped.fit(Y[:80], X[:80], fh=FH).predict_interval(X=X[80:83]).notna().all(axis=None)
 

@@ -14,7 +14,7 @@ from sktime.forecasting.compose import YfromX, make_reduction
 
 import aci_forecast as af
 from sktime_support import DAYS, FH, X, Y, before, between, few, wrap
-from support import last_value, noise
+from support import assert_agree, last_value, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 slow = pytest.mark.slow
@@ -72,13 +72,17 @@ def test_totals_and_paths_are_the_cores_for_any_steps(target, options):
     options = options | {"target": target, "quantiles": LEVELS}
     model, whole = fitted(**options), core(**options)
     assert_array_equal(model.predict(), [Y.iloc[SEEN - 1]] * 3)
-    assert_array_equal(model.result_.upper, whole.upper[:-1])
-    assert_array_equal(model.result_.quantiles, whole.quantiles[:-1])
+    assert_agree(model.result_.upper, whole.upper[:-1], options.get("method"))
+    assert_agree(model.result_.quantiles, whole.quantiles[:-1], options.get("method"))
     for fh in ([1, 2, 3], [3], [2], [2, 5]):
         tracked, steps = core(max(*fh, *FH), **options), np.subtract(fh, 1)
         expected = core(max(fh), **options) if target == "path" else tracked
-        assert_array_equal(interval(model, fh), newest(expected)[steps])
-        assert_array_equal(model.predict_quantiles(fh, alpha=LEVELS), tracked.quantiles[-1, steps])
+        assert_agree(interval(model, fh), newest(expected)[steps], options.get("method"))
+        assert_agree(
+            model.predict_quantiles(fh, alpha=LEVELS),
+            tracked.quantiles[-1, steps],
+            options.get("method"),
+        )
         assert interval(model, fh).index.equals(model.predict(fh).index)
 
 
@@ -90,7 +94,7 @@ def test_the_first_day_is_the_cores(target, options):
     if "limits" in options:
         options = {"limits": (Y.iloc[8], None)}
     expected = core(y=Y[:9], first=9, target=target, **options)
-    assert_array_equal(interval(model), newest(expected)[2:])
+    assert_agree(interval(model), newest(expected)[2:])
     assert np.isfinite(model.predict_var()).all(axis=None)
 
 
@@ -165,10 +169,10 @@ def test_a_pooled_panel_of_two_columns_is_the_cores(target):
     def by_series(table):
         return table.to_numpy().reshape(2, 3, 2, -1).swapaxes(1, 2).reshape(4, 3, -1)
 
-    assert_array_equal(by_series(interval(model, FH, future))[..., 1], expected.upper[:, -1])
+    assert_agree(by_series(interval(model, FH, future))[..., 1], expected.upper[:, -1])
     quantiles = model.predict_quantiles(FH, future, LEVELS)
-    assert_array_equal(by_series(quantiles), expected.quantiles[:, -1])
-    assert_array_equal(model.result_.lower[:-2].swapaxes(0, 1), expected.lower[:, :-3])
+    assert_agree(by_series(quantiles), expected.quantiles[:, -1])
+    assert_agree(model.result_.lower[:-2].swapaxes(0, 1), expected.lower[:, :-3])
 
 
 @pytest.mark.parametrize(
@@ -189,11 +193,13 @@ def test_other_quantiles_never_cross_and_change_no_answer(options):
     assert (np.diff(table) >= 0).all()
     assert (table[0.01] < table[0.95]).all()
     for level in (0.2, 0.33, 0.83, 0.85, 0.95):
-        assert_array_equal(model.predict_quantiles(alpha=level).iloc[:, 0], table[level])
-    assert_allclose(model.predict_proba().ppf(0.83)["sales"], table[0.83])
+        assert_agree(
+            model.predict_quantiles(alpha=level).iloc[:, 0], table[level], options.get("method")
+        )
+    assert_allclose(model.predict_proba().ppf(0.83)["sales"], table[0.83], rtol=1e-6)
     assert_frame_equal(interval(model), declared)
     if "quantiles" not in options:
-        assert_array_equal(table[[0.2, 0.8]], declared)
+        assert_agree(table[[0.2, 0.8]], declared, options.get("method"))
 
 
 @pytest.mark.parametrize("options", [{"quantiles": [0.9]}, {"symmetric": False}], ids=str)
@@ -239,7 +245,7 @@ def test_auto_reads_the_history_after_a_full_warm_up_too():
     day = DAYS.day_of_week
     y = pd.Series(50 + 5 * (day == 5) + noise(120) * (1 + day), DAYS)[:105]
     model = wrap(warmup=20, coverage=0.6).fit(y[:100], fh=FH).update(y[100:])
-    assert_array_equal(interval(model), newest(core(y=y, first=70, warmup=20)))
+    assert_agree(interval(model), newest(core(y=y, first=70, warmup=20)))
 
 
 def waves(times):
@@ -253,8 +259,8 @@ def test_covariates_are_the_cores(options):
     table[["sine", "cosine"]] = waves(DAYS)
     expected = core(covariates=table[FIRST:], **options)
     assert not np.array_equal(newest(expected), newest(core(**options)))
-    assert_array_equal(interval(model, FH, KNOWN[SEEN:]), newest(expected))
-    assert_array_equal(model.result_.upper[:-2], expected.upper[:-3])
+    assert_agree(interval(model, FH, KNOWN[SEEN:]), newest(expected), options.get("method"))
+    assert_agree(model.result_.upper[:-2], expected.upper[:-3], options.get("method"))
     with pytest.raises(ValueError, match=r"column 'price' at every time.*covariates names it"):
         model.predict_interval()
 

@@ -11,7 +11,7 @@ from sktime.forecasting.naive import NaiveForecaster
 
 import aci_forecast as af
 from sktime_support import FH, Y, core_bounds, wrap
-from support import last_value, noise
+from support import assert_agree, last_value, noise
 
 thin = pytest.mark.filterwarnings("ignore:.*latest interval:aci_forecast.CalibrationWarning")
 
@@ -40,9 +40,9 @@ def test_a_first_interval_takes_few_fits_and_gives_no_warning(fh, fits):
 def test_no_calibration_origin_costs_one_fit():
     assert fits_for_an_interval(FH, calibration_window=0) == 1
     model = wrap(calibration_window=0).fit(Y[:60], fh=FH)
-    assert_array_equal(model.predict_interval(), core_bounds(Y[:60], 60))
+    assert_agree(model.predict_interval(), core_bounds(Y[:60], 60))
     assert model.result_.lower.shape == (0, 3)
-    assert_array_equal(model.update(Y[60:63]).predict_interval(), core_bounds(Y[:63], 60))
+    assert_agree(model.update(Y[60:63]).predict_interval(), core_bounds(Y[:63], 60))
 
 
 @pytest.mark.parametrize("options", [{"method": "aci"}, {"warmup": 20}], ids=str)
@@ -57,8 +57,8 @@ def test_the_default_origins_give_the_cores_bounds():
     made = np.vstack([model.result_.forecast, last_value(Y, 3)[40]])
     start = 41 - len(made)
     expected = af.conformalize(Y[start:41], made, history=Y[:start])
-    assert_array_equal(model.predict_interval().iloc[:, 1], expected.upper[-1])
-    assert_array_equal(model.result_.upper, expected.upper[:-1])
+    assert_agree(model.predict_interval().iloc[:, 1], expected.upper[-1])
+    assert_agree(model.result_.upper, expected.upper[:-1])
 
 
 @pytest.mark.parametrize("length", [1, 2, 5])
@@ -124,9 +124,9 @@ def test_a_pooled_panel_gets_the_cores_bounds(pool, labels):
     for level in (0.9, 0.8):
         core = af.conformalize(y, forecast, method=af.Auto(period=7), pool=labels, coverage=level)
         expected = np.ravel([core.upper[i, end] for i, (*_, end) in enumerate(spans)])
-        assert_array_equal(model.predict_interval(coverage=level).iloc[:, 1], expected)
+        assert_agree(model.predict_interval(coverage=level).iloc[:, 1], expected)
         if level == 0.9:
-            assert_array_equal(model.result_.upper[:4], core.upper[:, 26:30].swapaxes(0, 1))
+            assert_agree(model.result_.upper[:4], core.upper[:, 26:30].swapaxes(0, 1))
 
 
 @thin
@@ -134,7 +134,7 @@ def test_the_columns_of_one_series_can_be_pooled():
     wide = WIDE.set_axis(list("abc"), axis=1)
     model = wrap(calibration_window=4, pool={"c": 1, "a": 1, "b": 2}).fit(wide[:30], fh=[1])
     core = af.conformalize(wide[26:31], wide.shift()[26:31], history=wide[:26], pool=[1, 2, 1])
-    assert_array_equal(model.predict_interval().iloc[0, 1::2], core.upper[-1])
+    assert_agree(model.predict_interval().iloc[0, 1::2], core.upper[-1])
 
 
 @pytest.mark.parametrize(

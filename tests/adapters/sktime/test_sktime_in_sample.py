@@ -5,11 +5,11 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from sktime.forecasting.naive import NaiveForecaster
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -29,7 +29,7 @@ def test_in_sample_intervals_are_those_of_one_step_from_every_origin(options):
     expected = af.conformalize(WALK[1:], WALK.shift()[1:], history=WALK[:1])
     assert found.index.equals(WALK.index)
     assert found[:2].isna().all(axis=None)
-    assert_allclose(found[2:], np.c_[expected.lower, expected.upper][1:])
+    assert_agree(found[2:], np.c_[expected.lower, expected.upper][1:])
 
 
 def test_a_base_that_needs_some_history_starts_later_without_a_warning():
@@ -62,7 +62,7 @@ def test_a_joint_distribution_has_the_same_margins_and_ties_steps_and_series():
     y = walks(noise(2, 80) + noise(80, seed=1))
     model = af.wrap(NaiveForecaster(), calibration_window=60).fit(y, fh=[1, 4])
     joint, marginal = model.predict_proba(marginal=False), model.predict_proba()
-    assert_array_equal(joint.ppf(0.2), marginal.ppf(0.2))
+    assert_agree(joint.ppf(0.2), marginal.ppf(0.2))
     np.random.seed(0)  # noqa: NPY002
     paths = pickle.loads(pickle.dumps(joint)).sample(1000).to_numpy().reshape(1000, 4)
     assert_allclose((paths < marginal.ppf(0.2).to_numpy().T).mean(axis=0), 0.2, atol=0.04)

@@ -14,7 +14,7 @@ from sktime.forecasting.naive import NaiveForecaster
 
 import aci_forecast as af
 from sktime_support import FH, X, Y, bounds, counted, few, wrap
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -44,7 +44,7 @@ def test_a_forecast_is_scored_as_issued_after_its_x_is_revised(again):
     assert result.issued[-10:].all()
     assert not result.issued[:-10].any()
     if again == "update":
-        assert_allclose(result.upper[-10:], np.array(intervals)[..., 1])
+        assert_agree(result.upper[-10:], np.array(intervals)[..., 1])
     assert np.diff(intervals[-1]).min() > 20  # With X as measured, errors have a size of 1.
 
 
@@ -62,7 +62,7 @@ def test_covariates_count_as_they_were_issued():
     for day in range(60, 66):
         intervals.append(model.predict_interval(X=weather(day)))
         model.update(LOAD[day : day + 1], X[day : day + 1])
-    assert_allclose(model.result_.upper[-6:-1], np.array(intervals)[:-1, :, 1])
+    assert_agree(model.result_.upper[-6:-1], np.array(intervals)[:-1, :, 1])
 
 
 @pytest.mark.parametrize("other", [2 * Y[:50], Y[:30]], ids=["other values", "an earlier end"])

@@ -18,7 +18,7 @@ from sktime.transformations.difference import Differencer
 
 import aci_forecast as af
 from sktime_support import DAYS, FH, X, Y, bounds, few, reduction
-from support import noise
+from support import assert_agree, noise
 
 
 class Picky(TrendForecaster):
@@ -102,7 +102,7 @@ def test_a_bad_series_costs_only_itself_and_is_named(kind, pool):
         found = bounds(model.update(panel(old=Y[39:40], new=bad[-1:])))
         options |= {"pool": pool}
         alone = few(Picky(), **options).fit(Y[:39], fh=[1]).update(Y[39:40])
-        assert_array_equal(found.loc["old"], bounds(alone))
+        assert_agree(found.loc["old"], bounds(alone), alone.method)
     assert any("for series 'new'" in str(warning.message) for warning in caught)
     assert np.isfinite(found).all(axis=None)
     assert ("new" in found.index) == (kind == "infinite")
