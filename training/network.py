@@ -20,8 +20,8 @@ class Recipe(NamedTuple):
     widths: tuple[int, int] = (64, 48)
     rate: float = 0.004
     decay: float = 0.05
-    noise: float = 0.2  # On the features of real series, in standard deviations.
-    jitter: float = 0.3  # The price of a change of width.
+    noise: float = 0.35  # On the features of real series, in standard deviations.
+    jitter: float = 1.0  # The price of a change of width.
     farthest: float = 25.0  # Scales, beyond which an error teaches no more.
 
 

@@ -57,9 +57,9 @@ def moving_averages(rng):
 
 def sudden_changes(rng):
     """Noise that has grown or shrunk for good, a while before the end."""
-    dice, time = Dice(rng, 60, False), np.arange(rng.integers(90, 400))
+    dice, time = Dice(rng, 60, False), np.arange(rng.integers(90, rng.choice([300, 300, 1500])))
     factor, age = dice.scale(2.5, 30) ** dice.sign(0.55), rng.choice([1, 6, 50, LONG, LONG])
-    size = np.where(time > len(time) - dice.scale(20, 150), factor, 1)
+    size = np.where(time > len(time) - dice.scale(20, max(len(time) / 2, 150)), factor, 1)
     y, forecast = _exact(_level(dice), size * rng.normal(size=size.shape), rng.integers(1, 8))
     forecast[:, : 0 if age == LONG else -age - 25] = np.nan
     return Plain(y, forecast, age)

@@ -68,7 +68,7 @@ def run(
     their blend's `Manner`, and the mean level at which those were found.
     """
     rungs, lags = RUNGS[: RUNGS.searchsorted(0.75 * size, "right")], _lags(size)
-    errors, weights, levels = _errors(settings, past, now, rungs, lags, unit)
+    errors, weights, values = _errors(settings, past, now, rungs, lags, unit)
     independent = np.minimum((now.length - rungs[:, None]) / rungs[:, None], weights.sum(axis=2))
     weights /= weights.sum(axis=2, keepdims=True) + 1e-30
 
@@ -80,6 +80,7 @@ def run(
 
     shares = blend(sizes[:, : len(rungs)])
     blended, expected = (shares[..., None] * errors).sum(axis=0), (shares * measured).sum(axis=0)
+    levels = np.abs(values - blended[0] * unit[:, None])  # Of the blend's forecasts.
     level = (levels * weights[0]).sum(axis=1)
     manner = np.empty((len(Manner._fields), *sizes.shape[1:]), np.float32)
     found = _manner(
@@ -100,7 +101,7 @@ def run(
 def _errors(
     settings: ModelSettings, past: Rings, now: Vantages, rungs: Ints, lags: Ints, unit: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Return ``(forecaster, rung, series, lag)`` errors, their weights, and the next values' size."""
+    """Return ``(forecaster, rung, series, lag)`` errors, their weights, and the first rung's y."""
     length = now.length[:, None] - lags
     position = now.position[:, None] - np.minimum(lags, now.length[:, None] - 1)
     series, shape = now.series[:, None], (len(rungs), *length.shape)
@@ -125,8 +126,7 @@ def _errors(
     # Early origins, and those before a whole cycle, make the forecasters look worse than they are.
     weights = np.minimum(3 * length / now.length[:, None], 1) ** 2
     weights *= np.where(length > now.periods[0, :, None], 1, 0.02)
-    levels = np.where(usable[0], np.abs(guesses[_forecasters.NAMES.index("short from 4"), 0]), 0)
-    return errors, (usable * weights).astype(np.float32), levels
+    return errors, (usable * weights).astype(np.float32), np.where(usable[0], truth[0], 0)
 
 
 def _limit(distances: Floats) -> Floats:

@@ -89,11 +89,14 @@ class Pending:
     def __init__(self, notes: Any, chunk: Chunk) -> None:
         forecasts, outcomes = chunk.forecasts, chunk.outcomes
         earlier = np.flatnonzero(outcomes.forecast < 0)
-        self._notes, self._read = notes, outcomes.slot[earlier]
+        # Whole records move as plain bytes, which is several times faster than field by field.
+        self._slots = notes.view(("V", notes.itemsize))
+        self._earlier = self._slots[outcomes.slot[earlier]].view(notes.dtype)
         self._place = outcomes.forecast.copy()
         self._place[earlier] = len(forecasts.slot) + np.arange(len(earlier))
         self._waiting = np.flatnonzero(forecasts.time + forecasts.step > chunk.end)
         self._written = forecasts.slot[self._waiting]
+        self._later = np.zeros(len(self._waiting), notes.dtype)
 
     def carry(self, name: str, values: Any) -> Any:
         """Note values of the forecasts, and return those of the outcomes."""
@@ -103,9 +106,12 @@ class Pending:
 
     def joined(self, name: str, values: Any) -> tuple[Any, Ints]:
         """Return the values with the earlier ones after them, and where each outcome's lies."""
-        earlier = self._notes[name][self._read].T
-        return np.concatenate([values, earlier], axis=-1), self._place
+        return np.concatenate([values, self._earlier[name].T], axis=-1), self._place
 
     def keep(self, name: str, values: Any) -> None:
         """Note the values of those forecasts that outlast the chunk."""
-        self._notes[name][self._written] = values.take(self._waiting, axis=-1).T
+        self._later[name] = values.take(self._waiting, axis=-1).T
+
+    def close(self) -> None:
+        """Put those notes in their slots."""
+        self._slots[self._written] = self._later.view(self._slots.dtype)

@@ -33,8 +33,12 @@ class Correction:
         learner = [("values", "f8", (values * learners,)), ("started", "?")]
         learner += [("counts", "f8", (2,)), ("peak", "f8", (1,))]  # Scores, and times with any.
         pending = [("thresholds", "f8", (bounds,)), ("can_narrow", "?", (bounds,))]
-        pending += _trials.path_fields(cls.verdict * learners) * (rule.target == "path")
-        return np.dtype(learner), np.dtype(pending)
+        if rule.target != "path":
+            return np.dtype(learner), np.dtype([("notes", pending)])
+        path = [*_trials.open_paths(cls.verdict * learners)]
+        return np.dtype(learner), np.dtype(
+            [("notes", [*pending, ("end", "i8", (4,))]), ("path", path)]
+        )
 
     def __init__(
         self,
@@ -52,10 +56,10 @@ class Correction:
             chunk.outcomes,
         )
         self.rule, self._chunk, self._certain = rule, chunk, scored.certain
-        self._store, self._pending = learners.reshape(-1), Pending(slots, chunk)
+        self._store, self._pending = learners.reshape(-1), Pending(slots["notes"], chunk)
         is_path = rule.target == "path"
         trials = (
-            _trials.Paths(chunk, slots, self._pending)
+            _trials.Paths(chunk, slots["path"], self._pending)
             if is_path
             else _trials.Steps(chunk, scored.group)
         )
@@ -113,6 +117,7 @@ class Correction:
         count = self.thresholds.shape[2]
         for name, values in (("thresholds", self._issued), ("can_narrow", self._can_narrow)):
             self._pending.keep(name, values.reshape(np.prod(values.shape[:2]), -1)[:, :count])
+        self._pending.close()
         self._trials.keep("verdict", self._verdicts)
         self.theta[..., ~self._is_issued] = np.nan
 

@@ -74,7 +74,7 @@ def effects(
     has_size = errors != was
     logarithm = np.log(np.abs(errors - was), out=np.zeros(len(errors)), where=has_size)
     sums = lanes.decaying(store["logarithms"], np.array([logarithm, has_size]), _KEEP)
-    excess = clip(logarithm - ratio(*sums.take(lanes.after, axis=1)), -7, 7)
+    excess = clip(logarithm - ratio(*lanes.after_events(sums)), -7, 7)
     exponent, _ = _regression(store["factor"], "factor", excess, has_size, *learnt)
     return Effects(shift, np.exp(clip(exponent, -7, 7)), blind)
 
@@ -86,25 +86,25 @@ def _predictors(store: Any, lanes: Sequences, pending: Pending, chunk: Chunk) ->
     known = ~np.isnan(scored)
     # Values are measured from their first, as a large offset would swamp the sums of products.
     counts = lanes.accumulated(np.add, store["counts"], known)
-    is_first = known & (counts.take(lanes.before, axis=1) == 0)
+    is_first = known & (lanes.before_events(counts) == 0)
     first = lanes.accumulated(np.add, store["first"], np.where(is_first, scored, 0))
-    scored = np.where(known, scored - first.take(lanes.after, axis=1), 0)
+    scored = np.where(known, scored - lanes.after_events(first), 0)
     # One value far beyond all others would decide the fit. A second one is believed.
     farthest = lanes.accumulated(np.maximum, store["farthest"], np.abs(scored))
-    reach = _FARTHEST * farthest.take(lanes.before, axis=1)
+    reach = _FARTHEST * lanes.before_events(farthest)
     scored = np.where(reach > 0, clip(scored, -reach, reach), scored)
-    asked = np.where(np.isnan(given), 0, given - first.take(lanes.asked, axis=1))
-    asked *= counts.take(lanes.asked, axis=1) > 0
+    asked = np.where(np.isnan(given), 0, given - lanes.at_questions(first))
+    asked *= lanes.at_questions(counts) > 0
 
-    earlier = lanes.latest(store["last"], scored).take(lanes.asked, axis=1)
+    earlier = lanes.at_questions(lanes.latest(store["last"], scored))
     of_outcomes = [np.ones((1, scored.shape[1])), scored, scored**2, ~known]
     of_outcomes.append(pending.carry("earlier", earlier))
     of_forecasts = [np.ones((1, asked.shape[1])), asked, asked**2, np.isnan(given), earlier]
 
     # A run of values and then none is a feed that has stopped. Scattered ones are a flag.
     lacks = lanes.accumulated(np.add, store["lacks"], ~known)
-    lacked = lanes.accumulated(np.maximum, store["lacked"], known * lacks.take(lanes.after, axis=1))
-    count, lacks, lacked = (table.take(lanes.asked, axis=1) for table in (counts, lacks, lacked))
+    lacked = lanes.accumulated(np.maximum, store["lacked"], known * lanes.after_events(lacks))
+    count, lacks, lacked = (lanes.at_questions(table) for table in (counts, lacks, lacked))
     is_steady = count > 20 * np.where(count > 30, lacked, lacks)
     blind = (np.isnan(given) & is_steady).any(axis=0)
     return np.concatenate(of_outcomes), np.concatenate(of_forecasts), blind
@@ -114,7 +114,7 @@ def _overlap(store: Any, lanes: Sequences, chunk: Chunk) -> Floats:
     """Return how many errors in a row say as much as one. Those a horizon apart each count."""
     time, step = chunk.outcomes.time, chunk.outcomes.step
     # Half a step tells a time from a fresh start, whose first error overlaps with none.
-    before = lanes.latest(store["when"], time[None] + 0.5)[0, lanes.before]
+    before = lanes.before_events(lanes.latest(store["when"], time[None] + 0.5)[0])
     return np.sqrt(step / np.where(before == 0, step, clip(time + 0.5 - before, 1, step)))
 
 
@@ -131,20 +131,20 @@ def _regression(
 ) -> tuple[Floats, Floats]:
     """Return the guesses at the forecasts and the outcomes, as far as such guesses have held."""
     sums = lanes.decaying(store["sizes"], np.array([np.abs(target), counts]), _KEEP)
-    size = ratio(*sums.take(lanes.after, axis=1))
+    size = ratio(*lanes.after_events(sums))
     counts = counts * (size > _SMALLEST)
     weight = ratio(counts, np.maximum(size, np.abs(target) / 4))
     rows = np.concatenate([scored, target[None]]) * (weight / np.sqrt(overlap))
     guess = _ridge.guesses(store, lanes, rows, asked, partial(_solve, name == "shift"))
-    guess = clip(guess, *np.multiply.outer([-1e3, 1e3], ratio(*sums.take(lanes.asked, axis=1))))
+    guess = clip(guess, *np.multiply.outer([-1e3, 1e3], ratio(*lanes.at_questions(sums))))
 
     earlier, place = pending.joined(name, np.array([guess, guess]))
     was = earlier[0, place]
     weight = ratio(counts, np.maximum(size, np.abs([target, was]).max(axis=0) / 4))
     was, target = was * weight, target * weight
     products = np.array([was * was, was * target, (was * (target - was)) ** 2]) / overlap
-    squares, products, noise = lanes.decaying(store["record"], products, _KEEP**0.3).take(
-        lanes.asked, axis=1
+    squares, products, noise = lanes.at_questions(
+        lanes.decaying(store["record"], products, _KEEP**0.3)
     )
     trusted = guess * clip(ratio(products - 0.5 * np.sqrt(noise), squares) * 1.1, 0, 1)
     return trusted, pending.carry(name, np.array([guess, trusted]))[1]

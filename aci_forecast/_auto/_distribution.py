@@ -34,7 +34,7 @@ class Distribution(NamedTuple):
     pull: Floats  # and how far quantiles are drawn toward it.
     low: Floats  # No bound lies beyond these two.
     high: Floats
-    slack: Floats  # What a bound on the atom or on `low` needs, to hold it in spite of rounding.
+    slack: Floats  # What a bound on the atom needs, to hold it in spite of rounding.
 
     def take(self, rows: Any) -> "Distribution":
         """Return some forecasts'."""

@@ -23,14 +23,16 @@ SHAPES = ("root", "square", "mean", "sign", "skew", "small", "tails", "lean", "m
 RECORDS = ("fast", "medium", *DRIVERS[:-2])
 
 _KEEP = 1 - np.array([*SPEEDS.values()])[:, None]
-_OF_BIAS, _OF_LOGARITHMS = np.array([[0.75], [0.97], [0.97]]), np.array([[0.85], [0.975]])
+_OF_BIAS, _OF_LOGARITHMS = np.array([[0.75], [0.97]]), np.array([[0.85], [0.975], [0.992]])
+#: For two neighbouring geometric means: the difference of logarithms from which the past is
+#: forgotten, the share that goes with each further unit, and the most that goes at one error.
+_CHANGES = np.array([[1.1, 0.3], [0.6, 0.1], [0.5, 0.03]])
 _OF_SHAPE = 0.994
 _OUTLIER = 50.0  # Times the errors' geometric mean.
 _REACH = 12.0  # No predictor counts as more than so many usual errors.
 #: The regression's, in rows at one step ahead. The blend is the predictor to be believed first.
 _PENALTIES = np.array([6.0] + [30.0] * (len(PREDICTORS) + 2))
 
-_TAMING: Fields = (("logarithms", "f8", (4,)), ("last", "f8", (1,)))
 FIELDS: Fields = (
     (
         "counts",
@@ -38,8 +40,8 @@ FIELDS: Fields = (
         (3,),
     ),  # Errors, those that are not 0, and the last number at which one was not.
     ("exact", "f8", (2,)),
-    ("raw", list(_TAMING)),
-    ("residual", list(_TAMING)),
+    ("raw", [("logarithms", "f8", (4,)), ("last", "f8", (1,))]),
+    ("residual", [("logarithms", "f8", (6,)), ("last", "f8", (1,))]),
     ("bias", "f8", (5,)),
     ("last", "f8", (1,)),
     ("ridge", list(_ridge.fields(len(PREDICTORS) + 3))),
@@ -85,12 +87,14 @@ def count(store: Any, lanes: Sequences, errors: Floats) -> tuple[Counted, Any]:
     is_exact = errors == 0
     counts = store["counts"]
     totals = lanes.accumulated(np.add, counts[:, :2], np.array([np.ones(len(errors)), ~is_exact]))
-    marks = lanes.accumulated(np.maximum, counts[:, 2:], (~is_exact * totals[0, lanes.after])[None])
+    marks = lanes.accumulated(
+        np.maximum, counts[:, 2:], (~is_exact * lanes.after_events(totals[0]))[None]
+    )
     run = totals[0] - marks[0]
     shares = lanes.decaying(store["exact"], np.array([is_exact, np.ones(len(errors))]), _KEEP[2:3])
-    exact = ratio(*shares.take(lanes.asked, axis=1))
-    counted = Counted(*totals.take(lanes.asked, axis=1), run[lanes.asked], exact)
-    return counted, run[lanes.after] > CALM
+    exact = ratio(*lanes.at_questions(shares))
+    counted = Counted(*lanes.at_questions(totals), lanes.at_questions(run), exact)
+    return counted, lanes.after_events(run) > CALM
 
 
 def describe(
@@ -110,17 +114,17 @@ def describe(
     have a column for each forecast.
     """
     errors, memory, _ = _tamed(store["raw"], lanes, errors, telling, prior)
-    keep = np.where(telling, _OF_BIAS[[0, 0, 1, 1, 1]] * memory, 1)
+    keep = _where(telling, _OF_BIAS[[0, 0, 1, 1, 1]] * memory)
     sums = np.array([errors, telling, errors, np.abs(errors), telling]) * telling
     sums = lanes.decaying(store["bias"], sums, keep)
     means = ratio(sums[[0, 2, 3]], sums[[1, 4, 4]])
-    fast, slow, raw = means.take(lanes.asked, axis=1)
-    last = lanes.latest(store["last"], errors[None])[0, lanes.asked]
+    fast, slow, raw = lanes.at_questions(means)
+    last = lanes.at_questions(lanes.latest(store["last"], errors[None])[0])
 
     reach = _REACH * raw  # A forecaster of the history may be far off, long after an outlier.
     x = np.concatenate([clip(predictors, -reach, reach), [last, fast, slow]])
     rows = np.concatenate([pending.carry("predictors", x), errors[None]])
-    unit = np.maximum(means[2, lanes.after], np.abs(rows).max(axis=0) / 4)
+    unit = np.maximum(lanes.after_events(means[2]), np.abs(rows).max(axis=0) / 4)
     rows *= ratio(telling, unit)
 
     def solve(gram: Floats, coefficients: Floats, columns: Ints) -> Floats:
@@ -137,25 +141,35 @@ def describe(
 def _tamed(
     store: Any, lanes: Sequences, errors: Floats, telling: Any, prior: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Return errors without outliers, the share of the past to keep at each, and the usual size.
+    """Return errors without outliers, the shares of the past to keep at each, and the usual size.
 
-    Both go by geometric means, which forget a wild stretch far sooner than plain ones do.
+    All go by geometric means, which forget a wild stretch far sooner than plain ones do. The first
+    share is for quick means, and the second for those of the long run.
     """
-    size = np.abs(errors)
+    size, speeds = np.abs(errors), store["logarithms"].shape[1] // 2
     counts = telling & (size > 0)
     logarithm = np.log(size + 1e-3 * prior, out=np.zeros(len(size)), where=counts)
-    keep = np.where(counts, _OF_LOGARITHMS[[0, 1, 0, 1]], 1)
-    sums = lanes.decaying(store["logarithms"], np.array([logarithm] * 2 + [counts] * 2), keep)
-    means = np.where(sums[2:] > 0, ratio(sums[:2], sums[2:]), np.nan)
-    fast, slow = means.take(lanes.before, axis=1)
+    keep = _where(counts, np.concatenate([_OF_LOGARITHMS[:speeds]] * 2))
+    sums = lanes.decaying(
+        store["logarithms"], np.array([logarithm] * speeds + [counts] * speeds), keep
+    )
+    means = sums[:speeds] / sums[speeds:]  # NaN at first.
+    before = lanes.before_events(means)
 
     # An outlier is believed if the error before it was as large.
-    before = lanes.latest(store["last"], size[None])[0, lanes.before]
-    limit = np.maximum(_OUTLIER * np.exp(np.maximum(fast, slow)), np.maximum(before, 10 * prior))
+    last = lanes.before_events(lanes.latest(store["last"], size[None])[0])
+    limit = np.maximum(_OUTLIER * np.exp(before[:2].max(axis=0)), np.maximum(last, 10 * prior))
     # Once the size has plainly changed, what came before is soon forgotten.
-    memory = np.fmin(np.maximum(2 - np.abs(fast - slow) / 1.3, 0.5), 1)
-    geometric = np.fmax(np.exp(means[1, lanes.asked]), 0)
+    start, slope, most = _CHANGES[:, : speeds - 1, None]
+    memory = 1 - np.minimum(np.fmax(np.abs(before[:-1] - before[1:]) - start, 0) * slope, most)
+    memory[-1] = memory.min(axis=0)
+    geometric = np.fmax(np.exp(lanes.at_questions(means[1])), 0)
     return np.copysign(np.fmin(size, limit), errors), memory, geometric
+
+
+def _where(counts: Any, keep: Floats) -> Floats:
+    """Return the share to keep, which is all where an error does not count."""
+    return keep if counts.all() else np.where(counts, keep, 1)
 
 
 def _sizes(
@@ -169,36 +183,36 @@ def _sizes(
 ) -> tuple[Floats, ...]:
     """Return the fields of `Errors` from ``sizes`` on."""
     size, speeds = np.abs(errors), len(SPEEDS)
-    keep = np.where(telling, _KEEP * memory, 1)
+    keep = _where(telling, _KEEP * memory[[0, 0, 0, 1]])
     values = np.array([size] * speeds + [telling] * speeds)
     sums = lanes.decaying(store["sizes"], values, np.concatenate([keep, keep]))
     sizes = ratio(sums[:speeds], sums[speeds:])
     then = pending.carry("drivers", drivers)
     usual = ratio(lanes.decaying(store["drivers"], then * telling, keep[2:3]), sums[speeds + 2])
 
-    before = sizes[:3].take(lanes.before, axis=1)
+    before = lanes.before_events(sizes[:3])
     counts = telling & (before[2] > 0)
     z = clip(ratio(errors, before[2]), -12, 12) * counts
     standardised = lanes.latest(store["standardised"], z[None])[0]
-    relative = _relative(then[:-2], usual[:-2].take(lanes.before, axis=1))
+    relative = _relative(then[:-2], lanes.before_events(usual[:-2]))
     guesses = np.concatenate([ratio(before[:2], before[2]), relative])
-    values = _shape(z.astype(np.float32), standardised[lanes.before], guesses.astype(np.float32))
-    shape = lanes.decaying(
-        store["shape"], values * counts, np.where(counts, _OF_SHAPE * memory, 1)[None]
+    values = _shape(
+        z.astype(np.float32), lanes.before_events(standardised), guesses.astype(np.float32)
     )
-    shape = shape.take(lanes.asked, axis=1)
+    shape = lanes.decaying(store["shape"], values * counts, _where(counts, _OF_SHAPE * memory[1:]))
+    shape = lanes.at_questions(shape)
     return (
-        sizes.take(lanes.asked, axis=1),
-        sums[-1, lanes.asked],
-        _relative(drivers, usual.take(lanes.asked, axis=1)),
+        lanes.at_questions(sizes),
+        lanes.at_questions(sums[-1]),
+        _relative(drivers, lanes.at_questions(usual)),
         shape[1:] / (shape[0] + 4),
-        standardised[lanes.asked],
+        lanes.at_questions(standardised),
     )
 
 
 def _relative(drivers: Floats, usual: Floats) -> Floats:
     """Return drivers over their usual values, or 1 where they have had none."""
-    return np.where(usual > 0, np.minimum(ratio(drivers, usual) + 0.02, 12) / 1.02, 1)
+    return np.where(usual > 0, clip(ratio(drivers, usual) + 0.02, 0, 12) / 1.02, 1)
 
 
 def _shape(z: Floats, before: Floats, guesses: Floats) -> Floats:

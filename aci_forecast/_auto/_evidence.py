@@ -12,11 +12,12 @@ from aci_forecast._auto._covariates import Effects
 from aci_forecast._auto._errors import CALM, DRIVERS, PREDICTORS, Counted, Errors
 from aci_forecast._auto._forecasters import NAMES
 from aci_forecast._auto._history import Outlook
-from aci_forecast._auto._running import Sequences, run_starts
+from aci_forecast._auto._running import Sequences, clip, run_starts
 from aci_forecast._auto._state import ModelState
 from aci_forecast._auto._tallies import Expected, Tally
 from aci_forecast._types import Floats, Ints
 
+_FAR = 8.0  # Times a forecaster's usual error.
 _ROUNDING = 1e-12  # An error below this share of its forecast is 0.
 
 
@@ -96,6 +97,7 @@ def gather(
     described = _errors.describe(
         store, own, pending, plain, ~certain, expected[0] / factor, steps, predictors, drivers
     )
+    pending.close()
     compared = _tallies.compare(
         errors, ~certain, outcomes.step, Expected(*expected), settings.banded
     )
@@ -126,7 +128,9 @@ def _errors_of(settings: ModelSettings, pending: Pending, chunk: Chunk) -> tuple
 
 def _prior(settings: ModelSettings, outlook: Outlook, forecasts: Forecasts) -> Prior:
     sizes, gaps, seen = outlook.sizes, outlook.gaps, outlook.known.seen
-    weights = blend(sizes)
+    # A forecaster that has met an outlier is far off, whatever its record. It yields to the others.
+    weights = blend(sizes) / (1 + np.square(clip(gaps / (_FAR * sizes + 1e-9), -1e9, 1e9)))
+    weights /= weights.sum(axis=0)
     gap, expected = _weighted(weights, gaps), _weighted(weights, sizes)
     disagreement = _weighted(weights, np.abs(gaps - gap))
     nearest = _weighted(blend(np.abs(gaps) + sizes / 8), sizes)

@@ -23,6 +23,7 @@ _LARGEST = 40.0  # No candidate for the size is more than so many units,
 _FURTHEST = 100.0  # and none for the centre.
 _GAPS = ("last", "mean", "short from cycle", "long from 4")
 _ERRORS = ("last", "mean", "drift", "growth", "short mean", "short from last", "long from 4")
+_HANDOVER = 60  # After so many errors of its own, a lane has half outgrown the history's sizes.
 _EIGHTY = 1.6  # Half the central 80% of normal errors, over their mean size.
 _SIGNED_SHAPES = ("mean", "sign", "skew", "lean")
 
@@ -68,10 +69,10 @@ class _Sheet:
         ends = np.cumsum([len(kind) for kind in kinds])
         positive, signed = inputs[: ends[2]], inputs[ends[2] : ends[4]]
 
-        sizes = np.minimum(positive[: ends[0]], np.float32(_LARGEST))
+        sizes = positive[: ends[0]].clip(0, _LARGEST)
         positive[: ends[1]] += 0.02
         positive[ends[1] :] += 1
-        np.log(np.minimum(positive, 5000, out=positive), out=positive)
+        np.log(positive.clip(0, 5000, out=positive), out=positive)
 
         signed *= sign.astype(np.float32)
         np.clip(signed, -_FURTHEST, _FURTHEST, out=signed)
@@ -165,6 +166,15 @@ def _emphasis(evidence: Findings) -> Floats:
     return evidence.errors.drivers[DRIVERS.index("factor")].astype(np.float32)
 
 
+def _handover(evidence: Findings, size: Floats) -> Floats:
+    """Return a factor that draws a size in units toward 1, as the lane's own errors come in.
+
+    The history's level of sizes is then old news, and only its pattern is left to tell.
+    """
+    count = np.square(evidence.counted.inexact.astype(np.float32) / _HANDOVER)
+    return (size + np.float32(1e-9)) ** (-count / (count + 1))
+
+
 def _of_errors(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Floats) -> None:
     """Describe the errors of the forecast's own step."""
     errors, counted = evidence.errors, evidence.counted
@@ -197,7 +207,8 @@ def _of_history(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Flo
     """Describe what the series' own history suggests."""
     outlook, prior, manner = evidence.outlook, evidence.prior, evidence.outlook.manner
     own = np.minimum(outlook.unit * per_unit, 1e15).astype(np.float32)
-    expected = prior.expected * own * _emphasis(evidence)
+    handed = _emphasis(evidence) * _handover(evidence, prior.expected * manner.size * own)
+    expected = prior.expected * own * handed
     centre = (centre * per_unit).astype(np.float32)
     best = expected * manner.size
     level = np.minimum(ratio(prior.level + outlook.level / 50, outlook.level), 12).astype(
@@ -206,7 +217,7 @@ def _of_history(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Flo
     change, surprise, _ = prior.profiles
     ranges = np.fmin(*outlook.ranges) * per_unit / 3
     sheet.sizes |= {
-        "prior": prior.size * per_unit,
+        "prior": prior.size * per_unit * handed,
         "history": best,
         "history, with outliers": expected * manner.plain,
         "history, recent": expected * manner.recent,
@@ -216,8 +227,8 @@ def _of_history(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Flo
         "history, by change": best * change,
         "history, by surprise": best * surprise,
         "history, at this phase": np.where(np.isnan(ranges), best, ranges),
-        "history, nearest": prior.nearest * own,
-        "history, disagreement": prior.disagreement * own,
+        "history, nearest": prior.nearest * own * handed,
+        "history, disagreement": prior.disagreement * own * handed,
     }
     sheet.centres["history"] = prior.gap * own - centre
     for name in _GAPS:

@@ -115,7 +115,7 @@ def _seasonal(
         rounds = (later + rounds * rest - rounds_before * rest_before) / terms
     else:
         analogues = past.read(HELD, series, then + rest)
-        if len(own := np.flatnonzero(period % 1)):  # Those fall between two values.
+        if len(own := np.flatnonzero(period != np.rint(period))):  # Those fall between two values.
             at = origin[own]
             back = (_CYCLES % cycles[at] + 1 + rounds[own]) * period[own] - step[own]
             analogues[:, own] = _between(past, series[own], position[at], back, length[own])

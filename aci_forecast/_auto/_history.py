@@ -17,8 +17,8 @@ from aci_forecast._auto._past import ERROR, HELD, SEEN, Known, Rings
 from aci_forecast._auto._running import Sequences, clip, ratio
 from aci_forecast._types import Fields, Floats, Ints
 
-_GROWTH = 3.0  # Of the number of values times that of scored times, from one study to the next.
-_STALEST = 1024  # No study serves for more values than these.
+_GROWTH = 3.5  # Of the number of values times that of scored times, from one study to the next.
+_STALEST = 512  # No study serves for more values than these.
 _AT_ONCE = 6000  # Origins of a backtest. Its arrays then stay in the processor's cache.
 
 STUDY = np.dtype(
@@ -150,7 +150,7 @@ def _studies(
     grown = np.log((known.seen + 1) * (known.scored + 1)) // np.log(_GROWTH * (1 + 1e-9))
     epoch = grown + known.seen // _STALEST + np.searchsorted([0, 2, 8], known.changes)
     epoch = np.where(known.seen > 1, epoch + 1, 0)
-    before = sequences.latest(histories["epoch"], epoch[None])[0, sequences.before]
+    before = sequences.before_events(sequences.latest(histories["epoch"], epoch[None])[0])
     due = np.flatnonzero(epoch != before)
 
     studies = np.zeros(sequences.width + len(due), STUDY)

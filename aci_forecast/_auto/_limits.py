@@ -21,7 +21,7 @@ class Limits(NamedTuple):
     has_floor: Floats  # Whether `low` is 0, which is taken to be the lowest value possible.
     atom: Floats
     share: Floats  # Of recent values that fell on the atom; 0 if there is none.
-    slack: Floats  # What a bound on the floor or the atom needs, to hold it in spite of rounding.
+    slack: Floats  # What a bound on the atom needs, to hold it in spite of rounding.
 
 
 def find(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> Limits:
@@ -43,7 +43,8 @@ def find(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> L
     zeros = np.where(np.isnan(forecasts.zero), 0, np.maximum(known.zeros, from_zero / 3))
     repeats = known.repeats * (known.repeats > 1.1 * zeros)
     exact = evidence.counted.exact * (evidence.counted.exact > 1.1 * np.maximum(zeros, repeats))
-    last = (known.last - point) / forecasts.scale
+    last = np.where(known.last == 0, forecasts.zero, np.nan)
+    last = np.where(np.isnan(last), (known.last - point) / forecasts.scale, last)
     is_last = (repeats > 0) & (exact == 0)
     atom = np.where(is_last, last, np.where((zeros > 0) & (exact == 0), forecasts.zero, 0))
     share = np.maximum(np.maximum(zeros, repeats), exact) * (not settings.counts)
@@ -53,8 +54,10 @@ def find(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> L
         exact < 0.999
     )
 
-    rounds = settings.banded | (is_last & ((last != 0) | (forecasts.terms > 1)))
-    slack = rounds * 1e-12 * (np.abs(point / forecasts.scale) + np.abs(forecasts.above[0]))
+    # The way back from a threshold to a bound may round, and must not leave these values out.
+    slack = 1e-12 * (np.abs(point / forecasts.scale) + np.abs(forecasts.above[0]))
+    low = low - settings.banded * slack
+    slack *= settings.banded | (is_last & (known.last != 0) & ((last != 0) | (forecasts.terms > 1)))
     return Limits(low, high, has_floor, atom, share * (share > _RARE), slack)
 
 

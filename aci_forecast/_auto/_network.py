@@ -22,7 +22,7 @@ FACTORS = 2 * KNOTS + 4
 _NORMAL_GAPS = np.diff(NORMAL).astype(np.float32)[:, None]
 # Forecasts go through the layers in tiles of one shape, which are too small for BLAS to start
 # threads of its own.
-_TILE, _TILES_AT_ONCE = 32, 32
+_TILE, _TILES_AT_ONCE = 32, 64
 
 
 class Answer(NamedTuple):

@@ -100,7 +100,7 @@ def observe(
 
     latest = np.array([y, time, np.where(is_scored, nearest_error, 0)])
     latest = sequences.latest(histories["latest"], latest)
-    before, time_before = latest[:2].take(sequences.before, axis=1)
+    before, time_before = sequences.before_events(latest[:2])
     gap = np.where(is_first, 0, time - time_before - 1).astype(np.int64) % _GAP
     repeats, one = (y == before) & ~is_first, np.ones(len(y))
     added = [one, gap + 1, gap * (before - first) + (y - first), ~repeats & ~is_first, is_scored]
@@ -108,7 +108,7 @@ def observe(
     extremes = sequences.accumulated(np.maximum, histories["extremes"], np.array([-y, y]))
     shares = sequences.decaying(histories["shares"], np.array([one, y == 0, repeats]), _KEEP)
 
-    position, running_sum = totals[1:3].take(sequences.after, axis=1)
+    position, running_sum = sequences.after_events(totals[1:3])
     position = position.astype(np.int64)
     past = Rings(_with_room(rings, position.max(initial=0), longest), histories["first"].copy())
     for channel, values in zip(CHANNELS, (y, y, running_sum, error_size), strict=True):
@@ -116,14 +116,14 @@ def observe(
     if gap.any():
         event = np.repeat(np.arange(len(y)), gap)
         filled = np.arange(len(event)) - (gap.cumsum() - gap)[event] + 1
-        sums = totals[2, sequences.before][event] + filled * (before - first)[event]
+        sums = sequences.before_events(totals[2])[event] + filled * (before - first)[event]
         for channel, values in zip(CHANNELS, (before[event], np.nan, sums, np.nan), strict=True):
             past.write(channel, series[event], (position - gap - 1)[event] + filled, values)
 
     latest, totals, extremes, shares = (
-        table.take(sequences.asked, axis=1) for table in (latest, totals, extremes, shares)
+        sequences.at_questions(table) for table in (latest, totals, extremes, shares)
     )
-    extremes *= totals[0] > 0  # They were given the first value before it came.
+    extremes = extremes * (totals[0] > 0)  # They were given the first value before it came.
     shares = shares[1:] / np.maximum(shares[0], 1)
     return past, Known(*latest, *totals[:2], *totals[3:], -extremes[0], extremes[1], *shares)
 

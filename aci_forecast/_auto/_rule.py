@@ -76,10 +76,9 @@ def thresholds(rule: Steering, values: Floats, situation: Situation) -> tuple[Fl
     u, signs = theta(values) + _PATH_GROWTH * np.log(steps), rule.signs
     quantile = distribution.quantile(signs * (np.maximum(u, 0) if rule.two_sided else u))
     # A bound on a point mass is covered more often than its level, and must not be pushed off it.
-    is_pinned = (quantile == distribution.low) | (
-        (quantile == distribution.atom) & (distribution.pull > 0)
-    )
-    reach, can_narrow = signs * quantile, ~is_pinned | (surprisal > first)
+    on_atom = (quantile == distribution.atom) & (distribution.pull > 0)
+    reach = signs * quantile
+    can_narrow = ~(on_atom | (quantile == distribution.low)) | (surprisal > first)
 
     if rule.holds_forecast:
         reach = clip(1 + surprisal, 0, 1) * np.maximum(reach, 0)  # At the bottom a point is left.
@@ -93,7 +92,7 @@ def thresholds(rule: Steering, values: Floats, situation: Situation) -> tuple[Fl
     if (is_top := surprisal >= first + _CEILING).any():
         outmost = np.where(signs > 0, distribution.high, -distribution.low)
         reach = np.where(is_top, np.maximum(reach, np.minimum(2 * peak - base, outmost)), reach)
-    return base + (reach + is_pinned * distribution.slack), can_narrow
+    return base + (reach + on_atom * distribution.slack), can_narrow
 
 
 def in_order(rule: Steering, found: Floats, base: Floats) -> Floats:

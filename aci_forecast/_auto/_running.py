@@ -7,6 +7,7 @@ import numpy as np
 from aci_forecast._types import Floats, Ints
 
 _TINY = {8: 1e-300, 4: 1e-30}  # By the bytes of a float.
+_LARGE = 4000
 _NARROW = 200  # With fewer numbers in a row, a loop over rows costs more than doubling does.
 
 
@@ -16,7 +17,9 @@ def ratio(a: Any, b: Any) -> Any:
 
 
 def clip(values: Any, low: Any, high: Any) -> Any:
-    """Clip without the checks of ``np.clip``, which take longer than a live step's arithmetic."""
+    """Clip. A small array is spared the checks of ``np.clip``, which take longer than its work."""
+    if values.size > _LARGE:
+        return values.clip(low, high)
     return np.minimum(np.maximum(values, low), high)
 
 
@@ -65,6 +68,21 @@ class Sequences:
         #: The event that leads to each cell. Cells past a sequence's end are never read.
         self.source = np.zeros((self.depth + 1, width), np.int64)
         self.source.ravel()[self.after] = np.arange(events)
+        # Where nothing is missing the cells lie in order, and can be read without a copy.
+        self._events_in_order = events == self.depth * width and _counts_up(self.before)
+        self._questions_in_order = _counts_up(self.asked)
+
+    def at_questions(self, table: Floats) -> Floats:
+        """Read a table at each question. What this and the next two return may be a view."""
+        return _read(table, self.asked, 0, self._questions_in_order)
+
+    def before_events(self, table: Floats) -> Floats:
+        """Read a table just before each event."""
+        return _read(table, self.before, 0, self._events_in_order)
+
+    def after_events(self, table: Floats) -> Floats:
+        """Read a table just after each event."""
+        return _read(table, self.after, self.width, self._events_in_order)
 
     def latest(self, store: Floats, values: Floats) -> Floats:
         """Return the table of the last ``(statistic, event)`` values."""
@@ -85,19 +103,28 @@ class Sequences:
         table = self._table(store, values, add)
         if self.depth:
             keep = keep.astype(table.dtype, copy=False)
-            by_event = keep.take(self.source, axis=1) if keep.shape[1] > 1 else keep[..., None]
-            _recur(table, np.broadcast_to(by_event, (len(keep), *self.source.shape)))
+            if keep.shape[1] == 1:
+                _recur(table, np.broadcast_to(keep[..., None], (len(keep), self.depth, 1)))
+            else:
+                _recur(table, self._by_cell(keep))
         return self._finished(store, table)
 
-    def _table(self, store: Floats, values: Floats, add: bool = False) -> Floats:
+    def _by_cell(self, values: Floats) -> Floats:
+        """Return the values of the events that lead to all cells but each key's first."""
+        if self._events_in_order:
+            return values.reshape(len(values), self.depth, self.width)
+        return values.take(self.source[1:], axis=1)
+
+    def _table(self, store: Floats, values: Any, add: bool = False) -> Floats:
         if not self.depth:
             return store[self.keys].T[:, None]
-        if add:
-            table = np.array([np.bincount(self.after, row, self.source.size) for row in values])
-            table = table.reshape(len(values), *self.source.shape)
-        else:
-            table = values.take(self.source, axis=1).astype(store.dtype, copy=False)
+        table = np.empty((len(values), *self.source.shape), store.dtype)
         table[:, 0] = store[self.keys].T
+        if add:
+            for row, own in zip(table[:, 1:], values, strict=True):
+                row[:] = np.bincount(self.before, own, row.size).reshape(row.shape)
+        else:
+            table[:, 1:] = self._by_cell(values)
         return table
 
     def _finished(self, store: Floats, table: Floats) -> Floats:
@@ -105,6 +132,14 @@ class Sequences:
         if self.depth:
             store[self.keys] = cells.take(self.final, axis=1).T
         return cells
+
+
+def _counts_up(cells: Ints) -> bool:
+    return bool((cells == np.arange(len(cells))).all())
+
+
+def _read(table: Floats, cells: Ints, first: int, in_order: bool) -> Floats:
+    return table[..., first : first + len(cells)] if in_order else table.take(cells, axis=-1)
 
 
 def accumulate(operation: np.ufunc, table: Any) -> None:
@@ -120,10 +155,10 @@ def _recur(table: Floats, keep: Floats) -> None:
     rows = table.shape[1]
     if table[:, 0].size >= _NARROW or rows < 8:
         for row in range(1, rows):
-            table[:, row] += keep[:, row] * table[:, row - 1]
+            table[:, row] += keep[:, row - 1] * table[:, row - 1]
         return
     # Each pass doubles the number of earlier rows that a row has taken in (Hillis and Steele 1986).
-    keep, reach = keep[:, 1:], 1
+    reach = 1
     while reach < rows:
         table[:, reach:] += keep * table[:, :-reach]
         keep, reach = keep[:, reach:] * keep[:, :-reach], 2 * reach

@@ -22,7 +22,7 @@ WIDTH = len(_ROWS)
 
 _WEIGHTS = np.array([_ROWS.index((kind, "weight")) for kind, _ in _ROWS])
 _KEEP = np.array([[0.7 if kind.startswith("recent") else 0.97] for kind, _ in _ROWS])
-_LARGEST = 30.0  # No error counts as more than so many times the prior.
+_LARGEST = 100.0  # No error counts as more than so many times the prior.
 
 #: Each forecast's weights and means, by the comparison and their name.
 Tally = dict[tuple[str, str], Floats]
@@ -61,4 +61,4 @@ def tally(store: Floats, sequences: Sequences, compared: Floats) -> Tally:
     sums = sequences.decaying(store.reshape(-1, WIDTH)[:, :used], compared, _KEEP[:used], add=True)
     is_weight = (_WEIGHTS == np.arange(WIDTH))[:used, None]
     means = np.where(is_weight, sums, ratio(sums, sums[_WEIGHTS[:used]])).astype(np.float32)
-    return dict(zip(_ROWS, means.take(sequences.asked, axis=1), strict=False))
+    return dict(zip(_ROWS, sequences.at_questions(means), strict=False))

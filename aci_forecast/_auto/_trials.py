@@ -29,12 +29,11 @@ class Steps:
         """Carry over the worst values of the trials that have not ended."""
 
 
-def path_fields(verdict: int) -> Fields:
-    """Return what a slot needs for paths, given how many numbers a verdict has."""
+def open_paths(verdict: int) -> Fields:
+    """Return what the slot of a path's last step holds, given how many numbers a verdict has."""
     return (
-        ("end", "i8", (4,)),  # Of its forecast's path: the time, slot, lane and group.
-        ("is_open", "?"),  # It ends a path that has had a score. The rest are of that path.
-        ("open_end", "i8", (4,)),
+        ("is_open", "?"),  # The path has had a score, and has not ended.
+        ("end", "i8", (4,)),  # Its time, slot, lane and group.
         ("peak", "f8", (1,)),
         ("verdict", "f8", (verdict,)),
     )
@@ -52,7 +51,7 @@ class Paths(Steps):
         # A path that is open from an earlier chunk counts as one more outcome.
         self._store, opened = store, np.flatnonzero(store["is_open"])
         self._earlier = store[opened]
-        ends = np.hstack([pending.carry("end", np.array(end)), self._earlier["open_end"].T])
+        ends = np.hstack([pending.carry("end", np.array(end)), self._earlier["end"].T])
         self._order = np.lexsort(ends[1::-1])
         self._starts = np.append(np.flatnonzero(run_starts(*ends[:2, self._order])), ends.shape[1])
         ends = ends[:, self._order[self._starts[:-1]]]
@@ -61,7 +60,7 @@ class Paths(Steps):
         self.time, _, self.lane, self.group = ends[:, :ended]
         self._open, self._slots = slice(ended, ends.shape[1]), ends[1, ended:]
         store["is_open"][opened] = False
-        store["is_open"][self._slots], store["open_end"][self._slots] = True, ends[:, ended:].T
+        store["is_open"][self._slots], store["end"][self._slots] = True, ends[:, ended:].T
 
     def worst(self, name: str, values: Floats, trials: slice) -> Floats:
         """Return the largest of some outcomes' values in each of some trials."""

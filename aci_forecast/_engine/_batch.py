@@ -18,7 +18,7 @@ from aci_forecast.methods._auto import with_period
 
 # Small enough to stay in the processor's cache, large enough to hide Python's overhead.
 _BLOCK_BYTES = 8_000_000
-_WIDE_BYTES = 40_000_000  # Auto's blocks are larger, as it cuts them into chunks of time.
+_WIDE_BYTES = 24_000_000  # Auto's blocks are larger, as it cuts them into chunks of time.
 
 
 class Outline(NamedTuple):

@@ -11,7 +11,7 @@ from aci_forecast._engine._records import Rows
 from aci_forecast._engine._schedule import Schedule
 from aci_forecast._types import Floats, Ints
 
-_EVENTS = 50_000  # Of a chunk: enough to hide Python's overhead, and few enough for the cache.
+_EVENTS = 36_000  # Of a chunk: enough to hide Python's overhead, and few enough for the cache.
 _CELLS = 2_000_000  # Nor has a chunk more lanes times its times,
 _VALUES = 100_000  # or series times its times.
 _NOTHING, _NONE = np.empty(0), np.empty(0, np.int64)
