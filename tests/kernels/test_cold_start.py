@@ -112,9 +112,10 @@ def test_a_small_job_compiles_nothing(cache, job):
 @pytest.mark.slow
 def test_many_small_calls_move_to_machine_code(cache):
     job = """
+from aci_forecast._engine._bank import _scans
 for calls in range(100_000):
     af.conformalize(y[0, :200], np.zeros(200), method="aci")
-    if "numba" in sys.modules: break
+    if any(scan.is_compiled for scan in _scans.values()): break
 print(calls)
 """
     assert 3 < int(python("-c", START + job)) < 10_000
