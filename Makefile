@@ -55,7 +55,7 @@ quality: $(VENV)/.heavy $(VENV)/.bench
 	$(BIN)/python benchmarks/with_chronos.py $(DATA)
 	$(BIN)/python benchmarks/teams.py $(DATA)
 
-# Auto's weights, and what they owe to each kind of series and each feature. Both need DATA.
+# Auto's weights, and how a fit does on sources that it has not seen. Both need DATA.
 fit: $(VENV)/.heavy
 	$(BIN)/python training/fit.py $(DATA) $(ARGS)
 

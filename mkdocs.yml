@@ -68,6 +68,7 @@ nav:
       - wrappers.md
       - methods.md
       - auto.md
+      - corpus.md
       - plugins.md
   - Reference:
       - api.md

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+Reals: TypeAlias = NDArray[np.floating[Any]]  # Of either precision.
 Ints: TypeAlias = NDArray[np.int64]
 
 #: One element of a structured array. Kernels read and write its fields as attributes.

@@ -9,38 +9,42 @@ pytestmark = pytest.mark.slow
 
 # The product, with weights that were just fitted, against the copy in torch that fitted them.
 COMPARISON = """
-import sys, pathlib, numpy as np, torch, corpus, network
-from aci_forecast._auto import _candidates, _distribution, _network
+import numpy as np, torch, cases, network, rows
+from aci_forecast._auto import _network
 
-rows = corpus.build(pathlib.Path(sys.argv[1]), 40)
-untrained, fitted = network.Network(rows), network.fit(rows, 300)
-rows = rows[:: len(rows) // 300][:300]
-for name, values in fitted.arrays().items():
-    _network.fitted(False)[name] = values
-features = np.zeros(len(rows), _network.FEATURES)
-for name, x in zip(_network.INPUTS, np.split(rows["x"], np.cumsum([*_network.INPUTS.values()]), 1)):
-    features[name] = x
-for name in ("sizes", "centres", "band_gaps"):
-    features[name] = rows[name]
-for name in ("unit", "sign", "has_band", "has_shared"):
-    features[name] = 1
-out = np.zeros(len(rows), _distribution.DISTRIBUTION).view(np.recarray)
-arrays = _network.fitted(False), np.zeros(1, _candidates.WORK)
-weights, work = (a.view(np.recarray)[0] for a in arrays)
-for own, distribution in zip(features.view(np.recarray), out):
-    _network.begin(weights, own, work)
-    _network.predict(weights, own, True, work, distribution)
-ours = np.array([d.centre + _distribution.distance(d, 1, -np.log(0.1)) for d in out])
+corpus, found = cases.Corpus([], [], {}, False), []
+for seed in range(60):
+    rng = np.random.default_rng(seed)
+    with np.errstate(all="ignore"):
+        if case := cases._case(rng, *cases._simulated(rng, corpus), counts=False):
+            found.append(rows.of_case(rng, case))
+found = np.concatenate(found)
+recipe = network.Recipe(steps=300)
+untrained, fitted = network.Network(found, recipe.widths), network.fit(found, recipe, 0)
+_network.fitted().update(fitted.arrays())
+
+plain = found[(found["band"][:, 0] < 0) & (found["share"] == 0)]
+plain = plain[((plain["sizes"] >= 0) == (plain["sizes"][0] >= 0)).all(axis=1)][::20]
+given, present, names = network.tensors(plain), plain["sizes"][0] >= 0, rows.layout()
+answer = _network.predict(
+    names._replace(
+        inputs=given["inputs"].numpy(),
+        size_names=tuple(np.array(names.size_names)[present].tolist()),
+        sizes=given["sizes"].numpy()[present],
+        centres=given["centres"].numpy(),
+        band=None,
+    )
+)
 with torch.no_grad():
-    given = network.tensors(rows)
-    lower, upper = fitted(given)[:, 4].numpy()
-    print(float(network.loss(fitted, given) / network.loss(untrained, given)))
-print(np.quantile(np.abs(ours - upper) / (upper - lower + 0.01), 0.95))
+    _, lower, upper = (quantiles.numpy() for quantiles in fitted(given))
+    every = network.tensors(found)
+    print(float(network.loss(fitted, every, 0, recipe) / network.loss(untrained, every, 0, recipe)))
+print(np.max(np.abs(answer.median + answer.gaps[1].cumsum(0) - upper) / (upper - lower)))
 """
 
 
-def test_a_fit_lowers_the_loss_and_the_product_reads_its_weights_as_torch_does(data):
+def test_a_fit_lowers_the_loss_and_the_product_reads_its_weights_as_torch_does():
     pytest.importorskip("torch", reason="only fitting needs torch")
-    loss, mismatch = np.array(python("-c", COMPARISON, data, cwd=ROOT / "training").split(), float)
+    loss, mismatch = np.array(python("-c", COMPARISON, cwd=ROOT / "training").split(), float)
     assert loss < 0.9
-    assert mismatch < 0.02
+    assert mismatch < 0.01

@@ -23,7 +23,7 @@ from batches import FEW, LONG, NONE, TENS, Batch, between, cut, lay_out, pick
 from dice import Dice
 from simulate import KINDS, simulated
 
-SHARES = {"strong": 0.2, "real": 0.31, "simulated": 0.17, "textbook": 0.2, "counts": 0.12}
+SHARES = {"strong": 0.2, "real": 0.31, "simulated": 0.15, "textbook": 0.19, "counts": 0.15}
 AGES = {NONE: 0.2, FEW: 0.22, TENS: 0.2, LONG: 0.38}  # Strong models seldom have a backtest.
 MODELS = {"chronos": 0.66, "ets": 0.19, "lightgbm": 0.15}
 KIND_WEIGHTS = dict.fromkeys(KINDS, 1.0) | {"noise": 2.5, "seasons": 2.5, "shifts": 2}
@@ -133,10 +133,10 @@ def _textbook(rng: Generator, corpus: Corpus) -> Drawn:
 
 def _counts(rng: Generator, corpus: Corpus) -> Drawn | None:
     age, pooled = pick(rng, AGES | {NONE: 0.33}), rng.random() < 0.3
-    ways = {"panel": 0.26, "strong": 0.07}
+    ways = {"panel": 0.36, "strong": 0.07}
     if not corpus.is_real_only:
         ways |= {
-            "demand": 0.44,
+            "demand": 0.36,
             "steady_demand": 0.1,
             "bulk_orders": 0.05,
             "counts": 0.05,

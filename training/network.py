@@ -16,17 +16,20 @@ from rows import SOURCES, layout
 class Recipe(NamedTuple):
     """The settings of a fit. They were chosen on sources that were held out of it."""
 
-    steps: int = 24_000
+    steps: int = 50_000
     widths: tuple[int, int] = (64, 48)
     rate: float = 0.004
     decay: float = 0.05
-    noise: float = 0.35  # On the features of real series, in standard deviations.
-    jitter: float = 1.0  # The price of a change of width.
+    noise: float = 0.45  # On the features of real series, in standard deviations,
+    late_noise: float = 0.1  # and on those of a lane that has had tens of errors.
+    jitter: float = 1.5  # The price of a small change of width.
+    jump: float = 15.0  # A change far beyond one over this costs little more.
     farthest: float = 25.0  # Scales, beyond which an error teaches no more.
 
 
 BATCH = 2048
 _MARGIN = 0.3  # By which a lower bound should clear a value on the floor.
+_STRETCH = 1.0  # Scales that are added on each side of a point mass.
 _REAL = SOURCES.index("real")  # The sources up to this one are real.
 _TAILS = torch.tensor(TAILS[1:])
 # Each knot's pinball loss counts alike for normal errors, but for the innermost and outermost.
@@ -101,18 +104,34 @@ def loss(network: Network, rows: Batch, noise: Tensor, recipe: Recipe) -> Tensor
     scale = ((upper - lower)[2:6].mean(0) / 4.5).detach()
     scale = torch.maximum(scale, (error - median.detach()).abs() / recipe.farthest) + 0.02
 
+    # Quantiles are the same on any rising axis. This one is stretched around a point mass, where a
+    # miss by a hair would otherwise cost nothing.
+    def stretched(values: Tensor) -> Tensor:
+        near = (values - rows["atom"]) / (0.15 * scale)
+        return values + _STRETCH * scale * (rows["share"] > 0) * near / (1 + near.abs())
+
     # The product stops a lower bound at the floor. An upper one must stay free to leave it.
-    # Missing a value on the floor by a hair costs no pinball loss, but is a miss all the same.
-    raised = lower + _MARGIN * scale * (error < floor + 1e-3)
-    below, above = torch.maximum(raised, floor) - error, error - upper
+    raised = torch.maximum(lower + _MARGIN * scale * (error < floor + 1e-3), floor)
+    truth = stretched(error)
+    below, above = stretched(raised) - truth, truth - stretched(upper)
     pinball = _WEIGHTS @ (below.relu() + above.relu()) - (_WEIGHTS * _TAILS) @ (below + above)
-    pinball = pinball + 0.03 * (error - median).abs()
+    pinball = pinball + 0.06 * (truth - stretched(median)).abs()
 
     # Rows come in pairs. Where those are one origin apart, a change of width has a price.
     widths = ((upper[3] - torch.maximum(lower[3], floor)).abs() + 0.1) * rows["unit"]
     moved = (widths[1::2] - widths[::2]).abs() / (widths[1::2] + widths[::2])
-    price = recipe.jitter * (moved / (1 + 3 * moved) * rows["follows"][1::2]).mean()
+    price = recipe.jitter * (moved / (1 + recipe.jump * moved) * rows["follows"][1::2]).mean()
     return (pinball / scale).mean() + price
+
+
+def is_late(rows: Batch) -> Tensor:
+    """Tell whose lanes have had tens of errors."""
+    return rows["inputs"][layout().names.index("errors")] > np.log(30)
+
+
+def _noise(rows: Batch, recipe: Recipe) -> Tensor:
+    size = torch.where(is_late(rows), recipe.late_noise, recipe.noise)
+    return size * (rows["source"] <= _REAL)
 
 
 def fit(rows: np.ndarray, recipe: Recipe, seed: int) -> Network:
@@ -130,11 +149,11 @@ def fit(rows: np.ndarray, recipe: Recipe, seed: int) -> Network:
         torch.optim.Adam(biases, recipe.rate),
     ]
     # Both rows of a pair get the same noise, which would otherwise be taken for jitter.
-    noises = recipe.noise * torch.randn(61, BATCH // 2, len(network.mean)).repeat_interleave(2, 1)
+    noises = torch.randn(61, BATCH // 2, len(network.mean)).repeat_interleave(2, 1)
     pairs = rows.view(("V", 2 * rows.itemsize))  # NumPy gathers plain bytes many times faster.
     for step in range(recipe.steps):
         batch = tensors(pairs.take(rng.integers(len(pairs), size=BATCH // 2)).view(rows.dtype))
-        noise = noises[step % len(noises)].t() * (batch["source"] <= _REAL)
+        noise = noises[step % len(noises)].t() * _noise(batch, recipe)
         network.zero_grad()
         loss(network, batch, noise, recipe).backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1.0)

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 import aci_forecast as af
 import cases
 from aci_forecast._arrays._panel import Panel
-from aci_forecast._auto import _evidence, _features, _limits, _state
+from aci_forecast._auto import _features, _findings, _limits, _state
 from aci_forecast._auto._network import KNOTS
 from aci_forecast._engine._chunks import Cutter
 from aci_forecast._engine._program import Program
@@ -24,6 +24,7 @@ SOURCES = ("chronos", "ets", "lightgbm", "teams", "real", "simulated", "textbook
 CASES = 30_000
 KEPT = 260  # Rows of a case. Neighbours are nearly the same row, so more would teach little.
 
+_UNUSUAL = ("size: fast", "size: medium", "size: long", "size: slow, by level", "surge")
 _OWN_SCORE = af.Score(lambda y, f: (f - y, y - f), lambda low, high, f: (f - low, f + high))
 
 
@@ -49,10 +50,10 @@ def _described(case: cases.Case, options: Options) -> Any:
     state = _state.ModelState(*(getattr(engine.state, name) for name in _state.ModelState._fields))
     cutter = Cutter(settings, block.lanes, block.schedule, rows, 0, columns)
     for chunk, places in map(cutter.cut, cutter.edges()):
-        state, evidence, _ = _evidence.gather(settings, block.lanes, state, chunk)
-        if evidence is not None:
-            limits = _limits.find(settings, chunk.forecasts, evidence)
-            features = _features.describe(settings, chunk.forecasts, evidence, limits)
+        state, findings, _ = _findings.gather(settings, block.lanes, state, chunk)
+        if findings is not None:
+            limits = _limits.find(settings, chunk.forecasts, findings)
+            features = _features.describe(settings, chunk.forecasts, findings, limits)
             yield places, chunk.forecasts, limits, features
 
 
@@ -101,73 +102,75 @@ def _errors(rng: np.random.Generator, case: cases.Case, options: Options) -> np.
     return (values[0] - values[1]) / terms
 
 
-def _chosen(rng: np.random.Generator, case: cases.Case, usable: np.ndarray) -> np.ndarray:
-    """Return the places of the rows to keep, in pairs. The choice looks at no outcome."""
-    steps, places = usable.shape[2], np.flatnonzero(usable)
-    made = usable.any(axis=2).cumsum(axis=1).ravel()[places // steps]
+def _all_rows(rng: np.random.Generator, case: cases.Case) -> np.ndarray:
+    """Return a row for each cell of a case's forecasts. Its unit is 0 unless it can be used."""
+    options, names = _options(case), layout()
+    errors = _errors(rng, case, options)
+    typical = np.nanmean(np.abs(errors), axis=(1, 2))
+    rows = np.zeros(errors.size, row_type())
+    for places, forecasts, limits, features in _described(case, options):
+        own, error = np.zeros(len(places), row_type()), errors.ravel()[places]
+        own["inputs"][:, [*map(names.names.index, features.names)]] = features.inputs.T
+        own["sizes"], own["band"] = -1, -1  # For what these options lack.
+        own["sizes"][:, [*map(names.size_names.index, features.size_names)]] = features.sizes.T
+        if features.band is not None:
+            own["band"] = features.band.reshape(2 * KNOTS, -1).T
+        own["centres"], own["share"] = features.centres.T, limits.share
+
+        has_floor = (features.sign > 0) & (limits.has_floor | options.models_counts)
+        floor = np.where(has_floor, limits.low, -np.inf * features.sign) * forecasts.scale
+        values = {
+            "error": error,
+            "forecast": 0,
+            "floor": floor,
+            "atom": limits.atom * forecasts.scale,
+        }
+        for name, value in values.items():
+            own[name] = ((value - features.centre) * features.sign / features.unit).clip(-1e4, 1e4)
+        unit = features.unit / typical[forecasts.series]
+        own["unit"] = np.where((unit > 1e-30) & (unit < 1e30) & np.isfinite(error), unit, 0)
+        rows[places] = own
+    return rows
+
+
+def _weights(case: cases.Case, rows: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return how much some rows are wanted. That depends on no outcome."""
+    _, origins, steps = case.forecast.shape
+    made = np.isfinite(case.forecast).any(axis=2).cumsum(axis=1).ravel()[places // steps]
     # Near steps are drawn more often, as are the later origins of a short backtest.
     weights = (places % steps + 1.0) ** -0.3 * np.minimum(made, 6)
     if case.options["pool"]:  # And newcomers, once the pool has something to tell them.
-        weights = np.where((made < 4) & (places // steps % usable.shape[1] > 8), 40, weights)
-    chosen = places[np.argsort(rng.exponential(size=len(places)) / weights)]
-    chosen = chosen[: min(KEPT, len(chosen)) // 2 * 2]
-    after = np.minimum(chosen[::2] + steps, usable.size - 1)
-    is_paired = usable.ravel()[after] & (chosen[::2] // steps % usable.shape[1] > 10)
-    chosen[1::2] = np.where(is_paired & (rng.random(len(after)) < 0.7), after, chosen[1::2])
-    return chosen
+        weights = np.where((made < 4) & (places // steps % origins > 8), 40, weights)
+    # And rows that are unusual for their case, as just after a shift or a bulk order.
+    unusual = [layout().names.index(name) for name in _UNUSUAL]
+    inputs = rows["inputs"][:, unusual][places].astype(np.float32)
+    distances = np.square(inputs - np.median(inputs, axis=0)).mean(axis=1)
+    novelty = (distances / (distances.mean() + 0.01)).clip(max=10)
+    return weights * (1 + novelty * (made > 8))
 
 
 def of_case(rng: np.random.Generator, case: cases.Case) -> np.ndarray:
-    """Return some of a case's rows."""
-    options, names = _options(case), layout()
-    errors = _errors(rng, case, options)
-    chosen = _chosen(rng, case, np.isfinite(errors))
-    rows, unit = np.zeros(len(chosen), row_type()), np.zeros(len(chosen))
-    rows["sizes"] = -1  # Stands for a candidate that these options lack.
-    for places, forecasts, limits, features in _described(case, options):
-        position = np.full(errors.size, -1)
-        position[places] = np.arange(len(places))
-        own = np.flatnonzero(position[chosen] >= 0)
-        at = position[chosen[own]]
-        inputs = [names.names.index(name) for name in features.names]
-        sizes = [names.size_names.index(name) for name in features.size_names]
-        rows["inputs"][own[:, None], inputs] = features.inputs[:, at].T
-        rows["sizes"][own[:, None], sizes] = features.sizes[:, at].T
-        rows["centres"][own] = features.centres[:, at].T
-        rows["band"][own] = (
-            -1 if features.band is None else features.band[..., at].reshape(2 * KNOTS, -1).T
-        )
-        floor = np.where(
-            (features.sign > 0) & (limits.has_floor | options.models_counts),
-            limits.low,
-            -np.inf * features.sign,
-        )
-        values = {"error": errors.ravel()[places], "forecast": 0}
-        values |= {"floor": floor * forecasts.scale, "atom": limits.atom * forecasts.scale}
-        for name, value in values.items():
-            rows[name][own] = ((value - features.centre) * features.sign / features.unit)[at].clip(
-                -1e4, 1e4
-            )
-        rows["share"][own], unit[own] = limits.share[at], features.unit[at]
-
-    steps = errors.shape[2]
-    rows["unit"] = unit / np.nanmean(np.abs(errors), axis=(1, 2))[chosen // errors[0].size]
-    # A band, a spread or covariates move the width for a reason.
-    is_plain = not case.inputs and case.covariates is None
-    rows["follows"][1::2] = is_plain & (chosen[1::2] == chosen[::2] + steps)
-    rows["source"] = SOURCES.index(case.source)
-    usable = (unit > 0) & (rows["unit"] > 1e-30) & (rows["unit"] < 1e30)
-    if not np.isfinite(rows["inputs"][usable]).all():
-        bad = ~np.isfinite(rows["inputs"][usable]).all(axis=0)
-        print(
-            case.name,
-            case.options,
-            rng.bit_generator.seed_seq.entropy,
-            np.array(names.names)[bad][:12],
-            flush=True,
-        )  # DEBUG
+    """Return some of a case's rows, in pairs."""
+    rows, (_, origins, steps) = _all_rows(rng, case), case.forecast.shape
+    usable = np.append(rows["unit"] > 0, np.zeros(steps, bool))
+    if len(places := np.flatnonzero(usable)) < 2:
         return rows[:0]
-    return rows[usable.reshape(-1, 2).all(axis=1).repeat(2)]
+    order = np.argsort(rng.exponential(size=len(places)) / _weights(case, rows, places))
+    chosen = places[order[: min(KEPT, len(places)) // 2 * 2]]
+
+    # Many rows are paired with that of the next origin. A band, a spread or covariates move the
+    # width for a reason, so their pairs say nothing of jitter.
+    after, origin = chosen[::2] + steps, chosen[::2] // steps % origins
+    follows = (
+        usable[after] & (origin > 10) & (origin < origins - 1) & (rng.random(len(after)) < 0.7)
+    )
+    follows &= not case.inputs and case.covariates is None
+    chosen[1::2] = np.where(follows, after, chosen[1::2])
+    rows = rows[chosen]
+    rows["follows"][1::2], rows["source"] = follows, SOURCES.index(case.source)
+    if not np.isfinite(rows["inputs"]).all():
+        raise ValueError(f"A case of {case.name} has features that are not finite.")
+    return rows
 
 
 @cache

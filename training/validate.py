@@ -1,4 +1,4 @@
-"""Judge a recipe on sources that it was not fitted on: python training/validate.py DATA
+"""Judge a recipe on sources that it was not fitted on, given the folder of data sets.
 
 Settings are chosen by this table, and never by the benchmarks or the tests.
 """
@@ -55,6 +55,7 @@ def judged(fitted: network.Network, held_out: np.ndarray) -> pd.DataFrame:
     source = np.array(rows.SOURCES)[held_out["source"].astype(int)] + np.where(
         has_band, ", band", ""
     )
+    source = np.where(network.is_late(batch), "any, after 30 errors", source)
     by_case = table.groupby([source, held_out["case"]]).mean()
     by_case["over own"] = by_case["score"] / by_case["over own"]
     logs = ["score", "over own"]

@@ -63,7 +63,7 @@ def conformalize(
     warmup : int, optional
         How many scores each step collects before its first interval. Bounds are NaN until then.
         By default 20, but none for `Auto`, which starts from a prior that rests on ``y``'s own
-        history. With 20 or more, Auto leaves the prior out.
+        history.
     symmetric : bool, default True
         If False, each side is calibrated on its own to miss half as often.
     score : str or Score, default "absolute"
@@ -108,7 +108,7 @@ def conformalize(
     weights : bool, default False
         Whether to record the experts' weights.
     n_jobs : int, optional
-        Threads to use; all cores by default. The result does not depend on it.
+        Threads to use; all cores by default. The result does not depend on it, beyond rounding.
 
     Returns
     -------

@@ -1,7 +1,7 @@
 """How well the cheap forecasters would have done on a series, at every horizon that it allows."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from aci_forecast._auto._chunk import ModelSettings
 from aci_forecast._auto._forecasters import Vantages
 from aci_forecast._auto._past import SEEN, Rings
 from aci_forecast._auto._running import clip, ratio
-from aci_forecast._types import Floats, Ints
+from aci_forecast._types import Ints, Reals
 
 #: The steps at which errors are measured. Others lie between these rungs.
 RUNGS = 3 ** np.arange(9)
@@ -22,22 +22,22 @@ _OUTLIER = 5  # An error counts for at most so many times the one that a fifth o
 class Manner(NamedTuple):
     """The errors of the forecasters' blend, over the size that its parts lead one to expect."""
 
-    size: Floats  # Without outliers, as are all but the next.
-    plain: Floats
-    root: Floats  # The square of the mean root.
-    deviation: Floats
-    recent: Floats
-    lately: Floats  # This and the next two are of the first rung, and over its size.
-    latest: Floats
-    earlier: Floats
-    bias: Floats
-    skew: Floats
-    outliers: Floats  # Their share, as is the next of errors that are 0.
-    exact: Floats
-    by_level: Floats  # How closely their size follows the level.
+    size: Reals  # Without outliers, as are all but the next.
+    plain: Reals
+    root: Reals  # The square of the mean root.
+    deviation: Reals
+    recent: Reals
+    lately: Reals  # This and the next two are of the first rung, and over its size.
+    latest: Reals
+    earlier: Reals
+    bias: Reals
+    skew: Reals
+    outliers: Reals  # Their share, as is the next of errors that are 0.
+    exact: Reals
+    by_level: Reals  # How closely their size follows the level.
 
 
-def blend(sizes: Floats) -> Floats:
+def blend(sizes: Reals) -> Reals:
     """Return weights on the first axis that strongly favour the smallest sizes."""
     weights = (sizes.min(axis=0) + 1e-30) / (sizes + 1e-30)
     for _ in range(3):
@@ -60,8 +60,8 @@ def _lags(size: int) -> Ints:
 
 
 def run(
-    settings: ModelSettings, past: Rings, now: Vantages, size: int, unit: Floats
-) -> tuple[Floats, Floats]:
+    settings: ModelSettings, past: Rings, now: Vantages, size: int, unit: Reals
+) -> tuple[Reals, Reals]:
     """Backtest series that have at most ``size`` values.
 
     Return a ``(figure, rung, series)`` table of the forecasters' sizes in the ``unit`` and then
@@ -99,8 +99,8 @@ def run(
 
 
 def _errors(
-    settings: ModelSettings, past: Rings, now: Vantages, rungs: Ints, lags: Ints, unit: Floats
-) -> tuple[Floats, Floats, Floats]:
+    settings: ModelSettings, past: Rings, now: Vantages, rungs: Ints, lags: Ints, unit: Reals
+) -> tuple[Reals, Reals, Reals]:
     """Return ``(forecaster, rung, series, lag)`` errors, their weights, and the first rung's y."""
     length = now.length[:, None] - lags
     position = now.position[:, None] - np.minimum(lags, now.length[:, None] - 1)
@@ -129,14 +129,14 @@ def _errors(
     return errors, (usable * weights).astype(np.float32), np.where(usable[0], truth[0], 0)
 
 
-def _limit(distances: Floats) -> Floats:
+def _limit(distances: Reals) -> Reals:
     """Return the size beyond which an error is an outlier. Errors of 0 do not count."""
     ranked = np.sort(distances)
     beyond = (ranked > 0).sum(axis=-1, keepdims=True, dtype=np.int16) // 5
     return _OUTLIER * np.take_along_axis(ranked, ranked.shape[-1] - 1 - beyond, axis=-1)
 
 
-def _extended(measured: Floats, trust: Floats, lowest: float) -> Floats:
+def _extended(measured: Reals, trust: Reals, lowest: float) -> Reals:
     """Return sizes at all rungs. Where few errors are independent, they grow as they did before."""
     sizes = np.empty((len(measured), len(RUNGS), measured.shape[2]), np.float32)
     # With few errors, a forecaster that seems better than the naive one may have been lucky.
@@ -150,13 +150,13 @@ def _extended(measured: Floats, trust: Floats, lowest: float) -> Floats:
     return sizes
 
 
-def _manner(errors: Floats, limit: Floats, weights: Floats, levels: Floats, age: Ints) -> Floats:
+def _manner(errors: Reals, limit: Reals, weights: Reals, levels: Reals, age: Ints) -> Reals:
     """Return the `Manner` of ``(rung, series, lag)`` errors, given how long ago each was known."""
     plain = np.abs(errors)
     distance = np.minimum(plain, limit)
     signed = np.copysign(distance, errors)
 
-    def mean(values: Floats, memory: float = np.inf) -> Floats:
+    def mean(values: Any, memory: float = np.inf) -> Reals:
         own = weights / (1 + (age.clip(0)[:, None] / memory) ** 3)
         return (values * own).sum(axis=2) / (own.sum(axis=2) + 1e-30)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from aci_forecast._auto._chunk import Forecasts, ModelSettings
 from aci_forecast._auto._distribution import NORMAL, TAILS, UNIT_NORMAL
-from aci_forecast._types import Floats
+from aci_forecast._types import Reals
 
 _EIGHTY = TAILS.index(0.1)
 
@@ -15,12 +15,12 @@ _EIGHTY = TAILS.index(0.1)
 class Band(NamedTuple):
     """What each forecast's own band says, as distances above the forecast."""
 
-    median: Floats
-    gaps: Floats  # (side, knot, forecast): from the knot before, outward. The lower side is first.
-    low: Floats  # The ends of the central 80%.
-    high: Floats
-    size: Floats  # The mean size of a normal error with that band.
-    from_zero: Floats  # Whether the widest level starts at exactly 0.
+    median: Reals
+    gaps: Reals  # (side, knot, forecast): from the knot before, outward. The lower side is first.
+    low: Reals  # The ends of the central 80%.
+    high: Reals
+    size: Reals  # The mean size of a normal error with that band.
+    from_zero: Reals  # Whether the widest level starts at exactly 0.
 
 
 def read(settings: ModelSettings, forecasts: Forecasts) -> Band | None:
@@ -48,7 +48,7 @@ def read(settings: ModelSettings, forecasts: Forecasts) -> Band | None:
 
 
 @lru_cache
-def _shares(levels: tuple[float, ...]) -> Floats:
+def _shares(levels: tuple[float, ...]) -> Reals:
     """Return ``(knot, level)`` weights, which interpolate radii linearly in normal scores."""
     order = np.argsort(levels)
     given = np.array([0, *(UNIT_NORMAL.inv_cdf((1 + levels[i]) / 2) for i in order)])

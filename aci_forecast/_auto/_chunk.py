@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._types import Floats, Ints
+from aci_forecast._types import Ints, Reals
 
 
 class ModelSettings(NamedTuple):
@@ -45,14 +45,14 @@ class Forecasts(NamedTuple):
     step: Ints  # From 1.
     group: Ints
     terms: Ints
-    point: Floats
-    anchor: Floats  # The mean of its terms. With logarithms that is not quite `point`.
-    spread: Floats  # The size that the user expects of its error, up to a factor; else 1.
-    scale: Floats  # One unit of the score, in the history's unit.
-    zero: Floats  # How far above the forecast 0 lies, in the score's unit; NaN if out of reach.
-    below: Floats  # (1 or level, forecast): the scores of an outcome equal to the forecast.
-    above: Floats
-    covariates: Floats  # (column, forecast)
+    point: Reals
+    anchor: Reals  # The mean of its terms. With logarithms that is not quite `point`.
+    spread: Reals  # The size that the user expects of its error, up to a factor; else 1.
+    scale: Reals  # One unit of the score, in the history's unit.
+    zero: Reals  # How far above the forecast 0 lies, in the score's unit; NaN if out of reach.
+    below: Reals  # (1 or level, forecast): the scores of an outcome equal to the forecast.
+    above: Reals
+    covariates: Reals  # (column, forecast)
     last: Ints  # With paths: the position of the last forecast of its path.
 
 
@@ -65,15 +65,15 @@ class Outcomes(NamedTuple):
     series: Ints
     step: Ints
     forecast: Ints  # Its position among the chunk's, or -1 if it was made earlier.
-    below: Floats  # (1 or level, outcome)
-    above: Floats
+    below: Reals  # (1 or level, outcome)
+    above: Reals
 
 
 class Chunk(NamedTuple):
     """All that happens from time ``start`` on. At each time, forecasts come before y."""
 
     start: int
-    y: Floats  # (time, series), NaN where missing. No rows if only forecasts are made.
+    y: Reals  # (time, series), NaN where missing. No rows if only forecasts are made.
     forecasts: Forecasts
     outcomes: Outcomes
 

@@ -8,11 +8,11 @@ import numpy as np
 from aci_forecast._auto import _rule, _trials
 from aci_forecast._auto._chunk import Chunk, Pending
 from aci_forecast._auto._distribution import Distribution
-from aci_forecast._auto._evidence import Scored
-from aci_forecast._auto._rule import Steering, Situation
+from aci_forecast._auto._findings import Scored
+from aci_forecast._auto._rule import Situation, Steering
 from aci_forecast._auto._running import Sequences, accumulate
 from aci_forecast._auto._step import Predicted
-from aci_forecast._types import Floats
+from aci_forecast._types import Reals
 
 _AT_ONCE = 500  # Forecasts and outcomes of a stretch that is solved by iteration.
 
@@ -32,7 +32,7 @@ class Correction:
         learners, bounds = rule.coverage.size, len(rule.signs) * rule.coverage.shape[1]
         learner = [("values", "f8", (values * learners,)), ("started", "?")]
         learner += [("counts", "f8", (2,)), ("peak", "f8", (1,))]  # Scores, and times with any.
-        pending = [("thresholds", "f8", (bounds,)), ("can_narrow", "?", (bounds,))]
+        pending = [("thresholds", "f8", (bounds,)), ("lessons", "i1", (bounds,))]
         if rule.target != "path":
             return np.dtype(learner), np.dtype([("notes", pending)])
         path = [*_trials.open_paths(cls.verdict * learners)]
@@ -44,7 +44,7 @@ class Correction:
         self,
         rule: Steering,
         lanes: Any,
-        held: tuple[Any, Any, Floats],
+        held: tuple[Any, Any, Reals],
         chunk: Chunk,
         prediction: Predicted | None,
         scored: Scored,
@@ -81,23 +81,21 @@ class Correction:
         shape, count = (len(rule.signs), rule.coverage.shape[1]), len(forecasts.time)
         room = np.zeros((shape[0] * shape[1], count))
         issued, self._place = self._pending.joined("thresholds", room)
-        can_narrow, _ = self._pending.joined("can_narrow", room > 0)
-        self._issued, self._can_narrow = (
-            a.reshape(*shape, a.shape[1]) for a in (issued, can_narrow)
-        )
+        lessons, _ = self._pending.joined("lessons", room.astype(np.int8))
+        self._issued, self._lessons = (a.reshape(*shape, a.shape[1]) for a in (issued, lessons))
         self.thresholds = self._issued[..., :count]
         self.theta = np.empty((*rule.coverage.shape[:2], count))
         self._verdicts = np.zeros((self.verdict, *rule.coverage.shape[:2], len(outcomes.time)))
 
-    def _by_side(self, rows: Any, widest: int) -> Floats:
+    def _by_side(self, rows: Any, widest: int) -> Reals:
         """Return the scores that each bound is compared with. Quantiles go by the widest level."""
         if not self.rule.is_of_quantiles:
             return np.array([rows.below, rows.above])
         level = widest if len(rows.above) > 1 else 0
         return np.where(self.rule.signs > 0, rows.above[level], rows.below[level])
 
-    def _count(self, lanes: Any) -> tuple[Floats, Floats, Floats]:
-        """Return each forecast's number of scores and the largest, and what sets each trial's rate."""
+    def _count(self, lanes: Any) -> tuple[Reals, Reals, Reals]:
+        """Return each forecast's count of scores and their largest, and each trial's timing."""
         sequences, trials, store = self._sequences, self._trials, self._store
         peaks = np.abs(self._scores).max(axis=(0, 1))[None]
         peak = trials.worst("peak", peaks, slice(0, len(trials.time)))
@@ -115,7 +113,7 @@ class Correction:
         """Issue all bounds, and learn from all trials."""
         self._solve()
         count = self.thresholds.shape[2]
-        for name, values in (("thresholds", self._issued), ("can_narrow", self._can_narrow)):
+        for name, values in (("thresholds", self._issued), ("lessons", self._lessons)):
             self._pending.keep(name, values.reshape(np.prod(values.shape[:2]), -1)[:, :count])
         self._pending.close()
         self._trials.keep("verdict", self._verdicts)
@@ -166,15 +164,15 @@ class Correction:
         for i in range(len(cuts) + 1):
             yield tuple(slice(*own[i : i + 2]) for own in edges)
 
-    def _issue(self, forecasts: slice, found: Floats, can_narrow: Any) -> None:
+    def _issue(self, forecasts: slice, found: Reals, lessons: Any) -> None:
         if self.rule.is_of_quantiles:
             found = _rule.in_order(self.rule, found, self._situation.base[..., forecasts])
         is_issued = self._is_issued[forecasts]
         self._issued[..., forecasts] = np.where(is_issued, found, np.nan)
-        self._can_narrow[..., forecasts] = can_narrow & is_issued
+        self._lessons[..., forecasts] = lessons * is_issued
 
     def _judge(self, outcomes: slice) -> None:
         place = self._place[outcomes]
-        bounds = self._issued.take(place, axis=2), self._can_narrow.take(place, axis=2)
+        bounds = self._issued.take(place, axis=2), self._lessons.take(place, axis=2)
         scores, certain = self._scores[..., outcomes], self._certain[outcomes]
         self._verdicts[:2, ..., outcomes] = _rule.verdicts(self.rule, scores, *bounds, certain)

@@ -1,8 +1,8 @@
 """What covariates add to an error, and by what factor they change its size.
 
-Each gives four predictors: its value, its square, whether it is missing, and its value at the last
-scored time, which the forecaster has reacted to. The rest of the model sees the errors without
-these effects, and its results get them back.
+Each gives five predictors: its value and that squared, whether it is missing, and the first two at
+the last scored time, which the forecaster has reacted to. The rest of the model sees the errors
+without these effects, and its results get them back.
 """
 
 from functools import partial
@@ -13,19 +13,20 @@ import numpy as np
 from aci_forecast._auto import _ridge
 from aci_forecast._auto._chunk import Chunk, Pending
 from aci_forecast._auto._running import Sequences, clip, ratio
-from aci_forecast._types import Fields, Floats, Ints
+from aci_forecast._types import Fields, Ints, Reals
 
-_PENALTIES = (1.0, 4.0, 4.0, 4.0)  # Of the four predictors, in rows.
-_FARTHEST = 2.0  # A value counts as at most so many times as far out as any before it.
+_PENALTIES = (0.1, 0.2, 0.5, 0.2, 0.3)  # Of the five predictors, in rows.
+_FARTHEST = 2.0  # A row counts for less if a value lies so many times as far out as any before.
 _SMALLEST = 1e-100  # Rows are divided by the errors' size, and their products must stay finite.
-_KEEP = np.array([[0.99]])
+_STRONGEST = 7.0  # The logarithm of the largest factor.
+_KEEP, _KEEP_RECORD = np.array([[0.99]]), np.array([[0.997]])
 
 
 class Effects(NamedTuple):
     """What the covariates mean for each forecast."""
 
-    shift: Floats
-    factor: Floats
+    shift: Reals
+    factor: Reals
     blind: Any  # It lacks one that is hardly ever missing.
 
     @classmethod
@@ -33,84 +34,102 @@ class Effects(NamedTuple):
         """Return the effects of no covariates."""
         return cls(np.zeros(forecasts), np.ones(forecasts), np.zeros(forecasts, bool))
 
+    def times(self, spread: Reals) -> "Effects":
+        """Return the effects on errors that were divided by a spread, as that comes back."""
+        return self._replace(shift=self.shift * spread, factor=self.factor * spread)
+
+
+class _Design(NamedTuple):
+    """The predictors, of which the first is a constant."""
+
+    scored: Reals  # (predictor, outcome)
+    weight: Reals  # Of each of those rows.
+    asked: Reals  # (predictor, forecast)
+
 
 def fields(columns: int) -> Fields:
     """Return what a lane learns."""
-    regression = (
-        *_ridge.fields(4 * columns + 1),
+    regression = [
+        *_ridge.fields(len(_PENALTIES) * columns + 1),
         ("sizes", "f8", (2,)),
         ("record", "f8", (3,)),  # Of the guesses: sums of squares and products with the targets.
-    )
+    ]
+    by_column = ("counts", "first", "last", "farthest", "lacks", "lacked")
     return (
-        *((name, "f8", (columns,)) for name in ("first", "last", "lacks", "lacked")),
-        *((name, "f8", (columns,)) for name in ("counts", "farthest")),
+        *((name, "f8", (columns,)) for name in by_column),
         ("when", "f8", (1,)),
         ("logarithms", "f8", (2,)),
-        ("shift", list(regression)),
-        ("factor", list(regression)),
+        ("shift", regression),
+        ("factor", regression),
     )
 
 
 def notes(columns: int) -> Fields:
     """Return what is noted of a forecast."""
+    guesses = ("shift", "trusted shift", "factor")
     return (
-        ("covariates", "f8", (columns,)),
-        ("earlier", "f8", (columns,)),
-        ("shift", "f8", (2,)),
-        ("factor", "f8", (2,)),
+        *((name, "f8", (columns,)) for name in ("covariates", "earlier")),
+        *((name, "f8") for name in guesses),
     )
 
 
-def effects(
-    store: Any, lanes: Sequences, pending: Pending, chunk: Chunk, errors: Floats
-) -> Effects:
+def effects(store: Any, lanes: Sequences, pending: Pending, chunk: Chunk, errors: Reals) -> Effects:
     """Learn from the outcomes' errors, and return the effects on the forecasts'."""
-    scored, asked, blind = _predictors(store, lanes, pending, chunk)
-    overlap = _overlap(store, lanes, chunk)
-    learnt = lanes, pending, scored, asked, overlap
-    shift, was = _regression(store["shift"], "shift", errors, np.ones(len(errors)), *learnt)
-
-    # Sizes are compared in logarithms with their running mean. An error of 0 has none.
-    has_size = errors != was
-    logarithm = np.log(np.abs(errors - was), out=np.zeros(len(errors)), where=has_size)
-    sums = lanes.decaying(store["logarithms"], np.array([logarithm, has_size]), _KEEP)
-    excess = clip(logarithm - ratio(*lanes.after_events(sums)), -7, 7)
-    exponent, _ = _regression(store["factor"], "factor", excess, has_size, *learnt)
-    return Effects(shift, np.exp(clip(exponent, -7, 7)), blind)
-
-
-def _predictors(store: Any, lanes: Sequences, pending: Pending, chunk: Chunk) -> tuple[Any, ...]:
-    """Return the predictors of the outcomes and of the forecasts, and which forecasts are blind."""
     given = chunk.forecasts.covariates
     scored = pending.carry("covariates", given)
-    known = ~np.isnan(scored)
+    counts = lanes.accumulated(np.add, store["counts"], ~np.isnan(scored))
+    design = _design(store, lanes, pending, scored, given, counts)
+    design = design._replace(weight=design.weight / np.sqrt(_overlap(store, lanes, chunk)))
+    shift = _regression(store, "shift", lanes, pending, design, errors, np.ones(len(errors)))
+
+    # Sizes are compared in logarithms with their running mean. An error of 0 has none.
+    size = np.abs(errors - pending.carry("trusted shift", shift))
+    logarithm = np.log(size, out=np.zeros(len(size)), where=size > 0)
+    sums = lanes.decaying(store["logarithms"], np.array([logarithm, size > 0]), _KEEP)
+    excess = clip(logarithm - ratio(*lanes.after_events(sums)), -_STRONGEST, _STRONGEST)
+    exponent = _regression(store, "factor", lanes, pending, design, excess, size > 0)
+    factor = np.exp(clip(exponent, -_STRONGEST, _STRONGEST))
+    return Effects(shift, factor, _is_blind(store, lanes, scored, given, counts))
+
+
+def _design(
+    store: Any, lanes: Sequences, pending: Pending, scored: Reals, given: Reals, counts: Reals
+) -> _Design:
+    """Return the predictors, given the outcomes' and the forecasts' covariates."""
     # Values are measured from their first, as a large offset would swamp the sums of products.
-    counts = lanes.accumulated(np.add, store["counts"], known)
-    is_first = known & (lanes.before_events(counts) == 0)
+    is_first = ~np.isnan(scored) & (lanes.before_events(counts) == 0)
     first = lanes.accumulated(np.add, store["first"], np.where(is_first, scored, 0))
-    scored = np.where(known, scored - lanes.after_events(first), 0)
+    scored = scored - lanes.after_events(first)
+    given = (given - lanes.at_questions(first)) * (lanes.at_questions(counts) > 0)
+
     # One value far beyond all others would decide the fit. A second one is believed.
-    farthest = lanes.accumulated(np.maximum, store["farthest"], np.abs(scored))
+    values = np.where(np.isnan(scored), 0, scored)
+    farthest = lanes.accumulated(np.maximum, store["farthest"], np.abs(values))
     reach = _FARTHEST * lanes.before_events(farthest)
-    scored = np.where(reach > 0, clip(scored, -reach, reach), scored)
-    asked = np.where(np.isnan(given), 0, given - lanes.at_questions(first))
-    asked *= lanes.at_questions(counts) > 0
+    share = np.where((reach > 0) & (np.abs(values) > reach), reach / np.abs(values), 1)
+    earlier = lanes.at_questions(lanes.latest(store["last"], values * share))
 
-    earlier = lanes.at_questions(lanes.latest(store["last"], scored))
-    of_outcomes = [np.ones((1, scored.shape[1])), scored, scored**2, ~known]
-    of_outcomes.append(pending.carry("earlier", earlier))
-    of_forecasts = [np.ones((1, asked.shape[1])), asked, asked**2, np.isnan(given), earlier]
+    def predictors(own: Reals, earlier: Reals) -> Reals:
+        is_missing = np.isnan(own)
+        own = np.where(is_missing, 0, own)
+        one = np.ones((1, own.shape[1]))
+        return np.concatenate([one, own, own * own, is_missing, earlier, earlier * earlier])
 
+    of_outcomes = predictors(scored, pending.carry("earlier", earlier))
+    return _Design(of_outcomes, share.min(axis=0) ** 3, predictors(given, earlier))
+
+
+def _is_blind(store: Any, lanes: Sequences, scored: Reals, given: Reals, counts: Reals) -> Any:
+    """Tell which forecasts lack a covariate that is hardly ever missing."""
     # A run of values and then none is a feed that has stopped. Scattered ones are a flag.
-    lacks = lanes.accumulated(np.add, store["lacks"], ~known)
-    lacked = lanes.accumulated(np.maximum, store["lacked"], known * lanes.after_events(lacks))
-    count, lacks, lacked = (lanes.at_questions(table) for table in (counts, lacks, lacked))
-    is_steady = count > 20 * np.where(count > 30, lacked, lacks)
-    blind = (np.isnan(given) & is_steady).any(axis=0)
-    return np.concatenate(of_outcomes), np.concatenate(of_forecasts), blind
+    lacks = lanes.accumulated(np.add, store["lacks"], np.isnan(scored))
+    until_last = ~np.isnan(scored) * lanes.after_events(lacks)
+    lacked = lanes.accumulated(np.maximum, store["lacked"], until_last)
+    count, lacks, lacked = map(lanes.at_questions, (counts, lacks, lacked))
+    return (np.isnan(given) & (count > 20 * np.where(count > 30, lacked, lacks))).any(axis=0)
 
 
-def _overlap(store: Any, lanes: Sequences, chunk: Chunk) -> Floats:
+def _overlap(store: Any, lanes: Sequences, chunk: Chunk) -> Reals:
     """Return how many errors in a row say as much as one. Those a horizon apart each count."""
     time, step = chunk.outcomes.time, chunk.outcomes.step
     # Half a step tells a time from a fresh start, whose first error overlaps with none.
@@ -121,37 +140,32 @@ def _overlap(store: Any, lanes: Sequences, chunk: Chunk) -> Floats:
 def _regression(
     store: Any,
     name: str,
-    target: Floats,
-    counts: Floats,
     lanes: Sequences,
     pending: Pending,
-    scored: Floats,
-    asked: Floats,
-    overlap: Floats,
-) -> tuple[Floats, Floats]:
-    """Return the guesses at the forecasts and the outcomes, as far as such guesses have held."""
-    sums = lanes.decaying(store["sizes"], np.array([np.abs(target), counts]), _KEEP)
+    design: _Design,
+    target: Reals,
+    usable: Reals,
+) -> Reals:
+    """Return the guess at each forecast, as far as such guesses have held."""
+    store = store[name]
+    sums = lanes.decaying(store["sizes"], np.array([np.abs(target), usable]), _KEEP)
     size = ratio(*lanes.after_events(sums))
-    counts = counts * (size > _SMALLEST)
-    weight = ratio(counts, np.maximum(size, np.abs(target) / 4))
-    rows = np.concatenate([scored, target[None]]) * (weight / np.sqrt(overlap))
-    guess = _ridge.guesses(store, lanes, rows, asked, partial(_solve, name == "shift"))
-    guess = clip(guess, *np.multiply.outer([-1e3, 1e3], ratio(*lanes.at_questions(sums))))
+    weight = design.weight * usable * (size > _SMALLEST)
+    rows = np.concatenate([design.scored, target[None]])
+    rows *= ratio(weight, np.maximum(size, np.abs(target) / 4))
+    guess = _ridge.guesses(store, lanes, rows, design.asked, partial(_solve, name == "shift"))
 
-    earlier, place = pending.joined(name, np.array([guess, guess]))
-    was = earlier[0, place]
-    weight = ratio(counts, np.maximum(size, np.abs([target, was]).max(axis=0) / 4))
-    was, target = was * weight, target * weight
-    products = np.array([was * was, was * target, (was * (target - was)) ** 2]) / overlap
-    squares, products, noise = lanes.at_questions(
-        lanes.decaying(store["record"], products, _KEEP**0.3)
-    )
-    trusted = guess * clip(ratio(products - 0.5 * np.sqrt(noise), squares) * 1.1, 0, 1)
-    return trusted, pending.carry(name, np.array([guess, trusted]))[1]
+    # The trust is the slope of the targets on the guesses, less half its standard error.
+    pair = np.array([pending.carry(name, guess), target])
+    then, target = pair * ratio(weight, np.maximum(size, np.abs(pair).max(axis=0) / 4))
+    products = np.array([then * then, then * target, (then * (target - then)) ** 2])
+    record = lanes.decaying(store["record"], products, _KEEP_RECORD)
+    squares, products, noise = lanes.at_questions(record)
+    return guess * clip(1.1 * ratio(products - np.sqrt(noise) / 2, squares), 0, 1)
 
 
-def _solve(with_mean: bool, gram: Floats, coefficients: Floats, _: Ints) -> Floats:
-    """Solve for standardised predictors. The first is a constant."""
+def _solve(with_mean: bool, gram: Reals, coefficients: Reals, _: Ints) -> Reals:
+    """Solve for standardised predictors."""
     means = ratio(gram[:, 0, 1:], gram[:, 0, :1])
     centred = gram[:, 1:, 1:] - means[:, :, None] * gram[:, None, 0, 1:]
     squares = np.einsum("ijj->ij", centred)
@@ -162,13 +176,10 @@ def _solve(with_mean: bool, gram: Floats, coefficients: Floats, _: Ints) -> Floa
     # The more the last coefficients explain, the larger the effects that are believed.
     rest = _ridge.unexplained(centred, coefficients[:, 1:])
     rows = np.maximum(gram[:, -1, -1], 1)
-    strength = (varies[:, :-1].sum(axis=1) / 2 + 1) * rest / (1.1 - rest) / rows
-    penalty = np.repeat(_PENALTIES, (gram.shape[1] - 2) // 4) * strength[:, None] / 2
-    found = (
-        _ridge.solved(correlations, penalty + 1e-10)
-        * scales[:, :-1]
-        * np.sqrt(squares[:, -1:].clip(0))
-    )
-    # The mean is left to the lane's bias, unless the effects are so large that it wanders with them.
+    strength = (varies[:, :-1].sum(axis=1) + 2) * rest / (1.1 - rest) / rows
+    penalty = np.repeat(_PENALTIES, means.shape[1] // len(_PENALTIES)) * strength[:, None]
+    found = _ridge.solved(correlations, penalty + 1e-10)
+    found *= scales[:, :-1] * np.sqrt(squares[:, -1:].clip(0))
+    # The mean is left to the lane's bias, unless effects are so large that it wanders with them.
     mean = means[:, -1] * clip(2 - rest / 0.3, 0, 1) * with_mean
     return np.column_stack([mean - (found * means[:, :-1]).sum(axis=1), found])

@@ -15,8 +15,8 @@ from aci_forecast import _checks
 from aci_forecast._auto import _rule
 from aci_forecast._auto._correction import Correction
 from aci_forecast._auto._distribution import Distribution
-from aci_forecast._auto._rule import Steering, Situation
-from aci_forecast._types import Floats
+from aci_forecast._auto._rule import Situation, Steering
+from aci_forecast._types import Reals
 
 
 @dataclass
@@ -29,10 +29,10 @@ class Call:
     timing: Any = (1, 100, 1)  # As `rates` takes it.
     outcome: Any = None  # The verdict, the score and the threshold that the engine has found.
     theta: float = np.nan  # What Auto's `threshold` has to tell.
-    can_narrow: bool = True
+    lesson: int = 1
 
     @classmethod
-    def alone(cls, holds_forecast: bool, past: Floats) -> "Call":
+    def alone(cls, holds_forecast: bool, past: Reals) -> "Call":
         """Return a call from outside the engine, which has only the past scores to go by."""
         sizes, signs = np.abs(past), np.array([-1.0, 1.0])[:, None, None]
         distribution = Distribution.normal(sizes.sum() / max(len(past), 1))
@@ -41,19 +41,19 @@ class Call:
             Steering(signs[:1], signs, True, holds_forecast), Situation(distribution, *given)
         )
 
-    def init(self, coverage: float) -> Floats:
+    def init(self, coverage: float) -> Reals:
         """Answer for `Auto.init`."""
         return _rule.start(self.rule, coverage)
 
-    def threshold(self, state: Floats) -> float:
+    def threshold(self, state: Reals) -> float:
         """Answer for `Auto.threshold`."""
         assert self.situation is not None
         values = np.multiply.outer(state, np.ones((*self.rule.coverage.shape[:2], 1)))
-        found, can_narrow = _rule.thresholds(self.rule, values, self.situation)
-        self.theta, self.can_narrow = float(_rule.theta(state)), can_narrow[self.bound].item()
+        found, lessons = _rule.thresholds(self.rule, values, self.situation)
+        self.theta, self.lesson = float(_rule.theta(state)), lessons[self.bound].item()
         return found[self.bound].item()
 
-    def update(self, state: Floats, coverage: float, score: float, issued: float) -> Floats:
+    def update(self, state: Reals, coverage: float, score: float, issued: float) -> Reals:
         """Answer for `Auto.update`. The engine's verdict stands unless the outcome was changed."""
         verdict = np.array([score > issued, score > issued or issued > 0], float)
         if self.outcome is not None and (score, issued) == tuple(self.outcome[2:]):
@@ -101,7 +101,7 @@ class Derived(Correction):
         self._verdicts[2, ..., outcomes] = scores - is_path * np.nan_to_num(issued)
         self._verdicts[3, ..., outcomes] = issued
 
-    def _values(self, column: int) -> Floats:
+    def _values(self, column: int) -> Reals:
         return self._store["values"][self._sequences.keys[column]].reshape(*self._shape, -1)
 
     def _ask(
@@ -125,9 +125,9 @@ class Derived(Correction):
             self._sequences.asked_column[forecast],
             self._method,
         )
-        found, can_narrow = (
+        found, lessons = (
             np.zeros(self._issued[..., rows].shape),
-            np.zeros(self._issued[..., rows].shape, bool),
+            np.zeros(self._issued[..., rows].shape, np.int8),
         )
         if self._is_issued[forecast]:
             situation, key = self._situation.take(rows), self._sequences.keys[column]
@@ -143,10 +143,10 @@ class Derived(Correction):
                 call = Call(self.rule, situation, (side, level), theta=theta)
                 threshold = self._ask(method.threshold, call, column, own)
                 found[side, level] = _checks.finite(f"The threshold of {method!r}", threshold)
-                can_narrow[side, level], self.theta[(*own, forecast)] = call.can_narrow, call.theta
-        self._issue(rows, found, can_narrow)
+                lessons[side, level], self.theta[(*own, forecast)] = call.lesson, call.theta
+        self._issue(rows, found, lessons)
 
-    def _learn(self, trial: int, verdicts: Floats) -> None:
+    def _learn(self, trial: int, verdicts: Reals) -> None:
         column = self._sequences.column[trial]
         window = self._windows[self._sequences.keys[column]]
         if self.rule.target == "path":

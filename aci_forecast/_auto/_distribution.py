@@ -1,8 +1,8 @@
 """The predictive distribution of an error: all that the correction sees of the error model.
 
-A quantile is named by its signed *surprisal* ``u``: it is passed with chance ``exp(-|u|) / 2``, above
-the median if ``u`` is positive. Quantiles are linear in ``u`` between knots, and go on straight beyond
-the last, which makes the tails exponential. A stretch of them may be drawn into one point mass.
+A quantile is named by its signed *surprisal* ``u``: it is passed with chance ``exp(-|u|) / 2``,
+above the median if ``u`` is positive. Quantiles are linear in ``u`` between knots, and go on
+straight beyond the last, which makes the tails exponential. Some may be drawn into a point mass.
 """
 
 from statistics import NormalDist
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aci_forecast._auto._running import clip
-from aci_forecast._types import Floats, Ints
+from aci_forecast._types import Ints, Reals
 
 #: The chance of passing each knot of a side. The first is the median.
 TAILS = (0.5, 0.35, 0.2, 0.1, 0.05, 0.025, 0.01, 0.002)
@@ -27,20 +27,20 @@ _PER_WIDTH = 1 / np.diff(_SURPRISALS)
 class Distribution(NamedTuple):
     """One for each forecast, as distances above it in the score's unit."""
 
-    knots: Floats  # (knot, forecast), rising, in the `unit` and from the `centre`.
-    centre: Floats
-    unit: Floats
-    atom: Floats  # A value that recurs exactly,
-    pull: Floats  # and how far quantiles are drawn toward it.
-    low: Floats  # No bound lies beyond these two.
-    high: Floats
-    slack: Floats  # What a bound on the atom needs, to hold it in spite of rounding.
+    knots: Reals  # (knot, forecast), rising, in the `unit` and from the `centre`.
+    centre: Reals
+    unit: Reals
+    atom: Reals  # A value that recurs exactly,
+    pull: Reals  # and how far quantiles are drawn toward it.
+    low: Reals  # No bound lies beyond these two.
+    high: Reals
+    slack: Reals  # What a bound on the atom needs, to hold it in spite of rounding.
 
     def take(self, rows: Any) -> "Distribution":
         """Return some forecasts'."""
         return Distribution(*(field[..., rows] for field in self))
 
-    def quantile(self, u: Floats) -> Floats:
+    def quantile(self, u: Reals) -> Reals:
         """Return the quantiles at some surprisals, which have forecasts on their last axis."""
         knot: Ints = _SURPRISALS[1:-1].searchsorted(u)
         forecast = np.arange(len(self.unit))

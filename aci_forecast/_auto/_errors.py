@@ -1,5 +1,6 @@
 """What the errors at one step of one series say of the next: their bias, size and shape."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,12 +8,12 @@ import numpy as np
 from aci_forecast._auto import _ridge
 from aci_forecast._auto._chunk import Pending
 from aci_forecast._auto._running import Sequences, clip, ratio
-from aci_forecast._types import Fields, Floats, Ints
+from aci_forecast._types import Fields, Ints, Reals
 
 #: After so many errors of 0 in a row, an exact forecast is certain.
 CALM = 20
 #: What the size of an error may be in proportion to, and what may predict the error itself.
-DRIVERS = ("level", "change", "surprise", "error", "band", "delay", "factor")
+DRIVERS = ("phase", "level", "change", "surprise", "band", "delay", "factor")
 PREDICTORS = (
     *("blend", "last", "short mean", "short from last", "long mean", "long from last"),
     "nearest error",
@@ -26,7 +27,7 @@ _KEEP = 1 - np.array([*SPEEDS.values()])[:, None]
 _OF_BIAS, _OF_LOGARITHMS = np.array([[0.75], [0.97]]), np.array([[0.85], [0.975], [0.992]])
 #: For two neighbouring geometric means: the difference of logarithms from which the past is
 #: forgotten, the share that goes with each further unit, and the most that goes at one error.
-_CHANGES = np.array([[1.1, 0.3], [0.6, 0.1], [0.5, 0.03]])
+_CHANGES = np.array([[0.9, 0.3], [0.5, 0.1], [0.5, 0.03]])
 _OF_SHAPE = 0.994
 _OUTLIER = 50.0  # Times the errors' geometric mean.
 _REACH = 12.0  # No predictor counts as more than so many usual errors.
@@ -60,29 +61,47 @@ NOTES: Fields = (
 class Counted(NamedTuple):
     """How many errors each forecast's lane has had."""
 
-    scored: Floats
-    inexact: Floats  # Those that were not 0.
-    run: Floats  # Errors of 0 in a row.
-    exact: Floats  # The recent share of those.
+    scored: Reals
+    inexact: Reals  # Those that were not 0.
+    run: Reals  # Errors of 0 in a row.
+    exact: Reals  # The recent share of those.
+
+
+class Lesson(NamedTuple):
+    """What the outcomes teach."""
+
+    errors: Reals
+    telling: Any  # Whether each was in doubt. Nothing is learnt from the others.
+    prior: Reals  # The size that the history suggested.
+    steps: Ints  # Of each of the lanes.
+
+
+class Hints(NamedTuple):
+    """What may foretell each forecast's error."""
+
+    predictors: Reals
+    drivers: Reals  # All but the first, which comes from the errors themselves.
+    #: Takes the outcomes' sizes over the usual ones, and which count. Returns the first driver.
+    by_phase: Callable[[Reals, Any], Reals]
 
 
 class Errors(NamedTuple):
     """What each forecast's lane knows. Sizes are of what the regression's guess leaves."""
 
-    last: Floats
-    fast: Floats
-    slow: Floats
-    guess: Floats
-    raw: Floats  # The size of the errors themselves.
-    geometric: Floats
-    sizes: Floats  # (speed, forecast)
-    weight: Floats  # How many errors the longest of those rests on.
-    drivers: Floats  # (driver, forecast), each over its usual value.
-    shape: Floats  # (shape and then record, forecast)
-    standardised: Floats  # The last error, in the size that was usual then.
+    last: Reals
+    fast: Reals
+    slow: Reals
+    guess: Reals
+    raw: Reals  # The size of the errors themselves.
+    geometric: Reals  # (2, forecast): a quick and a slow geometric mean.
+    sizes: Reals  # (speed, forecast)
+    weight: Reals  # How many errors the longest of those rests on.
+    drivers: Reals  # (driver, forecast), each over its usual value.
+    shape: Reals  # (shape and then record, forecast)
+    standardised: Reals  # The last error, in the size that was usual then.
 
 
-def count(store: Any, lanes: Sequences, errors: Floats) -> tuple[Counted, Any]:
+def count(store: Any, lanes: Sequences, errors: Reals) -> tuple[Counted, Any]:
     """Count the errors. Also tell which are certain, as the next of a long run of zeros."""
     is_exact = errors == 0
     counts = store["counts"]
@@ -93,26 +112,15 @@ def count(store: Any, lanes: Sequences, errors: Floats) -> tuple[Counted, Any]:
     run = totals[0] - marks[0]
     shares = lanes.decaying(store["exact"], np.array([is_exact, np.ones(len(errors))]), _KEEP[2:3])
     exact = ratio(*lanes.at_questions(shares))
-    counted = Counted(*lanes.at_questions(totals), lanes.at_questions(run), exact)
+    counted = Counted._make([*lanes.at_questions(totals), lanes.at_questions(run), exact])
     return counted, lanes.after_events(run) > CALM
 
 
 def describe(
-    store: Any,
-    lanes: Sequences,
-    pending: Pending,
-    errors: Floats,
-    telling: Any,
-    prior: Floats,
-    steps: Ints,
-    predictors: Floats,
-    drivers: Floats,
+    store: Any, lanes: Sequences, pending: Pending, lesson: Lesson, hints: Hints
 ) -> Errors:
-    """Learn from the outcomes' errors where they are ``telling``, and describe the forecasts'.
-
-    The ``prior`` sizes are the outcomes', ``steps`` has one for each of the lanes, and the last two
-    have a column for each forecast.
-    """
+    """Learn from the outcomes' errors, and describe the forecasts'."""
+    errors, telling, prior, steps = lesson
     errors, memory, _ = _tamed(store["raw"], lanes, errors, telling, prior)
     keep = _where(telling, _OF_BIAS[[0, 0, 1, 1, 1]] * memory)
     sums = np.array([errors, telling, errors, np.abs(errors), telling]) * telling
@@ -122,26 +130,26 @@ def describe(
     last = lanes.at_questions(lanes.latest(store["last"], errors[None])[0])
 
     reach = _REACH * raw  # A forecaster of the history may be far off, long after an outlier.
-    x = np.concatenate([clip(predictors, -reach, reach), [last, fast, slow]])
+    x = np.concatenate([clip(hints.predictors, -reach, reach), [last, fast, slow]])
     rows = np.concatenate([pending.carry("predictors", x), errors[None]])
     unit = np.maximum(lanes.after_events(means[2]), np.abs(rows).max(axis=0) / 4)
     rows *= ratio(telling, unit)
 
-    def solve(gram: Floats, coefficients: Floats, columns: Ints) -> Floats:
+    def solve(gram: Reals, coefficients: Reals, columns: Ints) -> Reals:
         factor = np.sqrt(steps[columns]) * _ridge.unexplained(gram, coefficients)
         return _ridge.solved(gram, factor[:, None] * _PENALTIES)
 
     guess = _ridge.guesses(store["ridge"], lanes, rows, x, solve)
     errors = errors - pending.carry("guess", guess)
     errors, memory, geometric = _tamed(store["residual"], lanes, errors, telling, prior)
-    found = _sizes(store, lanes, pending, errors * telling, telling, memory, drivers)
+    found = _sizes(store, lanes, pending, errors * telling, telling, memory, hints)
     return Errors(last, fast, slow, guess, raw, geometric, *found)
 
 
 def _tamed(
-    store: Any, lanes: Sequences, errors: Floats, telling: Any, prior: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return errors without outliers, the shares of the past to keep at each, and the usual size.
+    store: Any, lanes: Sequences, errors: Reals, telling: Any, prior: Reals
+) -> tuple[Reals, Reals, Reals]:
+    """Return errors without outliers, the shares of the past to keep at each, and two usual sizes.
 
     All go by geometric means, which forget a wild stretch far sooner than plain ones do. The first
     share is for quick means, and the second for those of the long run.
@@ -163,11 +171,11 @@ def _tamed(
     start, slope, most = _CHANGES[:, : speeds - 1, None]
     memory = 1 - np.minimum(np.fmax(np.abs(before[:-1] - before[1:]) - start, 0) * slope, most)
     memory[-1] = memory.min(axis=0)
-    geometric = np.fmax(np.exp(lanes.at_questions(means[1])), 0)
+    geometric = np.fmax(np.exp(lanes.at_questions(means[:2])), 0)
     return np.copysign(np.fmin(size, limit), errors), memory, geometric
 
 
-def _where(counts: Any, keep: Floats) -> Floats:
+def _where(counts: Any, keep: Reals) -> Reals:
     """Return the share to keep, which is all where an error does not count."""
     return keep if counts.all() else np.where(counts, keep, 1)
 
@@ -176,24 +184,25 @@ def _sizes(
     store: Any,
     lanes: Sequences,
     pending: Pending,
-    errors: Floats,
+    errors: Reals,
     telling: Any,
-    memory: Floats,
-    drivers: Floats,
-) -> tuple[Floats, ...]:
+    memory: Reals,
+    hints: Hints,
+) -> tuple[Reals, ...]:
     """Return the fields of `Errors` from ``sizes`` on."""
     size, speeds = np.abs(errors), len(SPEEDS)
     keep = _where(telling, _KEEP * memory[[0, 0, 0, 1]])
     values = np.array([size] * speeds + [telling] * speeds)
     sums = lanes.decaying(store["sizes"], values, np.concatenate([keep, keep]))
     sizes = ratio(sums[:speeds], sums[speeds:])
-    then = pending.carry("drivers", drivers)
-    usual = ratio(lanes.decaying(store["drivers"], then * telling, keep[2:3]), sums[speeds + 2])
-
     before = lanes.before_events(sizes[:3])
     counts = telling & (before[2] > 0)
     z = clip(ratio(errors, before[2]), -12, 12) * counts
     standardised = lanes.latest(store["standardised"], z[None])[0]
+
+    drivers = np.concatenate([hints.by_phase(np.abs(z), counts)[None], hints.drivers])
+    then = pending.carry("drivers", drivers)
+    usual = ratio(lanes.decaying(store["drivers"], then * telling, keep[2:3]), sums[speeds + 2])
     relative = _relative(then[:-2], lanes.before_events(usual[:-2]))
     guesses = np.concatenate([ratio(before[:2], before[2]), relative])
     values = _shape(
@@ -210,12 +219,12 @@ def _sizes(
     )
 
 
-def _relative(drivers: Floats, usual: Floats) -> Floats:
+def _relative(drivers: Reals, usual: Reals) -> Reals:
     """Return drivers over their usual values, or 1 where they have had none."""
     return np.where(usual > 0, clip(ratio(drivers, usual) + 0.02, 0, 12) / 1.02, 1)
 
 
-def _shape(z: Floats, before: Floats, guesses: Floats) -> Floats:
+def _shape(z: Reals, before: Reals, guesses: Reals) -> Reals:
     """Return a weight, the `SHAPES` less their means for normal errors, and the `RECORDS`."""
     size = np.abs(z)
     is_large = size > 3

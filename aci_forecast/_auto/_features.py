@@ -1,8 +1,8 @@
-"""The features of each forecast: the evidence, named and free of units.
+"""The features of each forecast: the findings, named and free of units.
 
-They depend on the data alone, never on what the network has said. Signed ones are multiplied by the
-sign of the series, so that a series and its negative get mirrored intervals. The features of a band,
-a pool or counts are there only with that option.
+They depend on the data alone, never on what the network has said. Signed ones are multiplied by
+the sign of the series, so that a series and its negative get mirrored intervals. The features of a
+band, a pool or counts are there only with that option.
 """
 
 from typing import Any, NamedTuple
@@ -11,19 +11,20 @@ import numpy as np
 
 from aci_forecast._auto._chunk import Forecasts, ModelSettings
 from aci_forecast._auto._errors import CALM, DRIVERS, RECORDS, SHAPES, SPEEDS
-from aci_forecast._auto._evidence import Findings
+from aci_forecast._auto._findings import Findings
 from aci_forecast._auto._forecasters import NAMES
 from aci_forecast._auto._limits import Limits
 from aci_forecast._auto._profiles import KINDS
 from aci_forecast._auto._running import clip, ratio
 from aci_forecast._auto._tallies import Tally
-from aci_forecast._types import Floats
+from aci_forecast._types import Reals
 
 _LARGEST = 40.0  # No candidate for the size is more than so many units,
 _FURTHEST = 100.0  # and none for the centre.
 _GAPS = ("last", "mean", "short from cycle", "long from 4")
 _ERRORS = ("last", "mean", "drift", "growth", "short mean", "short from last", "long from 4")
 _HANDOVER = 60  # After so many errors of its own, a lane has half outgrown the history's sizes.
+_GEOMETRIC = 1.5  # The mean size of normal errors, over their geometric mean.
 _EIGHTY = 1.6  # Half the central 80% of normal errors, over their mean size.
 _SIGNED_SHAPES = ("mean", "sign", "skew", "lean")
 
@@ -34,14 +35,14 @@ class Features(NamedTuple):
     """What the network reads, with a row for each name. It answers in units, times the sign."""
 
     names: tuple[str, ...]
-    inputs: Floats
+    inputs: Reals
     size_names: tuple[str, ...]
-    sizes: Floats  # The candidates for the error's size,
-    centres: Floats  # and for its median, as distances from the `centre`.
-    band: Floats | None  # (side, knot, forecast): the gaps of the model's own band.
-    unit: Floats
-    centre: Floats
-    sign: Floats
+    sizes: Reals  # The candidates for the error's size,
+    centres: Reals  # and for its median, as distances from the `centre`.
+    band: Reals | None  # (side, knot, forecast): the gaps of the model's own band.
+    unit: Reals
+    centre: Reals
+    sign: Reals
     informed: Any  # Whether there is anything to go by.
 
 
@@ -62,7 +63,7 @@ class _Sheet:
         centres = [f"centre: {name}" for name in self.centres]
         return (*sizes, *self.ratios, *self.counts, *centres, *self.distances, *self.plain)
 
-    def inputs(self, sign: Floats) -> tuple[Floats, Floats, Floats]:
+    def inputs(self, sign: Reals) -> tuple[Reals, Reals, Reals]:
         """Return the network's inputs, and the candidates for the size and the centre."""
         kinds = self.sizes, self.ratios, self.counts, self.centres, self.distances, self.plain
         inputs = np.array([row for kind in kinds for row in kind.values()], np.float32)
@@ -82,27 +83,27 @@ class _Sheet:
 
 
 def describe(
-    settings: ModelSettings, forecasts: Forecasts, evidence: Findings, limits: Limits
+    settings: ModelSettings, forecasts: Forecasts, findings: Findings, limits: Limits
 ) -> Features:
     """Return the features of some forecasts."""
-    known, counted, effects = evidence.outlook.known, evidence.counted, evidence.effects
+    known, counted, effects = findings.outlook.known, findings.counted, findings.effects
     lean = np.where(known.seen > 0, known.lowest + known.highest, forecasts.point)
     sign = np.where((lean < 0) & (not (settings.logarithmic or settings.counts)), -1.0, 1.0)
-    unit = _unit(settings, forecasts, evidence)
-    centre = effects.shift + effects.factor * evidence.errors.guess
+    unit = _unit(settings, forecasts, findings)
+    centre = effects.shift + effects.factor * findings.errors.guess
 
     sheet, per_unit, band = _Sheet(), np.where(unit > 0, 1 / unit, 0), None
-    _of_errors(sheet, evidence, centre, per_unit)
-    _of_history(sheet, evidence, centre, per_unit)
-    _of_setting(sheet, settings, forecasts, evidence, limits, per_unit, sign)
-    _of_tally(sheet, "other steps", evidence.shared, evidence, per_unit)
-    if evidence.pool is not None:
-        _of_pool(sheet, evidence, *evidence.pool, per_unit)
+    _of_errors(sheet, findings, centre, per_unit)
+    _of_history(sheet, findings, centre, per_unit)
+    _of_setting(sheet, settings, forecasts, findings, limits, per_unit, sign)
+    _of_tally(sheet, "other steps", findings.shared, findings, per_unit)
+    if findings.pool is not None:
+        _of_pool(sheet, findings, *findings.pool, per_unit)
     if settings.counts:
-        _of_counts(sheet, forecasts, evidence, per_unit)
-    if evidence.band is not None:
-        _of_band(sheet, evidence, centre, per_unit)
-        gaps = np.minimum(evidence.band.gaps * per_unit, _LARGEST).astype(np.float32)
+        _of_counts(sheet, forecasts, findings, per_unit)
+    if findings.band is not None:
+        _of_band(sheet, findings, centre, per_unit)
+        gaps = np.minimum(findings.band.gaps * per_unit, _LARGEST).astype(np.float32)
         band = np.where(sign > 0, gaps, gaps[::-1])
 
     # A width of 0 must be earned. It does not stand for ignorance.
@@ -122,22 +123,22 @@ def describe(
     )
 
 
-def _unit(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> Floats:
+def _unit(settings: ModelSettings, forecasts: Forecasts, findings: Findings) -> Reals:
     """Return a rough size of each error, from the best source that there is."""
-    prior, shared, errors = evidence.prior, evidence.shared, evidence.errors
+    prior, shared, errors = findings.prior, findings.shared, findings.errors
     unit, factor = prior.size, np.ones(len(prior.size), np.float32)
-    for tally in (*(evidence.pool or ())[:1], shared):
+    for tally in (*(findings.pool or ())[:1], shared):
         weight = tally["prior", "weight"]
         factor *= ((tally["prior", "size"] + 1e-3) / factor) ** (weight / (weight + 3))
     unit = unit * factor
-    if evidence.band is not None:
-        unit = np.where(evidence.band.size > 0, np.maximum(evidence.band.size, unit / 30), unit)
+    if findings.band is not None:
+        unit = np.where(findings.band.size > 0, np.maximum(findings.band.size, unit / 30), unit)
     if len(lacking := np.flatnonzero(unit == 0)):
-        unit[lacking] = _without_history(forecasts, evidence)[lacking]
+        unit[lacking] = _without_history(forecasts, findings)[lacking]
 
     # The lane's own errors take over as they come in.
-    own = evidence.effects.factor * (errors.sizes[1] / 2 + errors.sizes[2] / 2 + 1e-6 * errors.raw)
-    count = evidence.counted.inexact
+    own = findings.effects.factor * (errors.sizes[1] / 2 + errors.sizes[2] / 2 + 1e-6 * errors.raw)
+    count = findings.counted.inexact
     unit = np.where(
         (unit > 0) & ((count < 3) | (unit < 30 * own)), unit, np.where(count < 3, 1, 30) * own
     )
@@ -145,50 +146,56 @@ def _unit(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> 
     if settings.counts:  # They have a unit of their own.
         terms = forecasts.terms
         return np.hypot(unit, np.sqrt(1 / 16 + prior.level * terms / 128) / terms)
-    return unit * ((count > 0) | (evidence.counted.scored < CALM))
+    return unit * ((count > 0) | (findings.counted.scored < CALM))
 
 
-def _without_history(forecasts: Forecasts, evidence: Findings) -> Floats:
+def _without_history(forecasts: Forecasts, findings: Findings) -> Reals:
     """Return the size that other steps or the pool suggest, or else 0."""
     unit = np.zeros(len(forecasts.step))
-    for tally in (evidence.shared, *(evidence.pool or ())):
+    for tally in (findings.shared, *(findings.pool or ())):
         by_step = np.exp(tally["step", "logarithm"].astype(float)) * np.sqrt(forecasts.step)
         for size in (
-            tally["level", "size"] * evidence.prior.level,
+            tally["level", "size"] * findings.prior.level,
             by_step * (tally["step", "weight"] > 0),
         ):
             unit = np.where(unit > 0, unit, size)
     return unit
 
 
-def _emphasis(evidence: Findings) -> Floats:
+def _emphasis(findings: Findings) -> Reals:
     """Return how much larger than usual the covariates or the spread expect each error to be."""
-    return evidence.errors.drivers[DRIVERS.index("factor")].astype(np.float32)
+    return findings.errors.drivers[DRIVERS.index("factor")].astype(np.float32)
 
 
-def _handover(evidence: Findings, size: Floats) -> Floats:
+def _handover(findings: Findings, size: Reals) -> Reals:
     """Return a factor that draws a size in units toward 1, as the lane's own errors come in.
 
     The history's level of sizes is then old news, and only its pattern is left to tell.
     """
-    count = np.square(evidence.counted.inexact.astype(np.float32) / _HANDOVER)
+    count = np.square(findings.counted.inexact.astype(np.float32) / _HANDOVER)
     return (size + np.float32(1e-9)) ** (-count / (count + 1))
 
 
-def _of_errors(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Floats) -> None:
+def _of_errors(sheet: _Sheet, findings: Findings, centre: Reals, per_unit: Reals) -> None:
     """Describe the errors of the forecast's own step."""
-    errors, counted = evidence.errors, evidence.counted
-    per_own = evidence.effects.factor * per_unit
+    errors, counted = findings.errors, findings.counted
+    per_own = findings.effects.factor * per_unit
     sizes = dict(zip(SPEEDS, (errors.sizes * per_own).astype(np.float32), strict=True))
     drivers = dict(zip(DRIVERS, errors.drivers.astype(np.float32), strict=True))
     sheet.sizes |= {speed: size * drivers["delay"] for speed, size in sizes.items()}
-    for name in ("level", "change", "surprise", "error"):
+    for name in ("phase", "level", "change", "surprise"):
         sheet.sizes[f"slow, by {name}"] = sheet.sizes["slow"] * drivers[name]
     sheet.sizes["slow, by root of level"] = sheet.sizes["slow"] * np.sqrt(drivers["level"])
     sheet.sizes["medium, by level"] = sheet.sizes["medium"] * drivers["level"]
     sheet.sizes["uncorrected"] = errors.raw * per_own
-    sheet.ratios |= {"geometric size": errors.geometric * per_own, "delay": drivers["delay"]}
-    sheet.ratios["factor"] = drivers["factor"]
+    quick, slow = errors.geometric
+    sheet.sizes["geometric"] = _GEOMETRIC * quick * per_own * drivers["delay"]
+    sheet.ratios |= {
+        "surge": ratio(quick, slow),
+        "delay": drivers["delay"],
+        "factor": drivers["factor"],
+        "phase": drivers["phase"],
+    }
     sheet.counts |= {"errors": np.minimum(counted.scored, 500), "weight": errors.weight}
     sheet.plain["exact errors"] = counted.exact
 
@@ -203,18 +210,19 @@ def _of_errors(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Floa
         (sheet.distances if name in _SIGNED_SHAPES else sheet.plain)[f"errors' {name}"] = values
 
 
-def _of_history(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Floats) -> None:
+def _of_history(sheet: _Sheet, findings: Findings, centre: Reals, per_unit: Reals) -> None:
     """Describe what the series' own history suggests."""
-    outlook, prior, manner = evidence.outlook, evidence.prior, evidence.outlook.manner
+    outlook, prior, manner = findings.outlook, findings.prior, findings.outlook.manner
     own = np.minimum(outlook.unit * per_unit, 1e15).astype(np.float32)
-    handed = _emphasis(evidence) * _handover(evidence, prior.expected * manner.size * own)
+    handed = _emphasis(findings) * _handover(findings, prior.expected * manner.size * own)
     expected = prior.expected * own * handed
-    centre = (centre * per_unit).astype(np.float32)
+    # The history knows nothing of the covariates, so their effect comes on top of its gaps.
+    centre = ((centre - findings.effects.shift) * per_unit).astype(np.float32)
     best = expected * manner.size
     level = np.minimum(ratio(prior.level + outlook.level / 50, outlook.level), 12).astype(
         np.float32
     )
-    change, surprise, _ = prior.profiles
+    change, surprise = prior.profiles
     ranges = np.fmin(*outlook.ranges) * per_unit / 3
     sheet.sizes |= {
         "prior": prior.size * per_unit * handed,
@@ -269,13 +277,13 @@ def _of_setting(
     sheet: _Sheet,
     settings: ModelSettings,
     forecasts: Forecasts,
-    evidence: Findings,
+    findings: Findings,
     limits: Limits,
-    per_unit: Floats,
-    sign: Floats,
+    per_unit: Reals,
+    sign: Reals,
 ) -> None:
     """Describe what is forecast, how much is known, and where the series' values have lain."""
-    outlook, known = evidence.outlook, evidence.outlook.known
+    outlook, known = findings.outlook, findings.outlook.known
     is_one_sided = (known.lowest >= 0) | (known.highest <= 0)
     below, above = forecasts.point - known.lowest, known.highest - forecasts.point
     per_range = per_unit * (known.seen > 0) / 4
@@ -288,7 +296,7 @@ def _of_setting(
         "age of the study": np.minimum(outlook.age, 100),
         "short period": outlook.periods[0] - 1,
         "long period": outlook.periods[1] - 1,
-        "level in units": evidence.prior.level * per_unit * is_one_sided,
+        "level in units": findings.prior.level * per_unit * is_one_sided,
     }
     sheet.distances |= {
         "room outward": np.where(sign > 0, above, -below) * per_range,
@@ -305,43 +313,43 @@ def _of_setting(
     }
 
 
-def _of_tally(sheet: _Sheet, name: str, tally: Tally, evidence: Findings, per_unit: Floats) -> None:
+def _of_tally(sheet: _Sheet, name: str, tally: Tally, findings: Findings, per_unit: Reals) -> None:
     """Describe how some errors have compared with what the history suggested."""
-    prior = evidence.prior.size * per_unit * _emphasis(evidence)
+    prior = findings.prior.size * per_unit * _emphasis(findings)
     weight, size = tally["prior", "weight"], tally["prior", "size"]
     sheet.sizes[name] = np.where(prior * weight > 0, prior * size, 1)
     sheet.counts[f"{name}: weight"] = weight
     sheet.ratios[f"{name}: recent"] = ratio(tally["recent prior", "size"], size)
     sheet.distances[f"{name}: bias"] = ratio(tally["prior", "bias"], size)
     sheet.plain[f"{name}: root"] = ratio(tally["prior", "root"] ** 2, size)
-    if evidence.band is None:
+    if findings.band is None:
         return
     size, above, below = (tally["band", name] for name in ("size", "above", "below"))
     factor = np.where(tally["band", "weight"] > 0, _EIGHTY * size, 1)
-    sheet.sizes[f"band, by {name}"] = evidence.band.size * per_unit * factor
+    sheet.sizes[f"band, by {name}"] = findings.band.size * per_unit * factor
     sheet.ratios[f"{name}: recent, in the band"] = ratio(tally["recent band", "size"], size)
     sheet.distances[f"{name}: lean from the band"] = above - below
     sheet.plain[f"{name}: misses of the band"] = 3 * (above + below)
 
 
-def _of_pool(sheet: _Sheet, evidence: Findings, whole: Tally, own: Tally, per_unit: Floats) -> None:
-    _of_tally(sheet, "pool", whole, evidence, per_unit)
-    _of_tally(sheet, "pool's step", own, evidence, per_unit)
+def _of_pool(sheet: _Sheet, findings: Findings, whole: Tally, own: Tally, per_unit: Reals) -> None:
+    _of_tally(sheet, "pool", whole, findings, per_unit)
+    _of_tally(sheet, "pool's step", own, findings, per_unit)
     size, root = (
         np.where(own["level", "weight"] > 0, own["level", name], whole["level", name])
         for name in ("size", "root")
     )
-    sheet.sizes["pool, by level"] = size * evidence.prior.level * per_unit
+    sheet.sizes["pool, by level"] = size * findings.prior.level * per_unit
     sheet.distances["pool's step: sign"] = own["prior", "sign"]
     sheet.plain["pool: root, by level"] = ratio(root * root, size)
     sheet.plain["pooled"] = np.ones(len(per_unit))
 
 
-def _of_counts(sheet: _Sheet, forecasts: Forecasts, evidence: Findings, per_unit: Floats) -> None:
+def _of_counts(sheet: _Sheet, forecasts: Forecasts, findings: Findings, per_unit: Reals) -> None:
     """Add the sizes that counts have at a level, by Poisson's law and by their dispersion."""
-    outlook, terms = evidence.outlook, forecasts.terms
+    outlook, terms = findings.outlook, forecasts.terms
     dispersion, per_term = np.maximum(outlook.dispersion, 1), per_unit / terms
-    poisson = np.sqrt(evidence.prior.level * terms) * per_term
+    poisson = np.sqrt(findings.prior.level * terms) * per_term
     sheet.sizes |= {
         "Poisson": poisson,
         "Poisson, dispersed": poisson * np.sqrt(dispersion),
@@ -352,13 +360,13 @@ def _of_counts(sheet: _Sheet, forecasts: Forecasts, evidence: Findings, per_unit
     sheet.plain["counts"] = np.ones(len(terms))
 
 
-def _of_band(sheet: _Sheet, evidence: Findings, centre: Floats, per_unit: Floats) -> None:
+def _of_band(sheet: _Sheet, findings: Findings, centre: Reals, per_unit: Reals) -> None:
     """Describe the model's own quantiles."""
-    band = evidence.band
+    band = findings.band
     assert band is not None
     sheet.sizes["band"] = band.size * per_unit
     sheet.sizes["slow, by band"] = (
-        sheet.sizes["slow"] * evidence.errors.drivers[DRIVERS.index("band")]
+        sheet.sizes["slow"] * findings.errors.drivers[DRIVERS.index("band")]
     )
     sheet.distances |= {
         "band's median": (band.median - centre) * per_unit,

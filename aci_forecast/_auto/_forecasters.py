@@ -10,7 +10,7 @@ import numpy as np
 
 from aci_forecast._auto._past import HELD, Rings
 from aci_forecast._auto._running import clip
-from aci_forecast._types import Floats, Ints
+from aci_forecast._types import Ints, Reals
 
 _PLAIN = ("last", "mean of 4", "mean of 16", "mean", "drift", "line", "recent drift", "growth")
 _SEASONAL = ("mean", "from last", "from 4", "from cycle", "in proportion", "naive", "naive, moved")
@@ -26,14 +26,14 @@ class Vantages(NamedTuple):
     series: Ints
     position: Ints  # Of the last value that is known.
     length: Ints  # How many values may be read; at least 1.
-    periods: Floats  # (2, origin)
+    periods: Reals  # (2, origin)
 
 
 class Guesses(NamedTuple):
     """What the forecasters say."""
 
-    values: Floats  # (forecaster, forecast)
-    ranges: Floats  # (2, forecast): how much the target's phase has varied from cycle to cycle.
+    values: Reals  # (forecaster, forecast)
+    ranges: Reals  # (2, forecast): how much the target's phase has varied from cycle to cycle.
 
 
 def forecast(
@@ -41,14 +41,14 @@ def forecast(
 ) -> Guesses:
     """Forecast so many steps after each ``origin``, or the mean of some terms that end there."""
     values, ranges = np.empty((len(NAMES), len(step))), np.empty((2, len(step)))
-    lead = step if terms is None else step - (terms - 1) / 2
+    lead = step.astype(float) if terms is None else step - (terms - 1) / 2
     _plain(past, origins, origin, lead, values[: len(_PLAIN)])
     for i, out in enumerate(values[len(_PLAIN) :].reshape(2, len(_SEASONAL), -1)):
         ranges[i] = _seasonal(past, origins, origins.periods[i], origin, step, terms, out)
     return Guesses(values, ranges)
 
 
-def _plain(past: Rings, origins: Vantages, origin: Ints, lead: Floats, out: Floats) -> None:
+def _plain(past: Rings, origins: Vantages, origin: Ints, lead: Reals, out: Reals) -> None:
     series, position = origins.series, origins.position
     length = np.minimum(origins.length, _MEMORY)
     last, oldest = past.read(HELD, series, np.array([position, position - length + 1]))
@@ -59,7 +59,7 @@ def _plain(past: Rings, origins: Vantages, origin: Ints, lead: Floats, out: Floa
     later = past.mean(series, position, sizes)
     earlier = past.mean(series, position - sizes * (length > 1), sizes)
     slopes = (later - earlier) / sizes
-    growth = np.where(later[1] * earlier[1] > 0, np.log(later[1] / earlier[1]) / sizes[1], 0)
+    growth = np.log(_proportion(later[1], earlier[1])) / sizes[1]
     drift = (last - oldest) / np.maximum(length - 1, 1)
 
     line = later[0] + slopes[0] * (sizes[0] - 1) / 2
@@ -77,12 +77,12 @@ def _plain(past: Rings, origins: Vantages, origin: Ints, lead: Floats, out: Floa
 def _seasonal(
     past: Rings,
     origins: Vantages,
-    period: Floats,
+    period: Reals,
     origin: Ints,
     step: Ints,
     terms: Ints | None,
-    out: Floats,
-) -> Floats:
+    out: Reals,
+) -> Reals:
     """Forecast by what followed the same phase in earlier cycles, moved by the change of level."""
     series, position, length, _ = origins
     period = np.where(period + 1 <= length, period, 1)
@@ -92,18 +92,19 @@ def _seasonal(
     then = position - lags
 
     whole = np.rint(period * np.ceil(6 / period)).astype(np.int64)
-    sizes = np.minimum([0 * whole + 1, 0 * whole + 4, whole], length - lags.max(axis=0))
+    sizes = np.minimum(np.broadcast_arrays(1, 4, whole), length - lags.max(axis=0))
     levels, earlier = past.mean(series, position, sizes), past.mean(series, then[:, None], sizes)
     usual = _trimmed(earlier)[0]
     rise, now, before = levels - usual, levels[1] + levels[2], usual[1] + usual[2]
-    factor = np.where(now * before > 0, clip(now / before, 0.2, 5), 1)
+    factor = clip(_proportion(now, before), 0.2, 5)
     moved = (now - earlier[0, 1] - earlier[0, 2]) / 2
     drift = rise[2] / np.maximum(lags.mean(axis=0), 1)
     by_origin = np.array([*rise, factor, moved, drift, period, length])
-    *rise, factor, moved, drift, period, length = by_origin.take(origin, axis=1)
+    *rises, factor, moved, drift, period, length = by_origin.take(origin, axis=1)
 
     series, then = series[origin], then.take(origin, axis=1)
     rounds, rest = _in_cycles(step, period, length)
+    analogues: Reals
     if terms is not None:
         whole = _in_cycles(period, period, length)[1]
         rounds_before, rest_before = _in_cycles(step - terms, period, length)
@@ -123,13 +124,13 @@ def _seasonal(
 
     trend = drift * np.minimum(rounds * period, 2 * length)  # An analogue has that of one cycle.
     out[0], out[5] = mean, analogues[0]
-    out[1:4] = rise + (mean + trend)
+    out[1:4] = rises + (mean + trend)
     out[4] = mean * factor + trend
     out[6] = analogues[0] + moved + trend
     return np.where((period > 1) & (length > 3.5 * period), spread, np.nan)
 
 
-def _between(past: Rings, series: Ints, position: Ints, back: Floats, length: Floats) -> Floats:
+def _between(past: Rings, series: Ints, position: Ints, back: Reals, length: Reals) -> Reals:
     """Return values some steps before a position, on the cubic through the four nearest."""
     first = clip(np.floor(back) - 1, 0, np.maximum(length - 4, 0))
     x, nodes = clip(back - first, 0, 3), position - first.astype(np.int64)
@@ -137,13 +138,18 @@ def _between(past: Rings, series: Ints, position: Ints, back: Floats, length: Fl
     return a + x * (b - a + (x - 1) / 2 * (c - 2 * b + a + (x - 2) / 3 * (d - 3 * c + 3 * b - a)))
 
 
-def _in_cycles(step: Ints, period: Floats, length: Floats) -> tuple[Floats, Ints]:
+def _in_cycles(step: Ints, period: Reals, length: Reals) -> tuple[Reals, Ints]:
     """Split steps into whole cycles, and a rest of up to one cycle."""
     rounds = np.maximum(np.ceil(step / period) - 1, 0)
     return rounds, np.minimum(np.rint(step - rounds * period), length - 1).astype(np.int64)
 
 
-def _trimmed(values: Floats) -> tuple[Floats, Floats]:
+def _proportion(now: Reals, before: Reals) -> Reals:
+    """Return the ratio of two levels, or 1 unless they have the same sign."""
+    return np.where(np.sign(now) * np.sign(before) > 0, now / before, 1)
+
+
+def _trimmed(values: Reals) -> tuple[Reals, Reals]:
     """Return the mean of the first axis without its two extremes, and the range."""
     low, high = values.min(axis=0), values.max(axis=0)
     return (values.sum(axis=0) - low - high) / (len(values) - 2), high - low

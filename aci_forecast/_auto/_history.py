@@ -13,12 +13,13 @@ from aci_forecast._auto import _backtest, _forecasters, _past, _periods, _profil
 from aci_forecast._auto._backtest import RUNGS, Manner
 from aci_forecast._auto._chunk import Forecasts, ModelSettings
 from aci_forecast._auto._forecasters import NAMES, Vantages
-from aci_forecast._auto._past import ERROR, HELD, SEEN, Known, Rings
+from aci_forecast._auto._past import HELD, SEEN, Known, Rings
 from aci_forecast._auto._running import Sequences, clip, ratio
-from aci_forecast._types import Fields, Floats, Ints
+from aci_forecast._types import Fields, Ints, Reals
 
 _GROWTH = 3.5  # Of the number of values times that of scored times, from one study to the next.
 _STALEST = 512  # No study serves for more values than these.
+_SEASONS = np.array([20, 38, 80, 108])  # So many values first show a usual season.
 _AT_ONCE = 6000  # Origins of a backtest. Its arrays then stay in the processor's cache.
 
 STUDY = np.dtype(
@@ -43,21 +44,22 @@ class Outlook(NamedTuple):
     known: Known
     step: Ints  # Counted from the last value that was seen.
     stale: Ints  # How many values are missing since then.
-    delay: Floats  # By what factor that makes the error larger.
-    gaps: Floats  # (forecaster, forecast): how far above the forecast each lies, in the `unit`.
-    sizes: Floats  # Likewise, those of their errors.
-    unit: Floats
+    delay: Reals  # By what factor that makes the error larger.
+    gaps: Reals  # (forecaster, forecast): how far above the forecast each lies, in the `unit`.
+    sizes: Reals  # Likewise, those of their errors.
+    unit: Reals
     manner: Manner
-    growth: Floats  # Of the best forecaster's error, from the rung below the step to that above.
-    level: Floats  # At which the errors were measured.
-    dispersion: Floats
-    age: Floats  # Of the study.
-    length: Floats  # Of the study's window.
-    periods: Floats  # (2, forecast), as are the next two.
-    peaks: Floats
-    ranges: Floats
-    still: Floats  # The value at a phase of the season where it has stopped changing, or NaN.
-    profiles: Floats  # (season, kind, forecast)
+    growth: Reals  # Of the best forecaster's error, from the rung below the step to that above.
+    level: Reals  # At which the errors were measured.
+    dispersion: Reals
+    age: Reals  # Of the study.
+    length: Reals  # Of the study's window.
+    periods: Reals  # (2, forecast), as are the next two.
+    peaks: Reals
+    ranges: Reals
+    still: Reals  # The value at a phase of the season where it has stopped changing, or NaN.
+    profiles: Reals  # (season, kind, forecast)
+    phase: Ints  # The bin of the short season, or else of the long one.
 
 
 def outlook(
@@ -68,7 +70,7 @@ def outlook(
     forecasts: Forecasts,
     starts: Any,
 ) -> Outlook:
-    """Look at each forecast. ``known`` has a column for each origin, whose ``starts`` are marked."""
+    """Look at each forecast. ``known`` has a column for each origin, which ``starts`` marks."""
     series, time, origin = forecasts.series[starts], forecasts.time[starts], starts.cumsum() - 1
     position = known.position.astype(np.int64)
     length = clip(position, 1, _past.window(settings.periods))
@@ -98,9 +100,9 @@ def outlook(
         delay[late] = clip(ratio(*least), 1, step[late] / forecasts.step[late])
 
     periods = origins.periods.take(origin, axis=1)
-    bins = _profiles.bin_of(known.position + step, periods)[:, None]
+    bins = _profiles.bin_of(known.position + step, periods)
     rows = np.arange(2 * len(_profiles.KINDS)).reshape(2, -1, 1)
-    cells = bins + _profiles.BINS * (rows + rows.size * study)
+    cells = bins[:, None] + _profiles.BINS * (rows + rows.size * study)
     profiles = studies["profiles"].ravel().take(cells)
     profiles = np.where(profiles > 0, 1 + (profiles - 1) / forecasts.terms, 1)
     stands = (guesses.ranges == 0) & (np.array(peaks) > 0.1) & (known.repeats < 0.85)
@@ -125,10 +127,11 @@ def outlook(
         ranges=guesses.ranges,
         still=still,
         profiles=profiles,
+        phase=np.where(periods[0] > 1, *bins),
     )
 
 
-def _between_rungs(rungs: Floats, study: Ints, step: Ints) -> tuple[Floats, Floats]:
+def _between_rungs(rungs: Reals, study: Ints, step: Ints) -> tuple[Reals, Reals]:
     """Return the backtest's figures at some steps, and how fast the least size grows there."""
     roots, root = np.sqrt(RUNGS), np.sqrt(step)
     rung = roots[1:-1].searchsorted(root, "right")
@@ -149,6 +152,7 @@ def _studies(
     sequences = Sequences(series, time, series[:0], time[:0])
     grown = np.log((known.seen + 1) * (known.scored + 1)) // np.log(_GROWTH * (1 + 1e-9))
     epoch = grown + known.seen // _STALEST + np.searchsorted([0, 2, 8], known.changes)
+    epoch += _SEASONS.searchsorted(known.seen, "right")
     epoch = np.where(known.seen > 1, epoch + 1, 0)
     before = sequences.before_events(sequences.latest(histories["epoch"], epoch[None])[0])
     due = np.flatnonzero(epoch != before)
@@ -169,9 +173,9 @@ def _studies(
     number = np.zeros(sequences.source.shape, np.int64)
     number[0] = np.arange(sequences.width)
     number.ravel()[sequences.after[due]] = sequences.width + np.arange(len(due))
-    number = np.maximum.accumulate(number).ravel()
-    histories["study"][sequences.keys] = studies[number[sequences.final]]
-    return studies, number[sequences.after]
+    latest = np.maximum.accumulate(number).ravel()
+    histories["study"][sequences.keys] = studies[latest[sequences.final]]
+    return studies, latest[sequences.after]
 
 
 def _study(settings: ModelSettings, past: Rings, series: Ints, position: Ints, size: int) -> Any:
@@ -179,10 +183,7 @@ def _study(settings: ModelSettings, past: Rings, series: Ints, position: Ints, s
     length, positions = np.minimum(position, size), position[:, None] + np.arange(1 - size, 1)
     inside = positions > 0
     held = past.read(HELD, series[:, None], positions.clip(1))
-    seen, errors = (
-        np.where(inside, past.read(channel, series[:, None], positions), np.nan)
-        for channel in (SEEN, ERROR)
-    )
+    seen = np.where(inside, past.read(SEEN, series[:, None], positions), np.nan)
     periods, peaks = _periods.find(held, length, settings.periods)
     unit = np.abs(np.diff(held)).sum(axis=1) / length
     now = Vantages(series, position, length, periods)
@@ -192,12 +193,12 @@ def _study(settings: ModelSettings, past: Rings, series: Ints, position: Ints, s
     study["position"], study["length"], study["unit"] = position, length, unit
     study["periods"], study["peaks"] = periods.T, peaks.T
     study["rungs"], study["level"] = rungs.T * (unit > 0)[:, None, None], level
-    study["profiles"] = _profiles.find(seen, errors, positions, periods).transpose(2, 0, 1, 3)
+    study["profiles"] = _profiles.find(seen, positions, periods).transpose(2, 0, 1, 3)
     study["dispersion"] = _dispersion(seen[:, -256:]) if settings.counts else 0
     return study
 
 
-def _dispersion(counts: Floats) -> Floats:
+def _dispersion(counts: Reals) -> Reals:
     """Return the variance of counts over their mean, without what a moving level adds to it."""
     changes = np.diff(counts)
     sums = np.where(np.isnan(changes), 0, counts[:, 1:] + counts[:, :-1]).sum(axis=1)

@@ -6,8 +6,8 @@ import numpy as np
 
 from aci_forecast._auto._chunk import Forecasts, ModelSettings
 from aci_forecast._auto._errors import CALM
-from aci_forecast._auto._evidence import Findings
-from aci_forecast._types import Floats
+from aci_forecast._auto._findings import Findings
+from aci_forecast._types import Reals
 
 _ROOM = 3.0  # No bound lies further outside the range of the data than so many times that range.
 _RARE = 0.03  # A value that recurs less often has no point mass.
@@ -16,18 +16,18 @@ _RARE = 0.03  # A value that recurs less often has no point mass.
 class Limits(NamedTuple):
     """Distances above each forecast, in the score's unit."""
 
-    low: Floats
-    high: Floats
-    has_floor: Floats  # Whether `low` is 0, which is taken to be the lowest value possible.
-    atom: Floats
-    share: Floats  # Of recent values that fell on the atom; 0 if there is none.
-    slack: Floats  # What a bound on the atom needs, to hold it in spite of rounding.
+    low: Reals
+    high: Reals
+    has_floor: Reals  # Whether `low` is 0, which is taken to be the lowest value possible.
+    atom: Reals
+    share: Reals  # Of recent values that fell on the atom; 0 if there is none.
+    slack: Reals  # What a bound on the atom needs, to hold it in spite of rounding.
 
 
-def find(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> Limits:
+def find(settings: ModelSettings, forecasts: Forecasts, findings: Findings) -> Limits:
     """Return each forecast's limits."""
-    known, point, band = evidence.outlook.known, forecasts.point, evidence.band
-    low, high = _range(settings, evidence, point)
+    known, point, band = findings.outlook.known, forecasts.point, findings.band
+    low, high = _range(settings, findings, point)
     low, high = (
         np.where(known.seen > 0, (end - point) / forecasts.scale, out)
         for end, out in ((low, -np.inf), (high, np.inf))
@@ -42,7 +42,7 @@ def find(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> L
     # The atom is whichever recurs most: 0, the last value, or the forecast itself.
     zeros = np.where(np.isnan(forecasts.zero), 0, np.maximum(known.zeros, from_zero / 3))
     repeats = known.repeats * (known.repeats > 1.1 * zeros)
-    exact = evidence.counted.exact * (evidence.counted.exact > 1.1 * np.maximum(zeros, repeats))
+    exact = findings.counted.exact * (findings.counted.exact > 1.1 * np.maximum(zeros, repeats))
     last = np.where(known.last == 0, forecasts.zero, np.nan)
     last = np.where(np.isnan(last), (known.last - point) / forecasts.scale, last)
     is_last = (repeats > 0) & (exact == 0)
@@ -50,9 +50,7 @@ def find(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> L
     share = np.maximum(np.maximum(zeros, repeats), exact) * (not settings.counts)
 
     # A few values that are all alike do not show that there is nothing else.
-    share *= (share < 0.999) | (np.maximum(known.seen, evidence.counted.scored) >= CALM) & (
-        exact < 0.999
-    )
+    share *= ((known.changes > 0) | (known.seen >= CALM)) & (exact < 0.999)
 
     # The way back from a threshold to a bound may round, and must not leave these values out.
     slack = 1e-12 * (np.abs(point / forecasts.scale) + np.abs(forecasts.above[0]))
@@ -61,9 +59,9 @@ def find(settings: ModelSettings, forecasts: Forecasts, evidence: Findings) -> L
     return Limits(low, high, has_floor, atom, share * (share > _RARE), slack)
 
 
-def _range(settings: ModelSettings, evidence: Findings, point: Floats) -> tuple[Floats, Floats]:
+def _range(settings: ModelSettings, findings: Findings, point: Reals) -> tuple[Reals, Reals]:
     """Return the lowest and highest bounds that the data allows, in the history's unit."""
-    known = evidence.outlook.known
+    known = findings.outlook.known
     low, high = np.minimum(known.lowest, point), np.maximum(known.highest, point)
     if settings.logarithmic:
         low, high = np.exp(low), np.exp(high)

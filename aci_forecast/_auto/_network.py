@@ -12,11 +12,11 @@ import numpy as np
 
 from aci_forecast._auto._distribution import NORMAL
 from aci_forecast._auto._features import Features
-from aci_forecast._types import Floats
+from aci_forecast._types import Reals
 
 KNOTS = len(NORMAL) - 1  # On each side of the median.
-#: After the weights of the sizes and the centres come factors: for the gaps between the knots, for a
-#: shift to either side, for the trust in a model's own band, and for the pull of an atom.
+#: After the weights of the sizes and the centres come factors: for the gaps between the knots,
+#: for a shift to either side, for the trust in a model's own band, and for the pull of an atom.
 FACTORS = 2 * KNOTS + 4
 
 _NORMAL_GAPS = np.diff(NORMAL).astype(np.float32)[:, None]
@@ -47,7 +47,7 @@ def size_names() -> tuple[str, ...]:
 
 
 @cache
-def _layers(names: tuple[str, ...], sizes: tuple[str, ...]) -> list[tuple[Floats, Floats]]:
+def _layers(names: tuple[str, ...], sizes: tuple[str, ...]) -> list[tuple[Reals, Reals]]:
     """Return the layers for the features and candidates that some options have."""
     arrays, known = fitted(), size_names()
     inputs = [arrays["inputs"].tolist().index(name) for name in names]

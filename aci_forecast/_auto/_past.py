@@ -1,7 +1,7 @@
 """Each series' recent values in a ring, and the running statistics of all of them.
 
-A value's *position* counts the steps since its series' first, from 1. A gap is filled with the value
-before it.
+A value's *position* counts the steps since its series' first, from 1. A gap is filled with the
+value before it.
 """
 
 from typing import Any, NamedTuple
@@ -10,11 +10,11 @@ import numpy as np
 
 from aci_forecast._auto._chunk import Chunk
 from aci_forecast._auto._running import Sequences, run_starts
-from aci_forecast._types import Fields, Floats, Ints
+from aci_forecast._types import Fields, Ints, Reals
 
-#: A ring's channels: y with its gaps filled, and as it came; its running sum, less the first value
-#: each time; and the mean size of the errors that were scored, or NaN.
-CHANNELS = HELD, SEEN, SUM, ERROR = range(4)
+#: A ring's channels: y with its gaps filled, y as it came, and its running sum less the first value
+#: each time.
+CHANNELS = HELD, SEEN, SUM = range(3)
 
 #: A ring holds the window that is read, the times of one chunk, and one gap. Longer gaps are cut by
 #: whole multiples of `_GAP`, which keeps the phase of most usual periods.
@@ -35,17 +35,17 @@ FIELDS: Fields = (
 class Known(NamedTuple):
     """What had been seen of a series at some origins."""
 
-    last: Floats
-    last_time: Floats
-    last_error: Floats
-    seen: Floats
-    position: Floats
-    changes: Floats
-    scored: Floats
-    lowest: Floats
-    highest: Floats
-    zeros: Floats
-    repeats: Floats
+    last: Reals
+    last_time: Reals
+    last_error: Reals
+    seen: Reals
+    position: Reals
+    changes: Reals
+    scored: Reals
+    lowest: Reals
+    highest: Reals
+    zeros: Reals
+    repeats: Reals
 
 
 def window(periods: tuple[int, ...]) -> int:
@@ -56,10 +56,10 @@ def window(periods: tuple[int, ...]) -> int:
 class Rings(NamedTuple):
     """The rings, as ``(series, channel, position)``, and each series' first value."""
 
-    rings: Floats
-    first: Floats
+    rings: Reals
+    first: Reals
 
-    def read(self, channel: int, series: Ints, position: Ints) -> Floats:
+    def read(self, channel: int, series: Ints, position: Ints) -> Reals:
         """Return a channel at some positions."""
         return self.rings.ravel().take(self._index(channel, series, position))
 
@@ -67,11 +67,11 @@ class Rings(NamedTuple):
         """Set a channel at some positions."""
         self.rings.ravel()[self._index(channel, series, position)] = values
 
-    def sum(self, series: Ints, end: Ints, length: Ints) -> Floats:
+    def sum(self, series: Ints, end: Ints, length: Ints) -> Reals:
         """Return the sum of some values up to a position, less the first value for each."""
         return self.read(SUM, series, end) - self.read(SUM, series, end - length)
 
-    def mean(self, series: Ints, end: Ints, length: Ints) -> Floats:
+    def mean(self, series: Ints, end: Ints, length: Ints) -> Reals:
         """Return the mean of some values up to a position."""
         return self.sum(series, end, length) / length + self.first[series]
 
@@ -81,7 +81,7 @@ class Rings(NamedTuple):
 
 
 def observe(
-    histories: Any, rings: Floats, chunk: Chunk, errors: Floats, origins: Any, longest: int
+    histories: Any, rings: Reals, chunk: Chunk, errors: Reals, origins: Any, longest: int
 ) -> tuple[Rings, Known]:
     """Take in a chunk's values, and the errors of its outcomes.
 
@@ -90,8 +90,8 @@ def observe(
     row, series = np.nonzero(~np.isnan(chunk.y))
     y, time, forecasts = chunk.y[row, series], row + chunk.start, chunk.forecasts
     sequences = Sequences(series, time, forecasts.series[origins], forecasts.time[origins])
-    nearest_error, error_size = _errors_by_time(chunk, errors)[:, row, series]
-    is_scored = ~np.isnan(error_size)
+    nearest_error = _nearest_errors(chunk, errors)[row, series]
+    is_scored = ~np.isnan(nearest_error)
 
     is_first = (histories["totals"][series, 0] == 0) & (sequences.rank == 0)
     histories["first"][series[is_first]] = y[is_first]
@@ -111,13 +111,13 @@ def observe(
     position, running_sum = sequences.after_events(totals[1:3])
     position = position.astype(np.int64)
     past = Rings(_with_room(rings, position.max(initial=0), longest), histories["first"].copy())
-    for channel, values in zip(CHANNELS, (y, y, running_sum, error_size), strict=True):
+    for channel, values in zip(CHANNELS, (y, y, running_sum), strict=True):
         past.write(channel, series, position, values)
     if gap.any():
         event = np.repeat(np.arange(len(y)), gap)
         filled = np.arange(len(event)) - (gap.cumsum() - gap)[event] + 1
         sums = sequences.before_events(totals[2])[event] + filled * (before - first)[event]
-        for channel, values in zip(CHANNELS, (before[event], np.nan, sums, np.nan), strict=True):
+        for channel, values in zip(CHANNELS, (before[event], np.nan, sums), strict=True):
             past.write(channel, series[event], (position - gap - 1)[event] + filled, values)
 
     latest, totals, extremes, shares = (
@@ -125,24 +125,18 @@ def observe(
     )
     extremes = extremes * (totals[0] > 0)  # They were given the first value before it came.
     shares = shares[1:] / np.maximum(shares[0], 1)
-    return past, Known(*latest, *totals[:2], *totals[3:], -extremes[0], extremes[1], *shares)
+    return past, Known._make([*latest, *totals[[0, 1, 3, 4]], -extremes[0], extremes[1], *shares])
 
 
-def _errors_by_time(chunk: Chunk, errors: Floats) -> Floats:
-    """Return for each time and series the nearest forecast's error, and the mean size of all."""
-    outcomes, found = chunk.outcomes, np.full((2, *chunk.y.shape), np.nan)
-    if len(errors):
-        starts = run_starts(outcomes.time, outcomes.series)
-        run = starts.cumsum() - 1
-        sizes = np.bincount(run, np.abs(errors)) / np.bincount(run)
-        found[:, outcomes.time[starts] - chunk.start, outcomes.series[starts]] = (
-            errors[starts],
-            sizes,
-        )
+def _nearest_errors(chunk: Chunk, errors: Reals) -> Reals:
+    """Return for each time and series the error of its nearest forecast, or NaN."""
+    outcomes, found = chunk.outcomes, np.full(chunk.y.shape, np.nan)
+    starts = run_starts(outcomes.time, outcomes.series)
+    found[outcomes.time[starts] - chunk.start, outcomes.series[starts]] = errors[starts]
     return found
 
 
-def _with_room(rings: Floats, position: int, longest: int) -> Floats:
+def _with_room(rings: Reals, position: int, longest: int) -> Reals:
     """Let the rings grow until they are full size. They have not gone round before that."""
     size = min(1 << int(position).bit_length(), _CAPACITY * longest // _WINDOW)
     if size <= rings.shape[2]:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from aci_forecast._auto._running import Sequences, clip, ratio
-from aci_forecast._types import Fields, Floats, Ints
+from aci_forecast._types import Fields, Ints, Reals
 
-_ENDS = np.array([0, 4, 7, 12, 20, 32, 50, 80, 128])  # Of the first blocks.
-_LATER = 64  # The length of the others.
-_KEEP = 0.999  # Of a row's weight, with each later row.
+_ENDS = np.array([0, 4, 8, 14, 22, 32, 48, 68, 96, 128])  # Of the first blocks.
+_LATER = 32  # The length of the others.
+_KEEP = 0.9985  # Of a row's weight, with each later row.
 
 #: Takes ``(sequence, ...)`` sums of products, the last coefficients and the sequences' columns.
-Solver = Callable[[Floats, Floats, Ints], Floats]
+Solver = Callable[[Reals, Reals, Ints], Reals]
 
 
 def fields(predictors: int) -> Fields:
@@ -22,7 +22,7 @@ def fields(predictors: int) -> Fields:
     return ("rows", "i8"), ("gram", "f8", (size, size)), ("coefficients", "f8", (predictors,))
 
 
-def guesses(store: Any, sequences: Sequences, rows: Floats, x: Floats, solve: Solver) -> Floats:
+def guesses(store: Any, sequences: Sequences, rows: Reals, x: Reals, solve: Solver) -> Reals:
     """Learn from each event's predictors and target, and guess the target at each question's."""
     keys, width = sequences.keys, sequences.width
     earlier, coefficients = store["rows"][keys], store["coefficients"][keys]
@@ -53,14 +53,14 @@ def guesses(store: Any, sequences: Sequences, rows: Floats, x: Floats, solve: So
     return (found * x).sum(axis=0)
 
 
-def unexplained(gram: Floats, coefficients: Floats) -> Floats:
+def unexplained(gram: Reals, coefficients: Reals) -> Reals:
     """Return the share of the target's sum of squares that some coefficients leave."""
     fitted = (gram[:, :-1, :-1] @ coefficients[..., None])[..., 0]
     gain = ((2 * gram[:, :-1, -1] - fitted) * coefficients).sum(axis=1)
     return clip(1 - ratio(gain, gram[:, -1, -1]), 1e-8, 1)
 
 
-def solved(gram: Floats, penalty: Floats) -> Floats:
+def solved(gram: Reals, penalty: Reals) -> Reals:
     """Return the coefficients, given a penalty for each sequence or each of its predictors."""
     matrix, diagonal = gram[:, :-1, :-1].copy(), np.arange(gram.shape[1] - 1)
     matrix[:, diagonal, diagonal] += penalty

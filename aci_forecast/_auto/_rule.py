@@ -11,9 +11,10 @@ import numpy as np
 
 from aci_forecast._auto._distribution import Distribution
 from aci_forecast._auto._running import clip
-from aci_forecast._types import Floats
+from aci_forecast._types import Reals
 
 VALUES = 3
+_TIE_MISSES = 2  # The lesson of a bound for which a tie counts as a miss.
 
 _CEILING = 6.0  # This far above its start, a side covers twice the largest score, or all the room.
 _GAMMA = 0.045  # ACI's rate in the long run, at one step ahead and 90%. At first it is twice that,
@@ -27,8 +28,8 @@ _PATH_GROWTH = 0.7  # A path of n steps misses about as often as n to this power
 class Steering(NamedTuple):
     """What some learners are for: the intervals at all levels, or the quantiles."""
 
-    coverage: Floats  # (side, level, 1)
-    signs: Floats  # Of the bounds: -1 for a lower one. Intervals have two sides, quantiles one.
+    coverage: Reals  # (side, level, 1)
+    signs: Reals  # Of the bounds: -1 for a lower one. Intervals have two sides, quantiles one.
     two_sided: bool
     holds_forecast: bool
     target: str = "step"
@@ -45,29 +46,29 @@ class Situation(NamedTuple):
     """What a bound depends on besides its learner."""
 
     distribution: Distribution
-    base: Floats  # The score of an outcome equal to the forecast.
-    peak: Floats  # The largest score so far.
-    steps: Floats  # Of the path that the bound is for; else 1.
+    base: Reals  # The score of an outcome equal to the forecast.
+    peak: Reals  # The largest score so far.
+    steps: Reals  # Of the path that the bound is for; else 1.
 
     def take(self, rows: Any) -> "Situation":
         """Return that of some forecasts."""
         return Situation(self.distribution.take(rows), *(field[..., rows] for field in self[1:]))
 
 
-def start(rule: Steering, coverage: Any) -> Floats:
+def start(rule: Steering, coverage: Any) -> Reals:
     """Return the values to start from."""
     # ACI steers the surprisal of a miss, u = -ln(1 - theta), which has no upper end to run into.
     surprisal = -np.log((1 - coverage) * (1 if rule.two_sided else 2))
     return np.array([surprisal, 0 * surprisal, surprisal])
 
 
-def theta(values: Floats) -> Floats:
+def theta(values: Reals) -> Reals:
     """Return the surprisal at which the distribution is read."""
     return values[0] + clip(values[1], -0.3, 1.5)  # Ties would draw the correction down.
 
 
-def thresholds(rule: Steering, values: Floats, situation: Situation) -> tuple[Floats, Any]:
-    """Return each bound's threshold, and whether a hit would be a reason to narrow it.
+def thresholds(rule: Steering, values: Reals, situation: Situation) -> tuple[Reals, Any]:
+    """Return each bound's threshold, and the lesson of a hit: 1 to narrow it, 0 for none, or more.
 
     At either extreme of its surprisal a learner overrules the model, which gives the guarantee.
     """
@@ -75,10 +76,8 @@ def thresholds(rule: Steering, values: Floats, situation: Situation) -> tuple[Fl
     surprisal, _, first = values
     u, signs = theta(values) + _PATH_GROWTH * np.log(steps), rule.signs
     quantile = distribution.quantile(signs * (np.maximum(u, 0) if rule.two_sided else u))
-    # A bound on a point mass is covered more often than its level, and must not be pushed off it.
     on_atom = (quantile == distribution.atom) & (distribution.pull > 0)
-    reach = signs * quantile
-    can_narrow = ~(on_atom | (quantile == distribution.low)) | (surprisal > first)
+    reach, can_narrow = signs * quantile, np.ones(quantile.shape, bool)
 
     if rule.holds_forecast:
         reach = clip(1 + surprisal, 0, 1) * np.maximum(reach, 0)  # At the bottom a point is left.
@@ -92,10 +91,16 @@ def thresholds(rule: Steering, values: Floats, situation: Situation) -> tuple[Fl
     if (is_top := surprisal >= first + _CEILING).any():
         outmost = np.where(signs > 0, distribution.high, -distribution.low)
         reach = np.where(is_top, np.maximum(reach, np.minimum(2 * peak - base, outmost)), reach)
-    return base + (reach + on_atom * distribution.slack), can_narrow
+    lessons = can_narrow.astype(np.int8)
+    if not rule.two_sided:
+        # A tie with a point mass may count on either side. It leads back to where the learner
+        # started, since hits alone would push the bound off the mass.
+        on_mass = on_atom | (quantile == distribution.low)
+        lessons[on_mass & (reach == signs * quantile) & (surprisal <= first)] = _TIE_MISSES
+    return base + (reach + on_atom * distribution.slack), lessons
 
 
-def in_order(rule: Steering, found: Floats, base: Floats) -> Floats:
+def in_order(rule: Steering, found: Reals, base: Reals) -> Reals:
     """Let each quantile give way to its inner neighbour, from the one nearest the median outward.
 
     A learner is judged on what was issued, so giving way does not cost it its level.
@@ -107,9 +112,7 @@ def in_order(rule: Steering, found: Floats, base: Floats) -> Floats:
     return np.where(kept == own, found, base + rule.signs * kept)
 
 
-def verdicts(
-    rule: Steering, scores: Floats, issued: Floats, can_narrow: Any, certain: Any
-) -> Floats:
+def verdicts(rule: Steering, scores: Reals, issued: Reals, lessons: Any, certain: Any) -> Reals:
     """Return how much of a miss each outcome was, and whether it counts. NaN was not issued.
 
     A count fills the unit around it, and is missed by the share of that which lies outside. So a
@@ -119,13 +122,14 @@ def verdicts(
         missed = np.minimum(np.fmax(scores - issued + 0.5, 0), 1)
         missed *= ~certain | (missed == 1)
     else:
-        missed = scores > issued
+        is_tie = (lessons == _TIE_MISSES) & (scores >= issued - 1e-9 * np.abs(issued))
+        missed = (scores > issued) | (is_tie & ~certain)
     # Neither a hit at the narrowest width nor a certain outcome is a reason to narrow.
-    found = np.array([missed, (missed > 0) | (can_narrow & ~certain)], float)
+    found = np.array([missed, (missed > 0) | ((lessons > 0) & ~certain)], float)
     return np.minimum(found.sum(axis=1, keepdims=True), 1) if rule.two_sided else found
 
 
-def rates(rule: Steering, coverage: Any, step: Floats, times: Floats, together: Floats) -> Floats:
+def rates(rule: Steering, coverage: Any, step: Reals, times: Reals, together: Reals) -> Reals:
     """Return how far a score's excess of misses moves each of the values.
 
     Its learner has had scores at so many ``times`` before, and has some ``together`` at this one. A
@@ -144,6 +148,6 @@ def rates(rule: Steering, coverage: Any, step: Floats, times: Floats, together: 
     return np.array([gamma, newton, 0 * gamma])
 
 
-def excess(verdict: Floats, coverage: Any) -> Floats:
+def excess(verdict: Reals, coverage: Any) -> Reals:
     """Return ``err - (1 - coverage)``, which averages to 0 when coverage is right."""
     return verdict[0] - (1 - coverage) * verdict[1]

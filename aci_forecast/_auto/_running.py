@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._types import Floats, Ints
+from aci_forecast._types import Ints, Reals
 
 _TINY = {8: 1e-300, 4: 1e-30}  # By the bytes of a float.
 _LARGE = 4000
@@ -72,29 +72,29 @@ class Sequences:
         self._events_in_order = events == self.depth * width and _counts_up(self.before)
         self._questions_in_order = _counts_up(self.asked)
 
-    def at_questions(self, table: Floats) -> Floats:
+    def at_questions(self, table: Reals) -> Reals:
         """Read a table at each question. What this and the next two return may be a view."""
         return _read(table, self.asked, 0, self._questions_in_order)
 
-    def before_events(self, table: Floats) -> Floats:
+    def before_events(self, table: Reals) -> Reals:
         """Read a table just before each event."""
         return _read(table, self.before, 0, self._events_in_order)
 
-    def after_events(self, table: Floats) -> Floats:
+    def after_events(self, table: Reals) -> Reals:
         """Read a table just after each event."""
         return _read(table, self.after, self.width, self._events_in_order)
 
-    def latest(self, store: Floats, values: Floats) -> Floats:
+    def latest(self, store: Reals, values: Reals) -> Reals:
         """Return the table of the last ``(statistic, event)`` values."""
         return self._finished(store, self._table(store, values))
 
-    def accumulated(self, operation: np.ufunc, store: Floats, values: Floats) -> Floats:
+    def accumulated(self, operation: np.ufunc, store: Reals, values: Reals) -> Reals:
         """Return the table of totals, maxima or the like."""
         table = self._table(store, values)
         accumulate(operation, table)
         return self._finished(store, table)
 
-    def decaying(self, store: Floats, values: Floats, keep: Floats, add: bool = False) -> Floats:
+    def decaying(self, store: Reals, values: Reals, keep: Reals, add: bool = False) -> Reals:
         """Return the table of ``sum = keep * sum + value``.
 
         ``keep`` has a row for each statistic or one for all, and a column for each event or one.
@@ -109,13 +109,13 @@ class Sequences:
                 _recur(table, self._by_cell(keep))
         return self._finished(store, table)
 
-    def _by_cell(self, values: Floats) -> Floats:
+    def _by_cell(self, values: Reals) -> Reals:
         """Return the values of the events that lead to all cells but each key's first."""
         if self._events_in_order:
             return values.reshape(len(values), self.depth, self.width)
         return values.take(self.source[1:], axis=1)
 
-    def _table(self, store: Floats, values: Any, add: bool = False) -> Floats:
+    def _table(self, store: Reals, values: Any, add: bool = False) -> Reals:
         if not self.depth:
             return store[self.keys].T[:, None]
         table = np.empty((len(values), *self.source.shape), store.dtype)
@@ -127,7 +127,7 @@ class Sequences:
             table[:, 1:] = self._by_cell(values)
         return table
 
-    def _finished(self, store: Floats, table: Floats) -> Floats:
+    def _finished(self, store: Reals, table: Reals) -> Reals:
         cells = table.reshape(len(table), -1)
         if self.depth:
             store[self.keys] = cells.take(self.final, axis=1).T
@@ -138,7 +138,7 @@ def _counts_up(cells: Ints) -> bool:
     return bool((cells == np.arange(len(cells))).all())
 
 
-def _read(table: Floats, cells: Ints, first: int, in_order: bool) -> Floats:
+def _read(table: Reals, cells: Ints, first: int, in_order: bool) -> Reals:
     return table[..., first : first + len(cells)] if in_order else table.take(cells, axis=-1)
 
 
@@ -151,7 +151,7 @@ def accumulate(operation: np.ufunc, table: Any) -> None:
         operation(table[:, row - 1], table[:, row], out=table[:, row])
 
 
-def _recur(table: Floats, keep: Floats) -> None:
+def _recur(table: Reals, keep: Reals) -> None:
     rows = table.shape[1]
     if table[:, 0].size >= _NARROW or rows < 8:
         for row in range(1, rows):

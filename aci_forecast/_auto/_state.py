@@ -5,29 +5,38 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto import _covariates, _errors, _history, _past, _tallies
-from aci_forecast._types import Floats
+from aci_forecast._auto import _covariates, _errors, _history, _past, _profiles, _tallies
+from aci_forecast._types import Reals
 
 HISTORY = np.dtype(list(_history.FIELDS))
+#: How many values are expected of an outcome: a tally's, a certain one, and the covariates' two.
+EXPECTED = len(_tallies.Expected._fields) + 3
 
 
 class ModelState(NamedTuple):
     """A *lane* is one step of one series. A *learner* is a lane, or one step of a pool."""
 
     histories: Any  # (series,)
-    rings: Floats  # (series, channel, position)
-    shared: Floats  # (series, group, sum): the tallies of all steps
+    rings: Reals  # (series, channel, position)
+    phases: Reals  # (series, bin, 2): the sum of the errors' sizes, and their weight
+    shared: Reals  # (series, group, sum): the tallies of all steps
     errors: Any  # (lane, group)
     notes: Any  # (slot,): what was noted of each pending forecast
-    pools: Floats  # (pool, group, sum). This and the next are empty without pools.
-    pool_steps: Floats  # (learner, group, sum)
+    pools: Reals  # (pool, group, sum). This and the next are empty without pools.
+    pool_steps: Reals  # (learner, group, sum)
 
 
 @cache
 def record_types(covariates: int) -> tuple[np.dtype[Any], np.dtype[Any]]:
     """Return the types of a lane's record and of a forecast's notes."""
     lane = [*_errors.FIELDS]
-    notes = [("group", "i8"), ("score", "f8", (4,)), ("expected", "f8", (7,)), *_errors.NOTES]
+    notes = [
+        ("group", "i8"),
+        ("phase", "i8"),
+        ("score", "f8", (4,)),
+        ("expected", "f8", (EXPECTED,)),
+        *_errors.NOTES,
+    ]
     if covariates:
         lane.append(("covariates", list(_covariates.fields(covariates))))
         notes += _covariates.notes(covariates)
@@ -43,6 +52,7 @@ def blank(lanes: Any, groups: int, covariates: int, pooled: bool) -> ModelState:
     return ModelState(
         np.zeros(series, HISTORY),
         np.zeros((series, len(_past.CHANNELS), 2)),
+        np.zeros((series, _profiles.BINS, 2)),
         np.zeros((series, groups, _tallies.WIDTH)),
         np.zeros((len(lanes), groups), lane),
         np.zeros(lanes["slots"].sum(), notes),

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto import _evidence, _features, _limits, _network
+from aci_forecast._auto import _features, _findings, _limits, _network
 from aci_forecast._auto._chunk import Chunk, ModelSettings
 from aci_forecast._auto._distribution import Distribution
-from aci_forecast._auto._evidence import Scored
+from aci_forecast._auto._findings import Scored
 from aci_forecast._auto._running import accumulate
 from aci_forecast._auto._state import ModelState
-from aci_forecast._types import Floats
+from aci_forecast._types import Reals
 
 
 class Predicted(NamedTuple):
@@ -19,9 +19,9 @@ class Predicted(NamedTuple):
     distribution: Distribution
     informed: Any  # Whether there is anything to go by.
     blind: Any  # Whether it lacks a covariate that it should have.
-    scores: Floats  # How many errors its lane has had.
+    scores: Reals  # How many errors its lane has had.
     size_names: tuple[str, ...]
-    weights: Floats  # Of those candidates for the size, up to a factor.
+    weights: Reals  # Of those candidates for the size, up to a factor.
 
 
 def step(
@@ -32,11 +32,11 @@ def step(
     A backtest and a live update differ only in the chunk's length. NumPy's warnings about division
     by 0 and the like must be off.
     """
-    state, evidence, scored = _evidence.gather(settings, lanes, state, chunk)
-    if evidence is None:
+    state, findings, scored = _findings.gather(settings, lanes, state, chunk)
+    if findings is None:
         return state, None, scored
-    limits = _limits.find(settings, chunk.forecasts, evidence)
-    features = _features.describe(settings, chunk.forecasts, evidence, limits)
+    limits = _limits.find(settings, chunk.forecasts, findings)
+    features = _features.describe(settings, chunk.forecasts, findings, limits)
     answer = _network.predict(features)
 
     accumulate(np.add, answer.gaps)
@@ -49,5 +49,5 @@ def step(
     distribution = Distribution(
         knots, centre, unit, limits.atom, pull, limits.low, limits.high, limits.slack
     )
-    notes = features.informed, evidence.effects.blind, evidence.counted.scored
+    notes = features.informed, findings.effects.blind, findings.counted.scored
     return state, Predicted(distribution, *notes, features.size_names, answer.weights), scored

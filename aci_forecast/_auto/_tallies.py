@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aci_forecast._auto._running import Sequences, clip, ratio
-from aci_forecast._types import Floats, Ints
+from aci_forecast._types import Ints, Reals
 
 #: What errors are compared with, and the means that are kept of each comparison, after its weight.
 #: The band comes last, as it is often absent.
@@ -25,19 +25,19 @@ _KEEP = np.array([[0.7 if kind.startswith("recent") else 0.97] for kind, _ in _R
 _LARGEST = 100.0  # No error counts as more than so many times the prior.
 
 #: Each forecast's weights and means, by the comparison and their name.
-Tally = dict[tuple[str, str], Floats]
+Tally = dict[tuple[str, str], Reals]
 
 
 class Expected(NamedTuple):
     """What each forecast's error is to be compared with."""
 
-    prior: Floats
-    level: Floats
-    low: Floats  # The ends of the central 80% of a model's own band.
-    high: Floats
+    prior: Reals
+    level: Reals
+    low: Reals  # The ends of the central 80% of a model's own band.
+    high: Reals
 
 
-def compare(errors: Floats, telling: Any, step: Ints, expected: Expected, banded: bool) -> Floats:
+def compare(errors: Reals, telling: Any, step: Ints, expected: Expected, banded: bool) -> Reals:
     """Return what each outcome adds to a tally."""
     prior, level, low, high = expected
     size, has_prior, has_level = np.abs(errors), telling & (prior > 0), telling & (level > 0)
@@ -55,10 +55,10 @@ def compare(errors: Floats, telling: Any, step: Ints, expected: Expected, banded
     return np.array(rows)
 
 
-def tally(store: Floats, sequences: Sequences, compared: Floats) -> Tally:
+def tally(store: Reals, sequences: Sequences, compared: Reals) -> Tally:
     """Add up what `compare` has returned, and return the tally at each question."""
     used = len(compared)
     sums = sequences.decaying(store.reshape(-1, WIDTH)[:, :used], compared, _KEEP[:used], add=True)
-    is_weight = (_WEIGHTS == np.arange(WIDTH))[:used, None]
+    is_weight = (np.arange(WIDTH) == _WEIGHTS)[:used, None]
     means = np.where(is_weight, sums, ratio(sums, sums[_WEIGHTS[:used]])).astype(np.float32)
     return dict(zip(_ROWS, sequences.at_questions(means), strict=False))

@@ -6,7 +6,7 @@ import numpy as np
 
 from aci_forecast._auto._chunk import Chunk, Pending
 from aci_forecast._auto._running import run_starts
-from aci_forecast._types import Fields, Floats, Ints
+from aci_forecast._types import Fields, Ints, Reals
 
 
 class Steps:
@@ -21,11 +21,11 @@ class Steps:
         self.steps = np.ones(len(chunk.forecasts.lane))
         self.lane, self.group, self.time = chunk.outcomes.lane, group, chunk.outcomes.time
 
-    def worst(self, name: str, values: Floats, trials: slice) -> Floats:
+    def worst(self, name: str, values: Reals, trials: slice) -> Reals:
         """Return the largest of some outcomes' values in each of some trials."""
         return values[..., trials]
 
-    def keep(self, name: str, values: Floats) -> None:
+    def keep(self, name: str, values: Reals) -> None:
         """Carry over the worst values of the trials that have not ended."""
 
 
@@ -62,7 +62,7 @@ class Paths(Steps):
         store["is_open"][opened] = False
         store["is_open"][self._slots], store["end"][self._slots] = True, ends[:, ended:].T
 
-    def worst(self, name: str, values: Floats, trials: slice) -> Floats:
+    def worst(self, name: str, values: Reals, trials: slice) -> Reals:
         """Return the largest of some outcomes' values in each of some trials."""
         starts, outcomes = self._starts[trials.start : trials.stop + 1], values.shape[-1]
         members, shape = self._order[starts[0] : starts[-1]], values.shape[:-1]
@@ -72,7 +72,7 @@ class Paths(Steps):
         found[..., ~is_new] = earlier.T.reshape(*shape, len(earlier))
         return np.fmax.reduceat(found, starts[:-1] - starts[0], axis=-1)
 
-    def keep(self, name: str, values: Floats) -> None:
+    def keep(self, name: str, values: Reals) -> None:
         """Carry over the worst values of the trials that have not ended."""
         if len(self._slots):
             worst = self.worst(name, values, self._open)

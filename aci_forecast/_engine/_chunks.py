@@ -5,16 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._chunk import Chunk, Forecasts, Outcomes, ModelSettings
+from aci_forecast._auto._chunk import Chunk, Forecasts, ModelSettings, Outcomes
 from aci_forecast._auto._past import SPAN
 from aci_forecast._engine._records import Rows
-from aci_forecast._engine._schedule import Schedule
+from aci_forecast._engine._schedule import SETTLE, Schedule
 from aci_forecast._types import Floats, Ints
 
 _EVENTS = 36_000  # Of a chunk: enough to hide Python's overhead, and few enough for the cache.
 _CELLS = 2_000_000  # Nor has a chunk more lanes times its times,
 _VALUES = 100_000  # or series times its times.
-_NOTHING, _NONE = np.empty(0), np.empty(0, np.int64)
 
 
 class Cut(NamedTuple):
@@ -24,16 +23,21 @@ class Cut(NamedTuple):
     rows: Ints
 
 
-def of_history(history: Floats, covariates: int) -> Iterator[Chunk]:
+def of_history(history: Floats) -> Iterator[Chunk]:
     """Yield the chunks of ``(series, time)`` values that end just before time 0."""
     series, length = history.shape
     scores, span = np.empty((1, 0)), min(max(_VALUES // series, 1), SPAN)
-    forecasts = Forecasts(
-        *[_NONE] * 7, *[_NOTHING] * 5, scores, scores, np.empty((covariates, 0)), _NONE
-    )
-    outcomes = Outcomes(*[_NONE] * 6, scores, scores)
+    none: Any = np.empty(0, np.int64)
+    forecasts = Forecasts._make([none] * len(Forecasts._fields))
+    forecasts = forecasts._replace(below=scores, above=scores)
+    outcomes = Outcomes._make([none] * len(Outcomes._fields))._replace(below=scores, above=scores)
     for start in range(0, length, span):
         yield Chunk(start - length, history[:, start : start + span].T, forecasts, outcomes)
+
+
+def _decoded(events: Ints) -> tuple[Ints, Any]:
+    """Return each event's row, and whether it settles that."""
+    return events >> 1, events & 1 == SETTLE
 
 
 class Cutter:
@@ -50,17 +54,15 @@ class Cutter:
     ) -> None:
         self._settings, self._lanes, self._schedule, self._rows = settings, lanes, schedule, rows
         self._now, self._covariates = now, covariates
-        self._row, self._settles = schedule.events >> 1, (schedule.events & 1).astype(bool)
-        step = lanes["delay"][schedule.lane]
-        self._time = now + np.where(
-            self._settles, (schedule.time + step - 1)[self._row], schedule.time[self._row]
-        )
+        row, settles = _decoded(schedule.events)
+        self._time = lanes["delay"][schedule.lane[row]] - 1
+        self._time *= settles
+        self._time += (now + schedule.time)[row]
         is_scored = np.isfinite(rows.below[:, 0]) & np.isfinite(rows.above[:, 0])
         is_made = ~np.isnan(rows.point[:, 0])
-        self._matters = np.where(self._settles, is_scored[self._row], is_made[self._row])
-        self._place = np.full(
-            len(step), -1
-        )  # Of each row among the forecasts of the chunk at hand.
+        self._matters = np.where(settles, is_scored[row], is_made[row])
+        # Of each row among the forecasts of the chunk at hand.
+        self._place = np.full(len(is_made), -1, np.int32)
 
     def edges(self) -> list[slice]:
         """Return each chunk's events."""
@@ -77,9 +79,8 @@ class Cutter:
 
     def cut(self, events: slice) -> Cut:
         """Return the chunk of some events."""
-        row, time, settles, matters = (
-            a[events] for a in (self._row, self._time, self._settles, self._matters)
-        )
+        row, settles = _decoded(self._schedule.events[events])
+        time, matters = self._time[events], self._matters[events]
         made, scored = row[matters & ~settles], row[matters & settles]
         start, lanes = int(time[0]), self._lanes
 
@@ -91,7 +92,9 @@ class Cutter:
         self._place[made] = np.arange(len(made))
         lane, slot, time, series, step = self._where(scored)
         scores = (side[scored].T for side in (self._rows.below, self._rows.above))
-        outcomes = Outcomes(lane, slot, time + step - 1, series, step, self._place[scored], *scores)
+        outcomes = Outcomes(
+            lane, slot, time + step - 1, series, step, self._place[scored].astype(np.int64), *scores
+        )
         forecasts = self._forecasts(made)
         self._place[made] = -1
         return Cut(Chunk(start, y, forecasts, outcomes), made)
@@ -136,5 +139,5 @@ class Cutter:
             covariates=rows.covariates[made].T
             if len(rows.covariates)
             else np.empty((self._covariates, 0)),
-            last=self._place[rows.path[made, 0]] if len(rows.path) else _NONE,
+            last=self._place[rows.path[made, 0]] if len(rows.path) else made[:0],
         )

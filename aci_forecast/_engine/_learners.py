@@ -1,7 +1,6 @@
 """What the method's scan tells a learner of a row, and reports of its answer."""
 
 import math
-from typing import Any
 
 from aci_forecast._engine._records import (
     SOUND,

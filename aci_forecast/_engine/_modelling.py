@@ -118,9 +118,7 @@ class Model:
     def recall(self, state: State, history: Floats) -> State:
         """Take in ``(series, time)`` values that end just before time 0."""
         own = _own(state)
-        for chunk in (
-            _chunks.of_history(history, self.covariates) if self.settings.has_history else ()
-        ):
+        for chunk in _chunks.of_history(history) if self.settings.has_history else ():
             own = step(self.settings, state.lanes, own, chunk)[0]
         return state._replace(rings=own.rings)
 

@@ -8,7 +8,7 @@ after the forecast was made. Each lane has one *learner* per group, level and si
 from typing import Any, NamedTuple
 
 from aci_forecast._kernels._jit import kernel
-from aci_forecast._types import Fields, Floats, Ints
+from aci_forecast._types import Fields, Floats, Ints, Reals
 
 #: What an interval rests on, from no doubt to the gravest: enough scores, too few for its level,
 #: mostly the prior, or too few covariates. Or it is missing: in warm-up, for want of anything to go
@@ -41,8 +41,9 @@ class State(NamedTuple):
     """All that is known of some series. Auto has one record for all levels and sides."""
 
     lanes: Any  # (lane,)
-    histories: Any  # This and the next six are the state of Auto's error model, or else empty.
-    rings: Floats
+    histories: Any  # This and the next seven are the state of Auto's error model, or else empty.
+    rings: Reals
+    phases: Reals
     shared: Floats
     errors: Any
     notes: Any
@@ -58,7 +59,7 @@ class State(NamedTuple):
 
 #: What the first axis of each of a state's learnt arrays runs over.
 FIRST_AXES = {
-    **dict.fromkeys(("histories", "rings", "shared"), "series"),
+    **dict.fromkeys(("histories", "rings", "phases", "shared"), "series"),
     **dict.fromkeys(("notes", "pending", "quantile_pending"), "slot"),
     **dict.fromkeys(("pool_steps", "learners", "windows"), "learner"),
     **dict.fromkeys(("quantile_learners", "quantile_windows"), "learner"),

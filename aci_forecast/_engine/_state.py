@@ -124,7 +124,7 @@ class Engine:
 
     def snapshot(self) -> State:
         """Return a copy of the state."""
-        return State(*(array.copy() for array in self.state))
+        return State._make(array.copy() for array in self.state)
 
     def _plan(self, state: State) -> list[_Stage]:
         """Return the scans to run, in order."""
@@ -267,4 +267,5 @@ def _blank(program: Program, lanes: Any, scores: int, groups: int) -> State:
         if program.model
         else [np.empty(0)] * len(ModelState._fields)
     )
-    return State(lanes, *model, *program.intervals.blank(*sizes), *program.quantiles.blank(*sizes))
+    banks = program.intervals.blank(*sizes), program.quantiles.blank(*sizes)
+    return State._make([lanes, *model, *banks[0], *banks[1]])

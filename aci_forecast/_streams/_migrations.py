@@ -132,4 +132,4 @@ def _continue_bank(saved: dict[str, Any], learners: Any, pending: Any) -> None:
     else:
         thresholds = np.where(side == UPPER, upper, lower)
     pending["notes"]["thresholds"] = by_side(np.where(issued, thresholds, np.nan))
-    pending["notes"]["can_narrow"] = by_side(np.broadcast_to(can_narrow & issued, thresholds.shape))
+    pending["notes"]["lessons"] = by_side(np.broadcast_to(can_narrow & issued, thresholds.shape))

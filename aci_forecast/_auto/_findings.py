@@ -1,36 +1,38 @@
 """Learn from a chunk's values and errors, and gather what is known at each of its forecasts."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto import _band, _covariates, _errors, _history, _past, _tallies
+from aci_forecast._auto import _band, _covariates, _errors, _history, _past, _profiles, _tallies
 from aci_forecast._auto._backtest import blend, terms_at
 from aci_forecast._auto._band import Band
-from aci_forecast._auto._chunk import Chunk, Forecasts, Pending, ModelSettings
+from aci_forecast._auto._chunk import Chunk, Forecasts, ModelSettings, Pending
 from aci_forecast._auto._covariates import Effects
-from aci_forecast._auto._errors import CALM, DRIVERS, PREDICTORS, Counted, Errors
+from aci_forecast._auto._errors import CALM, DRIVERS, PREDICTORS, Counted, Errors, Hints, Lesson
 from aci_forecast._auto._forecasters import NAMES
 from aci_forecast._auto._history import Outlook
 from aci_forecast._auto._running import Sequences, clip, run_starts
-from aci_forecast._auto._state import ModelState
+from aci_forecast._auto._state import EXPECTED, ModelState
 from aci_forecast._auto._tallies import Expected, Tally
-from aci_forecast._types import Floats, Ints
+from aci_forecast._types import Ints, Reals
 
 _FAR = 8.0  # Times a forecaster's usual error.
+_TEMPERED = 0.33  # Each season's profile holds the other's, and foretells less than it recalls.
 _ROUNDING = 1e-12  # An error below this share of its forecast is 0.
 
 
 class Prior(NamedTuple):
     """The history's view of each forecast, once its forecasters are blended."""
 
-    gap: Floats  # This and the next three are in the outlook's unit.
-    expected: Floats  # The size of the blend's errors, by those of its parts.
-    disagreement: Floats
-    nearest: Floats  # That of the forecasters that come nearest to the forecast.
-    size: Floats  # Of the forecast's own error, in the history's unit.
-    level: Floats
-    profiles: Floats  # (kind, forecast): both seasons' factors in one.
+    gap: Reals  # This and the next three are in the outlook's unit.
+    expected: Reals  # The size of the blend's errors, by those of its parts.
+    disagreement: Reals
+    nearest: Reals  # That of the forecasters that come nearest to the forecast.
+    size: Reals  # Of the forecast's own error, in the history's unit.
+    level: Reals
+    profiles: Reals  # (kind, forecast): both seasons' factors in one.
 
 
 class Findings(NamedTuple):
@@ -56,7 +58,7 @@ class Scored(NamedTuple):
 def gather(
     settings: ModelSettings, lanes: Any, state: ModelState, chunk: Chunk
 ) -> tuple[ModelState, Findings | None, Scored]:
-    """Update the state, mostly in place. There is no evidence if there are no forecasts."""
+    """Update the state, mostly in place. There are no findings if there are no forecasts."""
     forecasts, outcomes, pending = chunk.forecasts, chunk.outcomes, Pending(state.notes, chunk)
     group = pending.carry("group", forecasts.group)
     errors, spread = _errors_of(settings, pending, chunk)
@@ -65,57 +67,69 @@ def gather(
     past, known = _past.observe(state.histories, state.rings, chunk, errors, starts, longest)
     state = state._replace(rings=past.rings)
     if not (len(errors) or len(starts)):
-        return state, None, Scored(group, group > 0)
-
-    def sequences(owner: Ints | None) -> Sequences:
-        """Sort outcomes and forecasts by their group and by what their lane belongs to."""
-        scored, asked = (
-            own if owner is None else owner[own] for own in (outcomes.lane, forecasts.lane)
-        )
-        keys = scored * groups + group, asked * groups + forecasts.group
-        return Sequences(keys[0], outcomes.time, keys[1], forecasts.time)
+        return state, None, Scored(group, np.zeros(0, bool))
 
     groups, store = state.errors.shape[1], state.errors.reshape(-1)
-    own, effects = sequences(None), Effects.none(len(starts))
+    by = partial(_sequences, chunk, group, groups)
+    own, effects = by(np.arange(len(lanes))), Effects.none(len(starts))
     if len(forecasts.covariates):
         effects = _covariates.effects(store["covariates"], own, pending, chunk, errors / spread)
-    effects = Effects(
-        effects.shift * forecasts.spread, effects.factor * forecasts.spread, effects.blind
-    )
+    effects = effects.times(forecasts.spread)
 
-    expected, predictors, drivers = (np.empty((n, 0)) for n in (7, len(PREDICTORS), len(DRIVERS)))
+    # What is expected of a forecast is noted, for its outcome to be compared with.
+    nothing: list[Reals] = [np.empty((n, 0)) for n in (EXPECTED, len(PREDICTORS), len(DRIVERS) - 1)]
+    (noted, predictors, drivers), phase = nothing, forecasts.step
     if len(starts):
         outlook = _history.outlook(settings, state.histories, past, known, forecasts, starts)
         prior, band = _prior(settings, outlook, forecasts), _band.read(settings, forecasts)
-        expected = _expected(outlook, prior, band, effects)
+        noted, phase = _expected(outlook, prior, band, effects), outlook.phase
         predictors, drivers = _regressors(outlook, prior, band, effects)
-    *expected, still, shift, factor = pending.carry("expected", expected)
+    *noted_sizes, still, shift, factor = pending.carry("expected", noted)
+    expected = Expected(*noted_sizes)
 
     counted, certain = _errors.count(store, own, errors)
     certain |= chunk.y[outcomes.time - chunk.start, outcomes.series] == still
     steps, plain = lanes["delay"][own.keys // groups], (errors - shift) / factor
-    described = _errors.describe(
-        store, own, pending, plain, ~certain, expected[0] / factor, steps, predictors, drivers
-    )
+    lesson = Lesson(plain, ~certain, expected.prior / factor, steps)
+    hints = Hints(predictors, drivers, partial(_by_phase, state, chunk, pending, phase))
+    described = _errors.describe(store, own, pending, lesson, hints)
     pending.close()
-    compared = _tallies.compare(
-        errors, ~certain, outcomes.step, Expected(*expected), settings.banded
-    )
-    shared = _tallies.tally(state.shared, sequences(lanes["series"]), compared)
-    pool = None
+
+    compared = _tallies.compare(errors, ~certain, outcomes.step, expected, settings.banded)
+    shared, pool = _tallies.tally(state.shared, by(lanes["series"]), compared), None
     if settings.pooled:
-        whole = _tallies.tally(state.pools, sequences(lanes["pool"]), compared)
-        pool = whole, _tallies.tally(state.pool_steps, sequences(lanes["learner"]), compared)
+        whole = _tallies.tally(state.pools, by(lanes["pool"]), compared)
+        pool = whole, _tallies.tally(state.pool_steps, by(lanes["learner"]), compared)
     if not len(starts):
         return state, None, Scored(group, certain)
-    evidence = Findings(outlook, prior, band, effects, counted, described, shared, pool)
-    return state, evidence, Scored(group, certain)
+    findings = Findings(outlook, prior, band, effects, counted, described, shared, pool)
+    return state, findings, Scored(group, certain)
 
 
-def _errors_of(settings: ModelSettings, pending: Pending, chunk: Chunk) -> tuple[Floats, Floats]:
+def _sequences(chunk: Chunk, group: Ints, groups: int, owner: Ints) -> Sequences:
+    """Sort outcomes of some groups, and forecasts, by their lane's owner and their group."""
+    forecasts, outcomes = chunk.forecasts, chunk.outcomes
+    asked = owner[forecasts.lane] * groups + forecasts.group
+    return Sequences(owner[outcomes.lane] * groups + group, outcomes.time, asked, forecasts.time)
+
+
+def _by_phase(
+    state: ModelState, chunk: Chunk, pending: Pending, phase: Ints, sizes: Reals, counts: Any
+) -> Reals:
+    """Return how large a series' errors of all steps have been at each forecast's phase."""
+    forecasts, outcomes = chunk.forecasts, chunk.outcomes
+    keys = outcomes.series * _profiles.BINS + pending.carry("phase", phase)
+    phases = Sequences(
+        keys, outcomes.time, forecasts.series * _profiles.BINS + phase, forecasts.time
+    )
+    # The errors of one time overlap, and the further steps' most.
+    return _profiles.of_errors(state.phases, phases, sizes, counts / outcomes.step)
+
+
+def _errors_of(settings: ModelSettings, pending: Pending, chunk: Chunk) -> tuple[Reals, Reals]:
     """Return how far each outcome lay above its forecast, and the spread that came with that."""
 
-    def middle(rows: Any) -> Floats:
+    def middle(rows: Any) -> Reals:
         level = settings.widest if len(rows.above) > 1 else 0
         return rows.above[level] / 2 - rows.below[level] / 2
 
@@ -142,16 +156,15 @@ def _prior(settings: ModelSettings, outlook: Outlook, forecasts: Forecasts) -> P
     # Where nothing has changed yet, the level is the only unit.
     doubt = (size < 1e-9) * (seen > 0) * np.maximum(1 - seen / CALM, 0) / (seen + 2)
     size = (size + np.abs(gap) / 2) * outlook.unit + doubt * level
-    short, long = outlook.profiles
-    profiles = np.where(outlook.periods.min(axis=0) > 1, np.sqrt(short * long), short * long)
+    profiles = outlook.profiles.prod(axis=0) ** _TEMPERED
     return Prior(gap, expected, disagreement, nearest, size, level, profiles)
 
 
-def _weighted(weights: Floats, values: Floats) -> Floats:
+def _weighted(weights: Reals, values: Reals) -> Reals:
     return (weights * values).sum(axis=0)
 
 
-def _expected(outlook: Outlook, prior: Prior, band: Band | None, effects: Effects) -> Floats:
+def _expected(outlook: Outlook, prior: Prior, band: Band | None, effects: Effects) -> Reals:
     """Return what each outcome is to be compared with."""
     ends = [np.zeros(len(prior.size))] * 2 if band is None else [band.low, band.high]
     return np.array([prior.size, prior.level, *ends, outlook.still, effects.shift, effects.factor])
@@ -159,11 +172,10 @@ def _expected(outlook: Outlook, prior: Prior, band: Band | None, effects: Effect
 
 def _regressors(
     outlook: Outlook, prior: Prior, band: Band | None, effects: Effects
-) -> tuple[Floats, Floats]:
-    """Return a lane's `PREDICTORS` and `DRIVERS`, without what the covariates account for."""
+) -> tuple[Reals, Reals]:
+    """Return a lane's `PREDICTORS` and `DRIVERS`, in the unit of its errors over their factor."""
     gaps = np.array([prior.gap, *(outlook.gaps[NAMES.index(name)] for name in PREDICTORS[1:-1])])
-    gaps = gaps * outlook.unit - effects.shift
-    predictors = np.concatenate([gaps, [outlook.known.last_error]]) / effects.factor
+    predictors = np.concatenate([gaps * outlook.unit, [outlook.known.last_error]]) / effects.factor
     size = 0 * prior.level if band is None else band.size
     drivers = [prior.level / effects.factor, *prior.profiles, size / effects.factor, outlook.delay]
     drivers.append(effects.factor)
