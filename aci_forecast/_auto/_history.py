@@ -127,7 +127,7 @@ def outlook(
         ranges=guesses.ranges,
         still=still,
         profiles=profiles,
-        phase=np.where(periods[0] > 1, *bins),
+        phase=np.where(periods[0] > 1, bins[0], bins[1]),
     )
 
 

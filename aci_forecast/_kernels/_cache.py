@@ -80,6 +80,6 @@ class CacheEntry:
         return machine
 
 
-_ALWAYS = tuple(f"aci_forecast{name}" for name in ("", "._kernels", "._auto", ".methods"))
+_ALWAYS = tuple(f"aci_forecast{name}" for name in ("", "._kernels", ".methods"))
 for _package in _ALWAYS[:2]:
     watch(f"{_package}.")

@@ -13,9 +13,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from aci_forecast._kernels import _vectors
 
-_DOUBLE, _SINGLE, _INDEX = ir.DoubleType(), ir.FloatType(), ir.IntType(32)
-_CACHE_LINE = 64  # Bytes.
-_LANES = 16  # The outputs of `affine` that are added up at once.
+_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 
 
 class _Vector(types.Type):
@@ -84,18 +82,6 @@ def _move(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind, byte = signature.args[0], ir.IntType(8).as_pointer()
-    array = context.make_array(kind)(context, builder, values[0])
-    stride = builder.extract_value(array.strides, 0)
-    start = builder.gep(builder.bitcast(array.data, byte), [builder.mul(values[1], stride)])
-    hint = ir.FunctionType(ir.VoidType(), [byte, _INDEX, _INDEX, _INDEX])
-    hint = cgutils.get_or_insert_function(builder.module, hint, "llvm.prefetch.p0")
-    for line in range(0, context.get_abi_sizeof(context.get_data_type(kind.dtype)), _CACHE_LINE):
-        builder.call(hint, [builder.gep(start, [_INDEX(line)]), _INDEX(0), _INDEX(3), _INDEX(1)])
-    return context.get_dummy_value()
-
-
 def _join(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     whole = context.get_value_type(signature.return_type)(ir.Undefined)
     for i, value in enumerate(cgutils.unpack_tuple(builder, values[0])):
@@ -120,72 +106,10 @@ def _load_like(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return _read(context, builder, signature.args[1], values[1], _INDEX(0), values[0].type)
 
 
-def _halving(instruction: Callable[..., Any]) -> Callable[..., Any]:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        whole = values[0]
-        while half := whole.type.count // 2:
-            places = (ir.VectorType(_INDEX, half)([*range(at, at + half)]) for at in (0, half))
-            whole = instruction(builder, *(builder.shuffle_vector(whole, whole, p) for p in places))
-        return builder.extract_element(whole, _INDEX(0))
-
-    return emit
-
-
 def _repeated(builder: Any, value: Any, size: int) -> Any:
     empty = ir.VectorType(value.type, size)(ir.Undefined)
     first = builder.insert_element(empty, value, _INDEX(0))
     return builder.shuffle_vector(first, empty, ir.VectorType(_INDEX, size)([0] * size))
-
-
-def _squash(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = values[0].type
-    whole = ir.VectorType(_INDEX, kind.count)
-    size = _calling("fabs")(context, builder, signature, values)
-    size = _choosing("<")(builder, kind(_vectors.LARGEST_SQUASHED), size)
-    bits = builder.bitcast(_converted(builder, builder.fadd(size, kind(1.0)), _SINGLE), whole)
-    steps = builder.lshr(builder.sub(bits, whole(127 << 23)), whole(23 - _vectors.DOUBLING_BITS))
-    size = builder.sitofp(steps, kind)
-    return _calling("copysign")(context, builder, signature, [size, values[0]])
-
-
-def _affine(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    out, start, weights, x = zip(signature.args, values, strict=True)
-    pairs, size, _ = weights[0].shape
-    narrow, wide = (ir.VectorType(ir.IntType(bits), 2 * _LANES) for bits in (16, 32))
-    halves = [ir.VectorType(_INDEX, _LANES)([*range(at, 2 * _LANES, 2)]) for at in (0, 1)]
-    sums = ir.VectorType(_INDEX, _LANES)
-    # Two sums for each output, so that an addition need not wait for the one before.
-    totals = [
-        cgutils.alloca_once_value(builder, first)
-        for at in range(0, size, _LANES)
-        for first in (_read(context, builder, *start, _INDEX(at), sums), sums(0))
-    ]
-    with cgutils.for_range_slice(builder, _INDEX(0), _INDEX(2 * pairs), _INDEX(4)) as (i, _):
-        for k, total in enumerate(totals):
-            row = builder.add(i, _INDEX(k % 2 * 2))
-            pair = builder.load(_address(context, builder, *x, row, _INDEX), align=2)
-            given = builder.bitcast(_repeated(builder, pair, _LANES), narrow)
-            at = builder.add(builder.mul(row, _INDEX(size)), _INDEX(k // 2 * 2 * _LANES))
-            own = _read(context, builder, *weights, at, narrow)
-            # LLVM makes one instruction of these two lines, where the processor has it.
-            products = builder.mul(builder.sext(given, wide), builder.sext(own, wide))
-            terms = builder.add(*(builder.shuffle_vector(products, products, h) for h in halves))
-            builder.store(builder.add(builder.load(total), terms), total)
-    for k in range(0, len(totals), 2):
-        whole = builder.add(*map(builder.load, totals[k : k + 2]))
-        _write(context, builder, *out, _INDEX(k // 2 * _LANES), whole)
-    return context.get_dummy_value()
-
-
-def _rectify(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    out, sums, _ = zip(signature.args, values, strict=True)
-    kind = ir.VectorType(_INDEX, sums[0].shape[0])
-    shift = _repeated(builder, builder.trunc(values[2], _INDEX), kind.count)
-    found = builder.ashr(_read(context, builder, *sums, _INDEX(0), kind), shift)
-    for sign, limit in (("<", kind(0)), (">", kind(2**15 - 1))):
-        found = builder.select(builder.icmp_signed(sign, found, limit), limit, found)
-    narrow = builder.trunc(found, ir.VectorType(ir.IntType(16), kind.count))
-    return _write(context, builder, *out, _INDEX(0), narrow)
 
 
 def _exceeds(builder: Any, one: Any, other: Any) -> Any:
@@ -263,19 +187,8 @@ _teach(_vectors.total, lambda values: types.float64, _total, (_Vector,))
 _teach(_vectors.largest, lambda values: types.float64, _largest, (_Vector,))
 _teach(_vectors.like, lambda other, values: other, _load_like, (_Vector, types.Array))
 _teach(_vectors.joined, lambda values: _Vector(len(values)), _join, (types.BaseTuple,))
-_teach(_vectors.prefetch, lambda array, row: types.none, _prefetch, (types.Array, types.Integer))
 _teach(_vectors.root, lambda values: values, _calling("sqrt"), (_Vector,))
 _teach(_vectors.two_to, lambda values: values, _two_to, (_Vector,))
-_teach(_vectors.absolute, lambda values: values, _calling("fabs"), (_Vector,))
-_teach(_vectors.squashed, lambda values: values, _squash, (_Vector,))
-_teach(_vectors.summed, lambda values: types.float64, _halving(ir.IRBuilder.fadd), (_Vector,))
-_teach(_vectors.affine, lambda out, start, weights, x: types.none, _affine, (types.Array,) * 4)
-_teach(
-    _vectors.rectify,
-    lambda out, sums, shift: types.none,
-    _rectify,
-    (types.Array, types.Array, types.int64),
-)
 _teach_pairwise(operator.add, ir.IRBuilder.fadd)
 _teach_pairwise(_vectors.added, ir.IRBuilder.fadd)
 _teach_pairwise(operator.sub, ir.IRBuilder.fsub)

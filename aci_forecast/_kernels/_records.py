@@ -43,8 +43,3 @@ def as_record(values: dict[str, Any]) -> Any:
 def numbers(*names: str, kind: str = "f8") -> Fields:
     """Return a field of one number for each name."""
     return tuple((name, kind) for name in names)
-
-
-def vectors(kind: str = "f8", **shapes: int | tuple[int, ...]) -> Fields:
-    """Return a field of some shape for each name."""
-    return tuple((name, kind, np.empty(shape).shape) for name, shape in shapes.items())

@@ -16,10 +16,6 @@ Vector: TypeAlias = Any
 #: The size of a `part`.
 WIDTH = 4
 
-#: What `squashed` adds for each doubling, as a power of 2, and the largest size that it knows.
-DOUBLING_BITS = 10
-LARGEST_SQUASHED = 2.0**20
-
 #: Adding this to a small whole number leaves a float's exponent for it in the lowest bits.
 EXPONENT_BIAS = 2.0**52 + 1023
 
@@ -94,45 +90,6 @@ def two_to(values: Vector) -> Vector:
 def total(values: Vector) -> float:
     """Add up from the first value to the last."""
     return np.add.accumulate(values)[-1]
-
-
-def summed(values: Vector) -> float:
-    """Add up 4, 8 or 16 values by halves, which is quicker than `total`."""
-    v = (values[:8] + values[8:] if len(values) == 16 else values).tolist()
-    a, b, c, d = (v[0] + v[4], v[1] + v[5], v[2] + v[6], v[3] + v[7]) if len(v) == 8 else v
-    return np.float64((a + c) + (b + d))
-
-
-def absolute(values: Vector) -> Vector:
-    """Return the sizes."""
-    return np.abs(values)
-
-
-def squashed(values: Vector) -> Vector:
-    """Return whole numbers near ``1024 log2(1 + |x|)``, with the sign of ``x``.
-
-    They are read off a float's bits, so unlike a logarithm they are the same everywhere.
-    """
-    bits = (least(LARGEST_SQUASHED, np.abs(values)) + 1).astype(np.float32).view(np.int32)
-    return np.copysign((bits - np.float32(1).view(np.int32)) >> (23 - DOUBLING_BITS), values)
-
-
-def affine(out: Any, start: Any, weights: Any, x: Any) -> None:
-    """Set ``out`` to ``start + x @ weights`` in whole numbers, which are exact in any order.
-
-    ``x`` and the weights have 16 bits and the sums 32. The weights are ``(pair of x, out, 2)``.
-    """
-    pairs = x.reshape(-1, 2, 1)[: len(weights)].astype(np.int32)
-    out.flat = start + (weights @ pairs).sum(axis=0, dtype=np.int32)[:, 0]
-
-
-def rectify(out: Any, sums: Any, shift: int) -> None:
-    """Shift a record's field of sums right, and write them kept within 0 and what 16 bits hold."""
-    out[: len(sums)] = np.minimum(np.maximum(sums >> shift, 0), 2**15 - 1)
-
-
-def prefetch(array: Any, row: int) -> None:
-    """Have the processor start to fetch the start of an array's row."""
 
 
 def move(array: Any, to: int, start: int, count: int) -> None:

@@ -50,17 +50,19 @@ def test_a_large_pool_equals_its_stream():
         stream.update(y[:, time])
 
 
-def test_a_long_series_takes_little_more_memory_under_auto_than_under_aci():
-    def peak(method):
+def test_a_longer_series_adds_little_more_memory_under_auto_than_under_aci():
+    def peak(method, length):
         af.conformalize(Y[:50], FORECAST[:50], method=method)
         tracemalloc.start()
         try:
-            af.conformalize(Y, FORECAST, method=method)
+            af.conformalize(Y[:length], FORECAST[:length], method=method)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    assert peak("auto") < 1.3 * peak("aci")
+    auto, aci = (peak(method, LENGTH) - peak(method, START) for method in ("auto", "aci"))
+    assert auto < 1.3 * aci
+    assert peak("auto", START) < 35e6  # Most of it is the working memory of one chunk.
 
 
 def shown(monkeypatch, series, length, is_terminal=True, **options):
