@@ -20,9 +20,9 @@ class Recipe(NamedTuple):
     widths: tuple[int, int] = (64, 48)
     rate: float = 0.004
     decay: float = 0.05
-    noise: float = 0.45  # On the features of real series, in standard deviations,
+    noise: float = 0.4  # On the features of real series, in standard deviations,
     late_noise: float = 0.1  # and on those of a lane that has had tens of errors.
-    jitter: float = 1.5  # The price of a small change of width.
+    jitter: float = 2.0  # The price of a small change of width.
     jump: float = 15.0  # A change far beyond one over this costs little more.
     farthest: float = 25.0  # Scales, beyond which an error teaches no more.
 

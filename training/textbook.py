@@ -182,7 +182,7 @@ def strong_drivers(rng):
 
 
 #: How often each is drawn.
-KINDS = {steady_errors: 5.5, lines: 4, sudden_changes: 4.5, right_bands: 2.5, explained_pools: 2.5}
+KINDS = {steady_errors: 5.5, lines: 4, sudden_changes: 7, right_bands: 2.5, explained_pools: 2.5}
 KINDS |= {
     moving_averages: 1,
     new_times_of_day: 1.5,

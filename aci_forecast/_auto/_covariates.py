@@ -19,7 +19,7 @@ _PENALTIES = (0.1, 0.2, 0.5, 0.2, 0.3)  # Of the five predictors, in rows.
 _FARTHEST = 2.0  # A row counts for less if a value lies so many times as far out as any before.
 _SMALLEST = 1e-100  # Rows are divided by the errors' size, and their products must stay finite.
 _STRONGEST = 7.0  # The logarithm of the largest factor.
-_KEEP, _KEEP_RECORD = np.array([[0.99]]), np.array([[0.997]])
+_KEEP, _KEEP_RECORD = np.array([[0.99]]), np.array([[0.993]])
 
 
 class Effects(NamedTuple):
@@ -157,7 +157,7 @@ def _regression(
 
     # The trust is the slope of the targets on the guesses, less half its standard error.
     pair = np.array([pending.carry(name, guess), target])
-    then, target = pair * ratio(weight, np.maximum(size, np.abs(pair).max(axis=0) / 4))
+    then, target = pair * ratio(weight, np.maximum(size, np.abs(pair).max(axis=0) / 1.5))
     products = np.array([then * then, then * target, (then * (target - then)) ** 2])
     record = lanes.decaying(store["record"], products, _KEEP_RECORD)
     squares, products, noise = lanes.at_questions(record)

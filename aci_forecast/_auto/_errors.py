@@ -30,6 +30,7 @@ _OF_BIAS, _OF_LOGARITHMS = np.array([[0.75], [0.97]]), np.array([[0.85], [0.975]
 _CHANGES = np.array([[0.9, 0.3], [0.5, 0.1], [0.5, 0.03]])
 _OF_SHAPE = 0.994
 _OUTLIER = 50.0  # Times the errors' geometric mean.
+_GAIN = 300.0  # The most that a row of the regression can count for.
 _REACH = 12.0  # No predictor counts as more than so many usual errors.
 #: The regression's, in rows at one step ahead. The blend is the predictor to be believed first.
 _PENALTIES = np.array([6.0] + [30.0] * (len(PREDICTORS) + 2))
@@ -44,6 +45,7 @@ FIELDS: Fields = (
     ("raw", [("logarithms", "f8", (4,)), ("last", "f8", (1,))]),
     ("residual", [("logarithms", "f8", (6,)), ("last", "f8", (1,))]),
     ("bias", "f8", (5,)),
+    ("missed", "f8", (1,)),
     ("last", "f8", (1,)),
     ("ridge", list(_ridge.fields(len(PREDICTORS) + 3))),
     ("sizes", "f8", (2 * len(SPEEDS),)),
@@ -93,6 +95,7 @@ class Errors(NamedTuple):
     slow: Reals
     guess: Reals
     raw: Reals  # The size of the errors themselves.
+    missed: Reals  # And of what the history's blend leaves of them.
     geometric: Reals  # (2, forecast): a quick and a slow geometric mean.
     sizes: Reals  # (speed, forecast)
     weight: Reals  # How many errors the longest of those rests on.
@@ -133,7 +136,11 @@ def describe(
     x = np.concatenate([clip(hints.predictors, -reach, reach), [last, fast, slow]])
     rows = np.concatenate([pending.carry("predictors", x), errors[None]])
     unit = np.maximum(lanes.after_events(means[2]), np.abs(rows).max(axis=0) / 4)
-    rows *= ratio(telling, unit)
+    # Rows count for more while the history foretells them, and not from before it found a season.
+    missed = np.minimum(np.abs(rows[-1] - rows[0]), 4 * lanes.after_events(means[2])) * telling
+    missed = ratio(lanes.decaying(store["missed"], missed[None], keep[-1:])[0], sums[-1])
+    gain = clip(ratio(lanes.after_events(means[2]), lanes.after_events(missed)), 1, _GAIN)
+    rows *= ratio(telling * gain, unit)
 
     def solve(gram: Reals, coefficients: Reals, columns: Ints) -> Reals:
         factor = np.sqrt(steps[columns]) * _ridge.unexplained(gram, coefficients)
@@ -143,7 +150,7 @@ def describe(
     errors = errors - pending.carry("guess", guess)
     errors, memory, geometric = _tamed(store["residual"], lanes, errors, telling, prior)
     found = _sizes(store, lanes, pending, errors * telling, telling, memory, hints)
-    return Errors(last, fast, slow, guess, raw, geometric, *found)
+    return Errors(last, fast, slow, guess, raw, lanes.at_questions(missed), geometric, *found)
 
 
 def _tamed(

@@ -23,7 +23,7 @@ _LARGEST = 40.0  # No candidate for the size is more than so many units,
 _FURTHEST = 100.0  # and none for the centre.
 _GAPS = ("last", "mean", "short from cycle", "long from 4")
 _ERRORS = ("last", "mean", "drift", "growth", "short mean", "short from last", "long from 4")
-_HANDOVER = 60  # After so many errors of its own, a lane has half outgrown the history's sizes.
+_HANDOVER = 70  # After so many errors since a study, a lane has half outgrown its sizes.
 _GEOMETRIC = 1.5  # The mean size of normal errors, over their geometric mean.
 _EIGHTY = 1.6  # Half the central 80% of normal errors, over their mean size.
 _SIGNED_SHAPES = ("mean", "sign", "skew", "lean")
@@ -168,12 +168,14 @@ def _emphasis(findings: Findings) -> Reals:
 
 
 def _handover(findings: Findings, size: Reals) -> Reals:
-    """Return a factor that draws a size in units toward 1, as the lane's own errors come in.
+    """Return a factor that draws a size in units toward 1, once it is old news.
 
-    The history's level of sizes is then old news, and only its pattern is left to tell.
+    That is when the study has aged, and the lane has errors of its own. Only the history's pattern
+    is then left to tell.
     """
-    count = np.square(findings.counted.inexact.astype(np.float32) / _HANDOVER)
-    return (size + np.float32(1e-9)) ** (-count / (count + 1))
+    news = np.minimum(findings.counted.inexact, findings.outlook.age).astype(np.float32)
+    news = np.square(news / _HANDOVER)
+    return (size + np.float32(1e-9)) ** (-news / (news + 1))
 
 
 def _of_errors(sheet: _Sheet, findings: Findings, centre: Reals, per_unit: Reals) -> None:
@@ -188,6 +190,7 @@ def _of_errors(sheet: _Sheet, findings: Findings, centre: Reals, per_unit: Reals
     sheet.sizes["slow, by root of level"] = sheet.sizes["slow"] * np.sqrt(drivers["level"])
     sheet.sizes["medium, by level"] = sheet.sizes["medium"] * drivers["level"]
     sheet.sizes["uncorrected"] = errors.raw * per_own
+    sheet.sizes["around the history"] = errors.missed * per_own
     quick, slow = errors.geometric
     sheet.sizes["geometric"] = _GEOMETRIC * quick * per_own * drivers["delay"]
     sheet.ratios |= {

@@ -50,13 +50,15 @@ def find(values: Reals, length: Ints, given: tuple[int, ...]) -> tuple[Reals, Re
     short, short_height, view = highest(np.where(lags <= _LONGEST_SHORT, heights - price, 0))
 
     # Beside a plain season, a multiple counts as far as it stands out among the other multiples.
-    # Any other period must be far longer, or it is an echo of the short one.
+    # Any other period must be a usual one and far longer, or it is an echo of the short.
     cycle = np.rint(short).astype(np.int64)[:, None]
     beside = ((lags + sign * cycle).clip(0, correlation.shape[2] - 1) for sign in (-1, 1))
     below, above = (correlation[:, every[:, None], own] for own in beside)
     excess = np.minimum(heights, correlation[..., lags] - (below + above) / 2 - doubts)
     is_multiple = np.abs((lags + 1) % short[:, None] - 1) < 1
-    among = np.where(is_multiple, excess, (heights - price) * (lags > 10 * cycle)) * lags**-0.15
+    among = (
+        np.where(is_multiple, excess, heights / 2 * (is_tried & (lags > 10 * cycle))) * lags**-0.15
+    )
     among[2] = 0
     is_plain = ((short_height > _PLAIN) & (view < 2))[:, None]
     long, long_height, _ = highest(

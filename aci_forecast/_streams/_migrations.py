@@ -97,8 +97,10 @@ def _continue_errors(count: Ints, sizes: Floats, errors: Any) -> None:
     unseen = (replayed[..., 0] == 0) & (sizes[..., slow] > 0)
     size, one = sizes[unseen, slow], np.ones(unseen.sum())
     errors["bias"][unseen, -2:] = np.column_stack([size, one])
+    errors["missed"][unseen, 0] = size
     for name in ("raw", "residual"):
-        errors[name]["logarithms"][unseen] = np.column_stack([np.log(size)] * 2 + [one] * 2)
+        speeds = errors[name]["logarithms"].shape[-1] // 2
+        errors[name]["logarithms"][unseen] = np.repeat([np.log(size), one], speeds, axis=0).T
 
 
 def _continue_bank(saved: dict[str, Any], learners: Any, pending: Any) -> None:

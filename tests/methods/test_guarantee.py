@@ -90,6 +90,9 @@ def test_quantiles():
         options = np.array([q[:, -1] + 1e-6, q[:, 0] - 1e-6, q[:, 2:4].mean(axis=1) + 1e-9])
         y = options[[0, 1, 2, t // 50 % 3], range(4)]
         stream.update(y := np.clip(y, -LARGEST, LARGEST))
-        hits.append(y[:, None] <= q)
-    for level, own in zip(levels, np.moveaxis(hits, -1, 0), strict=True):
-        assert_within(own, level, allowance(max(level, 1 - level), 1))
+        hits.append([y[:, None] < q - 1e-8, y[:, None] <= q + 1e-8])
+    # A series that is stuck at the largest value is a point mass, and ties count on either side.
+    below, at_most = np.cumsum(np.array(hits) - levels, axis=0).swapaxes(0, 1)
+    bounds = [allowance(max(level, 1 - level), 1) for level in levels]
+    assert (below.max(axis=0) <= bounds).all()
+    assert (-at_most.min(axis=0) <= bounds).all()
