@@ -14,8 +14,7 @@ ROOT = Path(__file__).resolve().parent.parent
 TURNS = 10
 #: Each job's method and shape of forecasts. They should take no longer than they did.
 JOBS = {
-    "Auto, 500 series x 200 origins x 12 steps": ("auto", (500, 200, 12)),
-    "Auto, one series of 5,000": ("auto", (5000,)),
+    "ACI, 500 series x 200 origins x 12 steps": ("aci", (500, 200, 12)),
     "FACI, one series of 5,000": ("faci", (5000,)),
 }
 

@@ -193,7 +193,7 @@ CASES = {
     "ACI, 5,000 steps / MAPIE": ((ours_one_series, "aci"), (mapie,), 2000),
     "ACI, 500 series / conformalforecast": on_panel("aci", "aci", 500, 60),
     "AgACI, 500 series / conformalforecast": on_panel("agaci", "agaci", 500, 25),
-    "Auto, 500 series / conformalforecast ACI": on_panel("auto", "aci", 500, 12),
+    "Auto, 500 series / conformalforecast ACI": on_panel("auto", "aci", 500, 2),
     "ACI, 50 series / conformalforecast": on_panel("aci", "aci", 50),
     "AgACI, 50 series / conformalforecast": on_panel("agaci", "agaci", 50),
     "Auto, 50 series / conformalforecast ACI": on_panel("auto", "aci", 50),

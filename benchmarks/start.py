@@ -1,6 +1,6 @@
 """The seconds that a whole process takes to its first intervals, beside two peers' first call.
 
-*Cold* is with an empty cache of machine code, and *warm* after a large job has filled it.
+*Cold* is with an empty cache of machine code, and *warm* after ACI's large job has filled it.
 """
 
 import os
@@ -19,7 +19,8 @@ rng = np.random.default_rng(0)
 past = 100 + 10 * np.sin(np.arange(96) * np.pi / 6) + rng.normal(size=(36, 96))
 """
 OURS = "import aci_forecast as af\n"
-LARGE = "Auto, 200,000 forecasts"
+LARGE = "ACI, 200,000 forecasts"
+MANY = "af.conformalize(rng.normal(size=(100, 2000)), np.zeros((100, 2000)), method={!r})"
 JOBS = {
     "Importing": OURS,
     "StatsForecast, 12 steps from 48 values": """
@@ -37,10 +38,11 @@ model.fit(x[12:36], y[12:36]).predict(x[36:], confidence_level=0.9)
 """,
     "Auto, the same, as a table": OURS
     + "af.conformalize([np.nan], [past[0, 36:48]], history=past[0, :48]).to_frame()",
-    "Auto, 500 forecasts": OURS + "af.conformalize(rng.normal(size=500), np.zeros(500))",
+    "Auto, 5,000 forecasts": OURS + "af.conformalize(rng.normal(size=5000), np.zeros(5000))",
     "Auto, 12 steps of 36 series with 96 values": OURS
     + "af.conformalize([[np.nan]] * 36, past[:, None, -12:], history=past)",
-    LARGE: OURS + "af.conformalize(rng.normal(size=(100, 2000)), np.zeros((100, 2000)))",
+    "Auto, 200,000 forecasts": OURS + MANY.format("auto"),
+    LARGE: OURS + MANY.format("aci"),
 }
 
 

@@ -2,7 +2,7 @@
 
 A score is the mean scaled interval score (MSIS) over that of the pipeline's own intervals: the
 geometric mean over 80 and 95%. Lower is better. Given a folder of real data sets, its cases are
-judged too. Auto was fitted on their histories, but on no forecast by Chronos.
+judged too. Auto was fitted on their histories.
 """
 
 import warnings

@@ -179,7 +179,7 @@ def test_the_prior_has_no_favoured_sign():
     assert_allclose(af.conformalize(-y, -forecast).lower, -af.conformalize(y, forecast).upper)
 
 
-def test_a_warm_up_of_twenty_leaves_the_prior_out():
+def test_after_a_warm_up_of_twenty_a_wild_history_matters_little():
     y, forecast = NOISE[0], np.where(TIME < 10, np.nan, 0.0)
     other = np.where(TIME < 10, 100 * y, y)
     first, second = (af.conformalize(v, forecast, warmup=20).upper for v in (y, other))

@@ -1,0 +1,29 @@
+"""Demand that is seldom seen whole."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import aci_forecast as af
+
+DEMAND = np.random.default_rng(0).negative_binomial(4, 4 / 16, (60, 250))
+
+
+def served(stock):
+    sales = DEMAND.clip(max=stock)
+    forecast = np.full(sales.shape, sales.mean())
+    found = af.conformalize(sales, forecast, censored=stock <= DEMAND, counts=True, quantiles=0.95)
+    return np.mean(DEMAND <= found.quantiles[:, -1])
+
+
+def test_with_half_the_periods_sold_out_the_service_is_held():
+    assert np.mean(DEMAND >= 12) == pytest.approx(0.5, abs=0.05)
+    assert served(12) == pytest.approx(0.95, abs=0.025)
+
+
+def test_with_most_sold_out_arrays_and_tables_warn():
+    with pytest.warns(af.CalibrationWarning, match="In 60 of 60 series, over 60%"):
+        assert served(7) > 0.8
+    table = pd.DataFrame({"ds": range(250), "y": DEMAND[0].clip(max=7), "model": 6.0})
+    with pytest.warns(af.CalibrationWarning, match="In 1 of 1 series, over 60%"):
+        af.conformalize_frame(table.assign(out=DEMAND[0] >= 7), censored="out", models="model")
