@@ -16,7 +16,7 @@ from rows import SOURCES, layout
 class Recipe(NamedTuple):
     """The settings of a fit. They were chosen on sources that were held out of it."""
 
-    steps: int = 50_000
+    steps: int = 45_000
     widths: tuple[int, int] = (64, 48)
     rate: float = 0.004
     decay: float = 0.05

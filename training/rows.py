@@ -21,7 +21,7 @@ from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._inputs._options import Options
 
 SOURCES = ("chronos", "ets", "lightgbm", "teams", "real", "simulated", "textbook", "demand")
-CASES = 30_000
+CASES = 26_000
 KEPT = 260  # Rows of a case. Neighbours are nearly the same row, so more would teach little.
 
 _UNUSUAL = ("size: fast", "size: medium", "size: long", "size: slow, by level", "surge")
@@ -128,7 +128,9 @@ def _all_rows(rng: np.random.Generator, case: cases.Case) -> np.ndarray:
         for name, value in values.items():
             own[name] = ((value - features.centre) * features.sign / features.unit).clip(-1e4, 1e4)
         unit = features.unit / typical[forecasts.series]
-        own["unit"] = np.where((unit > 1e-30) & (unit < 1e30) & np.isfinite(error), unit, 0)
+        own["unit"] = np.where(
+            (unit > 1e-30) & (unit < 1e30) & np.isfinite(error + features.centre), unit, 0
+        )
         rows[places] = own
     return rows
 
@@ -168,8 +170,6 @@ def of_case(rng: np.random.Generator, case: cases.Case) -> np.ndarray:
     chosen[1::2] = np.where(follows, after, chosen[1::2])
     rows = rows[chosen]
     rows["follows"][1::2], rows["source"] = follows, SOURCES.index(case.source)
-    if not np.isfinite(rows["inputs"]).all():
-        raise ValueError(f"A case of {case.name} has features that are not finite.")
     return rows
 
 

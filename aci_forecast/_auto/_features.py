@@ -67,6 +67,8 @@ class _Sheet:
         """Return the network's inputs, and the candidates for the size and the centre."""
         kinds = self.sizes, self.ratios, self.counts, self.centres, self.distances, self.plain
         inputs = np.array([row for kind in kinds for row in kind.values()], np.float32)
+        if np.isnan(inputs.sum()):  # Sizes that are hundreds of orders apart can overflow.
+            np.nan_to_num(inputs, copy=False)
         ends = np.cumsum([len(kind) for kind in kinds])
         positive, signed = inputs[: ends[2]], inputs[ends[2] : ends[4]]
 
@@ -92,7 +94,7 @@ def describe(
     unit = _unit(settings, forecasts, findings)
     centre = effects.shift + effects.factor * findings.errors.guess
 
-    sheet, per_unit, band = _Sheet(), np.where(unit > 0, 1 / unit, 0), None
+    sheet, per_unit, band = _Sheet(), ratio(unit > 0, unit), None
     _of_errors(sheet, findings, centre, per_unit)
     _of_history(sheet, findings, centre, per_unit)
     _of_setting(sheet, settings, forecasts, findings, limits, per_unit, sign)
