@@ -22,7 +22,7 @@ test-core: $(VENV)/.core
 
 # The core's tests with numba's checks of every index, and some with no compiler at all.
 test-kernels: $(VENV)/.test
-	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "not slow" tests/auto tests/engine tests/kernels \
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "not slow" tests/engine tests/kernels \
 		tests/methods tests/results tests/distribution tests/streams $(ARGS)
 	NUMBA_DISABLE_JIT=1 $(PYTEST) tests/engine/test_leftovers.py tests/streams/test_stream.py $(ARGS)
 

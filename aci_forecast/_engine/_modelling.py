@@ -59,14 +59,9 @@ class AutoBank:
     def blank(self, delay: Ints, groups: int, slots: int, scores: int) -> tuple[Any, Any, Floats]:
         """Return new learners, their pending intervals and, for a subclass, their windows."""
         shape = len(delay) * bool(self.size), groups
-        windows = np.zeros(
-            (*shape, len(self.rule.coverage), self.shape[0] * self._is_derived, scores)
-        )
-        return (
-            np.zeros(shape, self._learner),
-            np.zeros(slots * bool(self.size), self._pending),
-            windows,
-        )
+        kept = len(self.rule.coverage), self.shape[0] * self._is_derived, scores
+        pending = np.zeros(slots * bool(self.size), self._pending)
+        return np.zeros(shape, self._learner), pending, np.zeros((*shape, *kept))
 
 
 class Model:
@@ -87,11 +82,7 @@ class Model:
             gap=options.gap,
             every=(options.total_every or ENDLESS) if is_total else 1,
         )
-        self.covariates, self._options, self._has_prior = (
-            covariates,
-            options,
-            options.has_prior(pooled),
-        )
+        self.covariates, self._has_prior = covariates, options.has_prior(pooled)
 
         rule = partial(Steering, counts=options.models_counts, warmup=options.warmup)
         coverage = np.tile(options.side_levels[:, None], (1 if options.symmetric else 2, 1, 1))
@@ -126,11 +117,8 @@ class Model:
         self, state: State, schedule: Schedule, rows: Rows, out: Issued, now: int
     ) -> tuple[State, int]:
         """Run a schedule. Return the state, which is updated in place, and the gravest doubt."""
-        own, lanes, gravest = (
-            _own(state),
-            state.lanes,
-            self._leave_out(state.lanes, schedule, rows, out, now),
-        )
+        own, lanes = _own(state), state.lanes
+        gravest = self._leave_out(lanes, schedule, rows, out, now)
         cutter = Cutter(self.settings, lanes, schedule, rows, now, self.covariates)
         banks = [(self.intervals, (state.learners, state.pending, state.windows))]
         if self.quantiles.size:
@@ -163,12 +151,8 @@ class Model:
         broken = missing[~np.isnan(rows.step[missing, 0])]  # Totals that lack an earlier step.
         if self.settings.every == 1 or not len(broken):
             return 0
-        _note(
-            lanes,
-            schedule.lane[broken],
-            now + schedule.time[broken],
-            np.full(len(broken), INCOMPLETE),
-        )
+        doubts = np.full(len(broken), INCOMPLETE)
+        _note(lanes, schedule.lane[broken], now + schedule.time[broken], doubts)
         return INCOMPLETE
 
     def _note_doubts(
@@ -176,7 +160,7 @@ class Model:
     ) -> int:
         """Note what is amiss with each lane's latest forecast, and return the gravest of all."""
         chunk, doubt = cut.chunk, BLIND * prediction.blind
-        # A forecast whose first step has been observed is a past one, and its covariates no matter.
+        # A forecast whose first step has been observed is a past one, so its covariates are moot.
         past = np.flatnonzero(prediction.blind & (chunk.forecasts.time < chunk.end))
         first = chunk.y[chunk.forecasts.time[past] - chunk.start, chunk.forecasts.series[past]]
         doubt[past] *= np.isnan(first)

@@ -123,6 +123,8 @@ class Stream:
             issued, doubt = self._issue(given, step)
             if doubt > SOUND or gathered.get() is not None:
                 self._report(self.time, step.lanes)
+            if self.filters is not None:
+                _censoring.warn_if_mostly_censored(self.filters)
         except Exception:
             self._restore_pending()
             raise

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numba.core import event
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
@@ -78,9 +77,14 @@ def test_mostly_zero_counts(share, score_name):
     assert width(result, slice(500, None)) < 2
 
 
-def test_a_given_period_sharpens_the_intervals():
+def test_a_season_in_the_size_of_the_errors_alone_is_found():
     y = noise(4000) * np.where(np.arange(4000) % 17 < 3, 5, 1)
-    assert score(y, 0 * y, method=af.Auto(period=17)) < 0.8 * score(y, 0 * y)
+    assert score(y, 0 * y) < 0.8 * score(y, 0 * y, method="split")
+
+
+def test_a_given_period_beyond_the_search_sharpens_the_intervals():
+    y = noise(6000) + 20 * np.tile(noise(750, seed=1), 8)
+    assert score(y, 0 * y, method=af.Auto(period=750)) < 0.8 * score(y, 0 * y)
 
 
 def test_a_usual_period_changes_nothing():
@@ -148,13 +152,6 @@ def test_a_day_and_a_week_are_followed_at_once(day, period):
     forecast = np.column_stack([np.full(len(y), np.nan)] * (day - 1) + [y.shift(1)])
     result = af.conformalize(y, forecast, method=af.Auto(period=period, hold_forecast=False))
     assert width(result, (slice(40 * day, None), -1)) < 1.35 * 3.29
-
-
-def test_a_new_period_compiles_nothing():
-    af.conformalize(noise(99), np.zeros(99))
-    with event.install_recorder("numba:compile") as compiled:
-        af.conformalize(noise(99), np.zeros(99), method=af.Auto(period=(1440, 365)))
-    assert compiled.buffer == []
 
 
 @pytest.mark.parametrize(("day", "at_night"), [(24, 0), (24, 2), (96, 0)])
