@@ -144,4 +144,6 @@ def revive(
     rest = {name: saved[name] for name in ("coverage", "warmup", "symmetric", "limits")}
     later = ("target", "quantiles", "counts", "total_every")
     rest |= {name: saved[name] for name in later if name in saved}
-    return Options.of(method=kind(**settings), score=score, **rest)
+    # A subclass that fixes its settings in an `__init__` of its own cannot be called with them.
+    is_as_saved = isinstance(method, Method) and _settings(method) == saved["settings"]
+    return Options.of(method=method if is_as_saved else kind(**settings), score=score, **rest)

@@ -89,6 +89,16 @@ def test_an_unknown_method_has_to_be_supplied(tmp_path):
         assert af.Calibrator.load(path, method=given).method == Fussy()
 
 
+def test_a_method_with_an_init_of_its_own_is_loaded_as_supplied(tmp_path):
+    class Short(af.ACI):
+        def __init__(self):
+            super().__init__(window=30)
+
+    calibrator = warmed(method=Short())
+    calibrator.save(path := tmp_path / "state")
+    assert_array_equal(onward(af.Calibrator.load(path, method=Short())), onward(calibrator))
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX file size limits")
 def test_a_kill_during_save_leaves_the_old_file_whole(tmp_path):
     warmed().save(path := tmp_path / "state")
