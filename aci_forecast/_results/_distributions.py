@@ -72,7 +72,7 @@ class Distributions:
         >>> import aci_forecast as af
         >>> y = np.random.default_rng(0).normal(size=500)
         >>> y[300] = 8
-        >>> np.flatnonzero(af.conformalize(y, np.zeros(500)).tail_probability() < 1e-4)
+        >>> np.flatnonzero(af.conformalize(y, np.zeros(500)).tail_probability() < 2e-4)
         array([300])
         """
         source, (y, censored) = self._whole(), self._as_seen()

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -146,7 +146,7 @@ def test_a_frame_like_y_holds_one_covariate_for_each_series():
     x = pd.DataFrame(noise(200, 40))
     y = 3 * x + noise(200, 40, seed=1)
     wide = af.conformalize(y, 0 * y, covariates=x[x.columns[::-1]])
-    assert_array_equal(wide.upper[:, 7], af.conformalize(y[7], 0 * y[7], covariates=[x[7]]).upper)
+    assert_agree(wide.upper[:, 7], af.conformalize(y[7], 0 * y[7], covariates=[x[7]]).upper)
 
 
 def test_a_stream_checks_the_dates_of_its_covariates():

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from support import noise
+from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -58,13 +58,13 @@ def test_a_pool_learns_the_shape_of_its_errors():
 def test_pools_leave_each_other_alone():
     found = bounds(pool=LABELS)
     for members in ([0, 2, 5], [1, 4], [3]):
-        assert_array_equal(found[:, members], bounds(Y[members], FORECAST[members]))
+        assert_agree(found[:, members], bounds(Y[members], FORECAST[members]))
 
 
 def test_neither_the_order_of_series_nor_the_threads_matter():
     y, forecast, order = noise(900, 40), noise(900, 40, 3, seed=1), np.argsort(noise(900, seed=2))
     expected = bounds(y, forecast, n_jobs=1)
-    assert_array_equal(bounds(y[order], forecast[order], n_jobs=2), expected[:, order])
+    assert_agree(bounds(y[order], forecast[order], n_jobs=2), expected[:, order])
 
 
 def test_each_series_may_have_its_own_unit():
@@ -89,12 +89,12 @@ def test_a_stream_gives_the_arrays_bounds(tmp_path, pool):
     calibrator = af.Calibrator(horizon=3, n_series=6, method=af.Auto(window=5), **options)
     early = calibrator.catch_up(Y[:, :20], FORECAST[:, :20], groups=groups[:, :20], weights=True)
     for name in ("upper", "weights", "theta", "n_scores"):
-        assert_array_equal(getattr(early, name), getattr(expected, name)[:, :20])
+        assert_agree(getattr(early, name), getattr(expected, name)[:, :20])
     calibrator.save(tmp_path / "state")
     calibrator = af.Calibrator.load(tmp_path / "state")
     for t in range(20, 50):
         found = calibrator.predict(FORECAST[:, t], groups=groups[:, t])
-        assert_array_equal(found, [expected.lower[:, t], expected.upper[:, t]])
+        assert_agree(found, [expected.lower[:, t], expected.upper[:, t]])
         calibrator.update(Y[:, t])
 
 

@@ -12,6 +12,7 @@ import aci_forecast as af
 from support import assert_agree, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
+mostly_censored = pytest.mark.filterwarnings("ignore:.* of the observations are censored")
 
 RNG = np.random.default_rng(0)
 DEMAND = RNG.poisson([[0.6], [5], [40]], (3, 60)).astype(float)
@@ -34,6 +35,7 @@ def batch(options, y=Y, censored=OUT):
 
 
 @every_option
+@mostly_censored
 def test_a_stream_gives_the_batchs_bounds(options, tmp_path):
     wanted, stream = batch(options), af.Calibrator(n_series=3, horizon=3, **options)
     stream.catch_up(Y[:, :20], FORECAST[:, :20], censored=OUT[:, :20])
@@ -49,6 +51,7 @@ def test_a_stream_gives_the_batchs_bounds(options, tmp_path):
 
 
 @every_option
+@mostly_censored
 def test_marking_an_observation_later_is_as_good_as_marking_it_in_time(options):
     stream = af.Calibrator(n_series=3, horizon=3, freq=1, **options)
     stream.catch_up(Y[:, :59], FORECAST[:, :59], at=58)
@@ -198,6 +201,7 @@ def test_a_long_outage_does_not_drag_the_quantile_down_with_the_forecast():
     assert_allclose(result.quantiles[150:], 117, atol=25)
 
 
+@mostly_censored
 def test_a_product_that_is_no_longer_stocked_is_tried_again():
     demand = np.random.default_rng(0).poisson(np.repeat([0.02, 5], [60, 200]), (10, 260))
     stream, forecast = af.Calibrator(n_series=10, quantiles=0.7, counts=True), np.zeros(10)
