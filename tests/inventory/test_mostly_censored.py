@@ -21,9 +21,14 @@ def test_with_half_the_periods_sold_out_the_service_is_held():
     assert served(12) == pytest.approx(0.95, abs=0.025)
 
 
+@pytest.mark.filterwarnings("ignore:.* of the observations are censored")
+def test_with_most_sold_out_most_demand_is_still_served():
+    assert served(7) > 0.8
+
+
 def test_with_most_sold_out_every_way_in_warns():
     with pytest.warns(af.CalibrationWarning, match="In 60 of 60 series, over 60%"):
-        assert served(7) > 0.8
+        served(7)
     table = pd.DataFrame({"ds": range(250), "y": DEMAND[0].clip(max=7), "model": 6.0})
     with pytest.warns(af.CalibrationWarning, match="In 1 of 1 series, over 60%"):
         af.conformalize_frame(table.assign(out=DEMAND[0] >= 7), censored="out", models="model")
