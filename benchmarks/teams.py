@@ -49,4 +49,4 @@ if __name__ == "__main__":
     if folder := data_folder(__doc__):
         teams = pd.read_parquet(folder / "covid_admissions.parquet").groupby("model", observed=True)
         table = pd.DataFrame({team: against_its_own(rows) for team, rows in teams}).T
-        show("Against each team's own intervals", table)
+        show("Against each team's own intervals", table, mean=True)
