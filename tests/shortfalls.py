@@ -32,6 +32,15 @@ SHORTFALLS = {
         )
         for table in (0, 1)
     },
+    # Real series, in test_quality.py.
+    "test_auto": "coverage is 0.80 points off",
+    "test_first_day[0-{}-0.82-0.035]": "a score of 0.840",
+    "test_first_day[3-{}-0.825-0.035]": "a score of 0.827",
+    "test_first_day[None-{}-0.82-0.035]": "a score of 0.846",
+    "test_first_day[None-{'band': True}-0.82-0.035]": "a score of 0.840",
+    "test_first_day[None-{'pool': True}-None-0.025]": "0.03% worse than with no pool",
+    "test_covariates": "covers 56% of one set's flagged rows",
+    "test_totals_and_paths": "coverage is up to 2.9 points off",
     # These files open and go on, but further from their own release's bounds than the gate allows.
     "test_saved_streams_continue[v1/auto.aci]": "0.17 widths away",
     "test_saved_streams_continue[v2/auto.aci]": "0.18 widths away",

@@ -13,7 +13,7 @@ def served(stock):
     sales = DEMAND.clip(max=stock)
     forecast = np.full(sales.shape, sales.mean())
     found = af.conformalize(sales, forecast, censored=stock <= DEMAND, counts=True, quantiles=0.95)
-    return np.mean(DEMAND <= found.quantiles[:, -1])
+    return np.mean(found.quantiles[:, -1] >= DEMAND)
 
 
 def test_with_half_the_periods_sold_out_the_service_is_held():
