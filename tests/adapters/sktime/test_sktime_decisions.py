@@ -254,12 +254,13 @@ def waves(times):
 
 @pytest.mark.parametrize("options", [ACI, pytest.param({}, marks=slow)], ids=str)
 def test_covariates_are_the_cores(options):
-    model = fitted(known=KNOWN, covariates=["price", "shelf", "sky", "dayofweek", waves], **options)
-    table = KNOWN[["price", "shelf", "sky"]].assign(day=pd.Categorical(DAYS.day_of_week))
+    known = KNOWN.assign(price=Y.diff())  # Auto ignores covariates that tell nothing.
+    model = fitted(known=known, covariates=["price", "shelf", "sky", "dayofweek", waves], **options)
+    table = known[["price", "shelf", "sky"]].assign(day=pd.Categorical(DAYS.day_of_week))
     table[["sine", "cosine"]] = waves(DAYS)
     expected = core(covariates=table[FIRST:], **options)
     assert not np.array_equal(newest(expected), newest(core(**options)))
-    assert_agree(interval(model, FH, KNOWN[SEEN:]), newest(expected), options.get("method"))
+    assert_agree(interval(model, FH, known[SEEN:]), newest(expected), options.get("method"))
     assert_agree(model.result_.upper[:-2], expected.upper[:-3], options.get("method"))
     with pytest.raises(ValueError, match=r"column 'price' at every time.*covariates names it"):
         model.predict_interval()

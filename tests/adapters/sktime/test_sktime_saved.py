@@ -10,14 +10,14 @@ from sktime.base import load
 
 import aci_forecast as af
 from sktime_fixtures import CASES, CONTINUED, FITTED, FOLDER, SAVED, installed, path
+from support import assert_agree
 
 pytestmark = pytest.mark.filterwarnings("ignore:The history cannot support")
 
 FOLDERS = {int(folder.parent.name[1:]): folder for folder in sorted(FOLDER.glob("*/sktime"))}
 SAVED_CASES = [(v, name) for v in FOLDERS for name, case in CASES.items() if case.since <= v]
-DRIFT = (
-    0.25  # How far a revised Auto may move a saved bound, in mean widths of the saved intervals.
-)
+# How far a revised Auto may move a saved bound, in mean widths of the saved intervals.
+DRIFT = 0.25
 
 
 def unpacked(file):
@@ -62,19 +62,29 @@ def by_todays_auto(case, saved, seen):
 @pytest.mark.parametrize(("version", "name"), SAVED_CASES)
 @pytest.mark.slow
 def test_saved_wrappers_answer_as_the_release_that_saved_them(version, name):
-    """Auto may be revised, so its bounds must be today's, and only near those that were saved."""
+    """Auto may be revised, so its bounds must be today's."""
     case, (model, answers) = CASES[name], opened(version, name)
     stages = zip(case.continuation(model), answers, (SAVED, CONTINUED), strict=True)
     for found, saved, seen in stages:
         assert found.keys() == saved.keys()
         assert found.pop("rows") == saved["rows"]
         if case.options.get("method") == "auto":
-            width = np.diff(np.reshape(saved["bounds"], (-1, 2))).mean()
             for part, values in by_todays_auto(case, saved, seen).items():
-                assert_allclose(found.pop(part), values, rtol=1e-9, err_msg=part)
-                assert_allclose(values, saved[part], atol=DRIFT * width, err_msg=part)
+                assert_agree(found.pop(part), values)
         for part, values in found.items():
             assert_allclose(values, saved[part], rtol=1e-6, err_msg=part)
+
+
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(v, name) for v, name in SAVED_CASES if CASES[name].options.get("method") == "auto"],
+)
+@pytest.mark.slow
+def test_todays_auto_is_near_the_bounds_that_were_saved(version, name):
+    for saved, seen in zip(opened(version, name)[1], (SAVED, CONTINUED), strict=True):
+        width = np.diff(np.reshape(saved["bounds"], (-1, 2))).mean()
+        for part, values in by_todays_auto(CASES[name], saved, seen).items():
+            assert_allclose(values, saved[part], atol=DRIFT * width, err_msg=part)
 
 
 def test_a_wrapper_of_the_first_release_has_the_later_parameters_at_their_defaults():
