@@ -1,6 +1,6 @@
 """The public data that Auto is fitted on. ``docs/benchmarks.md`` lists and credits it.
 
-The competitions' test values are left out, as are M1, M3 other, the Nile and electrical equipment.
+The competitions' test values are left out, as are M1, M3 other and electrical equipment.
 Some series of M1 recur in M3 under other names; ``benchmarks/overlap.py`` finds them.
 """
 
