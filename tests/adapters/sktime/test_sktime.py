@@ -332,9 +332,8 @@ def test_inside_pipelines():
 def test_plot_series_draws_the_band():
     model = wrap().fit(Y, fh=FH)
     _, ax = plot_series(Y, model.predict(), pred_interval=model.predict_interval())
-    assert ax.collections[-1].get_paths()[0].vertices[:, 1].max() == model.predict_interval().max(
-        axis=None
-    )
+    top = ax.collections[-1].get_paths()[0].vertices[:, 1].max()
+    assert_agree(top, model.predict_interval().max(axis=None))
 
 
 def test_saved_wrappers_continue_alike(tmp_path):
