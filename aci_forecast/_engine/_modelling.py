@@ -27,7 +27,7 @@ from aci_forecast._engine._records import (
     State,
     supports,
 )
-from aci_forecast._engine._schedule import ISSUE, Schedule
+from aci_forecast._engine._schedule import Schedule, issued_rows
 from aci_forecast._engine._threads import progress
 from aci_forecast._inputs._options import Options
 from aci_forecast._scores import BuiltinScore
@@ -143,7 +143,7 @@ class Model:
         is_missing = np.isnan(rows.point[:, 0])
         if not is_missing.any():
             return 0
-        issued = schedule.events[schedule.events & 1 == ISSUE] >> 1
+        issued = issued_rows(schedule)
         missing = issued[is_missing[issued]]
         for values in (out.lower, out.upper, out.theta, out.weights, out.centre, out.quantiles):
             if values.size:

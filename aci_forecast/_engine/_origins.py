@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aci_forecast._engine._schedule import ISSUE, Schedule
+from aci_forecast._engine._schedule import Schedule, issued_rows
 from aci_forecast._inputs._options import Options
 from aci_forecast._types import Floats, Ints
 
@@ -17,7 +17,7 @@ class Origins:
     """The rows of a schedule, forecast after forecast, and within each in order of step."""
 
     def __init__(self, lanes: Any, schedule: Schedule, options: Options) -> None:
-        self._rows = rows = schedule.events[schedule.events & 1 == ISSUE] >> 1
+        self._rows = rows = issued_rows(schedule)
         lane, time = schedule.lane[rows], schedule.time[rows]
         step, series = lanes["delay"][lane] - options.gap - 1, lanes["series"][lane]
         self._first, follows = np.ones(len(rows), bool), np.zeros(len(rows), bool)

@@ -46,6 +46,11 @@ class Schedule(NamedTuple):
         )
 
 
+def issued_rows(schedule: Schedule) -> Ints:
+    """Return the rows that a schedule issues, in its order."""
+    return schedule.events[schedule.events & 1 == ISSUE] >> 1
+
+
 @kernel
 def decode(event: int) -> tuple[int, int]:
     """Return an event's kind and row."""
