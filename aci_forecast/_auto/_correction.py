@@ -50,11 +50,8 @@ class Correction:
         scored: Scored,
         widest: int,
     ) -> None:
-        (learners, slots, self._windows), forecasts, outcomes = (
-            held,
-            chunk.forecasts,
-            chunk.outcomes,
-        )
+        learners, slots, self._windows = held
+        forecasts, outcomes = chunk.forecasts, chunk.outcomes
         self.rule, self._chunk, self._certain = rule, chunk, scored.certain
         self._store, self._pending = learners.reshape(-1), Pending(slots["notes"], chunk)
         is_path = rule.target == "path"

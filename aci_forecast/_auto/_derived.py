@@ -120,15 +120,9 @@ class Derived(Correction):
             current.reset(token)
 
     def _answer(self, forecast: int) -> None:
-        rows, column, method = (
-            slice(forecast, forecast + 1),
-            self._sequences.asked_column[forecast],
-            self._method,
-        )
-        found, lessons = (
-            np.zeros(self._issued[..., rows].shape),
-            np.zeros(self._issued[..., rows].shape, np.int8),
-        )
+        rows, column = slice(forecast, forecast + 1), self._sequences.asked_column[forecast]
+        method, shape = self._method, self._issued[..., rows].shape
+        found, lessons = np.zeros(shape), np.zeros(shape, np.int8)
         if self._is_issued[forecast]:
             situation, key = self._situation.take(rows), self._sequences.keys[column]
             if not self._store["started"][key]:

@@ -69,10 +69,8 @@ class Program:
         self.intervals: Bank | AutoBank
         self.quantiles: Bank | AutoBank
         if isinstance(method, Auto):
-            self.model, self.builtin = (
-                Model(method, options, pooled, covariates),
-                method._is_unchanged,
-            )
+            self.model = Model(method, options, pooled, covariates)
+            self.builtin = method._is_unchanged
             self.window = 1 if self.builtin else method.window or ENDLESS
             self.intervals, self.quantiles = self.model.intervals, self.model.quantiles
         else:
@@ -91,10 +89,8 @@ class Program:
             window=self.window,
             total=options.target == "total",
         )
-        sides, signed = (
-            np.array([BOTH] if options.symmetric else [LOWER, UPPER]),
-            options.score.signed,
-        )
+        sides = np.array([BOTH] if options.symmetric else [LOWER, UPPER])
+        signed = options.score.signed
         intervals = Bank(rule, options.side_levels[:, None], sides, signed, paths, settings())
 
         coverage = np.where(self._is_upper, rising, 1 - rising)
