@@ -12,7 +12,7 @@ COMPARISON = """
 import numpy as np, torch, cases, network, rows
 from aci_forecast._auto import _network
 
-corpus, found = cases.Corpus([], [], {}, False), []
+corpus, found = cases.Corpus([], [], {}), []
 for seed in range(60):
     rng = np.random.default_rng(seed)
     with np.errstate(all="ignore"):
@@ -36,7 +36,7 @@ answer = _network.predict(
     )
 )
 with torch.no_grad():
-    _, lower, upper = (quantiles.numpy() for quantiles in fitted(given))
+    _, lower, upper, _ = (quantiles.numpy() for quantiles in fitted(given))
     every = network.tensors(found)
     print(float(network.loss(fitted, every, 0, recipe) / network.loss(untrained, every, 0, recipe)))
 print(np.max(np.abs(answer.median + answer.gaps[1].cumsum(0) - upper) / (upper - lower)))

@@ -103,6 +103,18 @@ def staircases(rng: Generator) -> Batch:
     return Batch(layout, y, _last_seen(layout, y))
 
 
+def flat_lines(rng: Generator) -> Batch:
+    """A value that has hardly ever changed, with a forecast that says otherwise."""
+    layout = _layout(rng, EARLY, 4, 300)
+    dice, shape = _dice(rng, layout), layout.shape
+    level = dice.scale(1, 1000).round()
+    offset = level * dice.sign(0.6) * dice.scale(0.01, 0.5)
+    # Now and then the forecaster knows of a change that is to come.
+    change = dice.chance(0.25) * (np.arange(shape[1]) >= layout.seen + dice.between(0, 9))
+    y = level + offset * change * np.where(dice.chance(0.5), 1, dice.between(0, 2))
+    return Batch(layout, y, layout.ahead(level + offset + np.zeros(shape)))
+
+
 def _level_forecast(rng: Generator, layout: Layout, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """Return the true mean, nothing at all, or a planner's forecast."""
     if (way := rng.random()) < 0.4:
@@ -168,6 +180,25 @@ def clean_seasons(rng: Generator) -> Batch:
     return Batch(layout, y, layout.ahead(mean), period)
 
 
+def missed_seasons(rng: Generator) -> Batch:
+    """A long run of forecasts that miss a clean season, or know only the shorter of two."""
+    period, cycles = pick(
+        rng, {(7, 1): 1, (12, 1): 1, (24, 1): 1, (12, 7): 1, (24, 7): 2, (48, 7): 1}
+    )
+    length = between(rng, 6 * period * cycles, 3000)
+    layout = lay_out(rng, LONG, length, between(rng, 1, period), most=12)
+    dice, time = _dice(rng, layout), np.arange(layout.shape[1])
+    season, level = profile(dice, period, time), dice.chance(0.7) * dice.scale(3, 30)
+    if cycles > 1:
+        season *= 1 + dice.scale(0.2, 2) * profile(dice, cycles, time // period)
+    size = dice.scale(2, 2000)
+    y = size * (season + level) + rng.normal(size=layout.shape)
+    if rng.random() < 0.3:
+        return Batch(layout, y, layout.ahead(size * level + 0.0 * time), period)
+    lag = period if cycles > 1 and rng.random() < 0.6 else 1
+    return Batch(layout, y, forecasters.seasonal_naive(rng, y, lag, layout), period)
+
+
 def slow_movers(rng: Generator) -> Batch:
     """Small counts with their true quantiles, of which the lower are mostly 0."""
     length, horizon = between(rng, 10, 300), between(rng, 1, 28)
@@ -203,5 +234,5 @@ def from_nothing(rng: Generator) -> Batch:
 
 #: How often each is drawn.
 KINDS = {far_ahead: 3.5, old_faults: 2.5, sparse_histories: 1, stale_feeds: 2, staircases: 2}
-KINDS |= {rain: 1.5, bulk_orders: 0.7, fast_growth: 1, clean_seasons: 1.5, slow_movers: 1}
-KINDS |= {from_nothing: 0.7, steady_demand: 1.2}
+KINDS |= {rain: 2, bulk_orders: 0.7, fast_growth: 1, clean_seasons: 1.5, slow_movers: 1}
+KINDS |= {from_nothing: 0.7, steady_demand: 1.2, flat_lines: 0.6, missed_seasons: 2}

@@ -23,11 +23,11 @@ from batches import FEW, LONG, NONE, TENS, Batch, between, cut, lay_out, pick
 from dice import Dice
 from simulate import KINDS, simulated
 
-SHARES = {"strong": 0.2, "real": 0.31, "simulated": 0.15, "textbook": 0.19, "counts": 0.15}
+SHARES = {"strong": 0.18, "real": 0.31, "simulated": 0.14, "textbook": 0.2, "counts": 0.17}
 AGES = {NONE: 0.2, FEW: 0.22, TENS: 0.2, LONG: 0.38}  # Strong models seldom have a backtest.
 MODELS = {"chronos": 0.66, "ets": 0.19, "lightgbm": 0.15}
 KIND_WEIGHTS = dict.fromkeys(KINDS, 1.0) | {"noise": 2.5, "seasons": 2.5, "shifts": 2}
-KIND_WEIGHTS |= dict.fromkeys(("known spread", "counts", "drivers"), 2)
+KIND_WEIGHTS |= dict.fromkeys(("known spread", "counts", "drivers", "waves"), 2)
 COVERAGES = {(0.9,): 3, (0.8, 0.95): 3, (0.8,): 1, (0.95,): 1, (0.5, 0.8, 0.95): 1}
 COVERAGES |= {(0.5, 0.8, 0.9): 1, (0.5, 0.9, 0.98): 0.5, (0.5, 0.7, 0.9, 0.98): 0.5}
 
@@ -51,7 +51,6 @@ class Corpus(NamedTuple):
     sources: list[real.Source]
     counts: list[real.Source]  # Those that hold whole numbers, mostly small, and no forecasts.
     forecasts: dict[str, list[windows.Forecasts]]  # By model.
-    is_real_only: bool  # Whether nothing is to be simulated or damaged.
 
 
 Drawn = tuple[str, str, Batch]  # With its source and name.
@@ -63,10 +62,9 @@ def _holds_counts(source: real.Source) -> bool:
     return source.forecast is None and is_whole and np.median(values) < 1000
 
 
-def load(data_folder: Path | str, cache_folder: Path | str, part: str = "all") -> Corpus:
-    """Read "all" of the corpus, the groups that are "held out", or the "fitted" rest."""
-    wanted = {"all": (False, True), "fitted": (False,), "held out": (True,)}[part]
-    sources = [s for s in real.sources(Path(data_folder)) if (s.group in real.HELD_OUT) in wanted]
+def load(data_folder: Path | str, cache_folder: Path | str) -> Corpus:
+    """Read the real series, and the strong models' forecasts of them."""
+    sources = list(real.sources(Path(data_folder)))
     panels = {source.name: source for source in sources[::-1]}  # The first of each name.
     forecasts = {}
     for model in MODELS:
@@ -78,7 +76,7 @@ def load(data_folder: Path | str, cache_folder: Path | str, part: str = "all") -
             forecasts[model] = found
     if not forecasts:
         raise FileNotFoundError(f"No forecasts in {cache_folder}. Run strong.py first.")
-    return Corpus(sources, list(filter(_holds_counts, sources)), forecasts, part == "held out")
+    return Corpus(sources, list(filter(_holds_counts, sources)), forecasts)
 
 
 def _source(rng: Generator, sources: list[real.Source]) -> real.Source:
@@ -91,7 +89,7 @@ def _strong(rng: Generator, corpus: Corpus, counts: bool = False) -> Drawn | Non
     if not (panels := [each for each in corpus.forecasts[model] if each.source.name in names]):
         return None
     panel = panels[pick(rng, dict(enumerate(each.source.weight for each in panels)))]
-    batch = (rng.random() < 0.27 and windows.runs(rng, panel)) or windows.singles(rng, panel)
+    batch = (rng.random() < 0.36 and windows.runs(rng, panel)) or windows.singles(rng, panel)
     return batch and (model, panel.source.name, batch)
 
 
@@ -108,7 +106,7 @@ def _real(rng: Generator, corpus: Corpus) -> Drawn:
     if source.forecast is not None:
         maker = "ets" if 0.1 in (source.bands or ()) else "teams"
         return maker, source.name, windows.stored(rng, source, age, pooled)
-    return "real", source.name, windows.plain(rng, source, age, pooled, corpus.is_real_only)
+    return "real", source.name, windows.plain(rng, source, age, pooled)
 
 
 def _simulated(rng: Generator, corpus: Corpus) -> Drawn:
@@ -133,15 +131,8 @@ def _textbook(rng: Generator, corpus: Corpus) -> Drawn:
 
 def _counts(rng: Generator, corpus: Corpus) -> Drawn | None:
     age, pooled = pick(rng, AGES | {NONE: 0.33}), rng.random() < 0.3
-    ways = {"panel": 0.36, "strong": 0.07}
-    if not corpus.is_real_only:
-        ways |= {
-            "demand": 0.36,
-            "steady_demand": 0.1,
-            "bulk_orders": 0.05,
-            "counts": 0.05,
-            "thinned": 0.07,
-        }
+    ways = {"panel": 0.36, "strong": 0.07, "demand": 0.36, "steady_demand": 0.1}
+    ways |= {"bulk_orders": 0.05, "counts": 0.05, "thinned": 0.07}
     way = pick(rng, ways)
     if way == "strong":
         return _strong(rng, corpus, counts=True)
@@ -169,8 +160,6 @@ def _damaged(rng: Generator, batch: Batch) -> Batch:
         batch = damage.old_faults(rng, batch)
     if rng.random() < 0.02:
         batch = damage.outliers(rng, batch)
-    if batch.layout.pooled and rng.random() < (0.7 if batch.layout.origins > 1 else 0.2):
-        batch = damage.newcomers(rng, batch)
     return batch
 
 
@@ -193,9 +182,8 @@ def _band(rng: Generator, batch: Batch, coverage: tuple[float, ...]) -> dict[str
         for sign in (-1, 1)
     )
     if not batch.coverages:
-        wrong = dice.scale(0.3, 2.5) * np.where(dice.chance(0.4), 0.2, 1)
-        factor, point = np.where(dice.chance(0.65), 1, wrong), batch.forecast[..., None]
-        lower, upper = (point + factor[..., None, None] * (b - point) for b in (lower, upper))
+        factor, point = damage.of_bands(dice, batch.forecast.shape), batch.forecast[..., None]
+        lower, upper = (point + factor[..., None] * (b - point) for b in (lower, upper))
     return {"lower": np.minimum(lower, upper), "upper": np.maximum(lower, upper)}
 
 
@@ -221,7 +209,7 @@ def _case(rng: Generator, source: str, name: str, batch: Batch, counts: bool) ->
         return None
     inputs = {key: np.where(made[..., None], v, np.nan)[kept] for key, v in inputs.items()}
 
-    totals = 0.45 if counts else 0.35 if layout.horizon >= 100 else 0.14
+    totals = 0.45 if counts or source == "demand" else 0.35 if layout.horizon >= 100 else 0.14
     is_total = layout.horizon > 1 and rng.random() < totals
     every = between(rng, 2, 7) if is_total and rng.random() < (0.15 if counts else 0.05) else None
     options = {
@@ -248,12 +236,14 @@ FAMILIES |= {"textbook": _textbook, "counts": _counts}
 
 def draw(rng: Generator, corpus: Corpus) -> Case | None:
     """Return a case, or None if the draw left no forecast with an outcome."""
-    real_shares = {"strong": 0.4, "real": 0.52, "counts": 0.08}
-    family = pick(rng, real_shares if corpus.is_real_only else SHARES)
+    family = pick(rng, SHARES)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of empty series.
         if (drawn := FAMILIES[family](rng, corpus)) is None:
             return None
         source, name, batch = drawn
-        if family != "textbook" and not corpus.is_real_only:
+        if family != "textbook":
             batch = _damaged(rng, batch)
-        return _case(rng, source, name, batch, family == "counts")
+        if batch.layout.pooled and rng.random() < (0.6 if batch.layout.origins > 1 else 0.2):
+            batch = damage.newcomers(rng, batch)
+        # Not every user with counts says so.
+        return _case(rng, source, name, batch, family == "counts" and rng.random() < 0.8)

@@ -1,4 +1,4 @@
-"""What goes wrong with a feed: values that are missing, and old values that are wrong."""
+"""What goes wrong with a feed: values that are missing, old values that are wrong, bad bands."""
 
 import numpy as np
 from numpy.random import Generator
@@ -96,3 +96,17 @@ def newcomers(rng: Generator, batch: Batch) -> Batch:
     return batch._replace(
         y=np.where(unseen, np.nan, batch.y), forecast=np.where(unmade, np.nan, batch.forecast)
     )
+
+
+def of_bands(dice: Dice, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the factor by which each forecast's band is too wide.
+
+    Most are right. Some are far off, as after a mix-up of units, and some collapse now and then.
+    """
+    wrong = dice.scale(0.3, 2.5) * np.where(dice.chance(0.4), 0.2, 1)
+    absurd = np.where(
+        dice.chance(0.75), dice.scale(1e-5, 0.1) * dice.chance(0.8), dice.scale(3, 300)
+    )
+    factor = np.where(dice.chance(0.65), 1, np.where(dice.chance(0.2), absurd, wrong))
+    collapses = dice.chance(0.03) * dice.scale(0.02, 0.3)
+    return factor[..., None] * (dice.rng.random(shape) >= collapses[..., None])

@@ -54,7 +54,7 @@ def main() -> None:
     with ProcessPoolExecutor(1, fresh) as pool:
         pool.submit(strong.write, given.data, given.cache).result()
     record, path = _digests(given.data, given.cache), given.cache / "rows.npy"
-    np.save(path, rows.build(given.data, given.cache, "all", rows.CASES, given.seeds[0]))
+    np.save(path, rows.build(given.data, given.cache, given.seeds[0]))
     with ProcessPoolExecutor(len(given.seeds), fresh) as pool:
         fits = pool.map(_fitted, [path] * len(given.seeds), given.seeds)
         for seed, arrays in zip(given.seeds, fits, strict=True):

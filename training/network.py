@@ -16,15 +16,16 @@ from rows import SOURCES, layout
 class Recipe(NamedTuple):
     """The settings of a fit. They were chosen on sources that were held out of it."""
 
-    steps: int = 45_000
-    widths: tuple[int, int] = (64, 48)
+    steps: int = 42_000
+    widths: tuple[int, int] = (128, 64)
     rate: float = 0.004
     decay: float = 0.05
-    noise: float = 0.4  # On the features of real series, in standard deviations,
+    noise: float = 0.3  # On the features of real series, in standard deviations,
     late_noise: float = 0.1  # and on those of a lane that has had tens of errors.
-    jitter: float = 2.0  # The price of a small change of width.
+    jitter: float = 1.6  # The price of a small change of width.
     jump: float = 15.0  # A change far beyond one over this costs little more.
     farthest: float = 25.0  # Scales, beyond which an error teaches no more.
+    stretch: float = 0.04  # The price of leaving the width to the factors, and not to the sizes.
 
 
 BATCH = 2048
@@ -50,6 +51,15 @@ def tensors(rows: np.ndarray) -> Batch:
     }
 
 
+class Quantiles(NamedTuple):
+    """What the network says of each row."""
+
+    median: Tensor
+    lower: Tensor  # From the median outward, as is the next.
+    upper: Tensor
+    factor: Tensor  # The mean of those on the gaps of the central 90%.
+
+
 class Network(nn.Module):
     """The layers, on features that are standardised by a sample of rows."""
 
@@ -64,8 +74,8 @@ class Network(nn.Module):
             last.weight *= 0.1
             last.bias[:], last.bias[len(names.sizes)], last.bias[-4:-2] = 0, 2, -1.5
 
-    def forward(self, rows: Batch, noise: Tensor | float = 0) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the median, and the quantiles below and above it from the median outward."""
+    def forward(self, rows: Batch, noise: Tensor | float = 0) -> Quantiles:
+        """Return the quantiles of some rows' errors."""
         x = (rows["inputs"] - self.mean) * self.gain + noise
         for layer in self.layers:
             x = torch.addmm(layer.bias[:, None], layer.weight, x)
@@ -80,7 +90,8 @@ class Network(nn.Module):
         distance = quantiles - rows["atom"]
         quantiles = rows["atom"] + (distance - pull).relu() - (-distance - pull).relu()
         quantiles = torch.where(pull > 0, quantiles, distance + rows["atom"])
-        return quantiles[0], quantiles[1 : 1 + KNOTS], quantiles[1 + KNOTS :]
+        factor = x[-FACTORS:-4].view(2, KNOTS, -1)[:, :4].mean((0, 1))
+        return Quantiles(quantiles[0], quantiles[1 : 1 + KNOTS], quantiles[1 + KNOTS :], factor)
 
     @torch.no_grad()
     def arrays(self) -> dict[str, np.ndarray]:
@@ -99,7 +110,7 @@ class Network(nn.Module):
 
 def loss(network: Network, rows: Batch, noise: Tensor, recipe: Recipe) -> Tensor:
     """Return the pinball loss in the predicted scale, so that narrow and wide count alike."""
-    median, lower, upper = network(rows, noise)
+    median, lower, upper, factor = network(rows, noise)
     error, floor = rows["error"], rows["floor"]
     scale = ((upper - lower)[2:6].mean(0) / 4.5).detach()
     scale = torch.maximum(scale, (error - median.detach()).abs() / recipe.farthest) + 0.02
@@ -121,7 +132,10 @@ def loss(network: Network, rows: Batch, noise: Tensor, recipe: Recipe) -> Tensor
     widths = ((upper[3] - torch.maximum(lower[3], floor)).abs() + 0.1) * rows["unit"]
     moved = (widths[1::2] - widths[::2]).abs() / (widths[1::2] + widths[::2])
     price = recipe.jitter * (moved / (1 + recipe.jump * moved) * rows["follows"][1::2]).mean()
-    return (pinball / scale).mean() + price
+
+    # A tiny scale with huge factors fits as well, but goes far astray on rows of a new kind.
+    stretch = (factor.log().abs() - 0.4).relu().square().mean()
+    return (pinball / scale).mean() + price + recipe.stretch * stretch
 
 
 def is_late(rows: Batch) -> Tensor:

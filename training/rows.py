@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import aci_forecast as af
 import cases
+import real
 from aci_forecast._arrays._panel import Panel
 from aci_forecast._auto import _features, _findings, _limits, _state
 from aci_forecast._auto._network import KNOTS
@@ -22,7 +23,8 @@ from aci_forecast._inputs._options import Options
 
 SOURCES = ("chronos", "ets", "lightgbm", "teams", "real", "simulated", "textbook", "demand")
 CASES = 26_000
-KEPT = 260  # Rows of a case. Neighbours are nearly the same row, so more would teach little.
+#: Rows of a case, and of a long run. Neighbours are nearly the same row, so more teach little.
+KEPT, KEPT_OF_LONG = 260, 380
 
 _UNUSUAL = ("size: fast", "size: medium", "size: long", "size: slow, by level", "surge")
 _OWN_SCORE = af.Score(lambda y, f: (f - y, y - f), lambda low, high, f: (f - low, f + high))
@@ -63,7 +65,7 @@ def layout() -> _features.Features:
     options = {"period": None, "score": "quantile", "pool": True, "counts": True}
     one = np.ones((1, 1, 1, 1))
     case = cases.Case(
-        "", "", one[0, 0], one[0, 0], one[0], options, {"lower": one, "upper": one}, None
+        "", "", one[0, 0], one[0, 0], one[0], options, {"lower": one, "upper": one}, one
     )
     with np.errstate(all="ignore"):
         return next(_described(case, _options(case)))[-1]
@@ -85,6 +87,7 @@ def row_type() -> np.dtype:
             ("follows", "f4"),  # 1 if the row before is that of the origin before.
             ("source", "f4"),
             ("case", "f4"),
+            ("held_out", "f4"),  # 1 if settings are chosen on it.
         ]
     )
 
@@ -158,7 +161,7 @@ def of_case(rng: np.random.Generator, case: cases.Case) -> np.ndarray:
     if len(places := np.flatnonzero(usable)) < 2:
         return rows[:0]
     order = np.argsort(rng.exponential(size=len(places)) / _weights(case, rows, places))
-    chosen = places[order[: min(KEPT, len(places)) // 2 * 2]]
+    chosen = places[order[: min(KEPT if origins < 100 else KEPT_OF_LONG, len(places)) // 2 * 2]]
 
     # Many rows are paired with that of the next origin. A band, a spread or covariates move the
     # width for a reason, so their pairs say nothing of jitter.
@@ -173,27 +176,25 @@ def of_case(rng: np.random.Generator, case: cases.Case) -> np.ndarray:
     return rows
 
 
-@cache
-def _corpus(data: Path, folder: Path, part: str) -> cases.Corpus:
-    return cases.load(data, folder, part)
+_corpus = cache(cases.load)
 
 
-def _numbered(data: Path, folder: Path, part: str, seed: int, number: int) -> np.ndarray:
-    rng = np.random.default_rng([seed, number])
-    case = cases.draw(rng, _corpus(data, folder, part))
+def _numbered(data: Path, folder: Path, seed: int, number: int) -> np.ndarray:
+    rng, corpus = np.random.default_rng([seed, number]), _corpus(data, folder)
+    if (case := cases.draw(rng, corpus)) is None:
+        return np.zeros(0, row_type())
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        rows = np.zeros(0, row_type()) if case is None else of_case(rng, case)
-    rows["case"] = number
+        rows = of_case(rng, case)
+    group = {source.name: source.group for source in corpus.sources}.get(case.name)
+    rows["case"], rows["held_out"] = number, group in real.HELD_OUT if group else number % 10 == 0
     return rows
 
 
-def build(data: Path, folder: Path, part: str, count: int, seed: int) -> np.ndarray:
-    """Return the rows of so many cases. They do not depend on the number of processes."""
-    rows, filled = np.empty(count * KEPT, row_type()), 0
+def build(data: Path, folder: Path, seed: int) -> np.ndarray:
+    """Return the rows of all cases. They do not depend on the number of processes."""
+    rows, filled = np.empty(CASES * KEPT_OF_LONG, row_type()), 0
     with ProcessPoolExecutor() as pool:
-        for own in pool.map(
-            partial(_numbered, data, folder, part, seed), range(count), chunksize=50
-        ):
+        for own in pool.map(partial(_numbered, data, folder, seed), range(CASES), chunksize=50):
             rows[filled : filled + len(own)] = own
             filled += len(own)
     return rows[:filled]

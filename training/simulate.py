@@ -327,7 +327,7 @@ def simulated(rng: Generator, kind: str, age: int, pooled: bool) -> Batch:
     chances = {"drivers": 0.9 if covariates is None else 0.2, "known spread": 0.95, "noise": 0.7}
     if is_oracle := rng.random() < chances.get(kind, 0.55):
         y = np.where(damage.late_starts(rng, layout), np.nan, batch.y)
-        batch = batch._replace(y=y, banded=0.9 if kind == "known spread" else 0.22)
+        batch = batch._replace(y=y, banded={"known spread": 0.9, "waves": 0.7}.get(kind, 0.25))
     else:
         y = np.where(damage.missing(rng, layout, 0.15), np.nan, batch.y)
         batch = Batch(layout, y, pick(rng, forecasters.PLAIN)(rng, y, period, layout), period)

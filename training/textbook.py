@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.stats import norm
 
 from batches import LONG
-from dice import Dice
+from dice import Dice, filtered
 
 
 class Plain(NamedTuple):
@@ -140,6 +140,26 @@ def right_bands(rng):
     return Plain(y, forecast, LONG, False, quantile)
 
 
+def epidemics(rng):
+    """Waves in logarithms, with experts who see them turn and give nearly the right quantiles."""
+    dice, shape, horizon = Dice(rng, 30, False), (30, rng.integers(30, 200)), rng.integers(1, 7)
+    damping, turn = dice.between(0.8, 0.97), 2 * np.pi / dice.scale(20, 70)
+    first, second = 2 * damping * np.cos(turn), -(damping**2)
+    impulse = filtered(np.eye(1, 200) + dice.zero, first, second)
+    shock = dice.between(0.4, 1.1) / np.sqrt((impulse**2).sum(axis=1, keepdims=True))
+    wave = filtered(shock * rng.normal(size=(30, shape[1] + 60)), first, second)
+    ahead = impulse[:, None, 1 : horizon + 1] * wave[:, 59:-1, None]
+    ahead += (second * impulse[:, :horizon])[:, None] * wave[:, 58:-2, None]
+
+    level, noise = dice.scale(10, 3000), dice.scale(0.02, 0.25)
+    y = level * np.exp(wave[:, 60:] + noise * rng.normal(size=shape))
+    spread = np.sqrt(noise**2 + shock**2 * (impulse[:, :horizon] ** 2).cumsum(axis=1))
+    spread = (spread * dice.scale(0.75, 1.15))[:, None]
+    forecast = level[..., None] * np.exp(ahead)
+    pooled = rng.random() < 0.1
+    return Plain(y, forecast, LONG, pooled, lambda q: forecast * np.exp(spread * norm.ppf(q)))
+
+
 def far_horizons(rng):
     """Random walks or noise, forecast on the first day for up to twice as long as was seen."""
     seen, horizon = np.exp(rng.uniform(np.log([20, 20]), np.log([300, 120]))).astype(int)
@@ -177,20 +197,21 @@ def strong_drivers(rng):
     sizes = dice.chance(0.5)
     slope = np.where(is_flag, dice.between(0.7, 5), dice.between(0.3, 1.2)) * dice.sign(0.75)
     errors = np.exp(sizes * slope * driver) * rng.normal(size=shape)
-    errors += ~sizes * dice.scale(3, 3000) * dice.sign() * driver
+    errors += ~sizes * dice.scale(1, 3000) * dice.sign() * driver
     return Plain(*_exact(_level(dice), errors, 1), LONG, covariates=driver[..., None, None])
 
 
 #: How often each is drawn.
-KINDS = {steady_errors: 5.5, lines: 4, sudden_changes: 7, right_bands: 2.5, explained_pools: 2.5}
+KINDS = {steady_errors: 5.5, lines: 4, sudden_changes: 6, right_bands: 2.5, explained_pools: 3}
+KINDS |= {epidemics: 2.5}
 KINDS |= {
     moving_averages: 1,
-    new_times_of_day: 1.5,
+    new_times_of_day: 2,
     pauses: 1,
-    random_walks: 1,
+    random_walks: 1.5,
     sparse_counts: 3.5,
     overconfident_bands: 1,
     far_horizons: 1.5,
     exponential_growth: 2,
-    strong_drivers: 2,
+    strong_drivers: 3,
 }

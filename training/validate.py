@@ -25,7 +25,7 @@ def judged(fitted: network.Network, held_out: np.ndarray) -> pd.DataFrame:
     model's own band. Both are geometric means over cases.
     """
     batch = network.tensors(held_out)
-    _, lower, upper = fitted(batch)
+    _, lower, upper, _ = fitted(batch)
     error, forecast, tails = (
         batch["error"],
         batch["forecast"],
@@ -72,10 +72,9 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--cache", type=Path, default=Path("build/fit"))
     given = parser.parse_args()
-    fitted = network.fit(
-        rows.build(given.data, given.cache, "fitted", rows.CASES, 0), network.Recipe(), 0
-    )
-    print(judged(fitted, rows.build(given.data, given.cache, "held out", 1500, 1)).round(3))
+    every = rows.build(given.data, given.cache, 0)
+    is_held = every["held_out"] > 0
+    print(judged(network.fit(every[~is_held], network.Recipe(), 0), every[is_held]).round(3))
 
 
 if __name__ == "__main__":

@@ -61,16 +61,16 @@ def of_series(
     return layout, y, period, times
 
 
-def plain(rng: Generator, source: Source, age: int, pooled: bool, intact: bool) -> Batch:
-    """Return windows with a cheap forecaster. Unless `intact`, both may be tampered with."""
-    if not intact and source.y.shape[1] < 500 and rng.random() < 0.07:
+def plain(rng: Generator, source: Source, age: int, pooled: bool) -> Batch:
+    """Return windows with a cheap forecaster. Both may be tampered with."""
+    if source.y.shape[1] < 500 and rng.random() < 0.07:
         # Most of these series grow, and many others shrink.
         source = source._replace(y=source.y[:, ::-1], covariates=None)
     layout, y, period, times = of_series(rng, source, age, pooled)
-    if not intact and source.y.shape[1] > 150:
+    if source.y.shape[1] > 150:
         y[damage.missing(rng, layout)] = np.nan
     batch = Batch(layout, y, pick(rng, forecasters.PLAIN)(rng, y, period, layout), period)
-    if not intact and rng.random() < 0.05:
+    if rng.random() < 0.05:
         batch = forecasters.spoiled(Dice(rng, len(y), pooled), batch)
     if source.covariates is not None and rng.random() < 0.7:
         columns = [layout.ahead(column[times.clip(0)]) for column in source.covariates.T]

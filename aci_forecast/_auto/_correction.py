@@ -111,7 +111,7 @@ class Correction:
         self._solve()
         count = self.thresholds.shape[2]
         for name, values in (("thresholds", self._issued), ("lessons", self._lessons)):
-            self._pending.keep(name, values.reshape(np.prod(values.shape[:2]), -1)[:, :count])
+            self._pending.keep(name, values.reshape(len(values) * values.shape[1], -1)[:, :count])
         self._pending.close()
         self._trials.keep("verdict", self._verdicts)
         self.theta[..., ~self._is_issued] = np.nan
@@ -142,7 +142,10 @@ class Correction:
                 if guessed is not None and (values == guessed).all():
                     break
                 guessed, self.theta[..., forecasts] = values, _rule.theta(values)
-                self._issue(forecasts, *_rule.thresholds(rule, values, situation))
+                if values.size:
+                    self._issue(forecasts, *_rule.thresholds(rule, values, situation))
+                if outcomes.start == outcomes.stop and not len(rank):
+                    break
                 self._judge(outcomes)
                 verdicts = self._trials.worst("verdict", self._verdicts, trials)
                 moved = rates[:2, ..., trials] * _rule.excess(verdicts, rule.coverage)

@@ -12,14 +12,18 @@ import numpy as np
 
 from aci_forecast._auto import _ridge
 from aci_forecast._auto._chunk import Chunk, Pending
+from aci_forecast._auto._distribution import GEOMETRIC
 from aci_forecast._auto._running import Sequences, clip, ratio
 from aci_forecast._types import Fields, Ints, Reals
 
-_PENALTIES = (0.1, 0.2, 0.5, 0.2, 0.3)  # Of the five predictors, in rows.
+_PENALTIES = (1, 2, 5, 2, 3)  # Of the five predictors.
+_SHRINKAGE = 1.3  # An effect is halved when it is about the root of this in standard errors.
 _FARTHEST = 2.0  # A row counts for less if a value lies so many times as far out as any before.
 _SMALLEST = 1e-100  # Rows are divided by the errors' size, and their products must stay finite.
+_NORMAL = 0.62  # The mean of z + log(z + 0.01), for the size z of a normal error over its mean.
 _STRONGEST = 7.0  # The logarithm of the largest factor.
-_KEEP, _KEEP_RECORD = np.array([[0.99]]), np.array([[0.993]])
+_KEEP, _KEEP_RECORD = np.array([[0.99]]), np.array([[0.996]])
+_SCEPTICISM = 1.0  # The logarithm of the odds that covariates tell nothing.
 
 
 class Effects(NamedTuple):
@@ -60,13 +64,14 @@ def fields(columns: int) -> Fields:
         ("when", "f8", (1,)),
         ("logarithms", "f8", (2,)),
         ("shift", regression),
-        ("factor", regression),
+        ("rough", regression),
+        ("fine", regression),
     )
 
 
 def notes(columns: int) -> Fields:
     """Return what is noted of a forecast."""
-    guesses = ("shift", "trusted shift", "factor")
+    guesses = ("shift", "trusted shift", "rough", "trusted rough", "fine")
     return (
         *((name, "f8", (columns,)) for name in ("covariates", "earlier")),
         *((name, "f8") for name in guesses),
@@ -82,14 +87,30 @@ def effects(store: Any, lanes: Sequences, pending: Pending, chunk: Chunk, errors
     design = design._replace(weight=design.weight / np.sqrt(_overlap(store, lanes, chunk)))
     shift = _regression(store, "shift", lanes, pending, design, errors, np.ones(len(errors)))
 
-    # Sizes are compared in logarithms with their running mean. An error of 0 has none.
     size = np.abs(errors - pending.carry("trusted shift", shift))
+    factor = np.exp(_exponent(store, lanes, pending, design, size))
+    return Effects(shift, factor, _is_blind(store, lanes, scored, given, counts))
+
+
+def _exponent(
+    store: Any, lanes: Sequences, pending: Pending, design: _Design, size: Reals
+) -> Reals:
+    """Return the logarithm of each forecast's factor, given the sizes of the outcomes' errors."""
+    # Sizes are compared in logarithms with their running mean. An error of 0 has none.
     logarithm = np.log(size, out=np.zeros(len(size)), where=size > 0)
     sums = lanes.decaying(store["logarithms"], np.array([logarithm, size > 0]), _KEEP)
     excess = clip(logarithm - ratio(*lanes.after_events(sums)), -_STRONGEST, _STRONGEST)
-    exponent = _regression(store, "factor", lanes, pending, design, excess, size > 0)
-    factor = np.exp(clip(exponent, -_STRONGEST, _STRONGEST))
-    return Effects(shift, factor, _is_blind(store, lanes, scored, given, counts))
+    rough = _regression(store, "rough", lanes, pending, design, excess, size > 0)
+    rough = clip(rough, -_STRONGEST, _STRONGEST)
+
+    # Errors near 0 make logarithms noisy. Around a rough fit, the sizes themselves say twice as
+    # much, as in a step of Fisher scoring. Only a very large effect is better left to the first.
+    then = pending.carry("trusted rough", rough)
+    z = np.exp(excess - then) / GEOMETRIC
+    target = then + (np.minimum(z, 6) + np.log(z + 0.01) - _NORMAL) / 2
+    fine = _regression(store, "fine", lanes, pending, design, target, size > 0)
+    fine = clip(fine, -_STRONGEST, _STRONGEST)
+    return fine + (rough - fine) * clip(np.abs(rough) - 1.5, 0, 1)
 
 
 def _design(
@@ -144,7 +165,7 @@ def _regression(
     pending: Pending,
     design: _Design,
     target: Reals,
-    usable: Reals,
+    usable: Any,
 ) -> Reals:
     """Return the guess at each forecast, as far as such guesses have held."""
     store = store[name]
@@ -155,13 +176,23 @@ def _regression(
     rows *= ratio(weight, np.maximum(size, np.abs(target) / 4))
     guess = _ridge.guesses(store, lanes, rows, design.asked, partial(_solve, name == "shift"))
 
-    # The trust is the slope of the targets on the guesses, less half its standard error.
-    pair = np.array([pending.carry(name, guess), target])
-    then, target = pair * ratio(weight, np.maximum(size, np.abs(pair).max(axis=0) / 1.5))
-    products = np.array([then * then, then * target, (then * (target - then)) ** 2])
+    # Each row's weight must not depend on its target, or a skewed target would bias the slope.
+    then = pending.carry(name, guess)
+    unit = np.maximum(size, np.abs(then) / 1.5)
+    missed, then = weight * clip(ratio(target - then, unit), -4, 4), weight * ratio(then, unit)
+    products = np.array([then * then, then * missed, (then * missed) ** 2])
     record = lanes.decaying(store["record"], products, _KEEP_RECORD)
-    squares, products, noise = lanes.at_questions(record)
-    return guess * clip(1.1 * ratio(products - np.sqrt(noise) / 2, squares), 0, 1)
+    return guess * _trust(*lanes.at_questions(record))
+
+
+def _trust(squares: Reals, products: Reals, noise: Reals) -> Reals:
+    """Return the chance that the guesses are right, and not worthless.
+
+    The sums are of the guesses' squares, of their products with what they missed, and of those
+    products' squares.
+    """
+    evidence = (products + squares / 2) * ratio(squares, noise)  # A log likelihood ratio.
+    return (squares > 0) / (1 + np.exp(_SCEPTICISM - clip(evidence, -30, 30)))
 
 
 def _solve(with_mean: bool, gram: Reals, coefficients: Reals, _: Ints) -> Reals:
@@ -173,12 +204,16 @@ def _solve(with_mean: bool, gram: Reals, coefficients: Reals, _: Ints) -> Reals:
     scales = np.where(varies, 1 / np.sqrt(squares), 0)
     correlations = centred * scales[:, :, None] * scales[:, None]
 
-    # The more the last coefficients explain, the larger the effects that are believed.
+    # A first fit tells how far each effect stands out of its noise, and so how much to shrink it.
     rest = _ridge.unexplained(centred, coefficients[:, 1:])
-    rows = np.maximum(gram[:, -1, -1], 1)
-    strength = (varies[:, :-1].sum(axis=1) + 2) * rest / (1.1 - rest) / rows
-    penalty = np.repeat(_PENALTIES, means.shape[1] // len(_PENALTIES)) * strength[:, None]
-    found = _ridge.solved(correlations, penalty + 1e-10)
+    rows, count = np.maximum(gram[:, -1, -1], 1), varies.sum(axis=1)
+    penalty = np.repeat(_PENALTIES, means.shape[1] // len(_PENALTIES))
+    strength = (count + 1) * rest / (1.1 - rest) / rows / 10
+    found = _ridge.solved(correlations, penalty * strength[:, None] + 1e-10)
+    rest = _ridge.unexplained(correlations, found) * (1 + count / rows)
+    variance = (rest / rows)[:, None]
+    shrinkage = _SHRINKAGE * variance / (found * found + variance / 100)
+    found = _ridge.solved(correlations, penalty * shrinkage + 1e-10)
     found *= scales[:, :-1] * np.sqrt(squares[:, -1:].clip(0))
     # The mean is left to the lane's bias, unless effects are so large that it wanders with them.
     mean = means[:, -1] * clip(2 - rest / 0.3, 0, 1) * with_mean

@@ -18,6 +18,7 @@ TAILS = (0.5, 0.35, 0.2, 0.1, 0.05, 0.025, 0.01, 0.002)
 #: The normal distribution whose mean absolute value is 1, and its knots.
 UNIT_NORMAL = NormalDist(0, np.sqrt(np.pi / 2))
 NORMAL = np.array([-UNIT_NORMAL.inv_cdf(tail) for tail in TAILS])
+GEOMETRIC = 1.5  # The mean size of normal errors, over their geometric mean.
 
 _SIDE = -np.log(2 * np.array(TAILS))
 _SURPRISALS = np.concatenate([-_SIDE[:0:-1], _SIDE])

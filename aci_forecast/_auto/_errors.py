@@ -15,7 +15,8 @@ CALM = 20
 #: What the size of an error may be in proportion to, and what may predict the error itself.
 DRIVERS = ("phase", "level", "change", "surprise", "band", "delay", "factor")
 PREDICTORS = (
-    *("blend", "last", "short mean", "short from last", "long mean", "long from last"),
+    *("blend", "last"),
+    *(f"{season} {way}" for season in ("short", "long") for way in ("mean", "from last", "from 4")),
     "nearest error",
 )
 SPEEDS = {"fast": 0.35, "medium": 0.1, "slow": 0.025, "long": 0.004}
@@ -28,12 +29,14 @@ _OF_BIAS, _OF_LOGARITHMS = np.array([[0.75], [0.97]]), np.array([[0.85], [0.975]
 #: For two neighbouring geometric means: the difference of logarithms from which the past is
 #: forgotten, the share that goes with each further unit, and the most that goes at one error.
 _CHANGES = np.array([[0.9, 0.3], [0.5, 0.1], [0.5, 0.03]])
-_OF_SHAPE = 0.994
+_OF_SHAPE, _OF_FORETOLD = 0.994, np.array([[0.998]])
 _OUTLIER = 50.0  # Times the errors' geometric mean.
 _GAIN = 300.0  # The most that a row of the regression can count for.
-_REACH = 12.0  # No predictor counts as more than so many usual errors.
+_LEVERAGE = 3.0  # A row with a value beyond so many usual errors counts for less.
+#: No predictor counts as more than so many usual errors, or usual errors that were foretold.
+_REACH, _FORETOLD_REACH = 3.5, 10.0
 #: The regression's, in rows at one step ahead. The blend is the predictor to be believed first.
-_PENALTIES = np.array([6.0] + [30.0] * (len(PREDICTORS) + 2))
+_PENALTIES = np.array([6.0] + [250.0] * (len(PREDICTORS) - 1) + [100.0] * 3)
 
 FIELDS: Fields = (
     (
@@ -46,10 +49,12 @@ FIELDS: Fields = (
     ("residual", [("logarithms", "f8", (6,)), ("last", "f8", (1,))]),
     ("bias", "f8", (5,)),
     ("missed", "f8", (1,)),
+    ("foretold", "f8", (2,)),
     ("last", "f8", (1,)),
     ("ridge", list(_ridge.fields(len(PREDICTORS) + 3))),
     ("sizes", "f8", (2 * len(SPEEDS),)),
     ("drivers", "f8", (len(DRIVERS),)),
+    ("level", "f8", (1,)),
     ("shape", "f4", (1 + len(SHAPES) + len(RECORDS),)),
     ("standardised", "f8", (1,)),
 )
@@ -100,6 +105,7 @@ class Errors(NamedTuple):
     sizes: Reals  # (speed, forecast)
     weight: Reals  # How many errors the longest of those rests on.
     drivers: Reals  # (driver, forecast), each over its usual value.
+    level: Reals  # Over the one that goes with the medium size.
     shape: Reals  # (shape and then record, forecast)
     standardised: Reals  # The last error, in the size that was usual then.
 
@@ -132,15 +138,24 @@ def describe(
     fast, slow, raw = lanes.at_questions(means)
     last = lanes.at_questions(lanes.latest(store["last"], errors[None])[0])
 
-    reach = _REACH * raw  # A forecaster of the history may be far off, long after an outlier.
-    x = np.concatenate([clip(hints.predictors, -reach, reach), [last, fast, slow]])
-    rows = np.concatenate([pending.carry("predictors", x), errors[None]])
-    unit = np.maximum(lanes.after_events(means[2]), np.abs(rows).max(axis=0) / 4)
     # Rows count for more while the history foretells them, and not from before it found a season.
-    missed = np.minimum(np.abs(rows[-1] - rows[0]), 4 * lanes.after_events(means[2])) * telling
+    x = np.concatenate([hints.predictors, [last, fast, slow]])
+    rows, usual = pending.carry("predictors", x), lanes.after_events(means[2])
+    missed = np.minimum(np.abs(errors - rows[0]), 4 * usual) * telling
     missed = ratio(lanes.decaying(store["missed"], missed[None], keep[-1:])[0], sums[-1])
-    gain = clip(ratio(lanes.after_events(means[2]), lanes.after_events(missed)), 1, _GAIN)
-    rows *= ratio(telling * gain, unit)
+    gain = clip(ratio(means[2], missed), 1, _GAIN)
+
+    # A forecaster of the history may be far off, long after an outlier. But where the history has
+    # foretold large errors, as at each weekend, it may do so again.
+    foretold = np.maximum(np.abs(errors) - np.abs(errors - rows[0]), 0)
+    sums = np.array([foretold, telling]) * telling
+    sums = lanes.decaying(store["foretold"], sums, _where(telling, _OF_FORETOLD))
+    reach = np.maximum(_REACH * means[2], _FORETOLD_REACH * ratio(*sums))
+    for values, limit in ((x, lanes.at_questions(reach)), (rows, lanes.after_events(reach))):
+        values[: len(PREDICTORS)] = clip(values[: len(PREDICTORS)], -limit, limit)
+    rows = np.concatenate([rows, errors[None]])
+    unit = np.maximum(usual, np.abs(rows).max(axis=0) / _LEVERAGE)
+    rows *= ratio(telling * lanes.after_events(gain), unit)
 
     def solve(gram: Reals, coefficients: Reals, columns: Ints) -> Reals:
         factor = np.sqrt(steps[columns]) * _ridge.unexplained(gram, coefficients)
@@ -210,6 +225,9 @@ def _sizes(
     drivers = np.concatenate([hints.by_phase(np.abs(z), counts)[None], hints.drivers])
     then = pending.carry("drivers", drivers)
     usual = ratio(lanes.decaying(store["drivers"], then * telling, keep[2:3]), sums[speeds + 2])
+    level = DRIVERS.index("level")
+    lately = lanes.decaying(store["level"], then[level : level + 1] * telling, keep[1:2])[0]
+    lately = lanes.at_questions(ratio(lately, sums[speeds + 1]))
     relative = _relative(then[:-2], lanes.before_events(usual[:-2]))
     guesses = np.concatenate([ratio(before[:2], before[2]), relative])
     values = _shape(
@@ -221,6 +239,7 @@ def _sizes(
         lanes.at_questions(sizes),
         lanes.at_questions(sums[-1]),
         _relative(drivers, lanes.at_questions(usual)),
+        _relative(drivers[level], lately),
         shape[1:] / (shape[0] + 4),
         lanes.at_questions(standardised),
     )

@@ -2,7 +2,7 @@
 
 They depend on the data alone, never on what the network has said. Signed ones are multiplied by
 the sign of the series, so that a series and its negative get mirrored intervals. The features of a
-band, a pool or counts are there only with that option.
+band, a pool, covariates or counts are there only with that option.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aci_forecast._auto._chunk import Forecasts, ModelSettings
+from aci_forecast._auto._distribution import GEOMETRIC
 from aci_forecast._auto._errors import CALM, DRIVERS, RECORDS, SHAPES, SPEEDS
 from aci_forecast._auto._findings import Findings
 from aci_forecast._auto._forecasters import NAMES
@@ -24,7 +25,7 @@ _FURTHEST = 100.0  # and none for the centre.
 _GAPS = ("last", "mean", "short from cycle", "long from 4")
 _ERRORS = ("last", "mean", "drift", "growth", "short mean", "short from last", "long from 4")
 _HANDOVER = 70  # After so many errors since a study, a lane has half outgrown its sizes.
-_GEOMETRIC = 1.5  # The mean size of normal errors, over their geometric mean.
+_HANDED = 4.0  # Sizes further below the lane's say nothing of the pattern, and are raised no more.
 _EIGHTY = 1.6  # Half the central 80% of normal errors, over their mean size.
 _SIGNED_SHAPES = ("mean", "sign", "skew", "lean")
 
@@ -99,6 +100,9 @@ def describe(
     _of_history(sheet, findings, centre, per_unit)
     _of_setting(sheet, settings, forecasts, findings, limits, per_unit, sign)
     _of_tally(sheet, "other steps", findings.shared, findings, per_unit)
+    sheet.sizes["slow, by other steps"] = sheet.sizes["slow"] * sheet.ratios["other steps: recent"]
+    if len(forecasts.covariates):
+        sheet.distances["covariates' shift"] = effects.shift * per_unit
     if findings.pool is not None:
         _of_pool(sheet, findings, *findings.pool, per_unit)
     if settings.counts:
@@ -148,7 +152,7 @@ def _unit(settings: ModelSettings, forecasts: Forecasts, findings: Findings) -> 
     if settings.counts:  # They have a unit of their own.
         terms = forecasts.terms
         return np.hypot(unit, np.sqrt(1 / 16 + prior.level * terms / 128) / terms)
-    return unit * ((count > 0) | (findings.counted.scored < CALM))
+    return unit * ((count > 0) | (findings.counted.scored < CALM) | settings.pooled)
 
 
 def _without_history(forecasts: Forecasts, findings: Findings) -> Reals:
@@ -177,7 +181,7 @@ def _handover(findings: Findings, size: Reals) -> Reals:
     """
     news = np.minimum(findings.counted.inexact, findings.outlook.age).astype(np.float32)
     news = np.square(news / _HANDOVER)
-    return (size + np.float32(1e-9)) ** (-news / (news + 1))
+    return np.minimum((size + np.float32(1e-9)) ** (-news / (news + 1)), _HANDED)
 
 
 def _of_errors(sheet: _Sheet, findings: Findings, centre: Reals, per_unit: Reals) -> None:
@@ -189,12 +193,13 @@ def _of_errors(sheet: _Sheet, findings: Findings, centre: Reals, per_unit: Reals
     sheet.sizes |= {speed: size * drivers["delay"] for speed, size in sizes.items()}
     for name in ("phase", "level", "change", "surprise"):
         sheet.sizes[f"slow, by {name}"] = sheet.sizes["slow"] * drivers[name]
+    sheet.sizes["slow, by season"] = sheet.sizes["slow, by change"] * drivers["surprise"]
     sheet.sizes["slow, by root of level"] = sheet.sizes["slow"] * np.sqrt(drivers["level"])
-    sheet.sizes["medium, by level"] = sheet.sizes["medium"] * drivers["level"]
+    sheet.sizes["medium, by level"] = sheet.sizes["medium"] * errors.level
     sheet.sizes["uncorrected"] = errors.raw * per_own
     sheet.sizes["around the history"] = errors.missed * per_own
     quick, slow = errors.geometric
-    sheet.sizes["geometric"] = _GEOMETRIC * quick * per_own * drivers["delay"]
+    sheet.sizes["geometric"] = GEOMETRIC * quick * per_own * drivers["delay"]
     sheet.ratios |= {
         "surge": ratio(quick, slow),
         "delay": drivers["delay"],
@@ -239,6 +244,7 @@ def _of_history(sheet: _Sheet, findings: Findings, centre: Reals, per_unit: Real
         "history, by root of level": best * np.sqrt(level),
         "history, by change": best * change,
         "history, by surprise": best * surprise,
+        "history, by season": best * change * surprise,
         "history, at this phase": np.where(np.isnan(ranges), best, ranges),
         "history, nearest": prior.nearest * own * handed,
         "history, disagreement": prior.disagreement * own * handed,

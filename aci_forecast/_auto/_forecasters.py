@@ -9,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aci_forecast._auto._past import HELD, Rings
-from aci_forecast._auto._running import clip
+from aci_forecast._auto._running import clip, ratio
 from aci_forecast._types import Ints, Reals
 
 _PLAIN = ("last", "mean of 4", "mean of 16", "mean", "drift", "line", "recent drift", "growth")
-_SEASONAL = ("mean", "from last", "from 4", "from cycle", "in proportion", "naive", "naive, moved")
+_SEASONAL = (
+    *("mean", "from last", "from 4", "from cycle", "in proportion", "in proportion to last"),
+    *("naive", "naive, moved"),
+)
 NAMES = (*_PLAIN, *(f"{season} {name}" for season in ("short", "long") for name in _SEASONAL))
 
 _CYCLES = np.arange(8)[:, None]  # A seasonal forecaster looks so many cycles back.
@@ -92,15 +95,16 @@ def _seasonal(
     then = position - lags
 
     whole = np.rint(period * np.ceil(6 / period)).astype(np.int64)
-    sizes = np.minimum(np.broadcast_arrays(1, 4, whole), length - lags.max(axis=0))
+    room = length - lags.max(axis=0)
+    sizes = np.array([np.minimum(size, room) for size in (1, 4, whole)])
     levels, earlier = past.mean(series, position, sizes), past.mean(series, then[:, None], sizes)
     usual = _trimmed(earlier)[0]
-    rise, now, before = levels - usual, levels[1] + levels[2], usual[1] + usual[2]
-    factor = clip(_proportion(now, before), 0.2, 5)
-    moved = (now - earlier[0, 1] - earlier[0, 2]) / 2
+    rise = levels - usual
+    moved = (levels[:2] - earlier[0, :2]).sum(axis=0) / 2
     drift = rise[2] / np.maximum(lags.mean(axis=0), 1)
-    by_origin = np.array([*rise, factor, moved, drift, period, length])
-    *rises, factor, moved, drift, period, length = by_origin.take(origin, axis=1)
+    before = np.array([(usual[1] + usual[2]) / 2, usual[0]])
+    by_origin = np.array([*rise, *before, moved, drift, period, length]).take(origin, axis=1)
+    rises, before, (moved, drift, period, length) = by_origin[:3], by_origin[3:5], by_origin[5:]
 
     series, then = series[origin], then.take(origin, axis=1)
     rounds, rest = _in_cycles(step, period, length)
@@ -123,10 +127,12 @@ def _seasonal(
     mean, spread = _trimmed(analogues)
 
     trend = drift * np.minimum(rounds * period, 2 * length)  # An analogue has that of one cycle.
-    out[0], out[5] = mean, analogues[0]
+    out[0], out[6] = mean, analogues[0]
     out[1:4] = rises + (mean + trend)
-    out[4] = mean * factor + trend
-    out[6] = analogues[0] + moved + trend
+    # A rise grows in proportion to the level at the target's phase, but noise near 0 must not.
+    gains = clip(ratio(mean * np.sign(before), np.abs(before)), 0, 3)
+    out[4:6] = gains * [(rises[1] + rises[2]) / 2, rises[0]] + (mean + trend)
+    out[7] = analogues[0] + moved + trend
     return np.where((period > 1) & (length > 3.5 * period), spread, np.nan)
 
 

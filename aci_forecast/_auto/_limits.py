@@ -28,8 +28,10 @@ def find(settings: ModelSettings, forecasts: Forecasts, findings: Findings) -> L
     """Return each forecast's limits."""
     known, point, band = findings.outlook.known, forecasts.point, findings.band
     low, high = _range(settings, findings, point)
+    # A series that has not moved yet may do so as the others of its pool have.
+    has_range = known.changes > 0 if settings.pooled else known.seen > 0
     low, high = (
-        np.where(known.seen > 0, (end - point) / forecasts.scale, out)
+        np.where(has_range, (end - point) / forecasts.scale, out)
         for end, out in ((low, -np.inf), (high, np.inf))
     )
     from_zero = np.zeros(len(point), bool) if band is None else band.from_zero
@@ -50,7 +52,7 @@ def find(settings: ModelSettings, forecasts: Forecasts, findings: Findings) -> L
     share = np.maximum(np.maximum(zeros, repeats), exact) * (not settings.counts)
 
     # A few values that are all alike do not show that there is nothing else.
-    share *= ((known.changes > 0) | (known.seen >= CALM)) & (exact < 0.999)
+    share *= ((known.changes > 0) | (known.seen >= CALM)) & ((exact < 0.999) | settings.pooled)
 
     # The way back from a threshold to a bound may round, and must not leave these values out.
     slack = 1e-12 * (np.abs(point / forecasts.scale) + np.abs(forecasts.above[0]))

@@ -47,10 +47,10 @@ class Sequences:
         self.keys = in_use.nonzero()[0]
         self.width = width = len(self.keys)
         column = (in_use.cumsum() - 1)[keys]
-        first, last = (times.min(), times.max()) if width else (0, 0)
-        moment = (times - first) * width + column
+        times -= times.min() if width else 0
+        moment = times * width + column
 
-        seen = np.zeros((last - first + 2, width), np.int32)
+        seen = np.zeros((times.max(initial=0) + 2, width), np.int32)
         seen.ravel()[moment[:events] + width] = 1
         accumulate(np.add, seen[None])
         rank = seen.ravel()[moment].astype(np.int64)
@@ -91,7 +91,8 @@ class Sequences:
     def accumulated(self, operation: np.ufunc, store: Reals, values: Reals) -> Reals:
         """Return the table of totals, maxima or the like."""
         table = self._table(store, values)
-        accumulate(operation, table)
+        if self.depth:
+            accumulate(operation, table)
         return self._finished(store, table)
 
     def decaying(self, store: Reals, values: Reals, keep: Reals, add: bool = False) -> Reals:
@@ -104,7 +105,7 @@ class Sequences:
         if self.depth:
             keep = keep.astype(table.dtype, copy=False)
             if keep.shape[1] == 1:
-                _recur(table, np.broadcast_to(keep[..., None], (len(keep), self.depth, 1)))
+                _recur(table, keep[..., None].repeat(self.depth, axis=1))
             else:
                 _recur(table, self._by_cell(keep))
         return self._finished(store, table)
@@ -117,7 +118,7 @@ class Sequences:
 
     def _table(self, store: Reals, values: Any, add: bool = False) -> Reals:
         if not self.depth:
-            return store[self.keys].T[:, None]
+            return store[self.keys].T
         table = np.empty((len(values), *self.source.shape), store.dtype)
         table[:, 0] = store[self.keys].T
         if add:
@@ -128,14 +129,15 @@ class Sequences:
         return table
 
     def _finished(self, store: Reals, table: Reals) -> Reals:
+        if not self.depth:
+            return table
         cells = table.reshape(len(table), -1)
-        if self.depth:
-            store[self.keys] = cells.take(self.final, axis=1).T
+        store[self.keys] = cells.take(self.final, axis=1).T
         return cells
 
 
 def _counts_up(cells: Ints) -> bool:
-    return bool((cells == np.arange(len(cells))).all())
+    return len(cells) > _NARROW and bool((cells == np.arange(len(cells))).all())
 
 
 def _read(table: Reals, cells: Ints, first: int, in_order: bool) -> Reals:

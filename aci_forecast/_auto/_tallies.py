@@ -22,7 +22,7 @@ WIDTH = len(_ROWS)
 
 _WEIGHTS = np.array([_ROWS.index((kind, "weight")) for kind, _ in _ROWS])
 _KEEP = np.array([[0.7 if kind.startswith("recent") else 0.97] for kind, _ in _ROWS])
-_LARGEST = 100.0  # No error counts as more than so many times the prior.
+_LARGEST = 20.0  # No error counts as more than so many times the prior.
 
 #: Each forecast's weights and means, by the comparison and their name.
 Tally = dict[tuple[str, str], Reals]
@@ -48,7 +48,7 @@ def compare(errors: Reals, telling: Any, step: Ints, expected: Expected, banded:
     rows += [has_level, relative, np.sqrt(relative)]
     rows += [size > 0, np.log(size / np.sqrt(step), out=np.zeros(len(size)), where=size > 0)]
     if banded:
-        has_band = high > low
+        has_band = (high > low) | (errors != low)
         size = np.minimum(ratio(np.abs(2 * errors - low - high), high - low), 10) * has_band
         rows += [has_band, size, has_band & (errors > high), has_band & (errors < low)]
         rows += [has_band, size]

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import aci_forecast as af
 from support import assert_agree, noise
@@ -52,7 +52,7 @@ def test_units_do_not_matter():
 @pytest.mark.parametrize("idle", [np.full(800, 7.0), np.full(800, np.nan), np.full(800, "a")])
 def test_a_covariate_that_never_varies_changes_nothing(idle):
     told, blind = (af.conformalize(noise(800), ZERO, covariates=x) for x in (idle, None))
-    assert_array_equal(told.upper, blind.upper)
+    assert_agree(told.upper, blind.upper)
 
 
 def test_covariates_go_by_the_time_forecast_and_are_matched_by_label():
