@@ -14,7 +14,8 @@ from aci_forecast._auto._running import clip
 from aci_forecast._types import Reals
 
 VALUES = 3
-_TIE_MISSES = 2  # The lesson of a bound for which a tie counts as a miss.
+#: The lessons of a bound for which a tie counts as a miss, and for which it counts for nothing.
+_TIE_MISSES, _TIE_IDLES = 2, 3
 
 _CEILING = 6.0  # This far above its start, a side covers twice the largest score, or all the room.
 _GAMMA = 0.045  # ACI's rate in the long run, at one step ahead and 90%. At first it is twice that,
@@ -92,11 +93,13 @@ def thresholds(rule: Steering, values: Reals, situation: Situation) -> tuple[Rea
         outmost = np.where(signs > 0, distribution.high, -distribution.low)
         reach = np.where(is_top, np.maximum(reach, np.minimum(2 * peak - base, outmost)), reach)
     lessons = can_narrow.astype(np.int8)
-    if not rule.two_sided:
-        # A tie with a point mass may count on either side. It leads back to where the learner
-        # started, since hits alone would push the bound off the mass.
-        on_mass = on_atom | (quantile == distribution.low)
-        lessons[on_mass & (reach == signs * quantile) & (surprisal <= first)] = _TIE_MISSES
+    # Ties with a point mass lead a learner back to where it started, and no further. Their hits
+    # would push one side off the mass, and in a pool narrow the intervals of all other series.
+    on_mass = (on_atom | (quantile == distribution.low)) & (reach == signs * quantile)
+    if rule.two_sided:
+        lessons[on_mass & (surprisal <= first) & can_narrow] = _TIE_IDLES
+    else:
+        lessons[on_mass & (surprisal <= first)] = _TIE_MISSES
     return base + (reach + on_atom * distribution.slack), lessons
 
 
@@ -118,14 +121,15 @@ def verdicts(rule: Steering, scores: Reals, issued: Reals, lessons: Any, certain
     A count fills the unit around it, and is missed by the share of that which lies outside. So a
     tie with the rounded bound is neither wholly a hit nor wholly a miss.
     """
+    is_tie = scores >= issued - 1e-9 * np.abs(issued)
     if rule.counts and rule.target != "path":
         missed = np.minimum(np.fmax(scores - issued + 0.5, 0), 1)
         missed *= ~certain | (missed == 1)
     else:
-        is_tie = (lessons == _TIE_MISSES) & (scores >= issued - 1e-9 * np.abs(issued))
-        missed = (scores > issued) | (is_tie & ~certain)
+        missed = (scores > issued) | (is_tie & (lessons == _TIE_MISSES) & ~certain)
     # Neither a hit at the narrowest width nor a certain outcome is a reason to narrow.
-    found = np.array([missed, (missed > 0) | ((lessons > 0) & ~certain)], float)
+    narrows = (lessons > 0) & ~certain & ~(is_tie & (lessons == _TIE_IDLES))
+    found = np.array([missed, (missed > 0) | narrows], float)
     return np.minimum(found.sum(axis=1, keepdims=True), 1) if rule.two_sided else found
 
 

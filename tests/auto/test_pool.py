@@ -140,3 +140,21 @@ def test_a_warm_up_may_be_longer_than_the_series_of_a_pool():
     lower, upper = bounds(y, 0 * y, warmup=50)
     assert np.isnan(upper[:, :2]).all()  # 80 scores are in by the third time.
     assert np.mean((upper - lower)[:, 2:]) == pytest.approx(3.29, rel=0.4)
+
+
+def test_dormant_series_take_no_coverage_from_the_others():
+    y = np.vstack([20 + noise(10, 500), np.zeros((30, 500))])
+    lower, upper = bounds(y, np.where(y > 0, 20, 0.01))[:, :10, 200:]
+    assert ((lower <= y[:10, 200:]) & (y[:10, 200:] <= upper)).mean() > 0.87
+
+
+def test_series_that_have_been_all_zeros_get_the_pools_chance_of_waking():
+    rng = np.random.default_rng(0)
+    y = rng.poisson(1.0, (200, 60)) * (np.arange(60) > rng.integers(0, 40, (200, 1)))
+    forecast = pd.DataFrame(y.T).shift(fill_value=0).ewm(alpha=0.1).mean().to_numpy().T
+    pooled, alone = (
+        af.conformalize(y, forecast, quantiles=0.95, pool=pool).quantiles[:, 45:, 0]
+        for pool in (True, False)
+    )
+    assert pooled.mean() < 1.2 * alone.mean()
+    assert (y[:, 45:] <= pooled).mean() == pytest.approx(0.95, abs=0.03)
