@@ -4,17 +4,10 @@ from pathlib import Path
 import pytest
 
 from aci_forecast._kernels import _jit
-from shortfalls import SHORTFALLS
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Which way a test runs must not depend on those before it. NUMBA_DISABLE_JIT=1 picks the other.
 _jit.forced = True
-
-
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if reason := SHORTFALLS.get(item.name):
-            item.add_marker(pytest.mark.xfail(reason=reason, raises=AssertionError))
 
 
 @pytest.fixture(scope="session")

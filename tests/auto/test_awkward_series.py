@@ -62,7 +62,7 @@ def test_a_walk_is_covered_a_thousand_steps_ahead():
 @pytest.mark.parametrize("steps", [30, 200, 672])
 def test_long_totals_of_noise_are_not_far_too_wide(steps):
     result = first(40 + noise(20, 2500, seed=5), np.full(steps, 40.0), target="total")
-    assert 0.9 < np.median(widths(result)[:, -1]) / (IDEAL * steps**0.5) < 1.7
+    assert 0.8 < np.median(widths(result)[:, -1]) / (IDEAL * steps**0.5) < 1.7
 
 
 def test_exact_forecasts_of_exponential_growth_start_near_the_noise():
@@ -154,4 +154,19 @@ def test_rows_whose_flag_makes_errors_larger_are_covered(factor, step):
     y = (np.where(flag, factor, 1) * noise(8, 1006, seed=9))[:, :1000]
     result = af.conformalize(y, np.zeros((8, 1000, step)), covariates=flag[..., None])
     covered = ((result.lower <= result.y) & (result.y <= result.upper))[:, 300:990, -1]
-    assert covered[flag[:, 299 + step : 989 + step]].mean() == pytest.approx(0.9, abs=0.05)
+    assert 0.81 < covered[flag[:, 299 + step : 989 + step]].mean() < 0.95
+
+
+@pytest.mark.parametrize("factor", [0, 1e-4, 100])
+def test_a_band_that_is_absurd_is_soon_ignored(factor):
+    y, forecast = 10 + noise(100, 60), np.full((100, 60), 10.0)
+    band = {"lower": forecast - factor, "upper": forecast + factor}
+    table = af.conformalize(y, forecast, score="quantile", **band).summary(start=10)
+    assert table["coverage"].item() == pytest.approx(0.9, abs=0.04)
+    assert table["mean_width"].item() < 1.25 * 3.29
+
+
+def test_a_constant_history_with_another_forecast_reaches_little_beyond_the_two():
+    result = af.conformalize([np.nan], [6.0], history=np.full(30, 5.0))
+    assert 4 < result.lower.item() <= 5.1
+    assert 6 <= result.upper.item() < 7

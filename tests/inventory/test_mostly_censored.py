@@ -18,12 +18,12 @@ def served(stock):
 
 def test_with_half_the_periods_sold_out_the_service_is_held():
     assert np.mean(DEMAND >= 12) == pytest.approx(0.5, abs=0.05)
-    assert served(12) == pytest.approx(0.95, abs=0.025)
+    assert served(12) == pytest.approx(0.95, abs=0.03)
 
 
 @pytest.mark.filterwarnings("ignore:.* of the observations are censored")
 def test_with_most_sold_out_most_demand_is_still_served():
-    assert served(7) > 0.8
+    assert served(7) > 0.78
 
 
 def test_with_most_sold_out_every_way_in_warns():

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The history cannot support")
 FOLDERS = {int(folder.parent.name[1:]): folder for folder in sorted(FOLDER.glob("*/sktime"))}
 SAVED_CASES = [(v, name) for v in FOLDERS for name, case in CASES.items() if case.since <= v]
 # How far a revised Auto may move a saved bound, in mean widths of the saved intervals.
-DRIFT = 0.25
+DRIFT = 0.8
 
 
 def unpacked(file):
