@@ -8,10 +8,9 @@ they count for coverage like any other, and make widths and losses infinite.
 from __future__ import annotations  # help() would spell ArrayLike out at great length.
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from aci_forecast import _checks
+from aci_forecast import _checks, _losses
 from aci_forecast._types import Floats
 
 __all__ = [
@@ -53,18 +52,6 @@ def _width(lower: Floats, upper: Floats) -> Floats:
     """Return the widths. An empty set, written from +inf to -inf, has none."""
     width = _difference(upper, lower)
     return np.where(width == -np.inf, 0, width)
-
-
-def _pinball(theta: Floats, radius: Floats, level: float) -> Floats:
-    _checks.level(level)
-    return np.maximum(level * (radius - theta), (1 - level) * (theta - radius))
-
-
-def _least_loss(radius: Floats, level: float) -> Floats:
-    """Sum the losses of the best constant, which is a quantile, along the last axis."""
-    rank = int(np.ceil(radius.shape[-1] * level)) - 1
-    best = np.partition(radius, rank, axis=-1)[..., rank, None]
-    return _pinball(best, radius, level).sum(axis=-1)
 
 
 def coverage(y: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> float:
@@ -161,7 +148,7 @@ def pinball_loss(theta: ArrayLike, radius: ArrayLike, level: float) -> float:
     0.5
     """
     theta, radius = _known(theta=theta, radius=radius)
-    return _mean(_pinball(theta, radius, level))
+    return _mean(_losses.pinball(theta, radius, _checks.level(level)))
 
 
 def regret(theta: ArrayLike, radius: ArrayLike, level: float) -> float:
@@ -175,7 +162,7 @@ def regret(theta: ArrayLike, radius: ArrayLike, level: float) -> float:
     theta, radius = _known(theta=theta, radius=radius)
     if len(theta) == 0:
         return np.nan
-    return float(_pinball(theta, radius, level).sum() - _least_loss(radius, level))
+    return float(_losses.regret(theta, radius, _checks.level(level)))
 
 
 def strongly_adaptive_regret(
@@ -189,10 +176,5 @@ def strongly_adaptive_regret(
     4.0
     """
     theta, radius = _known(theta=theta, radius=radius)
-    span = min(_checks.whole("span", span, 1), len(theta))
-    if span == 0:
-        return np.nan
-    losses = np.convolve(_pinball(theta, radius, level), np.ones(span), "valid")
-    stretches = sliding_window_view(radius, span)
-    parts = np.array_split(stretches, stretches.size // 1_000_000 + 1)  # Bounds the memory.
-    return float((losses - np.concatenate([_least_loss(part, level) for part in parts])).max())
+    span, level = _checks.whole("span", span, 1), _checks.level(level)
+    return float(_losses.worst_regret(theta, radius, level, span)) if len(theta) else np.nan
