@@ -1,6 +1,5 @@
 """What plugins and adapters build on. The hooks are described in ``docs/plugins.md``."""
 
-import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -20,20 +19,6 @@ if TYPE_CHECKING:
     from aci_forecast._backtest._seen import Seen
     from aci_forecast._backtest._track import Track
     from aci_forecast._calendar._regular import Calendar
-    from aci_forecast._plugins._deprecated import (
-        QuantileCurve,
-        by_step,
-        covariates_at,
-        fill_warmup,
-        forecast_inputs,
-        from_times,
-        last_is_missing,
-        limits_by_row,
-        split_limits,
-        usable_bounds,
-        usable_quantiles,
-        usable_samples,
-    )
 
 __all__ = [
     "Backtest",
@@ -45,27 +30,15 @@ __all__ = [
     "Memory",
     "Observations",
     "Origin",
-    "QuantileCurve",
     "Seen",
     "Track",
-    "by_step",
     "check_options",
-    "covariates_at",
-    "fill_warmup",
-    "forecast_inputs",
-    "from_times",
     "get_method",
     "get_score",
     "hookimpl",
     "import_adapter",
-    "last_is_missing",
-    "limits_by_row",
     "one_warning",
     "progress",
-    "split_limits",
-    "usable_bounds",
-    "usable_quantiles",
-    "usable_samples",
     "warn",
 ]
 
@@ -86,11 +59,6 @@ _LAZY = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name not in _LAZY:
-        message = (
-            f"plugins.{name} is deprecated, but keeps working. plugins.Backtester replaces it."
-        )
-        warnings.warn(message, DeprecationWarning, stacklevel=2)
-    return getattr(import_module(f"aci_forecast.{_LAZY.get(name, '_plugins._deprecated')}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"aci_forecast.{_LAZY[name]}"), name)

@@ -20,7 +20,6 @@ from sktime.forecasting.theta import ThetaForecaster
 from sktime.forecasting.trend import TrendForecaster
 
 import aci_forecast as af
-from aci_forecast import plugins
 from reporting import data_folder
 
 LEVELS = np.array([0.8, 0.95])
@@ -50,7 +49,7 @@ def bases(data):
     yield "last value", y, future, np.repeat(last[..., None], horizon, axis=2)
     effect = np.random.default_rng(0).random((count, length + horizon))
     effect *= DRIVER * usual_change(y, int(data["period"]))
-    known = plugins.by_step(effect.T, horizon).swapaxes(0, 1)
+    known = np.lib.stride_tricks.sliding_window_view(effect, horizon, axis=1)
     yield "with a driver", y + effect[:, :length], future + effect[:, length:], fitted + known
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
+from aci_forecast._distribution._drawing import Sampler
+from aci_forecast._distribution._origins import asked_at
 
 ROOT = Path(__file__).parent.parent
 NAMES = ["auto", "aci", "agaci", "faci", "sfogd", "saocp", "pi", "split"]
@@ -21,6 +23,14 @@ OTHER_CONSTRUCTORS = [
 
 def noise(*shape, seed=0):
     return np.random.default_rng(seed).normal(size=shape)
+
+
+def samples_at(result, wanted, n, random_state):
+    """Sample some of a result's forecasts from what was known then, as the wrappers do."""
+    source = result._source
+    places = source.restore(np.arange(source.forecast.size).reshape(source.forecast.shape))[wanted]
+    asked, rows = asked_at(result._options, source, places.ravel(), False)
+    return Sampler(result._options, n, random_state).at(asked)[rows.reshape(places.shape)]
 
 
 def assert_agree(found, wanted, method=None):

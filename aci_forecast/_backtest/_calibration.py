@@ -17,7 +17,6 @@ from aci_forecast._backtest._checkpoint import Checkpoint
 from aci_forecast._backtest._curve import QuantileCurve
 from aci_forecast._backtest._labels import by_cause, naming
 from aci_forecast._backtest._layout import TrackLayout
-from aci_forecast._backtest._rules import last_is_missing
 from aci_forecast._backtest._run import Run, without_refused
 from aci_forecast._backtest._settings import Settings
 from aci_forecast._backtest._track import Track
@@ -33,6 +32,10 @@ from aci_forecast.methods import Auto
 Answers = dict[Any, Floats]
 
 _BY_PRIOR = "The method has no score for some step, so these intervals are Auto's, from its prior."
+_LAST_IS_MISSING = (
+    "The last observation is missing, so the forecasts reach further than the steps that they are "
+    "calibrated as, and the intervals may be too narrow."
+)
 _OFF_TIME = (
     "This origin is not one of issue_times, so the forecast is not scored, and its intervals rest "
     "on the errors of other times. At an issue time, the series ends just before it."
@@ -322,7 +325,7 @@ class Calibration:
         is_off_time = from_the_end and times and not len(times.among(track.calendar, newest))
         return (
             f"{_BY_PRIOR} {track.remedy}" * track.by_prior,
-            last_is_missing() * bool(from_the_end and np.isnan(track.y[-1]).any()),
+            _LAST_IS_MISSING * bool(from_the_end and np.isnan(track.y[-1]).any()),
             _OFF_TIME * bool(is_off_time),
             *track.doubts,
         )

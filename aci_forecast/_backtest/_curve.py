@@ -30,13 +30,6 @@ class QuantileCurve:
     calibrate : callable, optional
         Returns the bounds for another level. It is asked for common levels, and those between
         are interpolated. Without it, all are interpolated.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> curve = QuantileCurve(np.array([10.0]), {0.8: (np.array([6.0]), np.array([12.0]))})
-    >>> [curve.quantile(alpha).item() for alpha in (0.1, 0.3, 0.5, 0.9)]
-    [6.0, 8.0, 10.0, 12.0]
     """
 
     def __init__(

@@ -17,7 +17,7 @@ from aci_forecast.methods import Split
 Rerun = Callable[[Options, Any], Floats]
 
 
-def filled(options: Options, source: Any, values: Floats, run: Rerun) -> Floats:
+def _filled(options: Options, source: Any, values: Floats, run: Rerun) -> Floats:
     """Replace missing values by what split conformal prediction gives without a warm-up."""
     source = replace(source, covariates=None)
     early = replace(options, method=Split(window=options.method.window), warmup=1)
@@ -29,7 +29,7 @@ def filled(options: Options, source: Any, values: Floats, run: Rerun) -> Floats:
 
 def usable(options: Options, source: Any, point: Floats, values: Floats, run: Rerun) -> Floats:
     """Fill in what can be filled of values that have the point forecasts' axes and more."""
-    values, score = filled(options, source, values, run), options.score
+    values, score = _filled(options, source, values, run), options.score
     if options.has_prior(False) and isinstance(score, BuiltinScore) and not score.needs:
         # Zeros that are forecast to stay zeros give the prior no unit in which to be wide.
         is_zero = np.expand_dims(point, tuple(range(point.ndim, values.ndim))) == 0

@@ -22,8 +22,6 @@ HALF_MONTH = MONTH / 2
 
 _MONTHS_IN = {"Month": 1, "Quarter": 3, "HalfYear": 6, "Year": 12}
 _POLARS = {"m": "min", "d": "D", "w": "W", "mo": "MS", "q": "QS", "y": "YS"}
-_FORMER = {"S": "s", "T": "min", "H": "h", "BH": "bh", "mo": "MS", "SM": "SME", "BM": "BME"}
-_FORMER |= {"BQ": "BQE", "A": "YE", "AS": "YS", "BA": "BYE", "BAS": "BYS", "BY": "BYE"}
 
 
 class Step(NamedTuple):
@@ -91,10 +89,10 @@ def read_freq(freq: Any) -> Any:
 
 
 def _in_pandas_words(freq: str) -> str:
-    """Translate the units of polars and of older pandas, such as "15m", "1mo", "T" and "AS"."""
+    """Translate the units of polars, such as "15m" and "1mo"."""
     if re.fullmatch(r"(\d+(mo|ms|us|ns|[smhdwqy]))+", freq):
         return re.sub(r"[a-z]+", lambda unit: _POLARS.get(unit[0], unit[0]), freq)
-    return re.sub(r"^(\d*)([A-Za-z]+)", lambda m: m[1] + _FORMER.get(m[2], m[2]), freq)
+    return freq
 
 
 def step_of(freq: Any, times: pd.Index) -> Step:

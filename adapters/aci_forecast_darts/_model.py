@@ -79,8 +79,8 @@ class AdaptiveConformalModel(_private.Holder):
         takes, or "last" for the last observation before the origin.
     groups, spread : TimeSeries, str or callable, optional
         A value for each time: a series (one per target series), the name of a component of
-        ``future_covariates``, an attribute of the time index such as "dayofweek", or a function of
-        that index.
+        ``future_covariates``, an attribute of the time index such as "day_of_week", or a function
+        of that index.
     pool : bool or sequence, default False
         True lets the series of a list, and their components, learn from each other's errors. A
         label per series lets those that share one. Auto only.
@@ -212,11 +212,6 @@ class AdaptiveConformalModel(_private.Holder):
     def holdout_model(self) -> ForecastingModel | None:
         """The copy of the base that `fit` trained on less data, if there is one."""
         return None if self._holdout_model is None else self._holdout_model.model
-
-    @property
-    def twin(self) -> ForecastingModel | None:
-        """Another name for `holdout_model`."""
-        return self.holdout_model
 
     @property
     def likelihood(self) -> Likelihood:

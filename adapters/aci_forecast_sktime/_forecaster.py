@@ -54,7 +54,7 @@ class AdaptiveConformalForecaster(ForecasterWithOwnClock):
         The possible values of one step. Each is None, a number, what ``spread`` takes, or "last"
         for the last observation before the origin.
     groups, spread : str or callable, optional
-        A column of ``X``, an attribute of the time index such as "dayofweek", or a function of
+        A column of ``X``, an attribute of the time index such as "day_of_week", or a function of
         that index.
     n_jobs : int, optional
         Processes for the calibration origins.

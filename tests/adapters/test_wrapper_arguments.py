@@ -1,4 +1,4 @@
-"""What wrappers make of covariates and limits, through the helpers that plugins had for it."""
+"""What wrappers make of covariates and limits."""
 
 import numpy as np
 import pandas as pd
@@ -6,10 +6,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from aci_forecast import plugins
+from aci_forecast._backtest._rules import covariates_at, split_limits
 from support import noise
-
-pytestmark = pytest.mark.filterwarnings("ignore:plugins.* is deprecated")
 
 DAYS = pd.date_range("2024-01-01", periods=80)
 
@@ -23,8 +21,13 @@ def test_covariates_reach_the_core_as_a_table_of_them_would():
         },
         DAYS,
     )
-    rules = ["dayofweek", "own", "dayofyear", lambda times: np.c_[times.day, times.month]]
-    found = plugins.covariates_at(rules, DAYS, lambda rule: own if rule == "own" else None)
+    rules = [
+        "day_of_week",
+        lambda _: own,
+        "day_of_year",
+        lambda times: np.c_[times.day, times.month],
+    ]
+    found = covariates_at(rules, DAYS)
     table = own.assign(number=DAYS.day_of_year, day=DAYS.day, month=DAYS.month)
     table.insert(0, "weekday", pd.Categorical(DAYS.day_of_week))
     y = pd.Series(noise(80) + 3 * (DAYS.day_of_week == 2), DAYS)
@@ -33,14 +36,10 @@ def test_covariates_reach_the_core_as_a_table_of_them_would():
     assert_array_equal(ours.upper, theirs.upper)
 
 
-@pytest.mark.filterwarnings("error", "ignore:plugins.* is deprecated")
-@pytest.mark.parametrize("times", [DAYS, DAYS.to_period()], ids=["dates", "periods"])
-@pytest.mark.parametrize(
-    ("rule", "expected"),
-    [("dayofweek", 3), ("weekday", 3), ("dayofyear", 32), ("daysinmonth", 29)],
-)
-def test_spellings_that_pandas_deprecates_go_on_working(times, rule, expected):
-    assert plugins.from_times("groups", rule, times)[31] == expected  # Thursday 1 February.
+@pytest.mark.filterwarnings("ignore:.* is deprecated")
+@pytest.mark.parametrize("name", ["dayofweek", "weekday"])
+def test_pandas_other_names_for_the_day_of_the_week_are_categories_too(name):
+    assert_array_equal(covariates_at(name, DAYS), covariates_at("day_of_week", DAYS))
 
 
 @pytest.mark.parametrize(
@@ -48,22 +47,9 @@ def test_spellings_that_pandas_deprecates_go_on_working(times, rule, expected):
 )
 def test_bad_covariates_are_refused_by_name(covariates):
     with pytest.raises((ValueError, TypeError), match="covariates must"):
-        plugins.covariates_at(covariates, DAYS)
+        covariates_at(covariates, DAYS)
 
 
 @pytest.mark.parametrize("limits", [None, (0, None), (np.float64(1), np.array(2.0)), 5])
 def test_fixed_limits_have_no_rules(limits):
-    assert plugins.split_limits(limits) == (limits, {})
-
-
-def test_the_last_observation_is_the_latest_known_before_each_row():
-    history, y = [[1, np.nan]], [[np.nan, np.nan], [3, 7], [4, 8]]
-    low, high = plugins.limits_by_row(("last", "hour"), history, y, lambda *asked: asked)
-    assert_array_equal(low, [[1, np.nan], [1, np.nan], [3, 7]])
-    assert high == ("limits[1]", "hour")
-
-
-def test_a_replaced_helper_says_so_at_the_line_that_uses_it():
-    with pytest.warns(DeprecationWarning, match="by_step is deprecated.*Backtester") as caught:
-        assert plugins.by_step(np.arange(3), 2).tolist() == [[0, 1], [1, 2]]
-    assert caught[0].filename == __file__
+    assert split_limits(limits) == (limits, {})

@@ -33,7 +33,7 @@ REGULAR = {
     "nanosecond counts": (pd.RangeIndex(2**62, 2**62 + N), 1),
     "milliseconds": (dates("100ms"), "100ms"),
     "quarter hours": (dates("15min"), dt.timedelta(minutes=15)),
-    "hours across DST": (dates("h", "2024-10-24", tz=PARIS), "H"),
+    "hours across DST": (dates("h", "2024-10-24", tz=PARIS), "h"),
     "local 4 hours across DST": (dates("4h", "2024-03-15").tz_localize(PARIS), "4h"),
     "days": (dates("D"), "D"),
     "days at 16:00": (dates("D", "2024-01-03 16:00"), "1d"),

@@ -4,8 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import aci_forecast as af
-from aci_forecast import plugins
-from support import assert_agree, last_value, noise
+from support import assert_agree, last_value, noise, samples_at
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* latest interval")
 
@@ -96,8 +95,7 @@ def test_samples_at_an_earlier_origin_know_nothing_later():
     y, forecast = noise(120).cumsum(), np.zeros((120, 3))
     changed = np.where(np.arange(120) < 80, y, 5.0)
     before, after = (
-        plugins.usable_samples(af.conformalize(values, forecast), [80], 50, 0, remedy="")
-        for values in (y, changed)
+        samples_at(af.conformalize(values, forecast), [80], 50, 0) for values in (y, changed)
     )
     assert_array_equal(before, after)
 

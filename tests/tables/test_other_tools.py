@@ -175,16 +175,16 @@ def test_a_column_that_is_no_forecast_is_named(other):
 @pytest.mark.parametrize(
     ("freq", "spellings"),
     [
-        ("15min", ["15m", "15T"]),
+        ("15min", ["15m"]),
         ("90min", ["1h30m"]),
         ("D", ["1d"]),
         ("W", ["1w", "W-MON"]),
         ("MS", ["1mo", "M"]),
         ("QS", ["1q", "Q", "3mo"]),
-        ("YS", ["1y", "A", "AS", "Y"]),
+        ("YS", ["1y", "Y"]),
     ],
 )
-def test_frequencies_as_polars_and_older_pandas_spell_them(freq, spellings):
+def test_frequencies_as_polars_and_periods_spell_them(freq, spellings):
     table, expected = long_table(pd.date_range("1950", periods=100, freq=freq))
     for spelling in spellings:
         assert_agree(bounds(table, freq=spelling), expected)

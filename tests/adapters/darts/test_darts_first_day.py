@@ -114,9 +114,9 @@ def test_a_history_that_the_score_cannot_take_is_left_out():
     ("horizon", "options"),
     [
         (2, {}),
-        (4, {"quantiles": [0.5, 0.9], "covariates": "dayofweek"}),
+        (4, {"quantiles": [0.5, 0.9], "covariates": "day_of_week"}),
         (24, {}),
-        (4, {"groups": "dayofweek"}),
+        (4, {"groups": "day_of_week"}),
         (4, {"pool": True}),
         (4, {"score": "scaled", "spread": lambda t: np.where(t.year > 2020, 1.0, np.nan)}),
         (4, {"missing": slice(110, 300)}),

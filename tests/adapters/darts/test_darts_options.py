@@ -48,7 +48,7 @@ OPTIONS = [
     ({"target": "path"}, {}),
     ({"covariates": COVARIATE}, {"covariates": X[100:]}),
     (
-        {"covariates": [COVARIATE.stack(COVARIATE**2), "dayofweek", lambda t: t.hour < 6]},
+        {"covariates": [COVARIATE.stack(COVARIATE**2), "day_of_week", lambda t: t.hour < 6]},
         {
             "covariates": pd.DataFrame({0: X, 1: X**2, 2: WEEKDAYS, 3: np.arange(320) % 24 < 6})[
                 100:

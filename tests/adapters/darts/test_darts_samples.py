@@ -7,9 +7,8 @@ from darts.models import LinearRegressionModel, NaiveSeasonal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import aci_forecast as af
-from aci_forecast import plugins
 from darts_support import FULL, SERIES, Q, linear, stacked, white
-from support import assert_agree, noise
+from support import assert_agree, noise, samples_at
 
 
 def paths(forecasts):
@@ -162,15 +161,12 @@ def test_each_series_of_a_list_has_draws_of_its_own_around_its_own_forecast(pool
 
 @pytest.mark.parametrize("last_points_only", [False, True])
 @pytest.mark.parametrize("target", ["step", "total"])
-@pytest.mark.filterwarnings("ignore:plugins.usable_samples is deprecated")
 def test_a_holdout_models_samples_move_to_the_bases_forecasts(target, last_points_only):
     model = af.wrap(LinearRegressionModel(lags=2), quantiles=[0.9], target=target).fit(SERIES)
     call = {"start": 260, "forecast_horizon": 3, "last_points_only": last_points_only}
     found = model.historical_forecasts(SERIES, num_samples=5, random_state=0, **call)
     place = slice(-40, -2), slice(-1 if last_points_only else 0, None)
-    of_holdout_model = plugins.usable_samples(
-        model.result_, place, 5, np.random.RandomState(0), remedy=""
-    )
+    of_holdout_model = samples_at(model.result_, place, 5, np.random.RandomState(0))
     base, holdout_model = (
         stacked(one.historical_forecasts(SERIES, start=260, retrain=False, **FULL))
         for one in (model.model, model.holdout_model)

@@ -255,7 +255,9 @@ def waves(times):
 @pytest.mark.parametrize("options", [ACI, pytest.param({}, marks=slow)], ids=str)
 def test_covariates_are_the_cores(options):
     known = KNOWN.assign(price=Y.diff())  # Auto ignores covariates that tell nothing.
-    model = fitted(known=known, covariates=["price", "shelf", "sky", "dayofweek", waves], **options)
+    model = fitted(
+        known=known, covariates=["price", "shelf", "sky", "day_of_week", waves], **options
+    )
     table = known[["price", "shelf", "sky"]].assign(day=pd.Categorical(DAYS.day_of_week))
     table[["sine", "cosine"]] = waves(DAYS)
     expected = core(covariates=table[FIRST:], **options)
@@ -326,7 +328,7 @@ def test_a_distribution_keeps_to_the_limits_of_its_row(target):
     [
         ({"target": "sum"}, "target must be"),
         ({"quantiles": [95]}, "quantiles must"),
-        ({"covariates": "dayofweek"}, "covariates"),
+        ({"covariates": "day_of_week"}, "covariates"),
         ({"covariates": "holiday", "method": "aci"}, "covariates must give one value per time"),
         ({"covariates": [], "method": "aci"}, "at least one covariate"),
         ({"limits": ("floor", None)}, r"limits\[0\] must give one value per time"),
