@@ -47,8 +47,8 @@ def _described(case: cases.Case, options: Options) -> Any:
     program = Program(options, panel.pool is not None, columns)
     block, _ = panel.block(np.arange(count), program.pooled, by_time=True)
     engine = Engine(program, block.lanes)
-    _, rows, _ = engine.read(block)
-    settings = program.model.settings
+    _, rows = engine.read(block)
+    settings = program.driver.settings
     state = _state.ModelState(*(getattr(engine.state, name) for name in _state.ModelState._fields))
     cutter = Cutter(settings, block.lanes, block.schedule, rows, 0, columns)
     for chunk, places in map(cutter.cut, cutter.edges()):

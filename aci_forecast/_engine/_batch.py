@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from aci_forecast._engine import _latest
 from aci_forecast._engine._doubts import Doubts
 from aci_forecast._engine._origins import Origins
 from aci_forecast._engine._program import Detail, Program
@@ -119,7 +120,7 @@ def _run(
     size: int = _BLOCK_BYTES,
 ) -> Doubts:
     """Run all blocks."""
-    options, pooled, by_time = program.options, program.pooled, program.model is not None
+    options, pooled, by_time = program.options, program.pooled, program.driver.by_time
     cost = np.bincount(
         outline.series, program.lane_bytes(outline.delay, outline.rows, outline.groups)
     )
@@ -130,9 +131,9 @@ def _run(
         block, where = batch.block(series, pooled, by_time)
         scores = int(longest[series].max())
         groups = int(block.given.group.max()) + 1 if outline.groups > 1 else 1
-        engine = Engine(program, block.lanes, scores, groups, len(tasks))
+        engine = Engine(program, block.lanes, scores, groups)
         receive(series, block, where, engine.run(block, detail))
-        owner, delay, doubt = engine.latest()
+        owner, delay, doubt = _latest.of_series(engine.state.lanes)
         return series[owner], delay, doubt
 
     # A pool stays whole, and has one period. A series on its own is a pool of one.
@@ -155,6 +156,7 @@ def _run(
         starts = np.append(np.flatnonzero(np.diff(pool[series], prepend=-1)), len(series))
         parts = blocks(np.add.reduceat(cost[series], starts[:-1]), size)
         tasks += [(own, series[starts[part.start] : starts[part.stop]]) for part in parts]
+    program.driver.expect(int(outline.rows.sum()))
     latest = threaded(lambda task: run_block(*task), tasks, threads)
     series, delay, doubt = np.hstack([np.zeros((3, 0), np.int64), *latest])
     asked = batch.asked_for(series)

@@ -139,5 +139,5 @@ class Cutter:
             covariates=rows.covariates[made].T
             if len(rows.covariates)
             else np.empty((self._covariates, 0)),
-            last=self._place[rows.path[made, 0]] if len(rows.path) else made[:0],
+            last=self._place[rows.last[made]].astype(np.int64) if len(rows.last) else made[:0],
         )

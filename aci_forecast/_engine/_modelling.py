@@ -11,23 +11,19 @@ from aci_forecast._auto._correction import Correction
 from aci_forecast._auto._derived import Derived
 from aci_forecast._auto._rule import Steering
 from aci_forecast._auto._step import Predicted, step
-from aci_forecast._engine import _chunks
+from aci_forecast._engine import _chunks, _latest
 from aci_forecast._engine._chunks import Cut, Cutter
 from aci_forecast._engine._records import (
     BLIND,
     FEW_SCORES,
-    INCOMPLETE,
     MOSTLY_PRIOR,
-    SOUND,
-    THIN,
     UNINFORMED,
     WARMING_UP,
     Issued,
     Rows,
     State,
-    supports,
 )
-from aci_forecast._engine._schedule import Schedule, issued_rows
+from aci_forecast._engine._schedule import Schedule
 from aci_forecast._engine._threads import progress
 from aci_forecast._inputs._options import Options
 from aci_forecast._scores import BuiltinScore
@@ -67,6 +63,8 @@ class AutoBank:
 class Model:
     """Auto under one set of options. It holds no state, so threads share it."""
 
+    by_time = True
+
     def __init__(self, method: Auto, options: Options, pooled: bool, covariates: int) -> None:
         score, is_total = options.score, options.target == "total"
         builtin = score if isinstance(score, BuiltinScore) else None
@@ -83,6 +81,8 @@ class Model:
             every=(options.total_every or ENDLESS) if is_total else 1,
         )
         self.covariates, self._has_prior = covariates, options.has_prior(pooled)
+        self.builtin = method._is_unchanged
+        self.window = 1 if self.builtin else method.window or ENDLESS
 
         rule = partial(Steering, counts=options.models_counts, warmup=options.warmup)
         coverage = np.tile(options.side_levels[:, None], (1 if options.symmetric else 2, 1, 1))
@@ -113,12 +113,14 @@ class Model:
             own = step(self.settings, state.lanes, own, chunk)[0]
         return state._replace(rings=own.rings)
 
+    def expect(self, rows: int) -> None:
+        """Do nothing, as there is nothing to compile for a large job."""
+
     def run(
         self, state: State, schedule: Schedule, rows: Rows, out: Issued, now: int
     ) -> tuple[State, int]:
         """Run a schedule. Return the state, which is updated in place, and the gravest doubt."""
-        own, lanes = _own(state), state.lanes
-        gravest = self._leave_out(lanes, schedule, rows, out, now)
+        own, lanes, gravest = _own(state), state.lanes, 0
         cutter = Cutter(self.settings, lanes, schedule, rows, now, self.covariates)
         banks = [(self.intervals, (state.learners, state.pending, state.windows))]
         if self.quantiles.size:
@@ -138,23 +140,6 @@ class Model:
                 gravest = max(gravest, self._note_doubts(lanes, cut, prediction, found))
         return state._replace(rings=own.rings), gravest
 
-    def _leave_out(self, lanes: Any, schedule: Schedule, rows: Rows, out: Issued, now: int) -> int:
-        """Report the rows that have no forecast. Return the gravest doubt about those."""
-        is_missing = np.isnan(rows.point[:, 0])
-        if not is_missing.any():
-            return 0
-        issued = issued_rows(schedule)
-        missing = issued[is_missing[issued]]
-        for values in (out.lower, out.upper, out.theta, out.weights, out.centre, out.quantiles):
-            if values.size:
-                values[missing] = np.nan
-        broken = missing[~np.isnan(rows.step[missing, 0])]  # Totals that lack an earlier step.
-        if self.settings.every == 1 or not len(broken):
-            return 0
-        doubts = np.full(len(broken), INCOMPLETE)
-        _note(lanes, schedule.lane[broken], now + schedule.time[broken], doubts)
-        return INCOMPLETE
-
     def _note_doubts(
         self, lanes: Any, cut: Cut, prediction: Predicted, found: list[Correction]
     ) -> int:
@@ -166,23 +151,17 @@ class Model:
         doubt[past] *= np.isnan(first)
         for correction in found:
             scores, rule = correction.scores, correction.rule
-            own = np.where(supports(scores, rule.coverage.max()), SOUND, THIN)
-            own[self._has_prior & (scores < FEW_SCORES)] = MOSTLY_PRIOR
-            own[~prediction.informed] = UNINFORMED
-            own[scores < rule.warmup] = WARMING_UP
+            own = _latest.by_scores(scores, scores, rule.coverage.max(), rule.warmup)
+            is_due = own != WARMING_UP
+            own[is_due & self._has_prior & (scores < FEW_SCORES)] = MOSTLY_PRIOR
+            own[is_due & ~prediction.informed] = UNINFORMED
             doubt = np.maximum(doubt, own)
-        _note(lanes, chunk.forecasts.lane, chunk.forecasts.time, doubt)
+        _latest.note(lanes, chunk.forecasts.lane, chunk.forecasts.time, doubt)
         return int(doubt.max())
 
 
 def _own(state: State) -> _state.ModelState:
     return _state.ModelState(*(getattr(state, name) for name in _state.ModelState._fields))
-
-
-def _note(lanes: Any, lane: Ints, time: Ints, doubt: Ints) -> None:
-    """Keep each lane's latest doubt. The times rise, and of equal indices the last is assigned."""
-    later = (time >= lanes["latest"][lane]) | (lanes["doubt"][lane] == 0)
-    lanes["latest"][lane[later]], lanes["doubt"][lane[later]] = time[later], doubt[later]
 
 
 def _report(
@@ -198,7 +177,7 @@ def _report(
         out.quantiles[rows] = quantiles.thresholds[0].T
     issued = np.where(np.isnan(intervals.thresholds[0, 0]), np.nan, 1)
     if out.theta.size:
-        out.theta[rows], out.counts[rows, 0] = intervals.theta.T, prediction.scores
+        out.theta[rows], out.counts[rows, 0] = -np.expm1(-intervals.theta.T), prediction.scores
         out.centre[rows, 0] = prediction.distribution.quantile(np.zeros(len(rows))) * issued
     if out.weights.size:
         names, weights = _network.size_names(), np.zeros(out.weights.shape[3:] + rows.shape)

@@ -37,14 +37,16 @@ class Origins:
                 totals[rows] = totals[rows].cumsum(axis=1)
         return totals
 
-    def keep_rising(self, totals: Floats, never_negative: Any) -> None:
+    def rising(self, totals: Floats, never_negative: Any) -> Floats:
         """Raise ``(row, column)`` values to those of the step before, where a step only adds."""
+        totals = np.array(totals, order="C")
         runs = self._runs
         if not never_negative.all():
             runs = self._runs_of((self._link == _FOLLOWS) & never_negative[self._rows])
         for rows in runs:
             own = totals[rows]
             totals[rows] = np.where(np.isnan(own), np.nan, np.fmax.accumulate(own, axis=1))
+        return totals
 
     @cached_property
     def _runs(self) -> list[Ints]:
@@ -59,11 +61,10 @@ class Origins:
             for length in np.unique(lengths[lengths > 1])
         ]
 
-    def paths(self, forecast: Floats) -> Ints:
-        """Return for each row the last row of its path, and how many steps have a forecast."""
+    def last_rows(self, forecast: Floats) -> Ints:
+        """Return for each row the last row of its path that has a forecast, or else itself."""
         made = ~np.isnan(forecast[self._rows, 0])
         rows, origin = self._rows[made], np.cumsum(self._first)[made]
-        steps = np.bincount(origin)
-        paths = np.repeat(np.arange(len(forecast)), 2).reshape(-1, 2)
-        paths[rows, 0], paths[rows, 1] = rows[np.cumsum(steps)[origin] - 1], steps[origin]
-        return paths
+        last = np.arange(len(forecast))
+        last[rows] = rows[np.cumsum(np.bincount(origin))[origin] - 1]
+        return last

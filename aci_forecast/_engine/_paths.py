@@ -1,68 +1,117 @@
-"""Bands for whole paths. The last step's learner serves all steps, and is judged on the worst.
+"""Bands for whole paths, around a method that knows only single scores.
 
 A path's score is the largest of its steps' scores, each divided by the running mean size of that
-step's. Auto has its own way, as its intervals have a size for each step already.
+step's. The learner of its last step is judged on that, and its threshold serves all steps. Auto has
+its own way, as its intervals have a size for each step already.
 """
 
 import math
+from typing import Any
 
-from aci_forecast._engine._records import Issued
-from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._records import numbers
-from aci_forecast._types import Fields, Record
-from aci_forecast.methods._rule import LOWER, UPPER
+import numpy as np
+
+from aci_forecast._engine._records import Issued, State
+from aci_forecast._engine._scan import Given
+from aci_forecast._engine._schedule import ISSUE, Schedule
+from aci_forecast._kernels._jit import Loop, kernel
+from aci_forecast._kernels._records import record_type
+from aci_forecast._types import Floats, Ints, Record
 
 _SIZE_RATE = 0.01
+_WILD = 20.0  # Times a step's usual size.
 _OUTWARD = 1e-12  # So that a tie is still covered after the round trip through a division.
+_SECONDS = 1e-5  # About what plain Python takes for a forecast.
 
-LEARNER: Fields = (("size", "f8"), ("sized", "i8"))
-PENDING: Fields = (
+_SIZES = (("size", "f8"), ("sized", "i8"), ("was_wild", "?"))
+_NOTES = (
     ("awaited", "?"),  # It had a forecast, whose time has not come yet.
-    ("slots_ahead", "i8"),  # From here to the path's last step, which gathers the last two lines.
+    ("group", "i8"),
     ("size", "f8"),
-    *numbers("worst_below", "worst_above"),
+    ("slots_ahead", "i8"),  # From here to the path's last step, which gathers the next two.
+    ("worst_below", "f8"),
+    ("worst_above", "f8"),
 )
 
 
-@kernel
-def begin(pending: Record, awaited: bool, slots_ahead: int, steps: int) -> None:
-    """Make an interval part of a path of so many steps."""
-    pending.awaited, pending.slots_ahead, pending.steps = awaited, slots_ahead, steps
-    pending.worst_below = pending.worst_above = -math.inf
+def blank(lanes: Any, groups: int, levels: int) -> tuple[Any, Any]:
+    """Return the ``errors`` and the ``notes`` of a `State` that has seen no path."""
+    sizes = np.zeros((len(lanes), groups, levels), record_type(_SIZES))
+    return sizes, np.zeros((lanes["slots"].sum(), levels), record_type(_NOTES))
+
+
+def expect(forecasts: int) -> None:
+    """Get ready for so many forecasts."""
+    _GATHER.expect(_SECONDS * forecasts)
+
+
+class PathScores:
+    """One run of paths. ``given`` has their scores in their last rows, and no others."""
+
+    def __init__(
+        self, state: State, schedule: Schedule, steps: Given, last: Ints, now: int
+    ) -> None:
+        levels = state.notes.shape[1]
+        self._last, found = last, np.full((3, len(steps.point), levels), np.nan)
+        order = schedule.events, schedule.lane, schedule.turn, int(now)
+        seconds = _SECONDS * (levels * len(schedule.events) / 2 + 1)
+        _GATHER.run(seconds, state.lanes, state.errors, state.notes, order, steps, last, found)
+        self._sizes, below, above = found
+        self.given = steps._replace(point=0 * steps.point + 1, below=below, above=above)
+
+    def spread(self, out: Issued, scores: Ints) -> Ints:
+        """Give each step what was issued for its path, and return that of the counts of scores."""
+        if not len(self._last):  # Nothing was issued.
+            return scores
+        for bounds in (out.lower, out.upper):
+            of_path = bounds[self._last]
+            bounds[:] = self._sizes * (of_path + _OUTWARD * np.abs(of_path))
+        for values in (out.theta, out.weights):
+            values[:] = values[self._last]
+        return scores[self._last]
+
+
+def _gather(
+    lanes: Any, sizes: Any, notes: Any, order: Any, rows: Given, last: Ints, out: Floats
+) -> None:
+    """Write each step's size when it is issued, and each path's two scores when it ends."""
+    events, lane_of, turn, now = order
+    for level in range(out.shape[2]):
+        column = min(level, rows.below.shape[1] - 1)
+        for event in events:
+            row = event >> 1
+            lane = lanes[lane_of[row]]
+            slot = lane.first_slot + (now + turn[row]) % lane.slots
+            note = notes[slot, level]
+            if event & 1 == ISSUE:
+                end = lanes[lane_of[last[row]]]
+                note.slots_ahead = end.first_slot + (now + turn[last[row]]) % end.slots - slot
+                note.awaited, note.group = not math.isnan(rows.point[row, 0]), rows.group[last[row]]
+                note.worst_below = note.worst_above = -math.inf
+                own = sizes[lane.learner, note.group, level]
+                note.size = own.size if own.sized else sizes[end.learner, note.group, level].size
+                out[0, row, level] = note.size if note.awaited else math.nan
+            elif note.awaited:
+                note.awaited, whole = False, notes[slot + note.slots_ahead, level]
+                below, above = rows.below[row, column], rows.above[row, column]
+                if math.isfinite(below) and math.isfinite(above):
+                    own = sizes[lane.learner, note.group, level]
+                    _follow(own, abs(max(below, above)))
+                    # A first error near 0 would make the next path's score wild.
+                    unit = note.size if _WILD * note.size > own.size else own.size or 1.0
+                    whole.worst_below = max(whole.worst_below, below / unit)
+                    whole.worst_above = max(whole.worst_above, above / unit)
+                if note.slots_ahead == 0:
+                    out[1, row, level], out[2, row, level] = whole.worst_below, whole.worst_above
 
 
 @kernel
-def stretch(out: Issued, row: int, level: int, own: Record, pending: Record) -> None:
-    """Turn the path's threshold, which has been reported, into one for a step."""
-    pending.size = own.size
-    if own.side != UPPER:
-        out.lower[row, level] = own.size * (out.lower[row, level] + _OUTWARD * abs(pending.lower))
-    if own.side != LOWER:
-        out.upper[row, level] = own.size * (out.upper[row, level] + _OUTWARD * abs(pending.upper))
-
-
-@kernel
-def _add(whole: Record, below: float, above: float) -> None:
-    whole.worst_below = max(whole.worst_below, below)
-    whole.worst_above = max(whole.worst_above, above)
-
-
-@kernel
-def add_score(own: Record, pending: Record, whole: Record) -> None:
-    """Count a step's scores toward its path's, and toward the size of the step's."""
-    size = abs(max(pending.below, pending.above))
-    own.sized += 1
+def _follow(own: Record, size: float) -> None:
+    """Move a step's size toward a score's. A wild one counts in full only if the last was too."""
+    is_wild = own.sized > 2 and size > _WILD * own.size > 0
+    if is_wild and not own.was_wild:
+        size = _WILD * own.size
+    own.sized, own.was_wild = own.sized + 1, is_wild
     own.size += max(_SIZE_RATE, 1 / own.sized) * (size - own.size)
-    unit = pending.size or own.size or 1.0
-    _add(whole, pending.below / unit, pending.above / unit)
 
 
-@kernel
-def ends(pending: Record) -> bool:
-    """Tell whether a step completes a path that has a score. If so, it takes that for its own."""
-    complete = pending.awaited and pending.slots_ahead == 0 and pending.worst_above > -math.inf
-    pending.awaited = False
-    if complete:
-        pending.below, pending.above = pending.worst_below, pending.worst_above
-        pending.point = 1.0
-    return complete
+_GATHER = Loop(_gather)

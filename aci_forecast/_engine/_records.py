@@ -1,4 +1,4 @@
-"""The records that the scans keep, read and write.
+"""The records that the drivers keep, read and write.
 
 A *lane* is one step ahead of one series. The score of its forecast arrives ``delay`` time steps
 after the forecast was made. Each lane has one *learner* per group, level and side, and a ring of
@@ -7,7 +7,6 @@ after the forecast was made. Each lane has one *learner* per group, level and si
 
 from typing import Any, NamedTuple
 
-from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Fields, Floats, Ints, Reals
 
 #: What an interval rests on, from no doubt to the gravest: enough scores, too few for its level,
@@ -31,17 +30,12 @@ LANE: Fields = (
 )
 
 
-@kernel
-def supports(scores: Any, coverage: Any) -> Any:
-    """Tell whether a new score falls below the largest of so many with the wanted chance."""
-    return scores >= (scores + 1) * coverage - 1e-8
-
-
 class State(NamedTuple):
     """All that is known of some series. Auto has one record for all levels and sides."""
 
     lanes: Any  # (lane,)
-    histories: Any  # This and the next seven are the state of Auto's error model, or else empty.
+    # The next eight are Auto's error model. Other methods use only two of them, for their paths.
+    histories: Any
     rings: Reals
     phases: Reals
     shared: Floats
@@ -84,11 +78,11 @@ class Rows(NamedTuple):
     spread: Floats  # the size of one unit of the score (1 if there are no rows),
     y: Floats  # and the step's observation in the unit of the history.
     covariates: Floats  # (row, column), NaN where missing
-    path: Ints  # The last row of its path and the number of steps, if whole paths are wanted.
+    last: Ints  # The last row of its path, if whole paths are wanted.
 
 
 class Issued(NamedTuple):
-    """What the scan writes for each row; NaN where it issues nothing."""
+    """What a driver writes for each row; NaN where it issues nothing."""
 
     lower: Floats  # (row, level)
     upper: Floats

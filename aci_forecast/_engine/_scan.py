@@ -1,103 +1,153 @@
-"""The method's loop over time, for one level and side after another."""
+"""The loop over time that drives every method but Auto, for one learner after another."""
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from aci_forecast._engine import _learners, _paths, _quantiles
-from aci_forecast._engine._records import INCOMPLETE, Issued, Rows
-from aci_forecast._engine._schedule import ISSUE, Schedule, decode, slot_of
-from aci_forecast._kernels._arithmetic import at_level, natural
-from aci_forecast.methods import _learner
-from aci_forecast.methods._rule import Rule
+from aci_forecast._engine._schedule import ISSUE
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._window import remember
+from aci_forecast._types import Floats, Ints
+from aci_forecast.methods._rule import BOTH, LOWER, UPPER, Rule, end_warmup, note_scale
 
 
-def make_scan(rule: Rule, paths: bool) -> Callable[..., int]:
-    """Return the loop for one method. The same code runs compiled or as plain Python.
+class Route(NamedTuple):
+    """In what order a scan goes. The arrays of events are those of a `Schedule`."""
 
-    It returns the gravest doubt about an interval. With ``paths``, all steps of one forecast are
-    served by the learners of its last step.
-    """
-    start, answer, learn = rule.start, rule.issue, rule.learn
-    conditional = rule.covariates  # A constant to numba, as is `paths`, so idle branches go.
+    warmup: int
+    window: int
+    ranks: bool  # Whether the window is kept up after the warm-up.
+    now: int
+    copies: Ints  # Rows of level and side, and the inner level that it gives way to or else -1.
+    by_lane: Ints
+    runs: Ints
+    lane: Ints
+    turn: Ints
 
-    def scan(config: Any, held: Any, planned: Any, data: Any, room: Any, now: int) -> int:
-        lanes, learners, pendings, windows = held
-        schedule, rows, out = Schedule(*planned), Rows(*data), Issued(*room)
-        settings, runs, gravest = config[0], schedule.runs, 0
-        _, _, levels, sides = learners.shape
-        # Lanes that share nothing go one at a time, which keeps a learner in the nearest cache.
-        for task in range((1 if paths else len(runs) - 1) * levels * sides):
-            run, copy = divmod(task, levels * sides)
-            level = natural(_quantiles.from_the_middle(settings, copy // sides, levels))
-            side = natural(copy % sides)
-            events = schedule.events if paths else schedule.by_lane[runs[run] : runs[run + 1]]
-            lane = lanes[schedule.lane[events[0] >> 1]]
-            own = natural(lane.learner)
-            for event in events:
-                kind, row = decode(event)
-                if paths:
-                    lane = lanes[natural(schedule.lane[row])]
-                    own = natural(lane.learner)
-                slot, served = slot_of(lane, schedule, row, now), own
-                pending = pendings[slot, level, side]
 
-                # Find the learner, unless there is nothing for it to do.
-                if kind == ISSUE:
-                    skipped, last = math.isnan(rows.point[row, 0]), row
-                    if paths:
-                        last, steps = rows.path[row]
-                        end = lanes[schedule.lane[last]]
-                        served, ahead = end.learner, slot_of(end, schedule, last, now) - slot
-                        _paths.begin(pending, not skipped, ahead, steps)
-                    group = natural(rows.group[last])
-                    if out.counts.shape[1]:
-                        scores = learners[served, group, level, side].count
-                        out.counts[row, 0] = _learners.kept(settings, scores)
-                    if skipped:
-                        _learners.report_nothing(out, row, level, side)
-                        if settings.total and not math.isnan(rows.step[row, 0]):
-                            lane.latest, lane.doubt = now + schedule.time[row], INCOMPLETE
-                            gravest = INCOMPLETE
+class Given(NamedTuple):
+    """What a scan reads of each row, as in `Rows`."""
+
+    group: Ints
+    point: Floats
+    below: Floats
+    above: Floats
+    base: Floats  # For quantiles: each level's score of an outcome equal to the forecast.
+    covariates: Floats
+
+
+class Found(NamedTuple):
+    """What a scan writes. The first four are those of `Issued`."""
+
+    lower: Floats
+    upper: Floats
+    theta: Floats
+    weights: Floats
+    scores: Ints  # How many each row's learner had had.
+    latest: Ints  # Per run: its last row that has a forecast.
+
+
+def make_scan(rule: Rule) -> Callable[..., None]:
+    """Return the loop for one method. The same code runs compiled or as plain Python."""
+    start, issue, learn, weigh = rule.start, rule.issue, rule.learn, rule.weigh
+    eager, conditional = rule.eager, rule.covariates  # Constants to numba, so idle branches go.
+
+    def scan(
+        config: Any,
+        lanes: Any,
+        learners: Any,
+        pending: Any,
+        windows: Floats,
+        route: Route,
+        rows: Given,
+        out: Found,
+    ) -> None:
+        # numba counts a reference at each use of a tuple's array, or of a new view.
+        warmup, window, ranks, now, copies, events, runs, lane_of, turn = route
+        groups, point, below, above, base, covariates = rows
+        lower, upper, thetas, weights, scores, latest = out
+        settings = config[0]
+        for task in range((len(runs) - 1) * len(copies)):
+            run, copy = divmod(task, len(copies))
+            level, side, inner = copies[copy, 0], copies[copy, 1], copies[copy, 2]
+            lane, column = lanes[lane_of[events[runs[run]] >> 1]], min(level, below.shape[1] - 1)
+            group, learner = 0, learners[lane.learner, 0, level, side]
+            kept = windows[lane.learner, 0, level, side]
+            past = kept[0, : min(learner.seen, window)]
+
+            for place in range(runs[run], runs[run + 1]):
+                row, is_issue = events[place] >> 1, events[place] & 1 == ISSUE
+                interval = pending[lane.first_slot + (now + turn[row]) % lane.slots, level, side]
+                if group != (groups[row] if is_issue else interval.group):
+                    group = groups[row] if is_issue else interval.group
+                    learner = learners[lane.learner, group, level, side]
+                    kept = windows[lane.learner, group, level, side]
+                    past = kept[0, : min(learner.seen, window)]
+
+                if is_issue:
+                    scores[row] = learner.count
+                    if math.isnan(point[row, 0]):
                         continue
-                else:
-                    below, above = (
-                        at_level(rows.below, row, level),
-                        at_level(rows.above, row, level),
-                    )
-                    skipped = not (math.isfinite(below) and math.isfinite(above))
-                    if skipped and not paths:
-                        continue
-                    group, pending.below, pending.above = natural(pending.group), below, above
-                learner, window = (
-                    learners[served, group, level, side],
-                    windows[served, group, level, side],
-                )
-                past = window[0, : natural(min(learner.seen, settings.window))]
+                    latest[run], interval.group, interval.point = row, group, point[row, 0]
+                    interval.issued = learner.count >= warmup
+                    theta = interval.lower = interval.upper = math.nan
+                    if interval.issued:
+                        if not learner.started:
+                            start(settings, learner, past)
+                            learner.started = True
+                        if conditional:
+                            _note_covariates(interval.covariates, covariates[row])
+                        theta = issue(settings, learner, interval, past)
+                        if weights.shape[3]:
+                            weigh(settings, learner, weights[row, level, side])
+                    if inner >= 0:
+                        sides = learner.side, learners[lane.learner, 0, inner, 0].side
+                        _give_way(interval, sides, lower[row], base[row], level, inner)
+                    if learner.side != UPPER:
+                        lower[row, level] = interval.lower
+                    if learner.side != LOWER:
+                        upper[row, level] = interval.upper
+                    if thetas.shape[2]:
+                        thetas[row, level, side] = theta
+                    continue
 
-                if kind == ISSUE:
-                    pending.group = group
-                    _learners.note_forecast(pending, rows, row, level)
-                    if conditional:
-                        _learners.note_covariates(pending, rows, last)
-                    _learner.issue(start, answer, settings, learner, pending, past)
-                    if settings.ordered and copy:
-                        _quantiles.keep_order(settings, learner, pending, out.lower[row], level)
-                    _learners.report(out, row, level, side, learner, pending)
-                    if paths:
-                        sized = learners[own, group, level, side]
-                        _paths.stretch(out, row, level, sized if sized.sized else learner, pending)
-                    doubt = _learners.doubt(settings, learner, pending)
-                    _learners.note_doubt(settings, lane, now + schedule.time[row], doubt, copy)
-                    gravest = max(gravest, doubt)
-                else:
-                    if paths:
-                        whole = pendings[slot + pending.slots_ahead, level, side]
-                        if pending.awaited and not skipped:
-                            _paths.add_score(learner, pending, whole)
-                        if not _paths.ends(pending):
-                            continue
-                    _learner.settle(learn, settings, learner, pending, window, past)
-        return gravest
+                interval.below = float(below[row, column])
+                interval.above = float(above[row, column])
+                if not (math.isfinite(interval.below) and math.isfinite(interval.above)):
+                    continue
+                score = interval.above if learner.side == UPPER else interval.below
+                interval.score = max(score, interval.above) if learner.side == BOTH else score
+                if learner.count < warmup or learner.max_score == 0:
+                    note_scale(learner, interval.score, interval.point)
+                if interval.issued or eager:
+                    learn(settings, learner, interval, past)
+                if ranks or learner.count < warmup:
+                    remember(kept, learner.seen, window, interval.score)
+                    learner.seen += 1
+                    past = kept[0, : min(learner.seen, window)]
+                learner.count += 1
+                if learner.count == warmup:
+                    end_warmup(learner, past)
 
     return scan
+
+
+@kernel
+def _note_covariates(noted: Floats, given: Floats) -> None:
+    for i in range(len(given)):
+        noted[i] = 0.0 if math.isnan(given[i]) else given[i]
+
+
+@kernel
+def _give_way(
+    interval: Any, sides: tuple[int, int], issued: Floats, base: Floats, level: int, inner: int
+) -> None:
+    """Move a quantile out to its inner neighbour, if they cross.
+
+    A learner is judged on what was issued, so giving way does not cost it its level.
+    """
+    threshold = interval.upper if sides[0] == UPPER else interval.lower
+    # Both as distances above the forecast.
+    own, least = sides[0] * (threshold - base[level]), sides[1] * (issued[inner] - base[inner])
+    if (own - least) * (level - inner) < 0:
+        interval.lower = interval.upper = base[level] + sides[0] * least

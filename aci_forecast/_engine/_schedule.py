@@ -1,4 +1,4 @@
-"""The order in which the scan meets the forecasts and their outcomes."""
+"""The order in which a driver meets the forecasts and their outcomes."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aci_forecast._engine._records import LANE
-from aci_forecast._kernels._arithmetic import natural
-from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._records import record_type
-from aci_forecast._types import Ints, Record
+from aci_forecast._types import Ints
 
 ISSUE, SETTLE = range(2)
 
@@ -49,19 +47,6 @@ class Schedule(NamedTuple):
 def issued_rows(schedule: Schedule) -> Ints:
     """Return the rows that a schedule issues, in its order."""
     return schedule.events[schedule.events & 1 == ISSUE] >> 1
-
-
-@kernel
-def decode(event: int) -> tuple[int, int]:
-    """Return an event's kind and row."""
-    return event & 1, natural(event) >> 1
-
-
-@kernel
-def slot_of(lane: Record, schedule: Schedule, row: int, now: int) -> int:
-    """Return where a row of this lane is pending."""
-    turn = now + schedule.turn[row]
-    return natural(lane.first_slot + (turn if 0 <= turn < lane.slots else turn % lane.slots))
 
 
 def since(lanes: Any, schedule: Schedule, time: int, by_time: bool) -> Schedule:

@@ -5,17 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aci_forecast._auto._state import ModelState
-from aci_forecast._engine import _schedule
-from aci_forecast._engine._bank import Bank
+from aci_forecast._engine import _latest, _schedule
+from aci_forecast._engine._asked import Asked, ForecastRows
 from aci_forecast._engine._growing import Growing
 from aci_forecast._engine._origins import Origins
-from aci_forecast._engine._program import Asked, Detail, ForecastRows, Program
-from aci_forecast._engine._records import FIRST_AXES, WINDOWS, Issued, Rows, State
+from aci_forecast._engine._program import Detail, Program
+from aci_forecast._engine._records import FIRST_AXES, INCOMPLETE, WINDOWS, Issued, Rows, State
 from aci_forecast._engine._schedule import Schedule
-from aci_forecast._kernels._jit import Loop, expect
 from aci_forecast._types import Floats, Ints
-from aci_forecast.methods._rule import ENDLESS
 
 
 class Block(NamedTuple):
@@ -28,34 +25,16 @@ class Block(NamedTuple):
     history: Floats | None = None  # (series, time): what came before time 0, if lanes are dense
 
 
-class _Stage(NamedTuple):
-    """A scan, with the settings and the part of the state that it takes."""
-
-    scan: Loop
-    settings: Any
-    held: tuple[Any, ...]
-    copies: int = 1  # How often it meets each event.
-    is_of_quantiles: bool = False
-
-
 class Engine:
     """A `State` that grows as scores and groups arrive."""
 
-    def __init__(
-        self,
-        program: Program,
-        lanes: Any,
-        scores: int = 0,
-        groups: int = 1,
-        blocks: int = 1,  # Of the whole job, of which this engine runs one.
-    ) -> None:
-        self.program, self._blocks = program, blocks
+    def __init__(self, program: Program, lanes: Any, scores: int = 0, groups: int = 1) -> None:
+        self.program = program
         #: The most lanes that feed one learner.
         self.sharing = int(np.bincount(lanes["learner"]).max()) if program.pooled else 1
-        room = min(scores * self.sharing, program.window)
+        room = min(scores * self.sharing, program.driver.window)
         self.state = _blank(program, lanes, room, groups)
         self._growing = Growing()
-        self._live: tuple[Any, list[Any]] = None, []  # A state, and its stages.
 
     def forget(self, lanes: Any) -> None:
         """Start afresh."""
@@ -68,8 +47,8 @@ class Engine:
         if groups > old.learners.shape[1]:
             self.state = _blank(self.program, old.lanes, room, groups)
             self.take_from(old)
-        if room < scores and room < self.program.window:
-            room = min(max(scores, 2 * room), self.program.window)
+        if room < scores and room < self.program.driver.window:
+            room = min(max(scores, 2 * room), self.program.driver.window)
             grown = {name: _longer(getattr(self.state, name), room) for name in WINDOWS}
             self.state = self.state._replace(**grown)
 
@@ -126,129 +105,55 @@ class Engine:
         """Return a copy of the state."""
         return State._make(array.copy() for array in self.state)
 
-    def _plan(self, state: State) -> list[_Stage]:
-        """Return the scans to run, in order."""
-        banks = self.program.intervals, self.program.quantiles
-        records = (
-            (state.lanes, state.learners, state.pending, state.windows),
-            (state.lanes, state.quantile_learners, state.quantile_pending, state.quantile_windows),
-        )
-        return [
-            _Stage(bank.scan, bank.settings, held, bank.size, bank is banks[1])
-            for bank, held in zip(banks, records, strict=True)
-            if isinstance(bank, Bank) and bank.size
-        ]
-
-    def _data(self, stage: _Stage, rows: tuple[Any, ...], out: Issued) -> tuple[Any, Any]:
-        """Return the rows that a stage reads, and the room that it writes to."""
-        # numba recognises plain tuples in half the time that named ones take.
-        if not stage.is_of_quantiles:
-            return tuple(rows), tuple(out)
-        group, *values, covariates, path = rows
-        nothing = self.program.room((0,), Detail.BOUNDS)
-        room = nothing._replace(lower=out.quantiles, upper=out.quantiles)
-        return (group, *map(self.program.of_widest, values), covariates, path), tuple(room)
-
-    def _scan(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, now: int = 0) -> int:
+    def step(self, schedule: Schedule, rows: Rows, out: Issued, now: int = 0) -> int:
         """Run a schedule, and return the gravest doubt."""
+        driver = self.program.driver
         # A user's method may raise half-way, so it works on a copy.
-        state, doubt = self.state if self.program.builtin else self.snapshot(), 0
-        if self.program.model:
-            state, doubt = self.program.model.run(state, schedule, Rows(*rows), out, now)
-        elif events := len(schedule.events):
-            plan = self._plan(state)
-            expect([(stage.scan, self._blocks * events * stage.copies) for stage in plan])
-            for stage in plan:
-                stage.scan.count(events * stage.copies)
-                data = self._data(stage, rows, out)
-                doubt = max(
-                    doubt, stage.scan(stage.settings, stage.held, tuple(schedule), *data, now)
-                )
-        self.state = state
-        return doubt
+        state = self.state if driver.builtin else self.snapshot()
+        gravest = _leave_out(state.lanes, schedule, rows, out, now)
+        self.state, doubt = driver.run(state, schedule, Rows._make(map(_plain, rows)), out, now)
+        return max(gravest, doubt)
 
-    def step(
-        self, schedule: Schedule, rows: tuple[Any, ...], out: Issued, now: int, whole: bool = True
-    ) -> int:
-        """Run the fields of `Rows`, which must be in C order, for one time step of a stream.
-
-        Unless it is ``whole``, the step is that of some lanes. Return the gravest doubt.
-        """
-        if not (whole and (self._live[0] is self.state or self._go_live(schedule, rows, out))):
-            return self._scan(schedule, rows, out, now)
-        doubt = 0
-        for scan, stage in self._live[1]:
-            _, settings, held, _, is_of_quantiles = stage
-            data, room = self._data(stage, rows, out) if is_of_quantiles else (rows, out)
-            doubt = max(doubt, scan(settings, held, schedule, data, room, now))
-        return doubt
-
-    def _go_live(self, schedule: Schedule, rows: tuple[Any, ...], out: Issued) -> bool:
-        """Get ready to call the machine code directly, and tell whether that can be done."""
-        if self.program.model or not self.program.builtin:
-            return False
-        plan, stages = self._plan(self.state), []
-        if not all(stage.scan.is_compiled for stage in plan):
-            return False
-        for stage in plan:
-            example = (
-                stage.settings,
-                stage.held,
-                tuple(schedule),
-                *self._data(stage, rows, out),
-                0,
-            )
-            stages.append((stage.scan.unchecked(example), stage))
-        self._live = self.state, stages
-        return True
-
-    def read(self, block: Block) -> tuple[Asked, Rows, Floats]:
-        """Take in a block's history. Return what it asks, its rows, and any totals of `Issued`."""
-        program, scoring, options = self.program, self.program.scoring, self.program.options
-        if block.history is not None and program.model:
-            self.state = program.model.recall(self.state, scoring.in_history_unit(block.history))
-        origins = (
-            None if options.target == "step" else Origins(block.lanes, block.schedule, options)
-        )
-        asked, y, totals = program.asked(block.given, origins), block.y, np.empty((len(block.y), 0))
-        if origins and options.target == "total":
-            totals = origins.totals(np.hstack([y, block.given.forecast]))
-            y = scoring.scorable(totals[:, :1])
-        scores = scoring.scores(y, asked.forecast, asked.inputs)
-        return (
-            asked,
-            program.rows(block.given.group, asked, scores, scoring.in_history_unit(block.y)),
-            totals,
-        )
+    def read(self, block: Block) -> tuple[Asked, Rows]:
+        """Take in a block's history. Return what it asks, and its rows."""
+        program, options = self.program, self.program.options
+        if block.history is not None:
+            history = program.scoring.in_history_unit(block.history)
+            self.state = program.driver.recall(self.state, history)
+        by_step = options.target == "step"
+        origins = None if by_step else Origins(block.lanes, block.schedule, options)
+        asked = program.asked(block.given, origins, block.y)
+        return asked, program.rows(asked, block.y)
 
     def run(self, block: Block, detail: Detail, since: int | None = None) -> Issued:
         """Return the bounds of all rows. What is due before time ``since`` was done earlier."""
         program, schedule = self.program, block.schedule
-        asked, rows, totals = self.read(block)
-        out = program.room((len(totals),), detail, all_written=since is None)._replace(
-            totals=totals
-        )
+        asked, rows = self.read(block)
+        out = program.room((len(block.y),), detail, all_written=since is None)
         if since is not None:
-            schedule = _schedule.since(block.lanes, schedule, since, program.model is not None)
-        # numba would compile the scan again for an array that is read-only.
-        self._scan(schedule, tuple(map(_writable, rows)), out)
+            schedule = _schedule.since(block.lanes, schedule, since, program.driver.by_time)
+        self.step(schedule, rows, out)
         return program.finish(out, asked)
 
-    def latest(self, since: int = -ENDLESS, own: Any = ...) -> tuple[Ints, Ints, Ints]:
-        """Return the series, step and doubt of the intervals from each series' latest origin."""
-        lanes = self.state.lanes[own]
-        series, time = lanes["series"], np.where(lanes["doubt"] > 0, lanes["latest"], -ENDLESS)
-        begins = np.append(True, series[1:] != series[:-1])[: len(series)]
-        newest = np.maximum.reduceat(time, np.flatnonzero(begins))[begins.cumsum() - 1]
-        kept = (lanes["doubt"] > 0) & (time >= np.maximum(newest, since))
-        return (
-            series[kept],
-            lanes["delay"][kept],
-            lanes["doubt"][kept],
-        )
+
+def _leave_out(lanes: Any, schedule: Schedule, rows: Rows, out: Issued, now: int) -> int:
+    """Report the rows that have no forecast. Return the gravest doubt about those."""
+    is_missing = np.isnan(rows.point[:, 0])
+    if not is_missing.any():
+        return 0
+    issued = _schedule.issued_rows(schedule)
+    if not len(missing := issued[is_missing[issued]]):
+        return 0
+    for values in (out.lower, out.upper, out.theta, out.centre, out.quantiles):
+        values[missing] = np.nan
+    broken = missing[~np.isnan(rows.step[missing, 0])]  # Totals that lack an earlier step.
+    doubts = np.full(len(broken), INCOMPLETE)
+    _latest.note(lanes, schedule.lane[broken], now + schedule.time[broken], doubts)
+    return int(doubts.max(initial=0))
 
 
-def _writable(array: Any) -> Any:
+def _plain(array: Any) -> Any:
+    """Return an array in C order that can be written to, as a compiled scan takes no other."""
     return array if array.flags.carray else array.copy()
 
 
@@ -262,10 +167,6 @@ def _blank(program: Program, lanes: Any, scores: int, groups: int) -> State:
     delay = np.zeros(lanes["learner"].max() + 1, np.int64)
     delay[lanes["learner"]] = lanes["delay"]
     sizes = delay, groups, int(lanes["slots"].sum()), scores
-    model = (
-        program.model.blank(lanes, groups)
-        if program.model
-        else [np.empty(0)] * len(ModelState._fields)
-    )
-    banks = program.intervals.blank(*sizes), program.quantiles.blank(*sizes)
-    return State._make([lanes, *model, *banks[0], *banks[1]])
+    driver = program.driver
+    banks = *driver.intervals.blank(*sizes), *driver.quantiles.blank(*sizes)
+    return State._make([lanes, *driver.blank(lanes, groups), *banks])

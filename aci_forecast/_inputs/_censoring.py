@@ -13,7 +13,6 @@ import numpy as np
 
 from aci_forecast import _checks
 from aci_forecast._inputs._options import Options
-from aci_forecast._kernels._arithmetic import TINY, clip, follow
 from aci_forecast._kernels._jit import Loop, kernel
 from aci_forecast._types import Floats, Ints
 
@@ -28,6 +27,7 @@ WIDTH = 14
 #: Beyond this share of censored observations, the estimates outweigh the data.
 MOSTLY = 0.6
 
+_TINY = 1e-150  # A running mean of zeros decays without end. Below this it counts as 0.
 _BIAS_RATE, _RATE = 0.1, 0.04
 _GOLDEN, _SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1  # Their multiples spread most evenly.
 _LOGISTIC = math.sqrt(3) / math.pi  # Its scale over its standard deviation.
@@ -68,7 +68,8 @@ def imputed(
     """
     found = np.array(y, order="C")
     flat = (np.broadcast_to(a, y.shape).flatten() for a in (forecast, censored, series))
-    _IMPUTE.given(y.size)(found.reshape(-1), *flat, state, options.counts, options.finite_limits[1])
+    top = options.finite_limits[1]
+    _IMPUTE.run(_SECONDS * y.size, found.reshape(-1), *flat, state, options.counts, top)
     return found
 
 
@@ -90,6 +91,17 @@ def warn_if_mostly_censored(state: Floats) -> None:
 
 
 @kernel
+def _clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@kernel
+def _follow(mean: float, value: float, rate: float, count: float) -> float:
+    """Return a running mean after its ``count``-th value. It moves by at least ``rate``."""
+    return mean + (rate if rate * count >= 1 else 1 / count) * (value - mean)
+
+
+@kernel
 def _logistic_above(limit: float, centre: float, deviation: float, level: float) -> float:
     scale = _LOGISTIC * deviation
     z = (limit - centre) / scale
@@ -102,7 +114,7 @@ def _logistic_above(limit: float, centre: float, deviation: float, level: float)
 @kernel
 def _count_above(limit: float, mean: float, variance: float, level: float) -> float:
     """Return a quantile of a negative binomial from a limit on, by the ratios of its terms."""
-    excess = clip(1 - mean / variance, 0.0, 0.98)
+    excess = _clip(1 - mean / variance, 0.0, 0.98)
     total, wanted, count = 0.0, math.inf, limit
     for _ in range(2):  # The first pass finds the sum, and the second the quantile.
         total, term, count = 1.0, 1.0, limit
@@ -128,7 +140,7 @@ def _expected(own: Floats, limit: float, forecast: float, counts: bool) -> tuple
         variance = max(variance, (_FIRST_SHARE * limit) ** 2)
     if own[at + _COUNT] <= 2:
         variance = max(variance, max(limit - centre, 0.0) ** 2, centre * counts)
-    elif own[_LOWEST] >= 0 and own[at + _LEVEL] > TINY:  # It grows with the level.
+    elif own[_LOWEST] >= 0 and own[at + _LEVEL] > _TINY:  # It grows with the level.
         variance *= min(max(centre, limit) / own[at + _LEVEL], _OUTLIER)
     return centre, variance
 
@@ -137,15 +149,15 @@ def _expected(own: Floats, limit: float, forecast: float, counts: bool) -> tuple
 def _above(
     own: Floats, limit: float, forecast: float, centre: float, variance: float, counts: bool
 ) -> float:
-    level = clip((own[_TURN] + 0.5) % 1, 0.005, 0.995)
+    level = _clip((own[_TURN] + 0.5) % 1, 0.005, 0.995)
     if not counts:
-        value = _logistic_above(limit, centre, math.sqrt(variance) + TINY, level)
+        value = _logistic_above(limit, centre, math.sqrt(variance) + _TINY, level)
     elif centre < _FEW:
         mean = max(centre, 1 / (own[_SEEN] + 1))
         value = _count_above(limit, mean, max(variance, mean), level)
     else:
         value = np.floor(
-            _logistic_above(limit - 0.5, centre, math.sqrt(variance) + TINY, level) + 0.5
+            _logistic_above(limit - 0.5, centre, math.sqrt(variance) + _TINY, level) + 0.5
         )
     # A series that stays censored has nothing else to stop its estimates from rising for ever.
     top = max(own[_HIGHEST], forecast if forecast > limit else limit)
@@ -189,13 +201,14 @@ def _learn(own: Floats, error: float, value: float, trust: float) -> None:
     """Follow an error's mean, as if so many errors of 0 had come first, and its variance."""
     own[_COUNT] += 1
     count, surprise = own[_COUNT], error - own[_BIAS]
-    if count > 1 / _BIAS_RATE and own[_VARIANCE] > TINY:
+    if count > 1 / _BIAS_RATE and own[_VARIANCE] > _TINY:
         reach = _OUTLIER * math.sqrt(own[_VARIANCE])
-        surprise = clip(surprise, -reach, reach)
+        surprise = _clip(surprise, -reach, reach)
     if count + trust > 1:
-        own[_VARIANCE] = follow(own[_VARIANCE], surprise * surprise, _RATE, count - (trust == 0))
+        own[_VARIANCE] = _follow(own[_VARIANCE], surprise * surprise, _RATE, count - (trust == 0))
     own[_BIAS] += surprise * max(_BIAS_RATE, 1 / (count + trust))
-    own[_LEVEL] = follow(own[_LEVEL], abs(value), _RATE, count)
+    own[_LEVEL] = _follow(own[_LEVEL], abs(value), _RATE, count)
 
 
-_IMPUTE = Loop(_impute, pace=1e-5, patience=1.0)
+_IMPUTE = Loop(_impute)
+_SECONDS = 1e-5  # About what plain Python takes for a value.

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,16 @@ class Options:
             raise ValueError(f"limits must hold a count, got {limits!r}.")
         return checked
 
+    def state(self) -> dict[str, Any]:
+        """Return the options for a pickle, which then names no class but the method's."""
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return state | {"score": self.score.name} if isinstance(self.score, BuiltinScore) else state
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> "Options":
+        """Undo `state`."""
+        return replace(cls(**state), score=get_score(state["score"]))
+
     @property
     def levels(self) -> tuple[float, ...]:
         """The levels, also when there is just one."""
@@ -117,6 +127,10 @@ class Options:
         every = self.total_every or values.shape[axis] + 1
         parts = np.split(values, range(every, values.shape[axis], every), axis)
         return np.concatenate([part.cumsum(axis, float) for part in parts], axis)
+
+    def of_widest(self, values: Floats) -> Floats:
+        """Return of one column, or one per level, the highest level's. Quantiles go by that."""
+        return values if values.shape[1] == 1 else values.take([np.argmax(self.levels)], axis=1)
 
     def has_prior(self, pooled: bool) -> bool:
         """Tell whether intervals start from the prior. A full warm-up asks for own errors alone."""

@@ -1,1 +1,1 @@
-"""What kernels are written with, and how they are run: as plain Python, or compiled."""
+"""Short loops that run as plain Python or, for large jobs, compiled by numba."""

@@ -5,7 +5,6 @@ entry is named after all the source that may be in it, and counts only with a ma
 """
 
 import hashlib
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
@@ -13,37 +12,35 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-_sources: dict[str, bytes] = {}
 
-
-def watch(module: str) -> None:
-    """Note the source of a module's package now, as an upgrade may change it before it is used."""
-    package = module.rpartition(".")[0]
-    if package.startswith("aci_forecast") and package not in _sources:
-        digest = hashlib.sha256()
-        for file in sorted(files(package).iterdir(), key=lambda file: file.name):
+def _source_digest() -> str:
+    """Return a digest of the packages that have kernels."""
+    digest = hashlib.sha256()
+    for package in ("_engine", "_inputs", "_kernels", "methods"):
+        for file in sorted((files("aci_forecast") / package).iterdir(), key=lambda file: file.name):
             if file.name.endswith((".py", ".pyc")):
                 digest.update(file.read_bytes())
-        _sources[package] = digest.digest()
+    return digest.hexdigest()
+
+
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_SOURCE = _source_digest()  # Read now, as an upgrade may change the files before they are compiled.
 
 
 class CacheEntry:
     """The files of one compiled function. With no ``variant`` there are none."""
 
     def __init__(self, function: Callable[..., Any], variant: str | None) -> None:
-        from aci_forecast._kernels import _compiler
+        import numba
 
-        # A function is built of its own package and of those that the engine's are built of.
-        packages = {*_ALWAYS, function.__module__.rpartition(".")[0]}
-        version = sys.modules["aci_forecast"].__version__
-        digest = hashlib.sha256(f"{version} {variant} {_compiler.settings()}".encode())
-        digest.update(b"".join(_sources.get(package, b"") for package in sorted(packages)))
+        settings = f"{_SOURCE} {variant} {numba.__version__} {numba.config.BOUNDSCHECK}"
+        digest = hashlib.sha256(settings.encode()).hexdigest()[:16]
         # Names also keep processes that compile other variants out of each other's files.
-        self._name = function.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:16]}"
+        self._name = function.__qualname__ = f"{function.__name__}_{digest}"
         self._function, self._folder = function, None
         if variant is not None:
             with suppress(RuntimeError, OSError, ValueError):  # No folder can be written to.
-                self._folder = Path(_compiler.dispatcher(function, True).stats.cache_path)
+                self._folder = Path(numba.njit(function, cache=True).stats.cache_path)
 
     def _files(self) -> list[Path]:
         return sorted(self._folder.glob(f"*{self._name}*.nb[ci]")) if self._folder else []
@@ -59,27 +56,20 @@ class CacheEntry:
                 return (self._folder / f"{self._name}.sum").read_bytes() == self._checksum()
         return False
 
-    def compiled(self, arguments: tuple[Any, ...]) -> Any:
-        """Return the function with its machine code for these arguments, loaded or compiled."""
-        from aci_forecast._kernels import _compiler
+    def compiled(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        """Return the function's machine code for such arguments, loaded or compiled."""
+        import numba
 
-        keep = self._folder is not None
-        try:
-            for file in () if self.is_whole else self._files():
-                file.unlink(missing_ok=True)
-        except OSError:
-            keep = False
-        machine = _compiler.dispatcher(self._function, keep)
-        try:
-            _compiler.entry_point(machine, arguments)
-            if keep and self._folder and machine.stats.cache_misses:
-                (self._folder / f"{self._name}.sum").write_bytes(self._checksum())
-        except OSError:  # The disk is full, or the folder is gone.
-            if not machine.signatures:
-                machine = _compiler.dispatcher(self._function, False)
-        return machine
+        def machine(cache: bool) -> Any:
+            types = [tuple(map(numba.typeof, arguments))]
+            return numba.njit(types, cache=cache, **OPTIONS, nogil=True)(self._function)
 
-
-_ALWAYS = tuple(f"aci_forecast{name}" for name in ("", "._kernels", ".methods"))
-for _package in _ALWAYS[:2]:
-    watch(f"{_package}.")
+        if self._folder is not None:
+            with suppress(OSError):  # The disk is full, or the folder is gone.
+                for file in () if self.is_whole else self._files():
+                    file.unlink(missing_ok=True)
+                found = machine(cache=True)
+                if found.stats.cache_misses:
+                    (self._folder / f"{self._name}.sum").write_bytes(self._checksum())
+                return found
+        return machine(cache=False)

@@ -1,4 +1,4 @@
-"""The types of the NumPy records in which kernels keep their state."""
+"""The NumPy records in which kernels find their settings and keep their state."""
 
 import math
 import mmap
@@ -18,6 +18,13 @@ def record_type(fields: Fields) -> np.dtype[Any]:
     return np.dtype(list(fields), align=True)
 
 
+def one_record(values: dict[str, Any]) -> Any:
+    """Return an array of one record that holds these values."""
+    arrays = {name: np.asarray(value) for name, value in values.items()}
+    fields = tuple((name, array.dtype, array.shape) for name, array in arrays.items())
+    return np.array([tuple(values.values())], record_type(fields))
+
+
 def untouched(shape: tuple[int, ...], kind: np.dtype[Any]) -> Any:
     """Return zeros that take memory only where they are written to.
 
@@ -27,19 +34,3 @@ def untouched(shape: tuple[int, ...], kind: np.dtype[Any]) -> Any:
     if size < _LARGE:
         return np.zeros(shape, kind)
     return np.ndarray(shape, kind, mmap.mmap(-1, size, access=mmap.ACCESS_COPY))
-
-
-def fields_of(values: dict[str, Any]) -> Fields:
-    """Return fields that can hold these values."""
-    arrays = {name: np.asarray(value) for name, value in values.items()}
-    return tuple((name, array.dtype, array.shape) for name, array in arrays.items())
-
-
-def as_record(values: dict[str, Any]) -> Any:
-    """Return one record that holds these values."""
-    return np.array([tuple(values.values())], record_type(fields_of(values)))[0]
-
-
-def numbers(*names: str, kind: str = "f8") -> Fields:
-    """Return a field of one number for each name."""
-    return tuple((name, kind) for name in names)

@@ -13,9 +13,7 @@ from aci_forecast._inputs._censoring import MOSTLY
 from aci_forecast._inputs._options import Options
 from aci_forecast._results._summary import nearest, scored
 from aci_forecast._types import Floats
-from aci_forecast.methods import Auto
-from aci_forecast.methods._constructors import OverRates
-from aci_forecast.methods._sfogd import ScaleFree
+from aci_forecast.methods import FACI, SAOCP, SFOGD, AgACI, Auto
 
 RECENT = 8  # Observations of each series that are judged for failing.
 _ABSURD = 10  # An interval so many times as wide as all that a series has done is of no use.
@@ -238,7 +236,7 @@ def on_coverage(options: Options, frame: pd.DataFrame) -> Iterator[str]:
 
 def on_rates(options: Options, get_weights: Callable[[], Floats]) -> Iterator[str]:
     """Report weight that piles up at either end of a grid of learning rates."""
-    if not isinstance(options.method, OverRates):
+    if not isinstance(options.method, AgACI | FACI):
         return
     weights = get_weights()
     if weights.size == 0:
@@ -247,7 +245,7 @@ def on_rates(options: Options, get_weights: Callable[[], Floats]) -> Iterator[st
     rows = rows[~np.isnan(rows[:, 0])]
     if len(rows) == 0:
         return
-    mean, rates = rows.mean(axis=0), options.method._rates
+    mean, rates = rows.mean(axis=0), options.method._experts
     piled = min(2.5 / len(rates), 0.7)
     for end, extreme, direction in ((0, "smallest", "smaller"), (-1, "largest", "larger")):
         if mean[end] > piled:
@@ -263,7 +261,7 @@ def on_radius(
     """Report scores that have outgrown the D on which the learning rate rests."""
     method: Any = options.method
     if (
-        not isinstance(method, ScaleFree)
+        not isinstance(method, SFOGD | SAOCP)
         or method.constructor != "linear"
         or options.target != "step"
     ):

@@ -601,10 +601,11 @@ class Calibrator:
 
     def __getstate__(self) -> tuple[Any, ...]:
         header, arrays = self._pack(small=False)
-        return self._options, header, {name: array.copy() for name, array in arrays.items()}
+        return self._options.state(), header, {name: array.copy() for name, array in arrays.items()}
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._unpack(*state)
+        options, *saved = state  # Before format version 4, the options came as they are.
+        self._unpack(Options.restored(options) if isinstance(options, dict) else options, *saved)
 
 
 @contextmanager

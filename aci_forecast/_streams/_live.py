@@ -6,7 +6,7 @@ import numpy as np
 
 from aci_forecast import _checks
 from aci_forecast._arrays._reading import per_level
-from aci_forecast._engine._program import ForecastRows
+from aci_forecast._engine._asked import ForecastRows
 from aci_forecast._inputs import _censoring, _covariates, _groups, _limits
 from aci_forecast._inputs._covariates import Covariates, Key
 from aci_forecast._inputs._options import LIMITS, Options

@@ -1,26 +1,47 @@
-"""What today's state takes over from that of earlier releases, by the names of today's fields.
+"""Read the state that earlier releases saved. Only loading such a stream imports this.
 
-Auto's earlier revisions had other error models. Their counts, sizes of errors, calibration and
-pending intervals still mean the same. The other features are learnt again from the log, which the
-engine must have replayed already.
+The stream replays its log, and then takes over what the saved fields still mean. For the published
+methods that is all. Auto's earlier revisions had other error models, of which the counts, sizes of
+errors, calibration and pending intervals carry over.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from aci_forecast._auto._errors import SPEEDS
 from aci_forecast._auto._running import ratio
+from aci_forecast._engine._modelling import Model
+from aci_forecast._engine._records import FIRST_AXES, WINDOWS, State
 from aci_forecast._engine._state import Engine
+from aci_forecast._streams._stream import Stream
 from aci_forecast._types import Floats, Ints
+from aci_forecast.methods import Auto
 from aci_forecast.methods._rule import BOTH, UPPER
 
-_PENDING = {"level": "point", "own_below": "point_below", "own_above": "point_above"}
 _KEEP = 1 - np.array([*SPEEDS.values()])  # The slowest is also about the pace of the calibration.
 
 
-def from_version_1(arrays: Mapping[str, Any], engine: Engine) -> dict[str, Any]:
+def continue_earlier(
+    stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any], log: dict[str, Any]
+) -> None:
+    """Fill a new stream from a file of format version 1, 2 or 3."""
+    stream.rebuild(log, header["time"])
+    method, engine = stream.program.options.method, stream.engine
+    if header.get("version", 1) == 1:
+        saved = _from_version_1(arrays, engine)
+    else:
+        names = [name for name in arrays if name.startswith("state/")]
+        saved = _fields({name.removeprefix("state/"): arrays[name] for name in names})
+    if not isinstance(method, Auto):
+        if header["revision"] == method.revision:
+            _continue_method(saved, engine.state)
+    elif stream.first_logged > 0:  # Else the replay has learnt all there is.
+        _continue_auto(saved, engine)
+
+
+def _from_version_1(arrays: Mapping[str, Any], engine: Engine) -> dict[str, Any]:
     """There each lane had a ring of pending intervals as long as the horizon.
 
     Every learner of Auto held an error model of its own, and the widest level's is taken.
@@ -29,9 +50,8 @@ def from_version_1(arrays: Mapping[str, Any], engine: Engine) -> dict[str, Any]:
     used = np.arange(rings.shape[-1]) < engine.state.lanes["delay"][:, None]
     pending = np.moveaxis(rings, -1, 1)[used]
     found = {f"learners.{name}": learners[name] for name in learners.dtype.names}
-    found |= {f"pending.{_PENDING.get(name, name)}": pending[name] for name in pending.dtype.names}
-    del found["pending.time"]
-    found["windows"] = arrays["state/windows"]
+    found |= {f"pending.{name}": pending[name] for name in pending.dtype.names}
+    found |= {"pending.point": pending["level"], "windows": arrays["state/windows"]}
     if "drive" not in learners.dtype.names:
         return found
     model = learners[:, :, np.argmax(engine.program.options.levels), 0]
@@ -42,12 +62,36 @@ def from_version_1(arrays: Mapping[str, Any], engine: Engine) -> dict[str, Any]:
     }
 
 
-def without_idle_fields(saved: dict[str, Any]) -> dict[str, Any]:
-    """Drop the fields that every method's paths had up to version 3, and only Auto used."""
-    return {name: values for name, values in saved.items() if not name.startswith("pending.any_")}
+def _continue_method(saved: dict[str, Any], state: State) -> None:
+    """Put saved fields over those of today that have their names. The others were only scratch."""
+    if state.notes.size:  # Each learner and interval used to have the fields of paths.
+        for old, new in (("learners", "errors"), ("pending", "notes")):
+            for name in getattr(state, new).dtype.names:
+                if f"{old}.{name}" in saved:
+                    saved[f"{new}.{name}"] = saved[f"{old}.{name}"][..., 0]
+    fields = _fields({name: getattr(state, name) for name in FIRST_AXES})
+    for name in saved.keys() & WINDOWS:
+        room = min(saved[name].shape[-1], state.windows.shape[-1])
+        saved[name], fields[name] = saved[name][..., :room], getattr(state, name)[..., :room]
+    shared = saved.keys() & fields.keys()
+    if all(fields[name].shape == saved[name].shape for name in shared):
+        for name in shared:
+            fields[name][...] = saved[name]
 
 
-def continue_earlier_auto(saved: dict[str, Any], engine: Engine) -> None:
+def _fields(records: dict[str, Any]) -> dict[str, Any]:
+    """Return a view of each field of each non-empty array, named like ``models.scale.sizes``."""
+
+    def leaves(path: str, array: Any) -> Iterator[tuple[str, Any]]:
+        if array.dtype.names is None:
+            yield path, array
+        for name in array.dtype.names or ():
+            yield from leaves(f"{path}.{name}", array[name])
+
+    return dict(leaf for name, a in records.items() if a.size for leaf in leaves(name, a))
+
+
+def _continue_auto(saved: dict[str, Any], engine: Engine) -> None:
     """Give an engine what Auto's first three revisions had learnt before the log begins.
 
     A subclass had the same error model, but its learners' values cannot be read, and stay replayed.
@@ -63,15 +107,15 @@ def continue_earlier_auto(saved: dict[str, Any], engine: Engine) -> None:
         extremes = np.column_stack([-saved["histories.lowest"], saved["histories.highest"]])
         state.histories["extremes"] = np.where(seen, extremes, 0)
     for bank in ("", "quantile_"):
-        if f"{bank}learners.surprisal" in saved and engine.program.builtin:
+        if f"{bank}learners.surprisal" in saved and engine.program.driver.builtin:
             own = {name.removeprefix(bank): a for name, a in saved.items() if name.startswith(bank)}
             _continue_bank(own, getattr(state, f"{bank}learners"), getattr(state, f"{bank}pending"))
 
 
 def _terms(engine: Engine) -> Ints:
     """Return each lane's old unit in today's, which for most totals is the mean of their terms."""
-    assert engine.program.model is not None
-    settings, steps = engine.program.model.settings, engine.state.lanes["delay"]
+    assert isinstance(engine.program.driver, Model)
+    settings, steps = engine.program.driver.settings, engine.state.lanes["delay"]
     has_spread = settings.has_history and "spread" in engine.program.options.score.needs
     return np.ones_like(steps) if settings.logarithmic or has_spread else settings.terms(steps)
 

@@ -1,15 +1,15 @@
 """A stream's log and state as plain arrays, and back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from aci_forecast._engine._records import FIRST_AXES, WINDOWS, State
 from aci_forecast._inputs import _censoring
-from aci_forecast._streams import _migrations
 from aci_forecast._streams._storage import VERSION, Saved
 from aci_forecast._streams._stream import Stream
+from aci_forecast.methods import Auto
 
 _QUICK_REPLAY = 366  # A stream of at most so many steps is learnt again sooner than it is missed.
 _WORTH_REPLAY = 10  # So is a longer one whose state is so many times as large as its log.
@@ -25,7 +25,7 @@ def pack(stream: Stream, small: bool) -> Saved:
         del log["group"]
     arrays = {f"history/{name}": array for name, array in log.items()}
     learnt = {f"state/{name}": getattr(state, name) for name in FIRST_AXES}
-    replayable = stream.first_logged == 0 and stream.program.builtin
+    replayable = stream.first_logged == 0 and stream.program.driver.builtin
     cheap = stream.time <= _QUICK_REPLAY or _bytes(learnt) > _WORTH_REPLAY * _bytes(arrays)
     if not (small and replayable and cheap):
         arrays |= learnt
@@ -54,30 +54,19 @@ def unpack(stream: Stream, header: dict[str, Any], arrays: Mapping[str, Any]) ->
     _require(0 <= len(log["y"]) - 1 <= time)
     _require(log["forecast"].shape[1:] == stream.log.due["forecast"].shape[1:])
     _require(not ((log["group"] < 0) | (log["group"] >= stream.groups)).any())
-    version = header.get("version", 1)  # The first one's pickles do not state it.
-    # A subclass of Auto may number its revisions itself, so the format tells which Auto it had.
-    is_earlier_auto = stream.program.model is not None and version < 4
-    revised = is_earlier_auto or header["revision"] != stream.program.options.method.revision
-    # Auto's earlier revisions have a migration, for streams whose log no longer holds every step.
-    migrates = is_earlier_auto and len(log["y"]) - 1 < time
-    if "state/learners" not in arrays or (revised and not migrates):
+    is_revised = header["revision"] != stream.program.options.method.revision
+    if "state/learners" not in arrays:
         stream.rebuild(log, time)
-        return
-    if version == 1 or revised or not _adopt(stream, arrays):
-        stream.rebuild(log, time)
-        if version == 1:
-            saved = _migrations.from_version_1(arrays, stream.engine)
-        else:
-            names = [name for name in arrays if name.startswith("state/")]
-            saved = _fields({name.removeprefix("state/"): arrays[name] for name in names})
-        if revised:
-            _migrations.continue_earlier_auto(saved, stream.engine)
-        else:
-            _overlay(stream.engine.state, _migrations.without_idle_fields(saved))
-    else:
+    elif header.get("version", 1) < VERSION:  # The first version's pickles do not state it.
+        from aci_forecast._streams._migrations import continue_earlier
+
+        continue_earlier(stream, header, arrays, log)
+    elif not is_revised and _adopt(stream, arrays):
         stream.resume(log, time)
-    if not stream.program.model:
-        _check_indices(stream.engine.state, time * stream.engine.sharing)
+    else:
+        stream.rebuild(log, time)
+    if not isinstance(stream.program.options.method, Auto):
+        _check_indices(stream.engine.state, time)
 
 
 def _adopt(stream: Stream, arrays: Mapping[str, Any]) -> bool:
@@ -113,30 +102,6 @@ def _fits(array: Any, kind: np.dtype[Any], shape: tuple[int, ...]) -> bool:
     return (array.dtype, array.shape) == (kind, shape)
 
 
-def _overlay(state: State, saved: dict[str, Any]) -> None:
-    """Put saved fields over those of a rebuilt state, if they all still exist."""
-    fields = _fields({name: getattr(state, name) for name in FIRST_AXES})
-    for name in WINDOWS:
-        if (windows := saved.pop(name, None)) is not None:
-            room = min(windows.shape[-1], state.windows.shape[-1])
-            saved[name], fields[name] = windows[..., :room], getattr(state, name)[..., :room]
-    if all(name in fields and fields[name].shape == values.shape for name, values in saved.items()):
-        for name, values in saved.items():
-            fields[name][...] = values
-
-
-def _fields(records: dict[str, Any]) -> dict[str, Any]:
-    """Return a view of each field of each non-empty array, named like ``models.scale.sizes``."""
-
-    def leaves(path: str, array: Any) -> Iterator[tuple[str, Any]]:
-        if array.dtype.names is None:
-            yield path, array
-        for name in array.dtype.names or ():
-            yield from leaves(f"{path}.{name}", array[name])
-
-    return dict(leaf for name, a in records.items() if a.size for leaf in leaves(name, a))
-
-
 def _check_indices(state: State, scores: int) -> None:
     """Check what the compiled kernels will index with, as they do not."""
     groups = state.learners.shape[1]
@@ -146,9 +111,9 @@ def _check_indices(state: State, scores: int) -> None:
         (state.learners["seen"], scores + 1),
         (state.quantile_learners["seen"], scores + 1),
     ]
-    if "slots_ahead" in state.pending.dtype.names:
-        slots = len(state.pending)
-        limits.append((state.pending["slots_ahead"].T + np.arange(slots), slots))
+    if slots := len(state.notes):
+        limits.append((state.notes["group"], groups))
+        limits.append((state.notes["slots_ahead"].T + np.arange(slots), slots))
     _require(all(np.all((values >= 0) & (values < limit)) for values, limit in limits))
 
 

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aci_forecast._arrays._panel import Panel
-from aci_forecast._engine import _schedule
+from aci_forecast._engine import _latest, _schedule
+from aci_forecast._engine._asked import NO_COVARIATES, NO_PATHS, ForecastRows
 from aci_forecast._engine._doubts import Doubts, gathered
 from aci_forecast._engine._notices import one_warning
 from aci_forecast._engine._origins import Origins
-from aci_forecast._engine._program import NO_COVARIATES, NO_PATHS, Detail, ForecastRows, Program
-from aci_forecast._engine._records import SOUND, Issued
+from aci_forecast._engine._program import Detail, Program
+from aci_forecast._engine._records import SOUND, Issued, Rows
 from aci_forecast._engine._schedule import ISSUE, SETTLE, Schedule
 from aci_forecast._engine._scoring import masked
 from aci_forecast._engine._state import Engine
@@ -52,7 +53,7 @@ class Stream:
         self.pools, self.keys = pools, list(keys)  # What each column of covariates is.
         self.program = Program(options, pools is not None, len(keys))
         self.engine = Engine(self.program, _schedule.dense_lanes(series, horizon, horizon, pools))
-        self._by_time = self.program.model is not None
+        self._by_time = self.program.driver.by_time
         self._needs = options.score.needs
         widths = dict.fromkeys(self._needs, len(options.levels))
         widths |= {"covariates": len(keys)} if keys else {}
@@ -150,12 +151,12 @@ class Stream:
         return ForecastRows(found["forecast"], inputs, group, None, found.get("covariates"))
 
     def _issue(self, given: ForecastRows, step: _Issuing) -> tuple[Issued, int]:
-        program, nothing = self.program, step.nothing
+        program = self.program
         asked = program.asked(given, step.origins)
         if self.groups > 1:
             self.engine.reserve(self.time, self.groups)
-        rows = program.rows(given.group, asked, (nothing, nothing), nothing)
-        doubt = self.engine.step(step.issuing, rows, step.out, self.time, step.lanes is None)
+        rows = program.rows(asked, step.nothing)
+        doubt = self.engine.step(step.issuing, rows, step.out, self.time)
         return program.finish(step.out, asked), doubt
 
     def recent(self, series: Ints, limits: Floats | None) -> Panel:
@@ -169,7 +170,8 @@ class Stream:
 
     def _report(self, since: int, lanes: Ints | None = None) -> None:
         """Warn of the doubts about the latest intervals of some lanes or all."""
-        program, latest = self.program, self.engine.latest(since, ... if lanes is None else lanes)
+        program, own = self.program, self.engine.state.lanes
+        latest = _latest.of_series(own if lanes is None else own[lanes], since)
 
         def names_of(series: Ints) -> list[Any]:
             names = list(self.names) if len(series) else []
@@ -207,7 +209,7 @@ class Stream:
         below, above = scoring.scores(target, masked(forecast, inputs), inputs)
         self.engine.reserve(self.time + 1, self.groups)
         observed = below, above, *[nothing] * 4, scoring.in_history_unit(seen)
-        rows = (self._whole.zeros, nothing, nothing, nothing, *observed, NO_COVARIATES, NO_PATHS)
+        rows = Rows._make([self._whole.zeros, *[nothing] * 3, *observed, NO_COVARIATES, NO_PATHS])
         self.engine.step(self._settling, rows, self._whole.out, self.time)
         log.due["y"][row] = y
         if filters is not None:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from aci_forecast import _checks
 from aci_forecast._engine import _schedule
+from aci_forecast._engine._asked import ForecastRows
 from aci_forecast._engine._batch import Lanes, Outline
-from aci_forecast._engine._program import ForecastRows
 from aci_forecast._engine._state import Block
 from aci_forecast._inputs._covariates import Covariates
 from aci_forecast._tables._layout import Layout

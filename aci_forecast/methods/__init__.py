@@ -1,4 +1,4 @@
-"""The built-in methods. Each file holds one method's settings and its kernel."""
+"""The built-in methods. Each file holds one method's settings and its rule."""
 
 from aci_forecast.methods._aci import ACI
 from aci_forecast.methods._agaci import AgACI

@@ -1,28 +1,32 @@
 """Adaptive conformal inference."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from aci_forecast import _checks
 from aci_forecast._kernels._jit import kernel
-from aci_forecast._kernels._vectors import exceeds, put, vector
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._constructors import (
-    Constructed,
-    answer,
+    Constructor,
+    check_constructor,
+    constructed,
     first_theta,
     issue_theta,
     start_theta,
     threshold,
     unit,
 )
-from aci_forecast.methods._learner import excess_miss
+from aci_forecast.methods._published import Published
 from aci_forecast.methods._rule import Rule
+
+#: The default learning rates of the methods that run ACI at several.
+RATES = tuple(0.001 * 2**k for k in range(8))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ACI(Constructed):
+class ACI(Published):
     """Adaptive conformal inference: widen after a miss, narrow a little after a hit.
 
     With the linear constructor and scores of at most ``D``, coverage over ``T`` steps is within
@@ -58,10 +62,13 @@ class ACI(Constructed):
     array([0. , 0.5, 1. ])
     """
 
+    constructor: Constructor = "quantile"
+    start: float | None = None
     gamma: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_constructor(self.constructor, self.start)
         if self.gamma is not None:
             _checks.positive("gamma", self.gamma)
 
@@ -69,74 +76,73 @@ class ACI(Constructed):
     def _settings(self) -> dict[str, Any]:
         return {"gamma": float(self.gamma or 0.01), "default_rate": self.gamma is None}
 
-    def _kernels(self) -> Rule:
-        return self._constructed(
-            start_theta, issue_theta, _learn, settings=self._settings, state=(("theta", "f8"),)
-        )
+    def _own_rule(self) -> Rule:
+        rule = Rule(start_theta, issue_theta, _learn, self._settings, learner=(("theta", "f8"),))
+        return constructed(rule, self.constructor, self.start)
 
     def _covariate_rule(self) -> Rule:
         if not self._is_unchanged:
             return super()._covariate_rule()
         columns = (_checks.MAX_COVARIATES,)
-        return self._constructed(
-            _start_thetas,
-            _issue_for_covariates,
-            _learn_from_covariates,
-            settings=self._settings,
-            state=(("offset", "f8"), ("thetas", "f8", columns)),
-            pending=(("covariates", "f8", columns),),
+        rule = Rule(
+            _start_with_covariates,
+            _issue_with_covariates,
+            _learn_with_covariates,
+            self._settings,
+            learner=(("offset", "f8"), ("thetas", "f8", columns)),
+            interval=(("covariates", "f8", columns),),
             covariates=True,
         )
+        return constructed(rule, self.constructor, self.start)
+
+
+def checked_rates(gammas: Sequence[float] | None) -> tuple[float, ...] | None:
+    """Return the learning rates of several ACI experts, in rising order."""
+    if gammas is None:
+        return None
+    if not hasattr(gammas, "__len__") or len(gammas) < 2:
+        raise ValueError(f"gammas must hold at least two learning rates, got {gammas!r}.")
+    return tuple(sorted(_checks.positive("gammas", gamma) for gamma in gammas))
 
 
 @kernel
-def _step(settings: Record, state: Record, gamma: Any, missed: Any) -> Any:
+def aci_step(settings: Record, learner: Record, gamma: float, missed: bool) -> float:
     """Return how far one hit or miss moves ``theta``."""
-    rate = gamma * unit(settings, state) if settings.default_rate else gamma
-    return rate * excess_miss(state, missed)
+    if settings.default_rate:
+        gamma *= unit(settings, learner)
+    return gamma * (missed - (1 - learner.coverage))
 
 
 @kernel
-def note_thresholds(settings: Record, state: Record, pending: Record, past: Floats) -> None:
-    """Keep the threshold of each expert's ``theta``."""
-    for k in range(len(state.thetas)):
-        pending.thresholds[k] = threshold(past, settings, state, state.thetas[k])
+def _learn(settings: Record, learner: Record, interval: Record, past: Floats) -> None:
+    learner.theta += aci_step(settings, learner, settings.gamma, interval.score > interval.upper)
 
 
 @kernel
-def learn_at_rates(settings: Record, state: Record, pending: Record) -> None:
-    """Move the ``thetas`` of experts at several rates, each by its own hit or miss."""
-    missed = exceeds(pending.score, vector(pending.thresholds))
-    steps = _step(settings, state, vector(settings.gammas), missed)
-    put(state.thetas, vector(state.thetas) + steps)
-
-
-@kernel
-def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
-    state.theta += _step(settings, state, settings.gamma, pending.score > pending.upper)
-    return pending.score
-
-
-@kernel
-def _start_thetas(settings: Record, state: Record, past: Floats) -> None:
+def _start_with_covariates(settings: Record, learner: Record, past: Floats) -> None:
     # The default start suits every row, in however many groups it lies, so it is not shared out.
     is_default = math.isnan(settings.start)
-    state.offset = first_theta(settings, state) if is_default else 0.0
-    for i in range(len(state.thetas)):
-        state.thetas[i] = 0.0 if is_default else settings.start
+    learner.offset = first_theta(settings, learner) if is_default else 0.0
+    for i in range(len(learner.thetas)):
+        learner.thetas[i] = 0.0 if is_default else settings.start
 
 
 @kernel
-def _issue_for_covariates(settings: Record, state: Record, pending: Record, past: Floats) -> None:
+def _issue_with_covariates(
+    settings: Record, learner: Record, interval: Record, past: Floats
+) -> float:
     theta = 0.0
-    for i in range(len(state.thetas)):
-        theta += pending.covariates[i] * state.thetas[i]
-    answer(settings, state, pending, past, state.offset + theta)
+    for i in range(len(learner.thetas)):
+        theta += interval.covariates[i] * learner.thetas[i]
+    theta += learner.offset
+    interval.lower = interval.upper = threshold(past, settings, learner, theta)
+    return theta
 
 
 @kernel
-def _learn_from_covariates(settings: Record, state: Record, pending: Record, past: Floats) -> float:
-    step = _step(settings, state, settings.gamma, pending.score > pending.upper)
-    for i in range(len(state.thetas)):
-        state.thetas[i] += step * pending.covariates[i]
-    return pending.score
+def _learn_with_covariates(
+    settings: Record, learner: Record, interval: Record, past: Floats
+) -> None:
+    step = aci_step(settings, learner, settings.gamma, interval.score > interval.upper)
+    for i in range(len(learner.thetas)):
+        learner.thetas[i] += step * interval.covariates[i]

@@ -1,8 +1,7 @@
-"""Interval constructors, which turn a learnt ``theta`` into a threshold, and their settings."""
+"""Interval constructors, which turn a learnt ``theta`` into a threshold."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import singledispatch
 from typing import Any, Literal
 
@@ -10,60 +9,35 @@ from aci_forecast import _checks
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._window import count_up_to, smallest
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._builtin import Builtin
-from aci_forecast.methods._custom import Custom, with_constructor
+from aci_forecast.methods._custom import Custom
 from aci_forecast.methods._rule import Rule
 
 Constructor = Literal["quantile", "linear"] | Callable[[float, Floats], float]
-_RATES = tuple(0.001 * 2**k for k in range(8))
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Constructed(Builtin):
-    """A method that learns a ``theta`` for an interval constructor."""
-
-    constructor: Constructor = "quantile"
-    start: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not callable(self.constructor) and self.constructor not in ("quantile", "linear"):
-            raise ValueError(
-                'constructor must be "quantile", "linear" or a function of theta and the past '
-                f"scores, got {self.constructor!r}."
-            )
-        if self.start is not None:
-            _checks.finite("start", self.start)
-
-    def _constructed(self, *kernels: Any, settings: dict[str, Any], **layout: Any) -> Rule:
-        """Return a rule whose settings are completed with those of the constructor."""
-        linear = self.constructor == "linear"
-        common = {"linear": linear, "start": given(self.start)}
-        if callable(self.constructor):
-            kernels = tuple(with_constructor(one, self.constructor) for one in kernels)
-            layout |= {"compiled": False, "builtin": False}
-        start, issue, learn = kernels
-        return Rule(start, issue, learn, common | settings, ranks=not linear, **layout)
+def check_constructor(constructor: Constructor, start: float | None) -> None:
+    """Refuse a constructor, or a first ``theta``, that is of no use."""
+    if not callable(constructor) and constructor not in ("quantile", "linear"):
+        raise ValueError(
+            'constructor must be "quantile", "linear" or a function of theta and the past '
+            f"scores, got {constructor!r}."
+        )
+    if start is not None:
+        _checks.finite("start", start)
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class OverRates(Constructed):
-    """A method that combines ACI experts with different learning rates."""
+def constructed(rule: Rule, constructor: Constructor, start: float | None) -> Rule:
+    """Complete a rule that learns a ``theta`` with its constructor's settings."""
+    linear = constructor == "linear"
+    settings = {"linear": linear, "start": given(start)} | rule.settings
+    rule = rule._replace(settings=settings, ranks=not linear)
+    if not callable(constructor):
+        return rule
 
-    gammas: Sequence[float] | None = None
+    def with_own(step: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda *records: step(*records[:-1], Custom(constructor, records[-1]))
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.gammas is None:
-            return
-        if not hasattr(self.gammas, "__len__") or len(self.gammas) < 2:
-            raise ValueError(f"gammas must hold at least two learning rates, got {self.gammas!r}.")
-        rates = sorted(_checks.positive("gammas", gamma) for gamma in self.gammas)
-        object.__setattr__(self, "gammas", tuple(rates))
-
-    @property
-    def _rates(self) -> tuple[float, ...]:
-        return tuple(self.gammas or _RATES)
+    return rule._replace(issue=with_own(rule.issue), learn=with_own(rule.learn), compiles=False)
 
 
 def given(value: float | None) -> float:
@@ -72,24 +46,24 @@ def given(value: float | None) -> float:
 
 
 @kernel
-def first_theta(settings: Record, state: Record) -> float:
+def first_theta(settings: Record, learner: Record) -> float:
     """Return the ``theta`` to start from."""
     if not math.isnan(settings.start):
         return settings.start
-    return state.warm_quantile if settings.linear else state.coverage
+    return learner.warm_quantile if settings.linear else learner.coverage
 
 
 @kernel
-def unit(settings: Record, state: Record) -> float:
+def unit(settings: Record, learner: Record) -> float:
     """Return D, the largest radius expected, which gives default learning rates their unit."""
-    return state.max_score if settings.linear else 1.0
+    return learner.max_score if settings.linear else 1.0
 
 
 @kernel
 @singledispatch
-def threshold(past: Floats, settings: Record, state: Record, theta: float) -> float:
+def threshold(past: Floats, settings: Record, learner: Record, theta: float) -> float:
     """Return the largest score that the interval for ``theta`` holds."""
-    return max(theta, state.floor) if settings.linear else smallest(past, len(past) * theta)
+    return max(theta, learner.floor) if settings.linear else smallest(past, len(past) * theta)
 
 
 @kernel
@@ -100,7 +74,7 @@ def radius(past: Floats, settings: Record, score: float) -> float:
 
 
 # Kernels that run as plain Python may be given a user's constructor in the place of ``past``.
-threshold.register(Custom, lambda custom, settings, state, theta: custom.threshold(theta))
+threshold.register(Custom, lambda custom, settings, learner, theta: custom.threshold(theta))
 radius.register(Custom, lambda custom, settings, score: custom.radius(score))
 
 
@@ -111,19 +85,13 @@ def pinball(coverage: float, theta: float, radius: float) -> float:
 
 
 @kernel
-def answer(settings: Record, state: Record, pending: Record, past: Floats, theta: float) -> None:
-    """Issue the constructor's threshold for ``theta`` on both sides."""
-    pending.theta = theta
-    pending.lower = pending.upper = threshold(past, settings, state, theta)
-
-
-@kernel
-def start_theta(settings: Record, state: Record, past: Floats) -> None:
+def start_theta(settings: Record, learner: Record, past: Floats) -> None:
     """Start a method that learns a single ``theta``."""
-    state.theta = first_theta(settings, state)
+    learner.theta = first_theta(settings, learner)
 
 
 @kernel
-def issue_theta(settings: Record, state: Record, pending: Record, past: Floats) -> None:
-    """Issue the interval of a method that holds its ``theta`` ready."""
-    answer(settings, state, pending, past, state.theta)
+def issue_theta(settings: Record, learner: Record, interval: Record, past: Floats) -> float:
+    """Issue the constructor's threshold for that ``theta`` on both sides."""
+    interval.lower = interval.upper = threshold(past, settings, learner, learner.theta)
+    return learner.theta

@@ -1,7 +1,6 @@
 """An interval constructor of the user's own, which the published methods call as plain Python."""
 
 from collections.abc import Callable
-from typing import Any
 
 from aci_forecast import _checks
 from aci_forecast._types import Floats
@@ -53,10 +52,3 @@ class Custom:
             middle = (low + high) / 2
             low, high = (middle, high) if self.threshold(middle) <= score else (low, middle)
         return low
-
-
-def with_constructor(
-    kernel: Callable[..., Any], constructor: Callable[[float, Floats], float]
-) -> Callable[..., Any]:
-    """Return a rule's kernel, whose last argument is the past scores, for a user's constructor."""
-    return lambda *given: kernel(*given[:-1], Custom(constructor, given[-1]))

@@ -6,18 +6,16 @@ from dataclasses import dataclass
 from aci_forecast import _checks
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._builtin import Builtin
 from aci_forecast.methods._constructors import given
-from aci_forecast.methods._learner import excess_miss
+from aci_forecast.methods._published import Published
 from aci_forecast.methods._rule import Rule
-from aci_forecast.methods._split import start_at_zero
 
 _RECENT = 100
 _STEEPEST = 1.55  # Short of a right angle, so that bounds stay finite.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ConformalPI(Builtin):
+class ConformalPI(Published):
     """Track the scores' quantile, and add a term that grows with the running coverage error.
 
     This is conformal PID control without its score forecaster. The threshold is
@@ -61,32 +59,42 @@ class ConformalPI(Builtin):
         if self.gain is not None:
             _checks.positive("gain", self.gain)
 
-    def _kernels(self) -> Rule:
+    def _own_rule(self) -> Rule:
         settings = {name: given(getattr(self, name)) for name in ("rate", "gain", "saturation")}
-        state = (("moved", "f8"), ("excess", "f8"), ("steps", "i8"), ("recent", "f8", (_RECENT,)))
-        return Rule(start_at_zero, _issue, _learn, settings, state, eager=True, ranks=False)
+        learner = (("moved", "f8"), ("excess", "f8"), ("steps", "i8"), ("recent", "f8", (_RECENT,)))
+        return Rule(
+            _start, _issue, _learn, settings, learner, eager=True, ranks=False, seconds=3e-5
+        )
 
 
 @kernel
-def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
-    n = max(state.steps, 1)
-    angle = state.excess * math.log(n) / (n * settings.saturation)
-    gain = state.max_score if math.isnan(settings.gain) else settings.gain
+def _start(settings: Record, learner: Record, past: Floats) -> None:
+    # Scores that were too wild to set D must not set the range either.
+    for i in range(_RECENT):
+        if abs(learner.recent[i]) > 2 * learner.max_score:
+            learner.recent[i] = learner.warm_quantile
+
+
+@kernel
+def _issue(settings: Record, learner: Record, interval: Record, past: Floats) -> float:
+    n = max(learner.steps, 1)
+    angle = learner.excess * math.log(n) / (n * settings.saturation)
+    gain = learner.max_score if math.isnan(settings.gain) else settings.gain
     integral = gain * math.tan(min(max(angle, -_STEEPEST), _STEEPEST))
-    pending.theta = state.warm_quantile + state.moved + integral
-    pending.lower = pending.upper = max(pending.theta, state.floor)
+    theta = learner.warm_quantile + learner.moved + integral
+    interval.lower = interval.upper = max(theta, learner.floor)
+    return theta
 
 
 @kernel
-def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
-    state.recent[state.count % _RECENT] = pending.score
+def _learn(settings: Record, learner: Record, interval: Record, past: Floats) -> None:
+    learner.recent[learner.count % _RECENT] = interval.score
     # Hits at a time when every score is 0 say nothing about how wide to be once errors begin.
-    if pending.issued and state.max_score > 0:
-        low = high = pending.score
-        for score in state.recent[: state.count + 1]:
+    if interval.issued and learner.max_score > 0:
+        low = high = interval.score
+        for score in learner.recent[: learner.count + 1]:
             low, high = min(low, score), max(high, score)
-        error = excess_miss(state, pending.score > pending.upper)
-        state.moved += settings.rate * (high - low) * error
-        state.excess += error
-        state.steps += 1
-    return pending.score
+        error = (interval.score > interval.upper) - (1 - learner.coverage)
+        learner.moved += settings.rate * (high - low) * error
+        learner.excess += error
+        learner.steps += 1

@@ -1,32 +1,25 @@
-"""A method as the engine sees it: kernels, and the records that they work on.
+"""The one contract between a method and the engine's scan.
 
-A *learner* is a method's state for one step, group, level and side of one series. Its intervals
-are *pending* until their score is in.
+A *learner* is a method's state for one step, group, level and side of one series. Each *interval*
+that it issues is kept until its score is in. Both are records, so saved files describe themselves.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from aci_forecast._kernels._records import fields_of, record_type
-from aci_forecast._types import Fields
+from aci_forecast._kernels._jit import kernel
+from aci_forecast._kernels._window import smallest
+from aci_forecast._types import Fields, Floats, Record
 
 LOWER, BOTH, UPPER = -1, 0, 1
 
 #: Stands for no limit to a count of scores.
 ENDLESS = 2**62
 
-#: The engine's part of a scan's settings, with the values that hold unless a run says otherwise.
-SETTINGS = {
-    "warmup": 0,
-    "window": ENDLESS,
-    "total": False,  # The rows are running totals.
-    "ordered": False,  # The levels are quantiles in rising order,
-    "middle": 0,  # this one is nearest the median,
-    "first_upper": 0,  # and this is the first at or above it.
-}
+_ROUNDING = 1e-14  # Errors below this share of the forecasts' size are noise, not a scale.
+_WILD = 10.0  # So many times the warm-up's larger quartile.
 
+#: A subclass of a published method saves these as a row of numbers, so their order is fixed.
 LEARNER: Fields = (
     ("coverage", "f8"),
     ("delay", "i8"),
@@ -40,56 +33,70 @@ LEARNER: Fields = (
     ("started", "i8"),
 )
 
-PENDING: Fields = (
+INTERVAL: Fields = (
     ("group", "i8"),
-    ("steps", "i8"),  # Of the path that the interval is for; 0 if it is for one step.
-    ("issued", "i8"),  # 0 during warm-up, when the user gets NaN.
+    ("issued", "i8"),  # 0 during the warm-up.
     ("point", "f8"),
-    ("point_below", "f8"),
-    ("point_above", "f8"),
-    ("lower", "f8"),  # The method's answer: two thresholds and the parameter behind them.
+    ("lower", "f8"),  # The method's answer: a threshold for each side.
     ("upper", "f8"),
-    ("theta", "f8"),
     ("below", "f8"),  # What came of it. ``score`` is the side that this learner answers for.
     ("above", "f8"),
     ("score", "f8"),
 )
 
 
+@kernel
+def nothing(settings: Record, learner: Record, values: Floats) -> None:
+    """Stand for a ``start`` or ``weigh`` that has nothing to do."""
+
+
+@kernel
+def learn_nothing(settings: Record, learner: Record, interval: Record, past: Floats) -> None:
+    """Take no notice of hits and misses."""
+
+
 class Rule(NamedTuple):
-    """A method as the scan sees it: three kernels, and the fields that they use.
+    """A method as the scan runs it. ``past`` is the window of past scores, sorted.
 
-    ``start(settings, state, given)`` runs before a learner's first interval.
-    ``issue(settings, state, pending, given)`` writes its answer to ``pending`` and changes nothing
-    else. ``learn(settings, state, pending, given)`` gets that record back with the score, and
-    returns the value that joins the window of past scores, or NaN for none.
-
-    ``given`` is that window, sorted.
+    - ``start(settings, learner, past)`` runs once the warm-up is over.
+    - ``issue(settings, learner, interval, past)`` writes the thresholds to ``interval``, with
+      whatever else it will need, and returns its ``theta``.
+    - ``learn(settings, learner, interval, past)`` gets that record back with the score.
+    - ``weigh(settings, learner, weights)`` writes out its experts' weights.
     """
 
     start: Callable[..., None]
-    issue: Callable[..., None]
-    learn: Callable[..., float]
+    issue: Callable[..., float]
+    learn: Callable[..., None]
     settings: dict[str, Any]
-    state: Fields = ()
-    pending: Fields = ()
-    experts: tuple[Any, ...] = ()  # One label for each reported weight.
-    covariates: bool = False  # The engine copies a forecast's to ``pending.covariates``.
-    eager: bool = False  # Also called during warm-up.
-    ranks: bool = True  # Reads the window of past scores after warm-up.
-    compiled: bool = True  # It can be.
-    builtin: bool = True  # It never raises, and its machine code can be kept on disk.
+    learner: Fields = ()  # Besides `LEARNER`,
+    interval: Fields = ()  # and `INTERVAL`.
+    weigh: Callable[..., None] = nothing
+    experts: tuple[Any, ...] = ()  # One label for each weight.
+    covariates: bool = False  # The scan copies a forecast's to ``interval.covariates``.
+    eager: bool = False  # It learns during the warm-up too.
+    ranks: bool = True  # It reads ``past`` after the warm-up.
+    seconds: float = 1.5e-5  # About what plain Python takes for a forecast.
+    #: Whether it is to be compiled. The built-in rules leave that to the size of the job. They
+    #: never raise, and their machine code is kept on disk.
+    compiles: bool | None = None
 
-    def learner_type(self, more: Fields = ()) -> np.dtype[Any]:
-        """Return the type of a learner's record."""
-        return record_type(LEARNER + self.state + more)
 
-    def pending_type(self, more: Fields = ()) -> np.dtype[Any]:
-        """Return the type of a pending interval's record."""
-        experts = len(self.experts)
-        return record_type((*PENDING, ("weights", "f8", (max(experts, 1),)), *self.pending, *more))
+@kernel
+def note_scale(learner: Record, score: float, point: float) -> None:
+    """Let a score of the warm-up count toward D."""
+    learner.noise = max(learner.noise, _ROUNDING * abs(point))
+    largest = max(learner.max_score, abs(score))
+    learner.max_score = largest if largest > learner.noise else 0.0
 
-    def packed_settings(self, **more: Any) -> Any:
-        """Return an array of one record, with the engine's settings and the method's own."""
-        values = SETTINGS | {"ranks": self.ranks, "eager": self.eager} | self.settings | more
-        return np.array([tuple(values.values())], record_type(fields_of(values)))
+
+@kernel
+def end_warmup(learner: Record, past: Floats) -> None:
+    """Settle the defaults that have the scores' unit. A few wild scores must not set them."""
+    n = float(len(past))
+    learner.warm_quantile = smallest(past, n * learner.coverage)
+    usual = max(abs(smallest(past, n / 4)), abs(smallest(past, 3 * n / 4)))
+    if learner.noise < _WILD * usual < learner.max_score:
+        learner.max_score = _WILD * usual
+        if abs(learner.warm_quantile) > learner.max_score:
+            learner.warm_quantile = usual

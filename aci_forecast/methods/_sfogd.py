@@ -7,38 +7,20 @@ from aci_forecast import _checks
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._types import Floats, Record
 from aci_forecast.methods._constructors import (
-    Constructed,
     Constructor,
+    check_constructor,
+    constructed,
     given,
     issue_theta,
     start_theta,
     unit,
 )
-from aci_forecast.methods._learner import excess_miss
+from aci_forecast.methods._published import Published
 from aci_forecast.methods._rule import Rule
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ScaleFree(Constructed):
-    """A method built on SF-OGD steps."""
-
-    constructor: Constructor = "linear"
-    max_radius: float | None = None
-    gamma: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("max_radius", "gamma"):
-            if getattr(self, name) is not None:
-                _checks.positive(name, getattr(self, name))
-
-    @property
-    def _settings(self) -> dict[str, float]:
-        return {"max_radius": given(self.max_radius), "gamma": given(self.gamma)}
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class SFOGD(ScaleFree):
+class SFOGD(Published):
     """Gradient descent on the pinball loss, with steps that shrink as evidence builds up.
 
     Its regret is small at every moment, but the shrinking steps make it slow after a late shift.
@@ -68,35 +50,53 @@ class SFOGD(ScaleFree):
     array([0., 1.])
     """
 
-    def _kernels(self) -> Rule:
-        state = (("theta", "f8"), ("squares", "f8"))
-        return self._constructed(
-            start_theta, issue_theta, _learn, settings=self._settings, state=state
-        )
+    constructor: Constructor = "linear"
+    start: float | None = None
+    max_radius: float | None = None
+    gamma: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_constructor(self.constructor, self.start)
+        step_settings(self.max_radius, self.gamma)
+
+    def _own_rule(self) -> Rule:
+        settings = step_settings(self.max_radius, self.gamma)
+        learner = (("theta", "f8"), ("squares", "f8"))
+        rule = Rule(start_theta, issue_theta, _learn, settings, learner)
+        return constructed(rule, self.constructor, self.start)
+
+
+def step_settings(max_radius: float | None, gamma: float | None) -> dict[str, float]:
+    """Check the settings of `sfogd_step`, and return them as it reads them."""
+    settings = {"max_radius": max_radius, "gamma": gamma}
+    return {
+        name: given(v if v is None else _checks.positive(name, v)) for name, v in settings.items()
+    }
 
 
 @kernel
-def max_radius(settings: Record, state: Record) -> float:
+def max_radius(settings: Record, learner: Record) -> float:
     """Return D."""
-    return unit(settings, state) if math.isnan(settings.max_radius) else settings.max_radius
+    return unit(settings, learner) if math.isnan(settings.max_radius) else settings.max_radius
 
 
 @kernel
 def sfogd_step(
-    settings: Record, state: Record, theta: float, squares: float, missed: bool
+    settings: Record, learner: Record, theta: float, squares: float, missed: bool
 ) -> tuple[float, float]:
     """Return ``theta`` and the sum of squared gradients after one hit or miss."""
     gamma = settings.gamma
     if math.isnan(gamma):
-        gamma = max_radius(settings, state) / math.sqrt(3)
-    gradient = -excess_miss(state, missed)
+        gamma = max_radius(settings, learner) / math.sqrt(3)
+    gradient = (1 - learner.coverage) - missed
     squares += gradient * gradient
-    floor = state.floor if settings.linear else 0.0
+    floor = learner.floor if settings.linear else 0.0
     return max(floor, theta - gamma * gradient / math.sqrt(squares)), squares
 
 
 @kernel
-def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
-    missed = pending.score > pending.upper
-    state.theta, state.squares = sfogd_step(settings, state, state.theta, state.squares, missed)
-    return pending.score
+def _learn(settings: Record, learner: Record, interval: Record, past: Floats) -> None:
+    learner.theta, learner.squares = sfogd_step(
+        settings, learner, learner.theta, learner.squares, interval.score > interval.upper
+    )

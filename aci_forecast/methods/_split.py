@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from aci_forecast._kernels._jit import kernel
 from aci_forecast._kernels._window import smallest
 from aci_forecast._types import Floats, Record
-from aci_forecast.methods._builtin import Builtin
-from aci_forecast.methods._rule import Rule
+from aci_forecast.methods._published import Published
+from aci_forecast.methods._rule import Rule, learn_nothing, nothing
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Split(Builtin):
+class Split(Published):
     """The ``ceil((n + 1) coverage)``-th smallest of the ``n`` past scores, or else the largest.
 
     It covers as promised when the scores are exchangeable, and takes no notice of its own misses.
@@ -35,23 +33,13 @@ class Split(Builtin):
     15.0
     """
 
-    def _kernels(self) -> Rule:
-        return Rule(start_at_zero, _issue, _learn, {})
+    def _own_rule(self) -> Rule:
+        return Rule(nothing, _issue, learn_nothing, {})
 
 
 @kernel
-def start_at_zero(settings: Record, state: Record, past: Floats) -> None:
-    """Leave the state as the engine made it, with every field 0."""
-
-
-@kernel
-def _issue(settings: Record, state: Record, pending: Record, past: Floats) -> None:
+def _issue(settings: Record, learner: Record, interval: Record, past: Floats) -> float:
     # Rounding keeps a product such as 100 * 0.55 from landing just above its whole number.
-    rank = np.rint((len(past) + 1) * state.coverage * 1e8) / 1e8
-    pending.lower = pending.upper = smallest(past, rank)
-    pending.theta = state.coverage
-
-
-@kernel
-def _learn(settings: Record, state: Record, pending: Record, past: Floats) -> float:
-    return pending.score
+    rank = round((len(past) + 1) * learner.coverage * 1e8) / 1e8
+    interval.lower = interval.upper = smallest(past, rank)
+    return learner.coverage

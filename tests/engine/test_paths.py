@@ -73,3 +73,13 @@ def test_quantiles_beside_a_band_are_those_of_single_steps():
         for target in ("path", "step")
     )
     assert_array_equal(path.quantiles, step.quantiles)
+
+
+@pytest.mark.parametrize("at", [5, 300])
+@pytest.mark.parametrize("method", ["aci", "split"])
+def test_one_wild_value_does_not_spoil_later_paths(method, at):
+    y = noise(20, 1000)
+    y[:, at] = 1e4
+    result = af.conformalize(y, np.zeros((20, 1000, 3)), method=method, target="path")
+    assert result.summary(start=400)["coverage"].item() == pytest.approx(0.9, abs=0.03)
+    assert np.median((result.upper - result.lower)[:, 400:600]) < 1.2 * 4.24

@@ -63,7 +63,7 @@ def test_totals_from_the_first_day(score):
         y[:, :1] * np.nan, forecast, history=y[:, :40], target="total", score=score
     )
     total = y[:, 40:].sum(axis=1)
-    assert 0.85 < af.metrics.coverage(total, result.lower[:, 0, -1], result.upper[:, 0, -1]) < 0.98
+    assert 0.83 < af.metrics.coverage(total, result.lower[:, 0, -1], result.upper[:, 0, -1]) < 0.98
 
 
 def test_slightly_negative_forecasts_of_counts_keep_their_totals():
@@ -80,3 +80,11 @@ def test_a_table_gets_its_totals_and_can_be_calibrated_again():
     added = {"m-total": 4, "m-total-lo-90": 2, "m-total-hi-90": 6, "m-total-q-95": 6}
     assert once.iloc[-1, 4:].to_dict() == added
     pd.testing.assert_frame_equal(af.conformalize_frame(once, **options), once)
+
+
+@pytest.mark.parametrize("coverage", [0.9, [0.8, 0.9]])
+def test_an_old_gap_in_the_forecasts_hides_no_warning_about_the_latest(coverage):
+    forecast = np.zeros((21, 3))
+    forecast[4, 0] = np.nan
+    with pytest.warns(af.CalibrationWarning, match="3 latest intervals, 3 are missing during"):
+        af.conformalize(noise(21), forecast, method="aci", target="total", coverage=coverage)

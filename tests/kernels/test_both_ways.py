@@ -7,7 +7,6 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from pandas.testing import assert_frame_equal
 
 import aci_forecast as af
 from aci_forecast._kernels import _jit
@@ -62,12 +61,9 @@ def jobs(draw, method):
     }
     options |= {"spread": width} if score == "scaled" else {}
     options |= {"lower": forecast - width, "upper": forecast + unit} if score == "quantile" else {}
-    if method in ("auto", "aci") and one_of(True, False):
+    if method == "aci" and one_of(True, False):
         driver = np.pad(shocks, [(0, 0), (0, horizon - 1)], constant_values=np.nan)
         options["covariates"] = np.stack([driver, driver > 0], axis=-1)
-    if method == "auto":
-        options["method"] = af.Auto(period=one_of(None, 5), hold_forecast=one_of(True, False))
-        options["pool"] = one_of(False, True)
     return y, forecast, options
 
 
@@ -77,12 +73,10 @@ def compare(job):
     def run():
         result = af.conformalize(y, forecast, **options)
         names = ("lower", "upper", "theta", "centre", "quantiles", "weights", "n_scores")
-        return [getattr(result, name) for name in names], result.summary()
+        return [getattr(result, name) for name in names]
 
-    (plain, plain_summary), (compiled, summary) = both_ways(run)
-    for one, other in zip(plain, compiled, strict=True):
+    for one, other in zip(*both_ways(run), strict=True):
         assert_array_equal(one, other)
-    assert_frame_equal(plain_summary, summary, check_exact=True)
 
 
 def examples(count):
@@ -103,15 +97,6 @@ def test_every_method_and_option(method, data):
 @given(job=jobs("aci"))
 def test_aci_on_many_more(job):
     compare(job)
-
-
-@pytest.mark.slow
-@examples(120)
-@given(job=jobs("auto"))
-def test_the_summaries_of_auto_on_the_same_jobs(job):
-    y, forecast, options = job
-    result = af.conformalize(y, forecast, **options)
-    assert_frame_equal(*both_ways(result.summary), check_exact=True)
 
 
 def test_long_series_with_full_windows():

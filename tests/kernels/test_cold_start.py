@@ -54,7 +54,8 @@ _jit.forced = True
 def did(job):
     assert "numba" not in sys.modules, job
 
-af.conformalize(y, 0 * y).to_frame()
+result = af.conformalize(y, 0 * y)
+result.to_frame(), result.summary()
 did("large arrays")
 
 y = y[:6, :200]
@@ -167,10 +168,10 @@ def test_an_upgrade_never_meets_the_old_machine_code(cache, tmp_path, monkeypatc
 
     before, _ = run()
     # First a file that holds no kernel, and then a kernel in another file than its loop.
-    rule = package / "methods/_rule.py"
-    rule.write_text(rule.read_text().replace('"eager": self.eager', '"eager": bool(self.eager)'))
+    schedule = package / "_engine/_schedule.py"
+    schedule.write_text(schedule.read_text().replace("SETTLE = range(2)", "SETTLE = 0, 1"))
     assert run() == (before, True)
     window = package / "_kernels/_window.py"
-    window.write_text(window.read_text().replace("len(ranked))) - 1)]", "len(ranked))) - 2)]"))
+    window.write_text(window.read_text().replace("(ranked)))) - 1]", "(ranked)))) - 2]"))
     after, _ = run()
     assert float(after) < float(before)

@@ -154,6 +154,28 @@ def test_a_perfect_forecaster_has_no_width_and_recovers(method, residue):
     assert covered(result, slice(1500, None)) > 0.84
 
 
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize("wild", [[1e3] * 3, [-1e9, 1e9, 1e6, 50]])
+@pytest.mark.parametrize("method", ["sfogd", "saocp", "pi", *OTHER_CONSTRUCTORS[:3]], ids=str)
+def test_a_few_wild_scores_in_the_warm_up_do_not_set_the_scale(method, wild, symmetric):
+    y = noise(10, 1500)
+    y[:, 5 : 5 + len(wild)] = wild
+    spoilt, clean = (
+        af.conformalize(values, 0 * y, method=method, symmetric=symmetric).summary(start=500)
+        for values in (y, noise(10, 1500))
+    )
+    assert spoilt["interval_score"].item() < 1.3 * clean["interval_score"].item()
+
+
+def test_an_ordinary_warm_ups_largest_score_is_the_scale():
+    scores = np.abs(noise(60))
+    default, given = (
+        af.conformalize(scores, 0 * scores, method=af.SFOGD(max_radius=radius)).upper
+        for radius in (None, scores[:20].max())
+    )
+    assert_array_equal(default, given)
+
+
 @pytest.mark.parametrize("method", ["auto", "agaci", "faci", "saocp"])
 @pytest.mark.parametrize("symmetric", [True, False])
 def test_weights_sum_to_one(method, symmetric):

@@ -79,7 +79,7 @@ def test_a_quantile_that_does_not_serve_is_named():
 
 def test_absurd_widths_are_named():
     y = pd.DataFrame(noise(400, 2), columns=["sound", "spoilt"])
-    y.loc[5:8, "spoilt"] = 1e6
+    y.loc[2:12, "spoilt"] = 1e6
     said = af.conformalize(y, 0 * y, method="sfogd").diagnose()
     assert any(line.startswith("Many intervals of series 'spoilt' are") for line in said)
 
