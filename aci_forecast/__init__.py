@@ -1,6 +1,6 @@
 """Prediction intervals for any point forecaster that keep their coverage when the data drifts."""
 
-from aci_forecast import _compat, metrics, plugins
+from aci_forecast import _compat, _saved_results, metrics, plugins
 from aci_forecast._arrays._compare import compare, plot_comparison
 from aci_forecast._arrays._conformalize import conformalize
 from aci_forecast._checks import CalibrationWarning
@@ -39,3 +39,4 @@ __all__ = [
 ]
 
 _compat.register()
+_saved_results.register()

@@ -4,10 +4,12 @@ import gzip
 import json
 import pickle
 import pkgutil
+import re
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
 
 import aci_forecast as af
 from public_names import arguments
@@ -24,7 +26,7 @@ from saved_fixtures import (
     panel_data,
     panel_stream,
 )
-from support import NAMES
+from support import NAMES, ROOT
 
 
 def fixtures(pattern):
@@ -51,7 +53,7 @@ def assert_continues(bounds, path):
     if not name_of(path).startswith("auto"):
         assert_allclose(bounds, then, rtol=1e-9)
         return
-    drift = 0.1 if "v1" in path.parts else 0.15  # In widths. Totals and bands have moved most.
+    drift = 0.25  # In widths. Earlier Autos had other models.
     assert np.abs(bounds - then).mean() < drift * np.diff(then, axis=0).mean()
 
 
@@ -125,6 +127,29 @@ def test_pickled_results_open(path):
     assert_allclose(digest(result), expected(path), rtol=0.15)
 
 
+@fixtures("*/results/*.pkl.gz")
+def test_a_result_pickles_as_plain_state(path):
+    result = unpickled(path)
+    saved = pickle.dumps(result)
+    assert set(re.findall(rb"aci_forecast\.(\w+)", saved)) == {b"_saved_results", b"methods"}
+    again = pickle.loads(saved)
+    assert again.experts == result.experts
+    assert_frame_equal(again.to_frame(), result.to_frame())
+    assert_frame_equal(again.summary(), result.summary())
+
+
+def test_a_result_that_is_damaged_or_from_a_newer_release_is_refused(monkeypatch):
+    result = af.conformalize(Y, FORECAST, method="aci")
+    bound = result.upper[-1, -1].tobytes()
+    with pytest.raises(ValueError, match="damaged"):
+        pickle.loads(pickle.dumps(result).replace(bound, bound[::-1]))
+    with monkeypatch.context() as patch:
+        patch.setattr("aci_forecast._saved_results.VERSION", 99)
+        saved = pickle.dumps(result)
+    with pytest.raises(ValueError, match="version 99, from a newer release"):
+        pickle.loads(saved)
+
+
 def test_the_weights_of_a_result_that_an_earlier_auto_saved_can_be_plotted():
     axes = unpickled(FOLDER / "v2/results/table.pkl.gz").plot("weights")
     labels = {text.get_text().strip("\0") for text in axes.get_legend().get_texts()}
@@ -143,6 +168,19 @@ def accepts_every_call(now, then):
     )
 
 
+#: Released names that are gone, each with its step in docs/upgrading.md.
+REMOVED = {
+    *("QuantileCurve", "by_step", "covariates_at", "fill_warmup", "forecast_inputs", "from_times"),
+    *("last_is_missing", "limits_by_row", "split_limits", "twin"),
+    *("usable_bounds", "usable_quantiles", "usable_samples"),
+}
+
+
+def test_each_removed_name_has_its_upgrade_step():
+    page = (ROOT / "docs/upgrading.md").read_text()
+    assert not {name for name in REMOVED if f"{name}`" not in page}
+
+
 @fixtures("*/names.json")
 @pytest.mark.parametrize("package", ["aci_forecast", "aci_forecast_sktime", "aci_forecast_darts"])
 def test_released_names_take_their_released_arguments(path, package):
@@ -150,6 +188,7 @@ def test_released_names_take_their_released_arguments(path, package):
         pytest.importorskip(framework, reason="make test-core runs without the frameworks")
     released = json.loads(path.read_text())
     names = [name for name in released if name.split(":")[0].split(".")[0] == package]
+    names = [name for name in names if REMOVED.isdisjoint(re.split("[:.]", name))]
     assert names
     for name in names:
         value = pkgutil.resolve_name(name)
