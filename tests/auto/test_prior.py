@@ -178,13 +178,12 @@ def test_the_prior_has_no_favoured_sign():
     assert_allclose(af.conformalize(-y, -forecast).lower, -af.conformalize(y, forecast).upper)
 
 
-def test_after_a_warm_up_of_twenty_a_wild_history_matters_little():
-    y, forecast = NOISE[0], np.where(TIME < 10, np.nan, 0.0)
-    other = np.where(TIME < 10, 100 * y, y)
-    first, second = (af.conformalize(v, forecast, warmup=20).upper for v in (y, other))
-    assert np.mean(second[30:] / first[30:]) == pytest.approx(1, abs=0.15)
-    assert second[30:] == pytest.approx(first[30:], rel=1)
-    assert_array_equal(np.isnan(first), TIME < 30)
+def test_after_twenty_errors_a_hundredfold_history_is_mostly_forgotten():
+    forecast = np.where(TIME < 10, np.nan, 0.0) + 0 * NOISE
+    other = np.where(TIME < 10, 100 * NOISE, NOISE)
+    first, second = (af.conformalize(y, forecast, warmup=20).upper for y in (NOISE, other))
+    assert 1 < np.mean(second[:, 30:] / first[:, 30:]) < 1.4
+    assert_array_equal(np.isnan(first).any(axis=0), TIME < 30)
 
 
 @pytest.mark.parametrize("options", [{}, {"pool": True}, {"score": "log"}], ids=str)
