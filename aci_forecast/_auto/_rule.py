@@ -93,13 +93,14 @@ def thresholds(rule: Steering, values: Reals, situation: Situation) -> tuple[Rea
         outmost = np.where(signs > 0, distribution.high, -distribution.low)
         reach = np.where(is_top, np.maximum(reach, np.minimum(2 * peak - base, outmost)), reach)
     lessons = can_narrow.astype(np.int8)
-    # Ties with a point mass lead a learner back to where it started, and no further. Their hits
-    # would push one side off the mass, and in a pool narrow the intervals of all other series.
-    on_mass = (on_atom | (quantile == distribution.low)) & (reach == signs * quantile)
+    # Ties lead a learner back to where it started, and no further. Their hits would push one side
+    # off a point mass, and those of a pool's dormant series would narrow all other intervals.
+    is_kept = (reach == signs * quantile) & (surprisal <= first)
+    on_floor = quantile == distribution.low
     if rule.two_sided:
-        lessons[on_mass & (surprisal <= first) & can_narrow] = _TIE_IDLES
+        lessons[is_kept & on_floor & can_narrow] = _TIE_IDLES
     else:
-        lessons[on_mass & (surprisal <= first)] = _TIE_MISSES
+        lessons[is_kept & (on_atom | on_floor)] = _TIE_MISSES
     return base + (reach + on_atom * distribution.slack), lessons
 
 

@@ -96,8 +96,7 @@ def _gather(
                 if math.isfinite(below) and math.isfinite(above):
                     own = sizes[lane.learner, note.group, level]
                     _follow(own, abs(max(below, above)))
-                    # A first error near 0 would make the next path's score wild.
-                    unit = note.size if _WILD * note.size > own.size else own.size or 1.0
+                    unit = note.size or own.size or 1.0
                     whole.worst_below = max(whole.worst_below, below / unit)
                     whole.worst_above = max(whole.worst_above, above / unit)
                 if note.slots_ahead == 0:

@@ -28,7 +28,7 @@ def choose(aim, t, lower, upper):
     if math.isnan(upper):
         return 1.0
     if aim == "inside" or (aim == "ambush" and t % 40 < 25):
-        # The bound does not count values on a point mass, or on an interval of no width.
+        # The bound does not count values on an interval of no width.
         inside = 0.49 * lower + 0.51 * upper + 1e-9 * (upper - lower < 1e-9)
         return inside if abs(inside) < LARGEST else inside * (LARGEST - 1 - t % 7) / abs(inside)
     return np.clip(lower - 1e-6 if -lower < upper else upper + 1e-6, -LARGEST, LARGEST)
