@@ -96,8 +96,8 @@ class Scans:
         scores, latest = self._run(state.lanes, held, self._copies, schedule, own, out, now)
         if paths:
             scores = paths.spread(out, scores)
-        kept = np.minimum(scores, self.window) if self._rule.ranks and out.counts.size else scores
-        out.counts[:] = kept[:, None]
+        if out.counts.size:
+            out.counts[:, 0] = self._kept(scores)
         doubts = self._doubts(self.intervals, scores[latest])
 
         if self.quantiles.size:
@@ -135,8 +135,12 @@ class Scans:
         self._scan.run(seconds, self._settings, lanes, *held, route, given, found)
         return scores, latest[latest >= 0]
 
+    def _kept(self, scores: Ints) -> Ints:
+        """Return how many of a learner's scores its intervals rest on."""
+        return np.minimum(scores, self.window) if self._rule.ranks else scores
+
     def _doubts(self, bank: Bank, scores: Ints) -> Ints:
-        kept = np.minimum(scores, self.window) if self._rule.ranks else scores
+        kept = self._kept(scores)
         return _latest.by_scores(scores, kept, bank.coverage.max(), self._options.warmup)
 
 
